@@ -1,0 +1,1 @@
+"""What an image holds: its spectrum, its power by radius, its peaks."""

@@ -1,0 +1,1 @@
+"""How H is applied: boundaries, transforms, planes and gaps."""

@@ -1,0 +1,1 @@
+"""What H is: the frequency grid, units, the algebra and the filter families."""

@@ -1,0 +1,1 @@
+"""Steps put together: applying them, output mappings and the recipe file."""

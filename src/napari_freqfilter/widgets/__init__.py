@@ -1,0 +1,1 @@
+"""The dock widgets: controls and plots, no maths."""
