@@ -1,0 +1,210 @@
+"""The filter base class, and sums and products of filters."""
+
+import enum
+import numbers
+import operator
+import reprlib
+from dataclasses import dataclass
+from functools import reduce
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+import scipy.fft
+
+from .fields import Kind, Number
+from .grid import Array, Geometry, Grid
+from .step import Step, step
+from .units import parse_spacing
+
+MAX_NESTING = 32
+
+
+class Symmetry(enum.IntEnum):
+    """What is known of a gain; the more, the less of it has to be computed."""
+
+    NONE = 0
+    #: H(−f) is the conjugate of H(f), so a real image stays real.
+    POINT = 1
+    #: H is real, and the same when any one axis is reversed.
+    EVEN = 2
+
+
+@dataclass(frozen=True, repr=False)
+class Filter(Step):
+    """A transfer function H: an immutable value that can be added, subtracted and multiplied.
+
+    Examples
+    --------
+    >>> 0.5 + 0.75 * HighPass(0.1)
+    0.5 + 0.75 * HighPass(0.1)
+    """
+
+    # Makes `np.float32(2) * f` come to our operators rather than build an object array.
+    __array_ufunc__ = None
+
+    def _gain(self, grid: Grid) -> Array:
+        """Return H, as anything that broadcasts to the grid's shape."""
+        raise NotImplementedError
+
+    @property
+    def _symmetry(self) -> Symmetry:
+        return Symmetry.EVEN
+
+    def gain(self, shape: int | tuple[int, ...], spacing: Any = None) -> Array:
+        """Return H on a grid, with zero frequency at index ``n // 2``.
+
+        Parameters
+        ----------
+        shape : tuple of int
+            The grid's size along one, two or three axes. The unit "bins" counts these.
+        spacing : str, quantity or sequence of them, optional
+            The pixel size, which a physical unit needs.
+
+        Returns
+        -------
+        ndarray
+            float64, or complex128 for a kernel that is not symmetric.
+        """
+        sizes = _grid_shape(shape)
+        geometry = Geometry(sizes, parse_spacing(spacing, len(sizes)))
+        self._check(geometry)
+        return np.array(sample(self, Grid.centred(geometry)))
+
+    def impulse_response(self, shape: int | tuple[int, ...], spacing: Any = None) -> Array:
+        """Return h, what the filter makes of one bright pixel at index ``n // 2``.
+
+        Parameters
+        ----------
+        shape, spacing
+            As for `gain`.
+        """
+        gain = scipy.fft.ifftshift(self.gain(shape, spacing))
+        return scipy.fft.fftshift(scipy.fft.ifftn(gain).real)
+
+    def __add__(self, other: "Filter | float") -> "Filter":
+        return _combine(Sum, self, other)
+
+    def __radd__(self, other: float) -> "Filter":
+        return _combine(Sum, other, self)
+
+    def __mul__(self, other: "Filter | float") -> "Filter":
+        return _combine(Product, self, other)
+
+    def __rmul__(self, other: float) -> "Filter":
+        return _combine(Product, other, self)
+
+    def __neg__(self) -> "Filter":
+        return -1 * self
+
+    def __sub__(self, other: "Filter | float") -> "Filter":
+        return self + -other if isinstance(other, Filter | numbers.Real) else NotImplemented
+
+    def __rsub__(self, other: float) -> "Filter":
+        return _combine(Sum, other, -self)
+
+
+def sample(transfer: Filter, grid: Grid) -> Array:
+    """Return a filter's gain at every frequency of a grid, as a read-only array."""
+    # Overflow and 0/0 are how the formulas reach their limits, far out and at zero frequency.
+    with np.errstate(all="ignore"):
+        return np.broadcast_to(transfer._gain(grid), grid.shape)
+
+
+def _grid_shape(shape: Any) -> tuple[int, ...]:
+    try:
+        sizes = tuple(map(operator.index, shape if np.ndim(shape) else [shape]))
+    except TypeError:
+        raise TypeError(f"shape must be whole numbers such as (64, 64), not {shape!r}.") from None
+    if not 1 <= len(sizes) <= 3 or min(sizes) < 1:
+        raise ValueError(f"shape must be one to three positive sizes, not {shape!r}.")
+    return sizes
+
+
+def _combine(operation: type["Combination"], *operands: Any) -> Any:
+    parts: list[Filter] = []
+    for operand in operands:
+        if isinstance(operand, operation):
+            parts += operand.parts
+        elif isinstance(operand, Filter):
+            parts.append(operand)
+        elif isinstance(operand, numbers.Real):
+            parts.append(Constant(float(operand)))
+        else:
+            return NotImplemented
+    # One leading number, so that the repr, read as Python, builds the same value.
+    values = [part.value for part in parts if isinstance(part, Constant)]
+    parts = [part for part in parts if not isinstance(part, Constant)]
+    if values:
+        parts.insert(0, Constant(reduce(operation._operator, values)))
+    return operation(tuple(parts)) if len(parts) > 1 else parts[0]
+
+
+@dataclass(frozen=True)
+class Parts(Kind):
+    """The filters that a sum or a product is made of."""
+
+    def check(self, name: str, value: Any) -> tuple[Filter, ...]:
+        if not isinstance(value, list | tuple) or not all(isinstance(f, Filter) for f in value):
+            raise TypeError(f"{name} must be a list of filters, not {reprlib.repr(value)}.")
+        if len(value) < 2 or all(isinstance(part, Constant) for part in value):
+            raise ValueError(f"{name} must be two or more, and not all numbers, not {value!r}.")
+        if max(map(_nesting, value)) >= MAX_NESTING:
+            raise ValueError(f"Sums and products of filters can nest {MAX_NESTING} deep at most.")
+        return tuple(value)
+
+
+def _nesting(part: Filter) -> int:
+    return 1 + max(map(_nesting, part.parts)) if isinstance(part, Combination) else 0
+
+
+@step
+class Constant(Filter):
+    """A number in a sum or a product."""
+
+    value: Annotated[float, Number("The gain at every frequency.", (-2, 2))]
+
+    def _gain(self, grid: Grid) -> Array:
+        return np.array(self.value, grid.dtype)
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+@dataclass(frozen=True, repr=False)
+class Combination(Filter):
+    """Filters joined by one operator."""
+
+    parts: Annotated[tuple[Filter, ...], Parts("The filters that are combined.")]
+
+    _operator: ClassVar[Any]
+
+    def _gain(self, grid: Grid) -> Array:
+        return reduce(self._operator, (part._gain(grid) for part in self.parts))
+
+    @property
+    def _symmetry(self) -> Symmetry:
+        return min(part._symmetry for part in self.parts)
+
+    def _check(self, geometry: Geometry) -> None:
+        for part in self.parts:
+            part._check(geometry)
+
+
+@step
+class Sum(Combination):
+    """What ``f + g`` makes."""
+
+    _operator = staticmethod(operator.add)
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
+
+
+@step
+class Product(Combination):
+    """What ``f * g`` makes."""
+
+    _operator = staticmethod(operator.mul)
+
+    def __repr__(self) -> str:
+        return " * ".join(f"({p!r})" if isinstance(p, Sum) else repr(p) for p in self.parts)

@@ -1,0 +1,111 @@
+"""Filters that remove stripes of one direction."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated
+
+import numpy as np
+from scipy.special import cosdg, sindg
+
+from .algebra import Filter, Symmetry
+from .fields import FrequencyUnit, Number, Order, Profile, Size
+from .grid import Array, Geometry, Grid
+from .profiles import falloff, low_pass, precision_for
+from .step import step
+
+Keep = Annotated[
+    float, Size("Frequencies below this are spared, to keep coarse structure.", positive=False)
+]
+
+
+@dataclass(frozen=True, repr=False)
+class Directional(Filter):
+    """A filter along the line that stripes make in the spectrum."""
+
+    angle: Annotated[
+        float,
+        Number("The stripes' direction in degrees: 0 is horizontal, 90 vertical.", (0, 180)),
+    ]
+
+    @property
+    def _symmetry(self) -> Symmetry:
+        return Symmetry.EVEN if self.angle % 90 == 0 else Symmetry.POINT
+
+    def _check(self, geometry: Geometry) -> None:
+        super()._check(geometry)
+        if geometry.ndim < 2:
+            raise ValueError(
+                f"{type(self).__name__} needs rows and columns, but axes names only one; "
+                "transform two or three."
+            )
+
+    def _off_line(self, parallel: Array, across: Array) -> Array:
+        """Return how far each frequency is from the stripes' line, where 1 is the edge."""
+        raise NotImplementedError
+
+    def _reject(self, grid: Grid, keep: float, profile: str, order: float, unit: str) -> Array:
+        *_, rows, columns = grid.components(unit)
+        # These are exact at multiples of 90°, as `_symmetry` assumes.
+        cos, sin = cosdg(self.angle % 360), sindg(self.angle % 360)
+        distance = self._off_line(columns * cos - rows * sin, columns * sin + rows * cos)
+        squared: Array = np.square(distance).astype(precision_for(profile, grid), copy=False)
+        line = falloff(squared, profile, order, grid.dtype)
+        return 1 - line * (1 - low_pass(grid, unit, keep, profile, order))
+
+
+@step
+class StripeReject(Directional):
+    """Remove parallel stripes: H = 1 − L(|f∥|; width)·(1 − L(D; keep)).
+
+    Parameters
+    ----------
+    angle : float
+        The stripes' direction on screen in degrees, counter-clockwise; 0 is horizontal.
+        f∥ = f_col·cos(angle) − f_row·sin(angle).
+    width : float
+        Half the width of the rejected strip, in `unit`. Shorter stripes need a wider one.
+    keep : float
+        The radius around zero frequency that is spared, in `unit`.
+    profile, order, unit
+        As for `LowPass`, but `unit` cannot be a period. "ideal" is the rectangular notch.
+    """
+
+    width: Annotated[float, Size("Half the width of the strip. Short stripes need a wide one.")]
+    keep: Keep
+    profile: Profile = "gaussian"
+    _: KW_ONLY
+    order: Order = 2
+    unit: FrequencyUnit = "cycles/px"
+
+    def _off_line(self, parallel: Array, across: Array) -> Array:
+        return parallel / self.width
+
+    def _gain(self, grid: Grid) -> Array:
+        return self._reject(grid, self.keep, self.profile, self.order, self.unit)
+
+
+@step
+class WedgeReject(Directional):
+    """Remove stripes whose direction varies: `StripeReject` with a wedge for the strip.
+
+    Parameters
+    ----------
+    spread : float
+        Half the wedge's opening, in degrees.
+    angle, keep, profile, order, unit
+        As for `StripeReject`.
+    """
+
+    spread: Annotated[
+        float, Number("Half the wedge's opening, in degrees.", (0.1, 45), maximum=90, positive=True)
+    ]
+    keep: Keep
+    profile: Profile = "gaussian"
+    _: KW_ONLY
+    order: Order = 2
+    unit: FrequencyUnit = "cycles/px"
+
+    def _off_line(self, parallel: Array, across: Array) -> Array:
+        return np.degrees(np.arctan2(np.abs(parallel), np.abs(across))) / self.spread
+
+    def _gain(self, grid: Grid) -> Array:
+        return self._reject(grid, self.keep, self.profile, self.order, self.unit)

@@ -1,0 +1,102 @@
+"""The frequencies at which a filter is sampled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .units import Spacing, parse_unit
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """The plane (or line, or volume) being filtered: all that gives a unit its meaning."""
+
+    shape: tuple[int, ...]
+    spacing: Spacing | None = None
+    zero_padded: bool = False
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def bins(self) -> tuple[int, ...]:
+        """The size of the centred spectrum that the unit "bins" counts in."""
+        return tuple(2 * n for n in self.shape) if self.zero_padded else self.shape
+
+    def scales(self, unit: str) -> tuple[float, ...]:
+        """Return, for each axis, what turns cycles/px into a frequency in `unit`."""
+        parsed = parse_unit(unit)
+        if parsed.is_bins:
+            return tuple(map(float, self.bins))
+        if parsed.micrometres is None:
+            return (1.0,) * self.ndim
+        if self.spacing is None:
+            raise ValueError(
+                f'unit={unit!r} needs the pixel size: give spacing, such as "0.1 um", '
+                'or use "px" or "cycles/px".'
+            )
+        return tuple(parsed.micrometres / size for size in self.spacing)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A rectangular block of frequencies, as one float64 vector of cycles/px for each axis."""
+
+    vectors: tuple[Array, ...]
+    geometry: Geometry
+    #: The precision that the gains are needed in.
+    dtype: type[np.floating[Any]] = np.float64
+
+    @classmethod
+    def centred(cls, geometry: Geometry) -> Self:
+        """Return the whole spectrum, with zero frequency at index ``n // 2``."""
+        return cls(tuple(centred_frequencies(n) for n in geometry.bins), geometry)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.vectors)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(vector) for vector in self.vectors)
+
+    def at(self, vectors: Sequence[Array]) -> Self:
+        """Return other frequencies of the same plane."""
+        return replace(self, vectors=tuple(vectors))
+
+    def components(self, unit: str) -> list[Array]:
+        """Return the frequency along each axis in `unit`, shaped to broadcast."""
+        scales = self.geometry.scales(unit)
+        return [along(axis, self.ndim, self.vectors[axis] * s) for axis, s in enumerate(scales)]
+
+    def distance_squared(
+        self, unit: str, relative_to: float = 1.0, dtype: type | None = None
+    ) -> Array:
+        """Return (D / relative_to)² as a new array, which the caller may overwrite."""
+        squares = [np.square(f / relative_to) for f in self.components(unit)]
+        return reduce(np.add, [square.astype(dtype or self.dtype) for square in squares])
+
+
+def centred_frequencies(n: int) -> Array:
+    """Return the frequencies of n bins in cycles/px, with zero at index ``n // 2``."""
+    return (np.arange(n) - n // 2) / n
+
+
+def along(axis: int, ndim: int, vector: Array) -> Array:
+    """Shape a vector so that it broadcasts along one of `ndim` axes."""
+    return vector.reshape([-1 if other == axis else 1 for other in range(ndim)])
+
+
+def opposite(centred: Array, axes: Sequence[int] | None = None) -> Array:
+    """Return a centred spectrum's value at the opposite of each frequency."""
+    axes = tuple(range(centred.ndim) if axes is None else axes)
+    # On an even axis the first bin is Nyquist, which is its own opposite.
+    shifts = [1 - centred.shape[axis] % 2 for axis in axes]
+    return np.roll(np.flip(centred, axes), shifts, axes)

@@ -1,0 +1,191 @@
+"""Spatial kernels as filters."""
+
+import operator
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+
+from .algebra import Filter, Symmetry
+from .fields import Kind, number_array, one_of, plain
+from .grid import Array, Geometry, Grid
+from .kernel_text import MAX_FILE_BYTES, parse_grid
+from .step import step
+from .text_files import read_text
+
+MAX_KERNEL_SIZE = 512 * 512
+
+_SOBEL = np.array([[-1, 0, 1], [-2, 0, 2], [-1, 0, 1]])
+NAMED_KERNELS: dict[str, Any] = {
+    "mean3": np.full((3, 3), 1 / 9),
+    "mean5": np.full((5, 5), 1 / 25),
+    "gaussian3": np.outer([1, 2, 1], [1, 2, 1]) / 16,
+    "laplace4": [[0, 1, 0], [1, -4, 1], [0, 1, 0]],
+    "laplace8": [[1, 1, 1], [1, -8, 1], [1, 1, 1]],
+    "highpass5": [[0, -1, 0], [-1, 5, -1], [0, -1, 0]],
+    "highpass9": [[-1, -1, -1], [-1, 9, -1], [-1, -1, -1]],
+    "sobel_x": _SOBEL,
+    "sobel_y": _SOBEL.T,
+}
+
+
+@dataclass(frozen=True)
+class Weights(Kind):
+    """A small grid of numbers."""
+
+    def check(self, name: str, value: Any) -> tuple[Any, ...]:
+        return _nested_tuples(number_array(name, value, MAX_KERNEL_SIZE).tolist())
+
+
+def _nested_tuples(value: Any) -> Any:
+    return tuple(map(_nested_tuples, value)) if isinstance(value, list) else plain(value)
+
+
+@step
+class Kernel(Filter):
+    """Convolve with a grid of weights, through its exact transfer function.
+
+    The result equals ``scipy.ndimage.convolve`` in the mode that matches the boundary.
+
+    Parameters
+    ----------
+    weights : array_like
+        One axis for each transformed axis, with the centre at index ``n // 2``.
+
+    Examples
+    --------
+    >>> Kernel([0.25, 0.5, 0.25]).gain(4).round(3).tolist()
+    [0.0, 0.5, 1.0, 0.5]
+    """
+
+    weights: Annotated[Any, Weights("The weights of the convolution.")]
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        """Return a well-known kernel.
+
+        Parameters
+        ----------
+        name : str
+            "mean3", "mean5", "gaussian3", "laplace4", "laplace8", "highpass5", "highpass9",
+            "sobel_x" (the derivative along a row) or "sobel_y".
+        """
+        return cls(NAMED_KERNELS[one_of("name", name, tuple(NAMED_KERNELS))])
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a text or CSV file with one row of weights on each line.
+
+        Parameters
+        ----------
+        path : path-like
+            The file. Spaces, tabs, commas or semicolons stand between its numbers.
+        """
+        text = read_text(path, MAX_FILE_BYTES, legacy_ok=True)
+        try:
+            return cls(parse_grid(text))
+        except ValueError as error:
+            raise ValueError(f"{Path(path).name}: {error}") from None
+
+    @classmethod
+    def fit(cls, filter: Filter, size: int | tuple[int, ...], *, spacing: Any = None) -> Self:
+        """Return the kernel of a given size whose H is nearest to a filter's, in least squares.
+
+        Parameters
+        ----------
+        filter : Filter
+            What to imitate. Its unit cannot be "bins", which mean nothing without an image.
+        size : int or tuple of int
+            The side of a square kernel, or the size along each axis.
+        spacing : str, quantity or sequence of them, optional
+            The pixel size, which a physical unit needs.
+
+        See Also
+        --------
+        error : how near it came.
+        """
+        try:
+            sizes = tuple(
+                map(operator.index, size if isinstance(size, tuple | list) else [size] * 2)
+            )
+        except TypeError:
+            raise TypeError(f"size must be a whole number such as 5, not {size!r}.") from None
+        if not 1 <= len(sizes) <= 3 or min(sizes) < 1 or max(sizes) > _FIT_SIDE[len(sizes)] // 2:
+            raise ValueError(f"size must be from 1 to 256 (to 64 in 3-D), not {size!r}.")
+        # By Parseval's theorem the best weights are the middle of the impulse response.
+        response = filter.impulse_response(_fit_shape(filter, len(sizes)), spacing)
+        middle = len(response) // 2
+        return cls(response[tuple(slice(middle - n // 2, middle - n // 2 + n) for n in sizes)])
+
+    def error(self, filter: Filter, *, spacing: Any = None) -> float:
+        """Return how far this kernel is from a filter.
+
+        Parameters
+        ----------
+        filter, spacing
+            As for `fit`.
+
+        Returns
+        -------
+        float
+            The root mean square of the difference in H over all frequencies, as a share of the
+            filter's own: 0 is exact, and 1 is no better than zero weights.
+        """
+        shape = _fit_shape(filter, self._array.ndim)
+        wanted = filter.gain(shape, spacing)
+        return float(np.linalg.norm(self.gain(shape) - wanted) / (np.linalg.norm(wanted) or 1))
+
+    @cached_property
+    def _array(self) -> Array:
+        """The weights, with a zero after each even axis so that the centre is in the middle."""
+        weights = np.array(self.weights, np.float64)
+        return np.pad(weights, [(0, 1 - n % 2) for n in weights.shape])
+
+    @property
+    def _symmetry(self) -> Symmetry:
+        weights = self._array
+        even = all(np.array_equal(weights, np.flip(weights, a)) for a in range(weights.ndim))
+        return Symmetry.EVEN if even else Symmetry.POINT
+
+    def _check(self, geometry: Geometry) -> None:
+        if self._array.ndim != geometry.ndim:
+            raise ValueError(
+                f"weights has {self._array.ndim} axes, but {geometry.ndim} are transformed; "
+                "a kernel needs one for each."
+            )
+
+    def _gain(self, grid: Grid) -> Array:
+        weights = self._array
+        if grid.geometry.zero_padded:
+            # Weights that reach past the image meet only zeros, but would wrap around the padding.
+            sizes = zip(weights.shape, grid.geometry.shape, strict=True)
+            weights = weights[tuple(slice(max(k // 2 - n + 1, 0), k // 2 + n) for k, n in sizes)]
+        # Taken apart, so that a symmetric kernel's H is exactly real, and Sobel's imaginary.
+        even, odd = (weights + np.flip(weights)) / 2, (weights - np.flip(weights)) / 2
+        gain = _transform(even, grid).real.astype(grid.dtype)
+        return gain + 1j * _transform(odd, grid).imag.astype(grid.dtype) if odd.any() else gain
+
+
+def _transform(weights: Array, grid: Grid) -> Array:
+    for axis in np.argsort(grid.shape):
+        offsets = np.arange(weights.shape[axis]) - weights.shape[axis] // 2
+        waves = np.exp(-2j * np.pi * np.outer(grid.vectors[axis], offsets))
+        weights = np.moveaxis(np.tensordot(waves, weights, (1, axis)), 0, axis)
+    return weights
+
+
+#: The side of the grid on which a filter and a kernel are compared, by number of axes.
+_FIT_SIDE = {1: 512, 2: 512, 3: 128}
+
+
+def _fit_shape(target: Any, ndim: int) -> tuple[int, ...]:
+    if not isinstance(target, Filter):
+        raise TypeError(f"filter must be a filter such as LowPass(0.1), not {target!r}.")
+    if getattr(target, "unit", None) == "bins":
+        raise ValueError('A kernel cannot be fitted to a filter in unit="bins"; use "cycles/px".')
+    for part in getattr(target, "parts", ()):
+        _fit_shape(part, ndim)
+    return (_FIT_SIDE[ndim],) * ndim

@@ -1,0 +1,47 @@
+"""The three low-pass shapes L(D; D₀) that most filters are built from."""
+
+from functools import reduce
+
+import numpy as np
+
+from .grid import Array, Grid
+
+#: Rounding must not push a bin that lies exactly on an ideal edge outside it.
+EDGE_TOLERANCE = 1e-12
+
+
+def precision_for(profile: str, grid: Grid) -> type:
+    """Return the type to measure distances in: an ideal edge is all or nothing, so float64."""
+    return np.float64 if profile == "ideal" else grid.dtype
+
+
+def falloff(ratio_squared: Array, profile: str, order: float, dtype: type) -> Array:
+    """Return L from (D / D₀)², which is overwritten."""
+    if profile == "ideal":
+        return (ratio_squared <= 1 + EDGE_TOLERANCE).astype(dtype)
+    gain = ratio_squared
+    if profile == "gaussian":
+        gain *= -0.5
+        np.exp(gain, out=gain)
+        # Far below rounding anyway. Exact zeros need no transform, and denormals are slow.
+        gain[gain < np.finfo(dtype).eps ** 2] = 0
+    else:
+        if order == 2:
+            np.square(gain, out=gain)
+        elif order != 1:
+            np.power(gain, order, out=gain)
+        gain += 1
+        np.divide(1, gain, out=gain)
+    return gain.astype(dtype, copy=False)
+
+
+def low_pass(grid: Grid, unit: str, radius: float, profile: str, order: float = 2) -> Array:
+    """Return L(D; radius), the radius being a frequency in `unit`; 0 passes the mean alone."""
+    if radius == 0:
+        return (grid.distance_squared(unit, dtype=np.float64) == 0).astype(grid.dtype)
+    if profile == "gaussian":
+        # A Gaussian is the product of one for each axis, which saves an exp at every bin.
+        ratios = (np.square(f / radius) for f in grid.components(unit))
+        return reduce(np.multiply, (falloff(r, profile, order, grid.dtype) for r in ratios))
+    ratio_squared = grid.distance_squared(unit, radius, precision_for(profile, grid))
+    return falloff(ratio_squared, profile, order, grid.dtype)

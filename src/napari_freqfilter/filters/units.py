@@ -1,0 +1,119 @@
+"""Units of frequency and period, and pixel sizes."""
+
+import math
+import re
+import reprlib
+import unicodedata
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+#: The pixel size along each transformed axis, in micrometres.
+Spacing = tuple[float, ...]
+
+_WORD = r"[^\W\d]{1,30}"
+_RECIPROCAL = re.compile(rf"(?:1|cycles)\s*/\s*({_WORD})|({_WORD})\s*(?:\^|\*\*)?\s*[-−]1")
+_LENGTH = re.compile(rf"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*({_WORD})")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """What a number in some unit measures."""
+
+    is_period: bool = False
+    is_bins: bool = False
+    #: The length in which a physical unit counts; None for pixels and bins.
+    micrometres: float | None = None
+
+    def frequency(self, size: float) -> float:
+        """Return a size as a frequency. A period and its frequency turn into each other."""
+        return 1 / size if self.is_period else size
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.get_application_registry()
+
+
+@lru_cache(maxsize=256)
+def micrometres_in(word: str) -> float | None:
+    """Return the length that a word such as "nm" names, or None if it names no length."""
+    # One plain word only, since pint would evaluate any arithmetic in a stranger's recipe.
+    # And pint takes "px" for the CSS length.
+    if not re.fullmatch(_WORD, word) or word.lower() in {"px", "pixel", "pixels"}:
+        return None
+    import pint
+
+    try:
+        length = _registry().Quantity(1.0, word).to("um").magnitude
+    except (pint.PintError, ValueError, TypeError, AttributeError):
+        return None
+    return float(f"{length:.15g}")
+
+
+def parse_unit(unit: object) -> Unit:
+    """Return what `unit` measures, or raise an error that lists the units there are."""
+    if isinstance(unit, str) and len(unit) < 80:
+        text = unicodedata.normalize("NFKC", unit).strip()
+        reciprocal = _RECIPROCAL.fullmatch(text)
+        word = (reciprocal[1] or reciprocal[2]) if reciprocal else text
+        if text == "bins":
+            return Unit(is_bins=True)
+        if word == "px":
+            return Unit(is_period=not reciprocal)
+        if (length := micrometres_in(word)) is not None:
+            return Unit(is_period=not reciprocal, micrometres=length)
+    error = ValueError if isinstance(unit, str) else TypeError
+    raise error(
+        'unit must be "cycles/px", "px", "bins", a length such as "um" or a reciprocal length '
+        f'such as "1/nm", not {reprlib.repr(unit)}.'
+    )
+
+
+def frequency_unit_of(unit: str) -> str:
+    """Return the frequency unit that goes with a period unit; others stay as they are."""
+    parsed = parse_unit(unit)
+    if not parsed.is_period:
+        return unit
+    return "cycles/px" if parsed.micrometres is None else f"1/{unit}"
+
+
+def parse_spacing(spacing: Any, ndim: int) -> Spacing | None:
+    """Return the pixel size in micrometres along each of `ndim` axes."""
+    if spacing is None:
+        return None
+    several = isinstance(spacing, list | tuple) or np.ndim(getattr(spacing, "magnitude", 0)) > 0
+    sizes = tuple(map(_parse_length, spacing)) if several else (_parse_length(spacing),) * ndim
+    if len(sizes) != ndim:
+        raise ValueError(
+            f"spacing has {len(sizes)} values, but {ndim} axes are transformed; "
+            "give one value, or one for each transformed axis."
+        )
+    return sizes
+
+
+def spell_spacing(spacing: Spacing | None) -> list[str] | None:
+    """Return a pixel size as the `spacing` argument that gives it back exactly."""
+    return None if spacing is None else [f"{float(size)!r} um" for size in spacing]
+
+
+def _parse_length(length: Any) -> float:
+    size = math.nan
+    is_quantity = hasattr(length, "magnitude") and hasattr(length, "units")
+    if is_quantity and np.ndim(length.magnitude) == 0:
+        size = float(length.magnitude) * (micrometres_in(f"{length.units:D}") or math.nan)
+    elif isinstance(length, str) and len(length) < 80:
+        match = _LENGTH.fullmatch(unicodedata.normalize("NFKC", length).strip())
+        if match:
+            size = float(match[1]) * (micrometres_in(match[2]) or math.nan)
+    if 0 < size < math.inf:
+        return size
+    error = ValueError if is_quantity or isinstance(length, str) else TypeError
+    raise error(
+        'spacing must be a positive length with its unit, such as "0.1 um", '
+        f"not {reprlib.repr(length)}."
+    )
