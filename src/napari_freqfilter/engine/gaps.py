@@ -1,0 +1,68 @@
+"""Pixels with no value: NaN, infinite or masked."""
+
+import numpy as np
+
+from ..filters.grid import Array
+from .inputs import working_dtype
+from .job import Job
+from .layout import blocks
+
+_SWEEPS = 12
+
+
+def split_gaps(planes: Array, job: Job) -> tuple[Array, Array | None]:
+    """Return a batch of planes with their gaps filled, and where the gaps are, if anywhere."""
+    values = np.asarray(np.ma.getdata(planes))
+    if not np.ma.is_masked(planes) and (values.dtype.kind not in "fc" or _all_finite(values)):
+        return values, None
+    gaps = ~np.isfinite(values) | np.ma.getmask(planes)
+    filled = np.empty(values.shape, working_dtype(values.dtype))
+    for index, (plane, holes) in enumerate(zip(values, gaps, strict=True)):
+        filled[index] = fill_gaps(plane.astype(filled.dtype), holes, job)
+    return filled, gaps
+
+
+def _all_finite(planes: Array) -> bool:
+    rows = blocks(planes.shape[1], 2**19 * planes.shape[1] // planes.size)
+    return all(np.isfinite(planes[:, block]).all() for block in rows)
+
+
+def fill_gaps(plane: Array, gaps: Array, job: Job) -> Array:
+    """Return a float plane with its gaps filled smoothly from their surroundings.
+
+    Each gap pixel tends to the mean of its neighbours. That spreads only a pixel a sweep, so the
+    first guess comes from the same plane at half the size, filled in the same way.
+    """
+    if gaps.all():
+        return np.zeros_like(plane)
+    if not gaps.any():
+        return plane
+    filled = np.ascontiguousarray(np.where(gaps, 0, plane))
+    counts = _halve((~gaps).astype(np.float32))
+    coarse = fill_gaps(_halve(filled) / np.maximum(counts, 1e-3), counts == 0, job)
+
+    where = np.nonzero(gaps)
+    flat, holes = filled.reshape(-1), np.flatnonzero(gaps)
+    flat[holes] = coarse[tuple(index // 2 for index in where)]
+    neighbours = []
+    for axis, index in enumerate(where):
+        stride = filled.strides[axis] // filled.itemsize
+        if plane.shape[axis] > 1:  # At the border, the one neighbour counts twice.
+            neighbours.append(holes + np.where(index > 0, -stride, stride))
+            neighbours.append(holes + np.where(index < plane.shape[axis] - 1, stride, -stride))
+    for _ in range(_SWEEPS):
+        job.check()
+        # As a correction, which keeps faint detail on a large offset; damped, or it would flicker.
+        now = flat[holes]
+        flat[holes] = now + 0.8 / len(neighbours) * sum(flat[n] - now for n in neighbours)
+    return filled
+
+
+def _halve(plane: Array) -> Array:
+    """Average pairs along every axis, as if an odd axis ended in a zero."""
+    for axis in range(plane.ndim):
+        along = np.moveaxis(plane, axis, 0)
+        halved = along[::2] / 2
+        halved[: len(along) // 2] += along[1::2] / 2
+        plane = np.moveaxis(halved, 0, axis)
+    return plane

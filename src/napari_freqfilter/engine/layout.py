@@ -1,0 +1,118 @@
+"""Which axes of an array are transformed, and how it falls into planes."""
+
+import itertools
+import math
+import numbers
+import reprlib
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ..filters.grid import Array, Geometry
+from ..filters.units import Spacing, parse_spacing
+
+#: Small planes are transformed together, up to this many pixels at a time.
+_BATCH_PIXELS = 2**17
+
+Index = tuple[int | slice, ...]
+
+
+def check_axes(axes: Any) -> tuple[int, ...] | None:
+    """Return `axes` as a tuple of one to three whole numbers, or None."""
+    if axes is None:
+        return None
+    given = axes.tolist() if isinstance(axes, np.ndarray) else axes
+    given = given if isinstance(given, list | tuple | range) else [given]
+    if not all(isinstance(a, numbers.Integral) and not isinstance(a, bool) for a in given):
+        raise TypeError(f"axes must be whole numbers such as (0, 1), not {reprlib.repr(axes)}.")
+    if not 1 <= len(given) <= 3 or len(set(given)) < len(given):
+        raise ValueError(
+            f"axes must be one, two or three different axes, not {reprlib.repr(axes)}."
+        )
+    return tuple(map(int, given))
+
+
+def looks_like_colour(shape: tuple[int, ...]) -> bool:
+    """Tell whether napari would show an array of this shape as RGB or RGBA."""
+    return len(shape) > 2 and shape[-1] in (3, 4) and min(shape[-3:-1]) > 30
+
+
+@dataclass(frozen=True)
+class Layout:
+    """An array seen as a stack of planes. A "plane" has one, two or three axes."""
+
+    shape: tuple[int, ...]
+    #: The transformed axes, ascending.
+    axes: tuple[int, ...]
+    spacing: Spacing | None = None
+    #: The last axis is RGBA, and its fourth channel is left alone.
+    has_alpha: bool = False
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], axes: Any = None, spacing: Any = None) -> Self:
+        """Read the public `axes` and `spacing` arguments."""
+        shape, ndim = tuple(shape), len(shape)
+        given = check_axes(axes)
+        is_colour = given is None and looks_like_colour(shape)
+        if given is None:
+            given = tuple(range(ndim - is_colour))[-2:]
+        if not all(-ndim <= axis < ndim for axis in given):
+            raise ValueError(
+                f"axes={given} does not fit an image of shape {shape}, "
+                f"whose axes are 0 to {ndim - 1}."
+            )
+        positive = [axis % ndim for axis in given]
+        if len(set(positive)) < len(positive):
+            raise ValueError(f"axes={given} names one axis of shape {shape} twice.")
+        sizes = parse_spacing(spacing, len(positive))
+        if sizes:
+            sizes = tuple(size for _, size in sorted(zip(positive, sizes, strict=True)))
+        return cls(shape, tuple(sorted(positive)), sizes, is_colour and shape[-1] == 4)
+
+    @property
+    def plane_shape(self) -> tuple[int, ...]:
+        return tuple(self.shape[axis] for axis in self.axes)
+
+    @property
+    def stack_axes(self) -> tuple[int, ...]:
+        return tuple(axis for axis in range(len(self.shape)) if axis not in self.axes)
+
+    @property
+    def filtered(self) -> tuple[Any, ...]:
+        """The index of all that is filtered: everything but alpha."""
+        return (..., slice(3)) if self.has_alpha else (...,)
+
+    def geometry(self, boundary: str = "periodic") -> Geometry:
+        return Geometry(self.plane_shape, self.spacing, boundary == "zero")
+
+    def batches(self, together: bool = True) -> list[Index]:
+        """Return indices that cover every filtered plane once; see `planes`."""
+        lengths = [1 if axis in self.axes else n for axis, n in enumerate(self.shape)]
+        if self.has_alpha:
+            lengths[-1] = 3
+        count = max(_BATCH_PIXELS // math.prod(self.plane_shape), 1) if together else 1
+        choices: list[Any] = [range(n) for n in lengths]
+        for axis in self.axes:
+            choices[axis] = [slice(None)]
+        if self.stack_axes:
+            n = lengths[self._batch_axis]
+            choices[self._batch_axis] = [slice(i, min(i + count, n)) for i in range(0, n, count)]
+        return list(itertools.product(*choices))
+
+    def planes(self, array: Any, batch: Index) -> Array:
+        """Return one batch with the planes along a new first axis; a view, of a NumPy array."""
+        block = np.asanyarray(array[batch])
+        if not self.stack_axes:
+            return block[None]
+        return np.moveaxis(block, sum(axis < self._batch_axis for axis in self.axes), 0)
+
+    @property
+    def _batch_axis(self) -> int:
+        return max(self.stack_axes, key=self.shape.__getitem__)
+
+
+def blocks(length: int, step: int) -> list[slice]:
+    """Cut an axis into slices of `step` elements."""
+    step = max(step, 1)
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
