@@ -1,0 +1,69 @@
+"""Filter images in the frequency domain.
+
+Importing this package imports no napari, Qt, dask or pint; each comes when it is first needed.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .analysis.spectrum import spectrum
+from .filters.directional import StripeReject, WedgeReject
+from .filters.enhance import DifferenceOfGaussians, Emphasis, Laplacian, RemoveMean, Sharpen
+from .filters.formula import Formula
+from .filters.kernel import Kernel
+from .filters.mask import Mask
+from .filters.notch import NotchPass, NotchReject
+from .filters.radial import BandPass, BandReject, HighPass, LowPass
+from .recipes.apply import apply, prepare
+from .recipes.recipe import Recipe
+from .steps.homomorphic import Homomorphic
+from .steps.imagej import ImageJBandpass
+
+if TYPE_CHECKING:
+    from .viewer.results import add_filtered
+    from .viewer.spectrum_layers import add_spectrum
+    from .viewer.workbench import Workbench
+
+__all__ = [
+    "BandPass",
+    "BandReject",
+    "DifferenceOfGaussians",
+    "Emphasis",
+    "Formula",
+    "HighPass",
+    "Homomorphic",
+    "ImageJBandpass",
+    "Kernel",
+    "Laplacian",
+    "LowPass",
+    "Mask",
+    "NotchPass",
+    "NotchReject",
+    "Recipe",
+    "RemoveMean",
+    "Sharpen",
+    "StripeReject",
+    "WedgeReject",
+    "Workbench",
+    "add_filtered",
+    "add_spectrum",
+    "apply",
+    "prepare",
+    "spectrum",
+]
+
+_VIEWER_MODULES = {
+    "Workbench": "workbench",
+    "add_filtered": "results",
+    "add_spectrum": "spectrum_layers",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _VIEWER_MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".viewer.{_VIEWER_MODULES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,142 @@
+"""Apply steps to an image, once or many times."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..engine.inputs import as_image, is_dask, require_memory, working_dtype
+from ..engine.job import Job, count_workers
+from ..engine.layout import Layout
+from ..engine.planes import Context
+from ..filters.step import Step
+from .recipe import Recipe, execute
+from .run import Batch, for_each_batch, run
+
+
+def apply(
+    image: Any,
+    steps: Step | Sequence[Step],
+    *,
+    boundary: str = "mirror",
+    axes: int | Sequence[int] | None = None,
+    spacing: Any = None,
+    keep_mean: bool = False,
+    output: str = "float",
+    workers: int | None = None,
+) -> Any:
+    """Filter an image in the frequency domain.
+
+    A filter H gives ``real(ifftn(fftn(padded) * H))``, cropped to the image.
+
+    Parameters
+    ----------
+    image : array_like
+        It is never changed. NaN, infinite and masked pixels are gaps: filled from their
+        surroundings, filtered, and NaN in the result. A dask array gives a lazy one.
+    steps : step or list of steps
+        Neighbouring filters multiply into one transform.
+    boundary : {"mirror", "zero", "periodic"}
+        What lies beyond the edges: the image's reflection, zeros, or its opposite side.
+    axes : int or sequence of int, optional
+        The one to three axes to transform; the others are a stack of independent planes.
+        By default the last two, or for RGB and RGBA the two before the colours.
+    spacing : str, quantity or sequence of them, optional
+        The pixel size, such as "0.1 um", or one for each of `axes`. A physical unit needs it.
+    keep_mean : bool
+        Give each plane the mean that it had.
+    output : {"float", "clip", "stretch", "offset", "magnitude", "equalize", "threshold"}
+        "float" is the signed result as computed. The others map it to the source's type, or to
+        bool for "threshold".
+    workers : int, optional
+        The number of threads; by default, one for each core.
+
+    Returns
+    -------
+    array
+        Of the image's shape. As "float", it is float32 for bool, 8- and 16-bit integers, float16
+        and float32; complex for complex; and otherwise float64.
+
+    Examples
+    --------
+    >>> apply(np.full((5, 7), 3, np.uint8), LowPass(0.1))[0, :3].tolist()
+    [3.0, 3.0, 3.0]
+    """
+    recipe = Recipe(steps, boundary=boundary, axes=axes, keep_mean=keep_mean, output=output)
+    return recipe.apply(image, spacing, workers=workers)
+
+
+class Prepared:
+    """An image and its forward transform; see `prepare`."""
+
+    def __init__(self, image: Any, layout: Layout, boundary: str, job: Job) -> None:
+        self._layout, self._boundary, self._workers = layout, boundary, job.workers
+        self._image = image
+        self._batches: list[Any] = []
+        if is_dask(image):
+            return
+        padding = 2 ** len(layout.axes) if boundary == "zero" else 1
+        itemsize = working_dtype(image.dtype).itemsize
+        require_memory(math.prod(image.shape) * itemsize * (padding + 2), "Preparing this image")
+        # A copy, or a later change to the caller's array would reach some steps and not others.
+        self._image = np.array(image[...], subok=True)
+        indices = layout.batches()
+        self._batches = [None] * len(indices)
+
+        def transform(number: int, job: Job) -> None:
+            batch = Batch.read(layout.planes(self._image, indices[number]), job)
+            context = Context(layout.geometry(boundary), boundary, job)
+            self._batches[number] = batch.transformed(context)
+
+        for_each_batch(transform, len(indices), math.prod(layout.plane_shape) * itemsize, job)
+
+    def apply(
+        self, steps: Step | Sequence[Step], *, keep_mean: bool = False, output: str = "float"
+    ) -> Any:
+        """Return the filtered image.
+
+        Parameters
+        ----------
+        steps, keep_mean, output
+            As for `apply`.
+        """
+        recipe = Recipe(steps, boundary=self._boundary, keep_mean=keep_mean, output=output)
+        if is_dask(self._image):
+            return execute(self._image, recipe._plan(self._layout, self._image.dtype), None)
+        return self._run(recipe, Job(self._workers))
+
+    def _run(self, recipe: Recipe, job: Job) -> Any:
+        return run(self._image, recipe._plan(self._layout, self._image.dtype), job, self._batches)
+
+
+def prepare(
+    image: Any,
+    *,
+    boundary: str = "mirror",
+    axes: int | Sequence[int] | None = None,
+    spacing: Any = None,
+    workers: int | None = None,
+) -> Prepared:
+    """Transform an image once, so that each filter tried on it costs only the inverse.
+
+    Parameters
+    ----------
+    image, boundary, axes, spacing, workers
+        As for `apply`. A dask array stays lazy, and gains nothing.
+
+    Returns
+    -------
+    Prepared
+        Its ``apply(steps, keep_mean=False, output="float")`` gives what `apply` does.
+
+    Examples
+    --------
+    >>> prepared = prepare(np.eye(8))
+    >>> [prepared.apply(LowPass(cutoff)).shape for cutoff in (0.1, 0.2)]
+    [(8, 8), (8, 8)]
+    """
+    image = as_image(image)
+    options = Recipe([], boundary=boundary, axes=axes)
+    layout = Layout.of(image.shape, options.axes, spacing)
+    return Prepared(image, layout, options.boundary, Job(count_workers(workers)))

@@ -1,0 +1,188 @@
+"""The recipe file: plain JSON in which every field is written out, and none is ignored.
+
+A released format must open for ever. To change it, raise `FORMAT` and migrate in `decode`.
+"""
+
+import dataclasses
+import difflib
+import json
+import math
+import re
+import reprlib
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+from ..filters.algebra import MAX_NESTING, Constant, Parts
+from ..filters.fields import Choice, Kind, UnitName
+from ..filters.mask import MAX_MASK_SIZE
+from ..filters.step import STEP_TYPES, Step, kinds_of
+
+FORMAT = 1
+MAX_FILE_BYTES = 32 * 2**20
+#: Counting each part of a sum or a product.
+MAX_STEPS = 1000
+MAX_PACKED_VALUES = 4 * MAX_MASK_SIZE
+
+R = TypeVar("R")
+
+
+def encode(recipe: Any) -> dict[str, Any]:
+    """Return a recipe as plain JSON data."""
+    options = {
+        field.name: Kind("").to_data(getattr(recipe, field.name))
+        for field in dataclasses.fields(recipe)[1:]
+    }
+    return {"format": FORMAT, "steps": list(map(_encode_step, recipe.steps)), **options}
+
+
+def _encode_step(step: Step) -> dict[str, Any]:
+    data: dict[str, Any] = {"type": type(step).__name__}
+    for name, kind in kinds_of(type(step)).items():
+        value = getattr(step, name)
+        data[name] = (
+            list(map(_encode_step, value)) if isinstance(kind, Parts) else kind.to_data(value)
+        )
+    return data
+
+
+def dumps(data: dict[str, Any]) -> str:
+    """Return the file's text, having made sure that it is within what can be read back."""
+    _check_limits(data["steps"])
+    text = _layout(data, "") + "\n"
+    if len(text) > MAX_FILE_BYTES:
+        raise ValueError(
+            f"This recipe's file would pass the limit of {MAX_FILE_BYTES // 2**20} MiB; "
+            "use smaller masks or kernels."
+        )
+    return text
+
+
+def _layout(value: Any, indent: str) -> str:
+    """Indent JSON, but keep a row of numbers on one line."""
+    inner = indent + "  "
+    if isinstance(value, dict):
+        lines = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], dict | list):
+        return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)
+
+
+def loads(text: str) -> Any:
+    """Return the JSON data in a file's text."""
+    if not text.strip():
+        raise ValueError("the file is empty.")
+    try:
+        return json.loads(text, object_pairs_hook=_fields_once)
+    except json.JSONDecodeError as error:
+        around = text[max(error.pos - 2, 0) : error.pos + 2]
+        hint = ""
+        if re.search("[“”„‘’']", around):
+            hint = '; use straight double quotes (")'
+        elif re.search(r"\d,\d", around):
+            hint = "; write decimals with a point"
+        raise ValueError(
+            f"line {error.lineno}, column {error.colno} is not JSON ({error.msg}){hint}."
+        ) from None
+    except RecursionError:
+        raise ValueError(f"the file nests more than {MAX_NESTING} deep.") from None
+
+
+def _fields_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    data: dict[str, Any] = {}
+    for key, value in pairs:
+        name = key.strip().lower()
+        if name in data:
+            raise ValueError(f"the field {reprlib.repr(key)} is given twice.")
+        data[name] = value
+    return data
+
+
+def decode(recipe_class: type[R], data: Any) -> R:
+    """Return the recipe in JSON data. Whatever is wrong with it is a ValueError."""
+    if not isinstance(data, dict):
+        raise ValueError('a recipe is a JSON object with "format" and "steps".')
+    version = data.get("format")
+    if type(version) is int and version > FORMAT:
+        raise ValueError(
+            f"this recipe has format {reprlib.repr(version)}, from a newer napari-freqfilter; this "
+            f"one reads up to format {FORMAT}, so upgrade it."
+        )
+    names = [field.name for field in dataclasses.fields(recipe_class)]  # type: ignore[arg-type]
+    _check_fields(data, ["format", *names], ["format", "steps"], "the recipe")
+    if type(version) is not int or version < 1:
+        raise ValueError(f'"format" must be {FORMAT}, not {reprlib.repr(version)}.')
+    _check_limits(data["steps"])
+    steps = [_decode_step(step, f"step {n}") for n, step in enumerate(data["steps"], 1)]
+    if any(isinstance(step, Constant) for step in steps):
+        raise ValueError("a Constant can stand only in a Sum or a Product.")
+    options = {name: _lower(data[name]) for name in names[1:] if name in data}
+    try:
+        return recipe_class(steps, **options)  # type: ignore[call-arg]
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+
+
+def _check_limits(steps: Any) -> None:
+    """Refuse too much before anything is built or unpacked."""
+    if not isinstance(steps, list):
+        raise ValueError(f'"steps" must be a list, not {reprlib.repr(steps)}.')
+    level, count, packed = steps, 0, 0
+    for _ in range(MAX_NESTING + 1):
+        if (count := count + len(level)) > MAX_STEPS:
+            raise ValueError(f"a recipe can have {MAX_STEPS:,} steps at most, parts included.")
+        level = [step for step in level if isinstance(step, dict)]
+        for gains in (step.get("gains") for step in level):
+            if isinstance(gains, dict) and isinstance(shape := gains.get("shape"), list):
+                packed += math.prod(abs(n) for n in shape[:3] if type(n) is int)
+        level = [p for step in level if isinstance(step.get("parts"), list) for p in step["parts"]]
+    if level:
+        raise ValueError(f"sums and products can nest {MAX_NESTING} deep at most.")
+    if packed > MAX_PACKED_VALUES:
+        raise ValueError(f"a recipe's masks can have {MAX_PACKED_VALUES:,} values in all at most.")
+
+
+def _decode_step(data: Any, where: str) -> Step:
+    if not isinstance(data, dict) or not isinstance(data.get("type"), str):
+        raise ValueError(f'{where} must be an object with a "type", not {reprlib.repr(data)}.')
+    cls = {name.lower(): cls for name, cls in STEP_TYPES.items()}.get(_lower(data["type"]))
+    if cls is None:
+        raise ValueError(
+            f"{where} has the unknown type {_with_suggestion(data['type'], STEP_TYPES)}"
+        )
+    where = f"{where} ({cls.__name__})"
+    kinds = kinds_of(cls)
+    required = [f.name for f in dataclasses.fields(cls) if f.default is dataclasses.MISSING]
+    _check_fields(data, ["type", *kinds], required, where)
+    values = {name: data[name] for name in kinds if name in data}
+    for name, value in values.items():
+        if isinstance(kinds[name], Parts) and isinstance(value, list):
+            values[name] = [_decode_step(part, f"a part of {where}") for part in value]
+        elif isinstance(kinds[name], Choice) or (
+            # The case of a length matters: Mm is not mm.
+            isinstance(kinds[name], UnitName) and _lower(value) in ("px", "cycles/px", "bins")
+        ):
+            values[name] = _lower(value)
+    try:
+        return cls(**values)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{where}: {error}") from None
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _check_fields(data: dict[str, Any], known: list[str], required: list[str], where: str) -> None:
+    for name in data:
+        if name not in known:
+            raise ValueError(f"{where} has the unknown field {_with_suggestion(name, known)}")
+    for name in required:
+        if name not in data:
+            raise ValueError(f"{where} lacks the field {name!r}.")
+
+
+def _with_suggestion(name: str, known: Collection[str]) -> str:
+    close = difflib.get_close_matches(str(name)[:80], known, 1)
+    advice = f"did you mean {close[0]!r}?" if close else f"there are {', '.join(known)}."
+    return f"{reprlib.repr(name)}; {advice}"

@@ -1,0 +1,131 @@
+"""The `output` mappings: from the signed float result to something that can be shown or saved."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..engine.inputs import working_dtype
+from ..filters.grid import Array
+from ..filters.kernel import Kernel
+from ..filters.step import Step
+
+OUTPUTS = ("float", "clip", "stretch", "offset", "magnitude", "equalize", "threshold")
+_HISTOGRAM_BINS = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class OutputMap:
+    """One mapping for one source type, applied block by block.
+
+    "stretch" and "equalize" must see the whole result first: `with_extremes`, and for "equalize"
+    then `with_histogram`. Both take what was measured on each block, so nothing is held whole.
+    """
+
+    name: str
+    source: np.dtype[Any]
+    kernel_scale: float = 1.0
+    extremes: tuple[float, float] = (0.0, 0.0)
+    cumulative: Array | None = None
+
+    @classmethod
+    def of(cls, name: str, source: np.dtype[Any], steps: Sequence[Step]) -> Self:
+        if source.kind == "c" and name not in ("float", "magnitude"):
+            raise ValueError(
+                f'output={name!r} needs a real image; a complex one takes "float" or "magnitude".'
+            )
+        scale = 1.0
+        for weights in (step._array for step in steps if isinstance(step, Kernel)):
+            scale /= 2 * max(weights[weights > 0].sum(), -weights[weights < 0].sum()) or 1
+        return cls(name, np.dtype(source).newbyteorder("="), scale)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the mapped result."""
+        if self.name == "threshold":
+            return np.dtype(bool)
+        if self.name in ("clip", "magnitude"):
+            return np.finfo(self.source).dtype if self.source.kind == "c" else self.source
+        if self.name != "float" and self.source.kind in "iu":
+            return self.source
+        return working_dtype(self.source)
+
+    @property
+    def needs_extremes(self) -> bool:
+        return self.name in ("stretch", "equalize")
+
+    @property
+    def needs_histogram(self) -> bool:
+        return self.name == "equalize"
+
+    @staticmethod
+    def extremes_of(block: Array) -> tuple[float, float]:
+        """Return a block's least and greatest value, gaps aside."""
+        least = np.fmin.reduce(block, axis=None, initial=math.inf)
+        return float(least), float(np.fmax.reduce(block, axis=None, initial=-math.inf))
+
+    def with_extremes(self, of_blocks: Iterable[tuple[float, float]]) -> Self:
+        lows, highs = zip(*of_blocks, strict=True)
+        return replace(self, extremes=(min(lows), max(highs)))
+
+    def histogram_of(self, block: Array) -> Array:
+        """Return a block's counts between the extremes of the whole result."""
+        return np.bincount(self._bins(block[~np.isnan(block)]), minlength=_HISTOGRAM_BINS)
+
+    def with_histogram(self, of_blocks: Iterable[Array]) -> Self:
+        counts = np.cumsum(sum(of_blocks, np.zeros(_HISTOGRAM_BINS, np.int64)))
+        return replace(self, cumulative=counts / max(counts[-1], 1))
+
+    def __call__(self, block: Array) -> Array:
+        """Return a block of the float result, mapped. In an integer type, a gap is zero."""
+        if self.name == "float":
+            return block
+        if self.name == "threshold":
+            return block > 0
+        if self.name in ("clip", "magnitude"):
+            return saturate(np.abs(block) if self.name == "magnitude" else block, self.dtype)
+        low, high, middle = 0.0, 1.0, 0.5
+        if self.source.kind in "iu":
+            low, high = float(np.iinfo(self.source).min), float(np.iinfo(self.source).max)
+            middle = (low + high + 1) / 2
+        if self.name == "offset":
+            return saturate(block.astype(np.float64) * self.kernel_scale + middle, self.dtype)
+        if self.cumulative is None:
+            shares = self._shares(block)
+        else:
+            shares = np.where(np.isnan(block), np.nan, self.cumulative[self._bins(block)])
+        return saturate(low + shares * (high - low), self.dtype)
+
+    def alpha(self, channel: Array) -> Array:
+        """Return the source's alpha in the result's type."""
+        return np.asarray(channel).astype(self.dtype)
+
+    def _shares(self, block: Array) -> Array:
+        low, high = self.extremes
+        if not high > low:
+            return block * np.float64(0)
+        return (block.astype(np.float64) / 2 - low / 2) / (high / 2 - low / 2)
+
+    def _bins(self, block: Array) -> Array:
+        scaled = np.nan_to_num(self._shares(block)) * _HISTOGRAM_BINS
+        return scaled.clip(0, _HISTOGRAM_BINS - 1).astype(np.intp)
+
+
+def saturate(values: Array, dtype: np.dtype[Any]) -> Array:
+    """Return floats in another type: rounded if it needs that, and held inside its range."""
+    if dtype.kind == "f":
+        largest = min(np.finfo(dtype).max, np.finfo(values.dtype).max)
+        return values.clip(-largest, largest).astype(dtype)
+    if dtype.kind == "b":
+        return values > 0.5
+    limits = np.iinfo(dtype)
+    # The largest 64-bit integer is no float: it would round up, and then wrap.
+    top = float(limits.max) if dtype.itemsize < 8 else math.nextafter(limits.max, 0)
+    rounded = np.rint(values).clip(limits.min, top)
+    rounded[np.isnan(rounded)] = 0
+    result = rounded.astype(dtype)
+    if dtype.itemsize == 8:
+        result[values > top] = limits.max
+    return result

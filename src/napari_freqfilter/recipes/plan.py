@@ -1,0 +1,79 @@
+"""A recipe, checked against one image and ready to run."""
+
+import itertools
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Self
+
+import numpy as np
+
+from ..engine.inputs import working_dtype
+from ..engine.layout import Layout
+from ..filters.algebra import Filter, Symmetry
+from ..filters.grid import Geometry
+from ..filters.step import Step
+from .outputs import OutputMap
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is done to an array of one shape and type."""
+
+    #: The steps, with neighbouring filters multiplied into one.
+    stages: tuple[Step, ...]
+    layout: Layout
+    boundary: str
+    keep_mean: bool
+    output: OutputMap
+
+    @classmethod
+    def of(
+        cls,
+        steps: Sequence[Step],
+        layout: Layout,
+        dtype: np.dtype[Any],
+        boundary: str,
+        keep_mean: bool,
+        output: str,
+    ) -> Self:
+        """Return the plan, or raise a clear error before any work."""
+        for step in steps:
+            step._check(layout.geometry(boundary))
+            if dtype.kind == "c" and not isinstance(step, Filter):
+                raise TypeError(
+                    f"{type(step).__name__} needs a real image, not {dtype}; "
+                    "give it the real part or the magnitude."
+                )
+        stages: list[Any] = []
+        for are_filters, group in itertools.groupby(steps, lambda step: isinstance(step, Filter)):
+            run = list(group)
+            stages += [reduce(operator.mul, run)] if are_filters else run
+        return cls(tuple(stages), layout, boundary, keep_mean, OutputMap.of(output, dtype, steps))
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.layout.geometry(self.boundary)
+
+    @property
+    def float_dtype(self) -> np.dtype[Any]:
+        """The type of the result before its output mapping."""
+        return working_dtype(self.output.source)
+
+    @property
+    def plane_bytes(self) -> int:
+        return math.prod(self.layout.plane_shape) * self.float_dtype.itemsize
+
+    @property
+    def working_bytes(self) -> int:
+        """About how much memory one plane takes while it is filtered, beyond its result."""
+        ndim = self.geometry.ndim
+        planes = 2 ** (ndim - 1) if self.boundary == "zero" else 0
+        for stage in self.stages:
+            if not isinstance(stage, Filter):
+                planes = max(planes, 8)
+            elif self.boundary == "mirror" and stage._symmetry is not Symmetry.EVEN:
+                planes = max(planes, 2 ** (ndim - 1))
+        return self.plane_bytes * (planes + min(len(self.stages), 2))

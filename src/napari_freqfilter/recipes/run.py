@@ -1,0 +1,157 @@
+"""Run a plan in memory, plane by plane."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..engine.gaps import split_gaps
+from ..engine.inputs import require_memory
+from ..engine.job import Job
+from ..engine.planes import Context, Forward
+from ..filters.algebra import Filter
+from ..filters.grid import Array
+from ..steps.base import Procedure
+from .outputs import OutputMap
+from .plan import Plan
+
+_MAPPED_AT_ONCE = 2**18
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some planes of the source with their gaps filled, and perhaps their forward transform."""
+
+    planes: Array
+    gaps: Array | None
+    forward: Forward | None = None
+
+    @classmethod
+    def read(cls, planes: Array, job: Job) -> Self:
+        return cls(*split_gaps(planes, job))
+
+    def transformed(self, context: Context) -> Self:
+        forward = Forward(self.planes, context)
+        forward.keep_spectrum(context.job)
+        return replace(self, forward=forward)
+
+
+def run(image: Any, plan: Plan, job: Job, prepared: Sequence[Batch] | None = None) -> Array:
+    """Return the finished result. `prepared` holds the layout's batches, read beforehand."""
+    mapped = plan.output.name != "float"
+    pixel_bytes = plan.float_dtype.itemsize + mapped * plan.output.dtype.itemsize
+    require_memory(math.prod(image.shape) * pixel_bytes + plan.working_bytes)
+    result = run_unmapped(image, plan, job, prepared)
+    if mapped:
+        output = measured(plan.output, result[plan.layout.filtered], job)
+        result = finish(result, image, plan, output, job)
+    return result
+
+
+def run_unmapped(
+    image: Any, plan: Plan, job: Job, prepared: Sequence[Batch] | None = None
+) -> Array:
+    """Return the float result, before the output mapping."""
+    layout = plan.layout
+    result = np.empty(layout.shape, plan.float_dtype)
+    if layout.has_alpha:
+        result[..., 3] = image[..., 3]
+    indices = layout.batches()
+    shared = Context(plan.geometry, plan.boundary, job, {} if len(indices) > 1 else None)
+
+    def run_batch(number: int, job: Job) -> None:
+        index = indices[number]
+        batch = prepared[number] if prepared else Batch.read(layout.planes(image, index), job)
+        _run_stages(batch, plan, replace(shared, job=job), layout.planes(result, index))
+
+    for_each_batch(run_batch, len(indices), plan.plane_bytes, job)
+    return result
+
+
+def for_each_batch(
+    work: Callable[[int, Job], None], count: int, plane_bytes: int, job: Job
+) -> None:
+    """Give each thread planes of its own if there are enough small ones, else share each plane."""
+    if count >= 4 * job.workers and plane_bytes <= 2**25:
+        job.each(lambda number: work(number, job.single()), range(count))
+    else:
+        for number in range(count):
+            work(number, job.part(number, count))
+            job.report((number + 1) / count)
+
+
+def _run_stages(batch: Batch, plan: Plan, context: Context, out: Array) -> None:
+    current = batch.planes
+    for number, stage in enumerate(plan.stages):
+        here = replace(context, job=context.job.part(number, len(plan.stages)))
+        # The passes work in the target's memory, which is slow unless it is contiguous.
+        is_last = number == len(plan.stages) - 1 and out.flags.c_contiguous
+        target = out if is_last else np.empty(out.shape, out.dtype)
+        if isinstance(stage, Filter):
+            forward = batch.forward if number == 0 and batch.forward else Forward(current, here)
+            forward.apply(stage, here, target)
+        elif isinstance(stage, Procedure):
+            _run_procedure(stage, current, here, target)
+        current = target
+    if current is not out:
+        out[...] = current
+    if plan.keep_mean:
+        out += _means(batch.planes, batch.gaps) - _means(out, batch.gaps)
+    if batch.gaps is not None:
+        out[batch.gaps] = np.nan
+
+
+def _run_procedure(stage: Procedure, planes: Array, context: Context, out: Array) -> None:
+    for index, plane in enumerate(planes):
+        context.job.check()
+        processed = stage._run(np.ascontiguousarray(plane, out.dtype), context)
+        with np.errstate(over="ignore"):
+            out[index] = processed
+    if not np.isfinite(out).all():
+        raise ValueError(
+            f"The result of {type(stage).__name__} is too large for {out.dtype}; "
+            "use smaller gains, or scale the image down."
+        )
+
+
+def _means(planes: Array, gaps: Array | None) -> Array:
+    axes = tuple(range(1, planes.ndim))
+    precise = np.complex128 if planes.dtype.kind == "c" else np.float64
+    if gaps is None:
+        return planes.mean(axes, precise, keepdims=True)
+    counts = np.maximum((~gaps).sum(axes, keepdims=True), 1)
+    return planes.sum(axes, precise, keepdims=True, where=~gaps) / counts
+
+
+def _pieces(array: Array, job: Job) -> Any:
+    """Yield flat pieces of an array, small enough that float64 copies of them do not matter."""
+    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+    for piece in np.nditer(array, flags, order="C", buffersize=_MAPPED_AT_ONCE):
+        job.check()
+        yield piece
+
+
+def measured(output: OutputMap, values: Array, job: Job) -> OutputMap:
+    """Return a mapping that has seen what it needs to of the whole float result."""
+    if output.needs_extremes:
+        output = output.with_extremes(map(output.extremes_of, _pieces(values, job)))
+    if output.needs_histogram:
+        output = output.with_histogram(map(output.histogram_of, _pieces(values, job)))
+    return output
+
+
+def finish(values: Array, source: Any, plan: Plan, output: OutputMap, job: Job) -> Array:
+    """Return the float result, or a block of it that has all its colours, after the mapping."""
+    result = np.empty(values.shape, output.dtype)
+    flat, start = result.reshape(-1), 0
+    for piece in _pieces(values, job):
+        flat[start : start + piece.size] = output(piece)
+        start += piece.size
+    if plan.layout.has_alpha:
+        result[..., 3] = output.alpha(source[..., 3])
+    if np.ma.isMaskedArray(source) and result.dtype.kind in "biu":
+        # These types have no NaN, so the gaps stay masked.
+        return np.ma.masked_array(result, np.isnan(values))
+    return result
