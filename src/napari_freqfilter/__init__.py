@@ -6,6 +6,7 @@ Importing this package imports no napari, Qt, dask or pint; each comes when it i
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .analysis.peaks import find_peaks
 from .analysis.spectrum import spectrum
 from .filters.directional import StripeReject, WedgeReject
 from .filters.enhance import DifferenceOfGaussians, Emphasis, Laplacian, RemoveMean, Sharpen
@@ -18,6 +19,7 @@ from .recipes.apply import apply, prepare
 from .recipes.recipe import Recipe
 from .steps.homomorphic import Homomorphic
 from .steps.imagej import ImageJBandpass
+from .steps.periodic_noise import PeriodicNoise
 
 if TYPE_CHECKING:
     from .viewer.results import add_filtered
@@ -39,6 +41,7 @@ __all__ = [
     "Mask",
     "NotchPass",
     "NotchReject",
+    "PeriodicNoise",
     "Recipe",
     "RemoveMean",
     "Sharpen",
@@ -48,6 +51,7 @@ __all__ = [
     "add_filtered",
     "add_spectrum",
     "apply",
+    "find_peaks",
     "prepare",
     "spectrum",
 ]

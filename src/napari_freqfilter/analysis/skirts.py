@@ -1,0 +1,127 @@
+"""The skirt of power round a peak whose pattern varies in strength, and its removal.
+
+A halftone screen, or interference that saturates, is stronger in some parts of a picture than in
+others. Subtracting one even wave leaves the difference, which lies round the peak.
+"""
+
+import numpy as np
+from scipy import fft
+
+from ..engine.job import Job
+from ..filters.grid import Array
+from .tapered import (
+    TaperedSpectrum,
+    first_of_each,
+    separations,
+    wrapped,
+)
+
+SHORTEST_SIDE = 32  # with fewer bins a skirt has no surroundings to stand out from
+_NEAR = np.array([1.2, 2, 3, 4])  # bins from the peak
+_FAR = np.arange(8.0, 21)
+_SPOKES = 32
+_WIDEST = 0.1  # cycles/px
+_MARGIN = 24  # pixels over which the pattern is carried on beyond the borders
+_CONTINUATIONS = 3
+
+
+def power_near(spectrum: TaperedSpectrum, bins: Array) -> Array:
+    """Return the typical power within a few bins of each position."""
+    power: Array = np.median(_rings(spectrum, bins, _NEAR[:, None]), axis=(1, 2))
+    return power
+
+
+def has_skirt(rest: TaperedSpectrum, bins: Array, *, among_others: bool = False) -> Array:
+    """Tell which positions have a skirt, in a spectrum from which the even waves are gone.
+
+    A skirt falls away in every direction, unlike a ridge of the picture's own. Once a pattern is
+    known to vary (`among_others`, or two clear skirts here), fainter skirts count too.
+    """
+    if min(rest.shape) < SHORTEST_SIDE or not len(bins):
+        return np.zeros(len(bins), bool)
+    near = power_near(rest, bins)
+    far = _rings(rest, bins, _FAR[:, None])
+    around = np.median(far, axis=(1, 2))
+    ridge = np.median(np.concatenate(np.split(far, 2, axis=2), axis=1), axis=1).max(axis=1)
+    # Zero frequency has a skirt too: the picture.
+    fast = np.linalg.norm(wrapped(bins, rest.shape), axis=1) > _FAR[0] + _NEAR[-1]
+    clear: Array = fast & (near > 3.5 * around) & (near > 2.5 * ridge)
+    if among_others or clear.sum() >= 2:
+        clear = fast & (near > 2 * around)
+    return clear
+
+
+def skirts_of_harmonics(rest: TaperedSpectrum, bins: Array) -> Array:
+    """Return the sums and differences of the first four `bins` that have a skirt and no wave.
+
+    A harmonic that has one sign in the shadows and the other in the highlights averages to
+    nothing, so it has no peak, yet it shows in both.
+    """
+    if has_skirt(rest, bins[:4]).sum() < 2:
+        return np.empty((0, 2))
+    mixed = np.stack([bins[:4, None] + sign * bins[:4] for sign in (1, -1)], axis=1)
+    mixed = wrapped(mixed.reshape(-1, 2), rest.shape)
+    mixed = mixed[has_skirt(rest, mixed, among_others=True)]
+    mixed = mixed[separations(mixed, bins, rest.shape).min(axis=1) > 2]
+    new: Array = mixed[first_of_each(mixed, rest.shape, 2)]
+    return new
+
+
+def varying_part(rest: Array, spectrum: TaperedSpectrum, bins: Array, job: Job) -> Array:
+    """Return the part of the plane `rest` that the skirts at `bins` hold."""
+    height, width = rest.shape
+    shape = tuple(fft.next_fast_len(length + 2 * _MARGIN, real=True) for length in rest.shape)
+    share = _pattern_share(spectrum, bins, shape)
+    margins = [
+        (_MARGIN, padded - length - _MARGIN)
+        for padded, length in zip(shape, rest.shape, strict=True)
+    ]
+    inside = np.s_[_MARGIN : _MARGIN + height, _MARGIN : _MARGIN + width]
+    # Mirroring would turn an oblique pattern the other way. So only the picture is mirrored, and
+    # the pattern found so far is carried on straight.
+    pattern = np.zeros(shape, np.float32)
+    for _ in range(_CONTINUATIONS):
+        job.check()
+        picture = (rest - pattern[inside]).astype(np.float32)
+        pattern += np.pad(picture, margins, mode="symmetric")
+        pattern = fft.irfft2(fft.rfft2(pattern) * share, shape)
+    return pattern[inside]
+
+
+def _pattern_share(spectrum: TaperedSpectrum, bins: Array, shape: tuple[int, ...]) -> Array:
+    """Return the share of each bin of a real transform of `shape` that belongs to a skirt."""
+    size = np.array(spectrum.shape)
+    kept = np.ones((shape[0], shape[1] // 2 + 1), np.float32)
+    rows, columns = fft.fftfreq(shape[0]), fft.rfftfreq(shape[1])
+    for position in bins:
+        frequency = wrapped(position / size, 1)
+        radii, gains = _notch_profile(spectrum, position)
+        for centre in (frequency, -frequency):
+            down, across = wrapped(rows - centre[0], 1), wrapped(columns - centre[1], 1)
+            near = np.abs(down) < radii[-1], np.abs(across) < radii[-1]
+            distances = np.hypot(down[near[0], None], across[near[1]])
+            patch = np.ix_(*near)
+            kept[patch] = np.minimum(kept[patch], np.interp(distances, radii, gains, right=1))
+    return 1 - kept
+
+
+def _notch_profile(spectrum: TaperedSpectrum, position: Array) -> tuple[Array, Array]:
+    """Return radii in cycles/px out to where a skirt meets the picture, and the gain at each."""
+    size = np.array(spectrum.shape)
+    widest = min(_WIDEST, float(np.linalg.norm(wrapped(position / size, 1))) / 2)
+    radii = np.geomspace(min(1.5 / np.sqrt(size.prod()), widest / 2), widest, 16)
+    power = np.median(_rings(spectrum, position[None], radii[:, None] * size)[0], axis=1) + 1e-30
+    threes = np.lib.stride_tricks.sliding_window_view(np.pad(power, 1, "edge"), 3)
+    foot = int(np.log(threes).sum(axis=1).argmin())
+    picture = np.median(threes[foot])
+    falling = np.maximum.accumulate(np.maximum(power[foot::-1], picture))[::-1]
+    # Wiener's gain, squared: the eye finds a trace of pattern sooner than a trace of blur.
+    return radii[: foot + 1], (picture / falling) ** 2
+
+
+def _rings(spectrum: TaperedSpectrum, bins: Array, radii: Array) -> Array:
+    """Return the power as (position, ring, spoke); `radii` is in bins, by ring and axis."""
+    angles = np.arange(_SPOKES) * 2 * np.pi / _SPOKES
+    rows = bins[:, 0, None, None] + radii[:, :1] * np.sin(angles)
+    columns = bins[:, 1, None, None] + radii[:, -1:] * np.cos(angles)
+    return spectrum.power(np.rint(rows).astype(int), np.rint(columns).astype(int))

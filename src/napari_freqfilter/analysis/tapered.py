@@ -1,0 +1,137 @@
+"""The spectrum of a tapered plane, read at any bin.
+
+Positions here are in bins, as rows of (row, column), and are never wrapped. Phases refer to
+the middle of the plane, where an error in a frequency does not disturb them.
+"""
+
+import numpy as np
+from scipy import fft
+
+from ..filters.grid import Array
+
+Shape = tuple[int, ...]
+
+# The share of each axis that a Tukey window tapers. HANN leaks least; LIGHT wastes few pixels.
+HANN = 1.0
+LIGHT = 0.2
+
+
+def centred_axis(length: int) -> Array:
+    """Return the pixel centres of an axis that runs from -1/2 to 1/2."""
+    return (np.arange(length) + 0.5) / length - 0.5
+
+
+def taper(length: int, share: float) -> Array:
+    """Return a Tukey window with a mean of one, sampled at pixel centres so that none is lost."""
+    rise = np.minimum((1 - 2 * np.abs(centred_axis(length))) / share, 1)
+    window: Array = np.sin(np.pi / 2 * rise) ** 2
+    window /= window.mean()
+    return window
+
+
+def wrapped(bins: Array, length: int | Shape) -> Array:
+    """Return positions folded into the band from -Nyquist up to Nyquist."""
+    period = np.asarray(length)
+    folded: Array = (bins + period / 2) % period - period / 2
+    return folded
+
+
+def separations(these: Array, those: Array, shape: Shape) -> Array:
+    """Return the distance in bins from each of `these` to each of `those` or its opposite."""
+    direct, opposite = (
+        np.linalg.norm(wrapped(these[:, None] + sign * those, shape), axis=-1) for sign in (-1, 1)
+    )
+    nearer: Array = np.minimum(direct, opposite)
+    return nearer
+
+
+def first_of_each(bins: Array, shape: Shape, within: float = 0.5) -> Array:
+    """Tell which positions are not the same as an earlier one, or as its opposite."""
+    first: Array = np.tril(separations(bins, bins, shape) < within, -1).sum(axis=1) == 0
+    return first
+
+
+def standardised(plane: Array) -> tuple[Array, float]:
+    """Return the plane centred on zero and scaled to at most one, and the scale.
+
+    Single precision then holds a faint wave on a huge offset, and powers cannot overflow.
+    """
+    low, high = float(plane.min()), float(plane.max())
+    scale = high / 2 - low / 2
+    centred = np.subtract(plane, low / 2 + high / 2, order="C")
+    if scale > 0:
+        centred /= scale
+    return centred, scale
+
+
+class TaperedSpectrum:
+    """The transform of a real plane under a window, in which a wave reads as its amplitude."""
+
+    def __init__(self, plane: Array, share: float) -> None:
+        self.shape: Shape = plane.shape
+        down, across = (taper(length, share).astype(np.float32) for length in plane.shape)
+        tapered = plane.astype(np.float32)
+        tapered -= down @ tapered @ across / plane.size
+        tapered *= down[:, None] * (2 / plane.size)
+        tapered *= across
+        self._half: Array = fft.rfft2(tapered)
+        #: Squared magnitudes, for the columns of non-negative frequency.
+        self.half_power: Array = self._half.real**2 + self._half.imag**2
+
+    def power(self, rows: Array, columns: Array) -> Array:
+        """Return the squared magnitude at whole bins."""
+        power: Array = self.half_power[self._stored(rows, columns)[:2]]
+        return power
+
+    def values(self, rows: Array, columns: Array) -> Array:
+        """Return the complex amplitude at whole bins."""
+        stored_rows, stored_columns, mirrored = self._stored(rows, columns)
+        stored = self._half[stored_rows, stored_columns]
+        values: Array = np.where(mirrored, stored.conj(), stored)
+        for bins, length in zip((rows, columns), self.shape, strict=True):
+            values *= np.exp(1j * np.pi * bins * (length - 1) / length)
+        return values
+
+    def is_summit(self, bins: Array) -> Array:
+        """Tell which whole bins are at least as strong as their eight neighbours."""
+        step = np.arange(-1, 2)
+        around = self.power(bins[:, 0, None, None] + step[:, None], bins[:, 1, None, None] + step)
+        # A bin and its opposite can be neighbours, and differ by rounding alone.
+        summit: Array = around[:, 1, 1] >= around.max(axis=(1, 2)) * (1 - 1e-5)
+        return summit
+
+    def strongest_summits(self, centres: Array, reach: Array | float) -> tuple[Array, Array]:
+        """Return the strongest summit within `reach` bins of each centre, and if there is one."""
+        extents = np.minimum(np.ceil(reach), np.array(self.shape) // 2).astype(int)
+        spans = [np.arange(-extent, extent + 1) for extent in extents]
+        offsets = np.stack(np.meshgrid(*spans, indexing="ij"), axis=-1).reshape(-1, 2)
+        bins = np.rint(centres).astype(int)[:, None] + offsets
+        distances = np.linalg.norm((bins - centres[:, None]) / reach, axis=-1)
+        usable = (distances <= 1) & wrapped(bins, self.shape).any(axis=-1)
+        usable[usable] = self.is_summit(bins[usable])
+        # Of equals, such as a summit and its opposite, the nearer wins.
+        scores = (self.power(bins[..., 0], bins[..., 1]) + 1e-30) * (1 - 1e-4 * distances)
+        best = np.where(usable, scores, -1).argmax(axis=1)
+        return bins[np.arange(len(bins)), best], usable.any(axis=1)
+
+    def between_bins(self, bins: Array) -> tuple[Array, Array]:
+        """Return the position and amplitude of the wave behind each summit of a Hann spectrum."""
+        centre = np.sqrt(self.power(*bins.T)).astype(float)
+        positions, amplitudes = bins.astype(float), centre.copy()
+        for axis, step in enumerate(np.eye(2, dtype=int)):
+            before, after = (np.sqrt(self.power(*(bins + side).T)) for side in (-step, step))
+            total = np.maximum(before + 2 * centre + after, np.finfo(float).tiny)
+            offset = np.clip(2 * (after - before) / total, -0.5, 0.5)
+            positions[:, axis] += offset
+            amplitudes *= (1 - offset**2) / np.sinc(offset)
+        return positions, amplitudes
+
+    def _stored(self, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
+        height, width = self.shape
+        columns = columns % width
+        mirrored = columns > width // 2
+        return (
+            np.where(mirrored, -rows % height, rows % height),
+            np.where(mirrored, width - columns, columns),
+            mirrored,
+        )

@@ -1,0 +1,62 @@
+"""Removing repeating patterns."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY
+from typing import Annotated
+
+import numpy as np
+
+from ..analysis.patterns import find_pattern, remove_pattern
+from ..analysis.peaks import SENSITIVITY
+from ..engine.planes import Context
+from ..filters.fields import FrequencyUnit, Positions
+from ..filters.grid import Array, Geometry
+from ..filters.step import step
+from .base import Procedure
+
+
+@step
+class PeriodicNoise(Procedure):
+    """Remove repeating patterns, such as interference or a halftone screen, up to the borders.
+
+    Each wave's frequency, amplitude and phase are fitted, and the wave is subtracted. Where the
+    pattern's strength varies over the image, a notch as wide as its skirt takes the rest. Pixels
+    that the pattern drove to the end of the range are estimated from their neighbours.
+    The boundary makes no difference.
+
+    Parameters
+    ----------
+    at : list of positions, optional
+        Each in array-axis order, (row, column), in `unit`, and within about a bin of its peak.
+        A position with no peak is passed over. None means those that `find_peaks` gives for each
+        plane. With none, the plane comes back unchanged.
+    sensitivity : float
+        As for `find_peaks`; used only when `at` is None.
+    unit : str
+        As for `NotchReject`.
+    """
+
+    at: Annotated[
+        Sequence[Sequence[float]] | None,
+        Positions("The peaks to remove; without any given, they are found.", optional=True),
+    ] = None
+    _: KW_ONLY
+    sensitivity: Annotated[float, SENSITIVITY] = 0.5
+    unit: FrequencyUnit = "cycles/px"
+
+    def _check(self, geometry: Geometry) -> None:
+        if geometry.ndim > 2:
+            raise ValueError(
+                f"PeriodicNoise works on lines and planes, but axes names {geometry.ndim}; "
+                "transform one or two."
+            )
+        super()._check(geometry)
+
+    def _run(self, plane: Array, context: Context) -> Array:
+        flat = np.atleast_2d(plane)
+        if self.at is None:
+            marks = find_pattern(flat, self.sensitivity, context.job).bins
+        else:
+            frequencies = np.reshape(self.at, (-1, plane.ndim)) / context.geometry.scales(self.unit)
+            marks = np.pad(frequencies, [(0, 0), (2 - plane.ndim, 0)]) * flat.shape
+        return remove_pattern(flat, marks, context.job).reshape(plane.shape)
