@@ -20,3 +20,11 @@ def shared():
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture
+def model():
+    """A viewer with no window, and no Qt."""
+    from napari.components import ViewerModel
+
+    return ViewerModel()

@@ -1,0 +1,83 @@
+"""The images under File ▸ Open Sample: generated, or built on those inside scikit-image."""
+
+from typing import Any
+
+import numpy as np
+import skimage.data
+
+from ..filters.grid import Array
+
+LayerData = list[tuple[Array, dict[str, Any], str]]
+
+
+def _wave(shape: tuple[int, ...], row: float, column: float, phase: float = 0) -> Array:
+    rows, columns = np.ogrid[: shape[0], : shape[1]]
+    return np.cos(2 * np.pi * (row * rows + column * columns) + phase)
+
+
+def pattern() -> LayerData:
+    """Return a test pattern: a spoked wheel, rings, squares, bars and noise."""
+    image = np.full((512, 512), 200.0)
+    rows, columns = np.ogrid[:512, :512]
+    wheel = np.hypot(rows - 140, columns - 136) < 112
+    image[wheel] = np.where(np.sin(18 * np.arctan2(rows - 140, columns - 136)) > 0, 30, 240)[wheel]
+    radius = np.hypot(rows - 140, columns - 380)
+    image[radius < 108] = (135 + 105 * np.cos(np.pi * radius**2 / 360))[radius < 108]
+    left = 26
+    for side in (2, 4, 8, 12, 18, 26, 38, 52, 68):
+        image[312 - side // 2 : 312 + side // 2, left : left + side] = 30
+        left += side + 29
+    left = 26
+    for width in (1, 2, 3, 5, 8, 12):
+        for _ in range(3):
+            image[380:486, left : left + width] = 30
+            left += 2 * width
+        left += 12
+    rng = np.random.default_rng(0)
+    for left, level in ((300, 70), (398, 160)):
+        image[380:486, left : left + 88] = rng.normal(level, 28, (106, 88))
+    return [(image.clip(0, 255).round().astype(np.uint8), {"name": "Test pattern"}, "image")]
+
+
+def periodic_noise() -> LayerData:
+    """Return scikit-image's phase image of a cell, at 0.107 µm/px, under three waves."""
+    cell = skimage.data.cell().astype(np.float32)
+    waves = [(22, 0.0713, 0.1187, 0.4), (16, -0.1631, 0.0529, 2.0), (12, 0.0214, -0.2743, 4.1)]
+    noisy = cell + sum(height * _wave(cell.shape, *wave) for height, *wave in waves)
+    settings = {"name": "Cell with periodic noise", "scale": (0.107, 0.107), "units": ("um", "um")}
+    return [(noisy.astype(np.float32), settings, "image")]
+
+
+def striped_stack() -> LayerData:
+    """Return round cells in a volume, under horizontal stripes like a light sheet's shadows."""
+    from scipy.ndimage import gaussian_filter, gaussian_filter1d
+
+    rng = np.random.default_rng(1)
+    shape, spacing = (24, 256, 320), (1.0, 0.25, 0.25)
+    grids = np.ogrid[: shape[0], : shape[1], : shape[2]]
+    volume = np.zeros(shape, np.float32)
+    for _ in range(45):
+        centre, radius = rng.random(3) * shape, rng.uniform(3, 6)
+        offsets = [(grid - c) * size for grid, c, size in zip(grids, centre, spacing, strict=True)]
+        volume[sum(offset**2 for offset in offsets) < radius**2] = rng.uniform(0.5, 1)
+    texture = gaussian_filter(rng.normal(size=shape), (0.5, 2, 2))
+    volume = gaussian_filter(volume * (1 + 0.15 * texture / texture.std()), (0.5, 1, 1))
+    stripes = gaussian_filter1d(rng.normal(size=shape[:2]), 0.8)[..., None]
+    counts = rng.poisson((900 + 1800 * volume + 280 * stripes).clip(0))
+    settings = {"name": "Striped stack", "scale": spacing, "units": ("um",) * 3}
+    return [(counts.astype(np.uint16), settings, "image")]
+
+
+def uneven_light() -> LayerData:
+    """Return scikit-image's photograph of a page that is lit from one side."""
+    return [(skimage.data.page(), {"name": "Unevenly lit page"}, "image")]
+
+
+def lattice() -> LayerData:
+    """Return a hexagonal lattice of atomic columns, at 0.02 nm/px, with few counts a pixel."""
+    shape = (384, 384)
+    angles = np.radians([10, 70, 130])
+    columns = sum(_wave(shape, 0.081 * np.sin(a), 0.081 * np.cos(a)) for a in angles)
+    counts = np.random.default_rng(2).poisson(6 + np.exp(0.6 * columns))
+    settings = {"name": "Noisy lattice", "scale": (0.02, 0.02), "units": ("nm", "nm")}
+    return [(counts.astype(np.uint8), settings, "image")]

@@ -1,0 +1,154 @@
+"""The working layers of one widget: made once, updated in place, and removed together."""
+
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+from weakref import WeakSet
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer, Points
+
+from ..filters.grid import Array
+from .placement import Box, Panels, Placement
+from .source import METADATA_KEY
+
+_WORKING: WeakSet[Layer] = WeakSet()
+
+
+def is_working(layer: Layer) -> bool:
+    """Tell whether a layer belongs to an open widget. The user's copy of one does not."""
+    return layer in _WORKING
+
+
+def source_choices(viewer: ViewerModel) -> list[Image]:
+    """Return the layers that a widget can work on."""
+    return [layer for layer in viewer.layers if isinstance(layer, Image) and not is_working(layer)]
+
+
+def default_source(viewer: ViewerModel) -> Image | None:
+    """Return the selected image, or else the top one."""
+    choices = source_choices(viewer)
+    selected = [layer for layer in choices if layer in viewer.layers.selection]
+    return (selected or choices)[-1] if choices else None
+
+
+class Stage:
+    """Layers by key, never by name: the user may rename one, and one they delete is made again."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self.viewer = viewer
+        self._layers: dict[str, Layer] = {}
+        #: What was last set on each layer. Only changes are set, so the user's own settings last.
+        self._settings: dict[str, dict[str, Any]] = {}
+
+    def get(self, key: str) -> Any:
+        """Return a layer, or None if it is not in the viewer."""
+        layer = self._layers.get(key)
+        return layer if layer is not None and layer in self.viewer.layers else None
+
+    @property
+    def layers(self) -> list[Layer]:
+        return [layer for layer in self._layers.values() if layer in self.viewer.layers]
+
+    def image(
+        self, key: str, data: Array, place: Placement, *, role: str | None = None, **settings: Any
+    ) -> Image:
+        """Show an array; a last axis beyond the placement's is colour. The role is the key's."""
+        rgb = data.ndim > len(place.axes)
+        lifted = place.lift(data)
+        if (layer := self.get(key)) is not None and layer.rgb != rgb:
+            self.remove(key)
+        return self.show(key, Image, lifted, place, role=role, fixed={"rgb": rgb}, **settings)
+
+    def show(
+        self,
+        key: str,
+        kind: Callable[..., Layer],
+        data: Any,
+        place: Placement,
+        *,
+        role: str | None = None,
+        fixed: dict[str, Any] | None = None,
+        **settings: Any,
+    ) -> Any:
+        """Show any kind of layer. `fixed` is set once; `data` None leaves the data as it is."""
+        settings = {"name": key.capitalize(), **settings, **place.properties()}
+        layer = self.get(key)
+        if layer is None or layer.ndim != place.ndim:
+            self.remove(key)
+            metadata = {METADATA_KEY: {"role": role or key}}
+            layer = self._layers[key] = kind(data, metadata=metadata, **(fixed or {}), **settings)
+            _WORKING.add(layer)
+            selected = list(self.viewer.layers.selection)
+            self.viewer.add_layer(layer)
+            self.viewer.layers.selection = selected
+        else:
+            if data is not None and data is not layer.data:
+                layer.data = data
+            for name, value in settings.items():
+                if not _same(self._settings[key].get(name), value):
+                    if name == "contrast_limits":
+                        layer.contrast_limits_range = value
+                    setattr(layer, name, value)
+        self._settings[key] = settings
+        return layer
+
+    def captions(self, panels: Panels, captions: Sequence[tuple[str, Box]]) -> Points:
+        """Write a line of text above each box."""
+        place = Placement.world(panels.source)
+        points = place.lift_points(np.array([panels.caption_point(box) for _, box in captions]))
+        # Above the edge by a share of the panel, as napari has no anchor for "centred, above".
+        points[:, place.own[panels.down]] -= 1.5 * panels.gap
+        background = self.viewer.canvas.background_color
+        text = {
+            "string": {"array": [caption for caption, _ in captions]},
+            "color": "black" if np.mean(background[:3]) > 0.5 else "white",
+            "size": 10,
+            "anchor": "center",
+        }
+        layer = self.get("captions")
+        if layer is not None and np.array_equal(layer.data, points):
+            points = layer.data
+        else:
+            self._settings.get("captions", {}).pop("text", None)
+        unseen = {"face_color": "transparent", "border_color": "transparent", "size": 0}
+        fixed = {**unseen, "blending": "translucent_no_depth"}
+        layer = self.show("captions", Points, points, place, fixed=fixed, text=text)
+        layer.editable = False
+        return layer
+
+    def remove(self, *keys: str) -> None:
+        for key in keys:
+            layer = self.get(key)
+            self._layers.pop(key, None)
+            self._settings.pop(key, None)
+            if layer is not None:
+                self.viewer.layers.remove(layer)
+
+    def keep_only(self, keys: Collection[str]) -> None:
+        self.remove(*[key for key in self._layers if key not in keys])
+
+    def clear(self) -> None:
+        self.keep_only(())
+
+    def raise_to_top(self, *keys: str) -> None:
+        """Put these layers above all others, in this order."""
+        layers = self.viewer.layers
+        wanted = [layer for layer in map(self.get, keys) if layer is not None]
+        if wanted and list(layers)[-len(wanted) :] != wanted:
+            selected = list(layers.selection)
+            for layer in wanted:
+                layers.move(layers.index(layer), len(layers))
+            layers.selection = selected
+
+    def fit(self, *others: Layer) -> None:
+        """Bring these layers and all of ours into view."""
+        layers = [layer for layer in (*others, *self.layers) if layer in self.viewer.layers]
+        if layers:
+            self.viewer.fit_to_view(layers=layers, margin=0.06)
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(old, np.ndarray) or isinstance(new, np.ndarray):
+        return np.array_equal(old, new)
+    return old is new or (type(old) is type(new) and bool(old == new))

@@ -1,0 +1,138 @@
+"""What the three dock widgets share: a scrolling body, threads, progress, and closing."""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from magicgui.widgets import Container
+from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer, Signal
+from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea, QSizePolicy, QWidget
+
+from ..viewer.source import check_viewer
+from ..viewer.tasks import Tasks
+from .parts import button, column, row
+
+_TICK_MILLISECONDS = 100
+#: Work that is over sooner than this many ticks never shows the bar, which would only flicker.
+_TICKS_BEFORE_SHOWING = 3
+
+
+class _Courier(QObject):
+    """Carries finished work to the GUI thread, and notices when the dock goes."""
+
+    woken = Signal()
+
+    def __init__(self, tasks: Tasks, on_close: Callable[[], None]) -> None:
+        super().__init__()
+        self._tasks, self._on_close = tasks, on_close
+        self.woken.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+
+    def wake(self) -> None:
+        with contextlib.suppress(RuntimeError):  # Qt has shut down while the thread was ending.
+            self.woken.emit()
+
+    def _deliver(self) -> None:
+        self._tasks.deliver()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        # napari closes a dock by taking its widget out; it sends that no close event.
+        taken_out = event.type() == QEvent.Type.ParentChange and watched.parent() is None
+        if taken_out or event.type() == QEvent.Type.Close:
+            self._on_close()
+        return False
+
+
+class _Body(QScrollArea):
+    def sizeHint(self) -> QSize:
+        return QSize(350, 560)
+
+
+class Progress(QWidget):
+    """A bar and a Cancel button for whichever of some lanes is at work."""
+
+    def __init__(self, tasks: Tasks, lanes: Mapping[str, str]) -> None:
+        """`lanes` maps each lane to what the bar says of it; the first at work is shown."""
+        super().__init__()
+        self._tasks, self._lanes, self._ticks = tasks, lanes, 0
+        self.on_cancel: Callable[[str], object] = lambda lane: None
+        self.bar = QProgressBar()
+        self.bar.setToolTip("How much of the work is done.")
+        self.cancel = button("Cancel", "Stop this work. Nothing is changed.", self._cancel)
+        self.setLayout(row(self.bar, self.cancel, stretch=(1, 0)).layout())
+        self.hide()
+        self.timer = QTimer(self)
+        self.timer.timeout.connect(self.refresh)
+        self.timer.start(_TICK_MILLISECONDS)
+
+    @property
+    def _lane(self) -> str | None:
+        return next((lane for lane in self._lanes if self._tasks.is_busy(lane)), None)
+
+    def refresh(self) -> None:
+        lane = self._lane
+        self._ticks = self._ticks + 1 if lane else 0
+        self.setHidden(self._ticks < _TICKS_BEFORE_SHOWING)
+        if lane:
+            self.bar.setFormat(f"{self._lanes[lane]} %p%")
+            self.bar.setValue(round(100 * (self._tasks.progress(lane) or 0)))
+
+    def _cancel(self) -> None:
+        if lane := self._lane:
+            self._tasks.cancel(lane)
+            self.on_cancel(lane)
+        self.refresh()
+
+
+class Dock(Container):
+    """The base of a dock widget. A subclass calls `_lay_out`, and overrides `_release`."""
+
+    def __init__(self, viewer: Any, tasks: Tasks, lanes: Mapping[str, str]) -> None:
+        super().__init__(labels=False)
+        self._viewer = check_viewer(viewer)
+        self._tasks = tasks
+        self._is_closed = False
+        self._subscriptions: list[tuple[Any, Callable[..., object]]] = []
+        self._courier = _Courier(tasks, self._shut)
+        tasks.wake = self._courier.wake
+        self._progress = Progress(tasks, lanes)
+        self.native.installEventFilter(self._courier)
+        self.native.destroyed.connect(lambda: self._shut())
+
+    def _lay_out(self, body: list[Any], footer: list[Any]) -> None:
+        """Put `body` in a scroll area, above a `footer` and a progress bar that stay in view."""
+        content = column(*body)
+        content.layout().setContentsMargins(0, 0, 4, 0)
+        content.layout().addStretch()
+        self._body = _Body()
+        self._body.setWidget(content)
+        self._body.setWidgetResizable(True)
+        self._body.setFrameShape(QFrame.Shape.NoFrame)
+        self._body.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._body.setMinimumWidth(330)
+        self.margins = (6, 4, 2, 4)
+        self.native.layout().addWidget(self._body, 1)
+        self.native.layout().addWidget(column(*footer, self._progress))
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def _listen(self, event: Any, callback: Callable[..., object]) -> None:
+        """Connect to a napari event or a psygnal signal until the widget closes."""
+        event.connect(callback)
+        self._subscriptions.append((event, callback))
+
+    def _later(self, callback: Callable[[], object], milliseconds: int = 0) -> None:
+        """Call back once Qt is idle, unless the widget has closed by then."""
+        QTimer.singleShot(milliseconds, lambda: None if self._is_closed else callback())
+
+    def _shut(self) -> None:
+        if self._is_closed:
+            return
+        self._is_closed = True
+        self._tasks.cancel()
+        for event, callback in self._subscriptions:
+            event.disconnect(callback)
+        with contextlib.suppress(RuntimeError):  # Qt may already have destroyed it.
+            self._progress.timer.stop()
+        self._release()
+
+    def _release(self) -> None:
+        """Remove the working layers and callbacks. Touch no Qt widget: it may be gone."""

@@ -1,0 +1,151 @@
+"""Small pieces that every widget is laid out with."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, PushButton
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+from superqt import QCollapsible
+
+
+def native(widget: Any) -> QWidget:
+    """Return the Qt widget of a magicgui widget, or a Qt widget itself."""
+    return getattr(widget, "native", widget)
+
+
+class Note(QLabel):
+    """Wrapped plain text that takes no room while it is empty. Markup in it stays text."""
+
+    def __init__(self, text: str = "", *, is_problem: bool = False) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        # A long word, such as a path, must not widen the dock.
+        policy = self.sizePolicy()
+        policy.setHorizontalPolicy(QSizePolicy.Policy.Ignored)
+        self.setSizePolicy(policy)
+        if is_problem:
+            self.setStyleSheet("color: #e5533d;")  # Legible in both themes.
+        self.setText(text)
+        if not text:
+            self.hide()
+
+    def say(self, text: str | None) -> None:
+        if (text or "") != self.text():
+            self.setText(text or "")
+            self.setHidden(not text)
+
+
+def row(*widgets: Any, stretch: Sequence[int] = ()) -> QWidget:
+    """Return widgets side by side; `stretch` gives their shares of the spare width."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for index, widget in enumerate(widgets):
+        layout.addWidget(native(widget), stretch[index] if stretch else 0)
+    return holder
+
+
+def column(*widgets: Any) -> QWidget:
+    """Return widgets one above the other."""
+    holder = QWidget()
+    layout = QVBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(native(widget))
+    return holder
+
+
+class Form(QWidget):
+    """Captioned controls, one to a row."""
+
+    def __init__(self, *rows: tuple[str | None, Any]) -> None:
+        super().__init__()
+        self._layout = QFormLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setSpacing(4)
+        self._layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        for caption, widget in rows:
+            self.add(caption, widget)
+
+    def add(self, caption: str | None, widget: Any) -> None:
+        """Add a row; with no caption, the widget takes its whole width."""
+        if caption is None:
+            self._layout.addRow(native(widget))
+        else:
+            label = QLabel(caption)
+            label.setWordWrap(len(caption) > 16)
+            self._layout.addRow(label, native(widget))
+
+    def show_row(self, widget: Any, visible: bool) -> None:
+        for part in (native(widget), self._layout.labelForField(native(widget))):
+            if part is not None:
+                part.setHidden(not visible)
+
+
+def folded(title: str, content: QWidget, tooltip: str) -> QCollapsible:
+    """Return a section that starts folded."""
+    section = QCollapsible(title)
+    section.setDuration(0)
+    section.layout().setContentsMargins(0, 0, 0, 0)
+    section.content().layout().setContentsMargins(4, 2, 0, 4)
+    section.toggleButton().setToolTip(tooltip)
+    section.addWidget(content)
+    # It would stay as tall as its content was when it opened, and clip a message that appears.
+    section.toggled.connect(lambda _: _free_height(section))
+    section._animation.finished.connect(lambda: _free_height(section))
+    return section
+
+
+def _free_height(section: QCollapsible) -> None:
+    if section.isExpanded():
+        section.content().setMaximumHeight(2**24 - 1)
+
+
+def button(text: str, tooltip: str, on_click: Callable[[], object]) -> PushButton:
+    widget = PushButton(text=text, tooltip=tooltip)
+    widget.changed.connect(lambda: on_click())
+    return widget
+
+
+def checkbox(text: str, tooltip: str, on_change: Callable[[bool], object]) -> CheckBox:
+    widget = CheckBox(text=text, tooltip=tooltip)
+    widget.changed.connect(lambda value: on_change(value))
+    return widget
+
+
+def choice(choices: Sequence[Any], tooltip: str, on_change: Callable[[Any], object]) -> ComboBox:
+    """Return a drop-down of values, or of (label, value) pairs, that long labels do not widen."""
+    widget = ComboBox(choices=list(choices), tooltip=tooltip)
+    widget.native.setSizeAdjustPolicy(
+        QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    )
+    widget.native.setMinimumContentsLength(6)
+    widget.changed.connect(lambda value: on_change(value))
+    return widget
+
+
+def show_value(widget: Any, value: Any, choices: Sequence[tuple[str, Any]] | None = None) -> None:
+    """Make a magicgui control follow the state, without that counting as the user's change."""
+    with widget.changed.blocked():
+        if choices is not None:
+            labels = [widget.native.itemText(i) for i in range(widget.native.count())]
+            if list(zip(labels, widget.choices, strict=True)) != list(choices):
+                widget.native.clear()
+                widget.choices = list(choices)
+            if not choices:
+                return
+        if widget.value != value:
+            widget.value = value
