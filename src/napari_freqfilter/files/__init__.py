@@ -1,0 +1,1 @@
+"""Image files: their pixels, axes and pixel size."""

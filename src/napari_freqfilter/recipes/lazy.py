@@ -1,0 +1,133 @@
+"""Run a plan on a dask array, as a graph that any dask scheduler can compute."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.graph_manipulation import bind
+
+from ..engine.job import Job, count_workers
+from ..filters.grid import Array
+from .lazy_limits import goes_in_passes
+from .lazy_passes import unmapped_in_passes
+from .outputs import OutputMap
+from .plan import Plan
+from .run import finish, run_unmapped
+
+#: Planes smaller than this share a task, or the tasks would cost more than the transforms.
+_TASK_PIXELS = 2**18
+
+
+def run_lazily(image: Any, plan: Plan, workers: int | None) -> Any:
+    """Return the finished result as a dask array. Nothing is read or computed yet."""
+    in_passes = goes_in_passes(plan)
+
+    def unmapped(source: Any) -> tuple[Any, Any]:
+        """Return the float result, and in the same chunks what `finish` needs of the source."""
+        if in_passes:
+            values = unmapped_in_passes(source, plan)
+            return values, source.rechunk(values.chunks) if plan.layout.has_alpha else values
+        source = source.rechunk(_whole_planes(source.chunks, plan))
+        work = partial(_filter_block, plan, workers, source.npartitions)
+        meta = np.empty((0,) * source.ndim, plan.float_dtype)
+        return source.map_blocks(work, meta=meta, dtype=meta.dtype, token="freqfilter"), source
+
+    values, source = unmapped(image)
+    if plan.output.name == "float":
+        return values
+
+    is_stack = any(values.numblocks[axis] > 1 for axis in plan.layout.stack_axes)
+    measures: list[Any] = []
+    for measure in [_extremes, _histogram][
+        : plan.output.needs_extremes + plan.output.needs_histogram
+    ]:
+        measures.append(measure(values, plan, measures))
+        if is_stack:
+            # Read and filter afresh once it is known; dask would keep every block till then.
+            values, source = unmapped(bind(image, measures[-1]))
+
+    meta = np.empty((0,) * image.ndim, plan.output.dtype)
+    if np.ma.isMaskedArray(image._meta) and meta.dtype.kind in "biu":
+        meta = np.ma.masked_array(meta)
+    index = tuple(range(image.ndim))
+    return da.blockwise(
+        *(partial(_finish_block, plan), index, values, index, source, index),
+        *_given_whole(measures),
+        concatenate=True,
+        meta=meta,
+        token="freqfilter-output",
+    )
+
+
+def _whole_planes(chunks: tuple[tuple[int, ...], ...], plan: Plan) -> tuple[tuple[int, ...], ...]:
+    """Return chunks of whole planes. A stack's are only cut, so none reads extra planes."""
+    layout = plan.layout
+    room = _TASK_PIXELS // math.prod(layout.plane_shape)
+    result: list[tuple[int, ...]] = [(n,) for n in layout.shape]
+    for axis in reversed(layout.stack_axes):
+        if layout.has_alpha and axis == len(result) - 1:
+            continue
+        step = max(room, 1)
+        result[axis] = tuple(min(step, n - at) for n in chunks[axis] for at in range(0, n, step))
+        room //= max(result[axis])
+    return tuple(result)
+
+
+def _filter_block(plan: Plan, workers: int | None, block_count: int, block: Array) -> Array:
+    # dask runs the blocks side by side, so a block gets only the threads that are left over.
+    job = Job(max(count_workers(workers) // block_count, 1))
+    return run_unmapped(block, replace(plan, layout=replace(plan.layout, shape=block.shape)), job)
+
+
+def _given_whole(measures: list[Any]) -> list[Any]:
+    """Return the arguments by which `blockwise` hands every block the same small arrays."""
+    return [item for n, measure in enumerate(measures, 1) for item in (measure, (-n,))]
+
+
+def _of_each_block(work: Any, values: Any, measures: list[Any], size: int, dtype: type) -> Any:
+    """Return `size` numbers for each block, along a new last axis."""
+    index = tuple(range(values.ndim))
+    return da.blockwise(
+        *(work, (*index, values.ndim), values, index),
+        *_given_whole(measures),
+        new_axes={values.ndim: size},
+        adjust_chunks=dict.fromkeys(index, 1),
+        concatenate=True,
+        meta=np.empty((0,) * (values.ndim + 1), dtype),
+        token="freqfilter-measure",
+    )
+
+
+def _extremes(values: Any, plan: Plan, measures: list[Any]) -> Any:
+    """Return the least value and minus the greatest, so that one reduction finds both."""
+    found = _of_each_block(partial(_block_extremes, plan), values, measures, 2, np.float64)
+    return found.min(axis=tuple(range(values.ndim)))
+
+
+def _histogram(values: Any, plan: Plan, measures: list[Any]) -> Any:
+    bins = len(plan.output.histogram_of(np.empty(0)))
+    counts = _of_each_block(partial(_block_histogram, plan), values, measures, bins, np.int64)
+    return counts.sum(axis=tuple(range(values.ndim)))
+
+
+def _block_extremes(plan: Plan, block: Array) -> Array:
+    low, high = plan.output.extremes_of(block[plan.layout.filtered])
+    return np.array([low, -high], ndmin=block.ndim + 1)
+
+
+def _block_histogram(plan: Plan, block: Array, extremes: Array) -> Array:
+    counts = _knowing(plan.output, extremes).histogram_of(block[plan.layout.filtered])
+    return np.array(counts, ndmin=block.ndim + 1)
+
+
+def _knowing(output: OutputMap, extremes: Any = None, counts: Any = None) -> OutputMap:
+    if extremes is not None:
+        output = output.with_extremes([(float(extremes[0]), float(-extremes[1]))])
+    return output if counts is None else output.with_histogram([counts])
+
+
+def _finish_block(plan: Plan, values: Array, source: Array, *measures: Array) -> Array:
+    return finish(values, source, plan, _knowing(plan.output, *measures), Job())

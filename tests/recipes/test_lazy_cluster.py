@@ -1,0 +1,42 @@
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+
+import napari_freqfilter as ff
+from napari_freqfilter.recipes import lazy_limits
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "1GiB"}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize(
+    ("chunk_size", "method"), [("128MiB", None), ("4KiB", "tasks"), ("4KiB", "p2p")]
+)
+@pytest.mark.parametrize("persisted", [False, True])
+def test_the_same_graph_runs_on_a_cluster(client, rng, chunk_size, method, persisted):
+    image = rng.random((2, 48, 50), np.float32)
+    steps = [ff.NotchReject([(0.1, 0.2)], 0.05), ff.Homomorphic(0.05)]
+    recipe = ff.Recipe(steps, keep_mean=True, output="stretch")
+    source = da.from_array(image, (1, 20, 20))
+    source = source.persist() if persisted else source
+    with dask.config.set({"array.chunk-size": chunk_size, "array.rechunk.method": method}):
+        result = recipe.apply(source)
+    np.testing.assert_allclose(client.compute(result).result(), recipe.apply(image), atol=1e-5)
+
+
+def test_the_workers_memory_limit_is_heeded(client):
+    assert lazy_limits._worker_bytes() == 2**30
+    with dask.config.set({"array.chunk-size": "8GiB"}):
+        plane = da.zeros((16384, 16384), dtype=np.float32, chunks=2048)
+        assert ff.apply(plane, ff.LowPass(0.1)).npartitions > 1
