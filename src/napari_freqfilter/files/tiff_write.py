@@ -67,6 +67,8 @@ def _options(name: str, header: Header, record: Any) -> dict[str, Any]:
 
 def _samples(header: Header) -> dict[str, Any]:
     """Return how the colour samples are stored; left to guess, tifffile takes 3 planes for RGB."""
+    if len(header.shape) == 1:
+        return {"photometric": None}
     kept = header.native.get("tiff", {}).get("photometric")
     is_white_zero = kept == tifffile.PHOTOMETRIC.MINISWHITE and header.dtype.kind != "b"
     options: dict[str, Any] = {"photometric": "miniswhite" if is_white_zero else "minisblack"}

@@ -1,0 +1,156 @@
+"""The `freqfilter` command."""
+
+import contextlib
+import signal
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from types import FrameType
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from ..recipes.recipe import Recipe
+
+#: Exit statuses.
+_SOME_FAILED, _NOTHING_STARTED, _SIGNALLED = 1, 2, 128
+
+app = typer.Typer(
+    help="Filter images in the frequency domain.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.command()
+def apply(
+    recipe: Annotated[Path, typer.Argument(metavar="RECIPE", help="A saved recipe.")],
+    inputs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="INPUT...", help="TIFF, PNG, JPEG, NPY or Zarr files, folders or patterns."
+        ),
+    ],
+    output: Annotated[
+        str,
+        typer.Option("--output", "-o", metavar="OUTPUT", help="A file for one input, or a folder."),
+    ],
+    spacing: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SIZE",
+            help="The pixel size, in place of the file's: 0.1um, one for each transformed axis as "
+            "in 0.5um,0.1um,0.1um, or by name as in z=0.5um.",
+        ),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace results that exist.")
+    ] = False,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on a dask cluster that sees the same files."),
+    ] = None,
+) -> None:
+    """Apply a recipe to image files."""
+    # Here, so that --help needs no dask.
+    from .axes import read_spacing
+    from .batch import Batch
+    from .computing import connected
+    from .paths import pair_up
+
+    with _stopping_on_signals(), contextlib.ExitStack() as stack:
+        try:
+            loaded = Recipe.load(recipe)
+            given = None if spacing is None else read_spacing(spacing)
+            pairs = pair_up(inputs, output)
+            batch = Batch(loaded, given, overwrite, stack.enter_context(connected(scheduler)))
+        except (ValueError, OSError) as error:
+            _stop(_sentence(error), _NOTHING_STARTED)
+
+        failed = []
+        for number, pair in enumerate(pairs, 1):
+            start = f"[{number}/{len(pairs)}] {pair.source}"
+            try:
+                if pair.problem:
+                    raise ValueError(pair.problem)
+                done = batch.apply(pair.source, pair.target)
+            except Exception as error:  # The readers raise errors of every kind on a damaged file.
+                failed.append(str(pair.source))
+                _say(f"{start} failed: {_sentence(error)}", sys.stderr)
+            else:
+                _say(f"{start} -> {pair.target} ({done})", sys.stdout)
+    if failed and len(pairs) > 1:
+        _stop(f"{len(failed)} of {len(pairs)} failed: {', '.join(failed)}", _SOME_FAILED)
+    raise typer.Exit(_SOME_FAILED if failed else 0)
+
+
+@app.command()
+def view(
+    image: Annotated[Path | None, typer.Argument(metavar="[IMAGE]", help="A file to open.")] = None,
+) -> None:
+    """Open napari with the Frequency filter widget running."""
+    if image is not None and not image.exists():
+        _stop(f"{image}: there is no such file or folder.", _NOTHING_STARTED)
+    try:
+        from ..widgets.launch import view as launch
+    except ImportError as error:
+        advice = 'pip install "napari-freqfilter[pyqt6]"'
+        _stop(f"the viewer cannot start ({error}); for Qt, {advice}.", _NOTHING_STARTED)
+    try:
+        launch(image)
+    except (ValueError, OSError) as error:
+        _stop(_sentence(error), _SOME_FAILED)
+
+
+def main() -> None:
+    """Run the command."""
+    app(prog_name="freqfilter")
+
+
+def _sentence(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        name = "" if error.filename is None else f": {error.filename}"
+        return f"{error.strerror}{name}."
+    text = " ".join(str(error).split())
+    if text and isinstance(error, ValueError | TypeError | OSError):
+        return text
+    return f"{type(error).__name__}: {text}" if text else type(error).__name__
+
+
+def _say(line: str, stream: Any) -> None:
+    """Print a line, even if a file's name has letters that the terminal lacks."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(line.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    _say(f"freqfilter: {message}", sys.stderr)
+    raise typer.Exit(status)
+
+
+class _Stopped(KeyboardInterrupt):
+    """Carries the number of a signal."""
+
+
+@contextlib.contextmanager
+def _stopping_on_signals() -> Iterator[None]:
+    """Turn a request to stop into an exception, so that what is half written gets removed."""
+    known = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+    # nohup ignores the hang-up, and means it.
+    numbers = [number for number in known if signal.getsignal(number) != signal.SIG_IGN]
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        for each in numbers:  # A second one would cut the cleaning short.
+            signal.signal(each, signal.SIG_IGN)
+        raise _Stopped(number)
+
+    before = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield
+    except _Stopped as stopped:
+        _stop("interrupted; no half-written file is left.", _SIGNALLED + stopped.args[0])
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
