@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea, QSizePolicy, QWidg
 
 from ..viewer.source import check_viewer
 from ..viewer.tasks import Tasks
-from .parts import button, column, row
+from .parts import button, column, fill, row
 
 _TICK_MILLISECONDS = 100
 #: Work that is over sooner than this many ticks never shows the bar, which would only flicker.
@@ -58,7 +58,7 @@ class Progress(QWidget):
         self.bar = QProgressBar()
         self.bar.setToolTip("How much of the work is done.")
         self.cancel = button("Cancel", "Stop this work. Nothing is changed.", self._cancel)
-        self.setLayout(row(self.bar, self.cancel, stretch=(1, 0)).layout())
+        fill(self, row(self.bar, self.cancel, stretch=(1, 0)))
         self.hide()
         self.timer = QTimer(self)
         self.timer.timeout.connect(self.refresh)

@@ -10,7 +10,7 @@ from ..filters.grid import Array
 from ..filters.kernel import NAMED_KERNELS, Kernel
 from ..filters.kernel_text import parse_number
 from ..viewer.tasks import sentence
-from .parts import Note, button, checkbox, choice, column, row, show_value
+from .parts import Note, button, checkbox, choice, column, fill, row, show_value
 
 _LARGEST_TYPED = 15
 _ROW_HEIGHT = 22
@@ -51,7 +51,7 @@ class KernelGrid(QWidget):
         self.table.itemChanged.connect(self._edit)
         self._too_large = Note()
         top = row(self.named, self.side, self.load, stretch=(2, 1, 0))
-        self.setLayout(column(top, self.table, self._too_large, self.divide).layout())
+        fill(self, column(top, self.table, self._too_large, self.divide))
 
     def show_value(self, weights: Any) -> None:
         """Show weights without reporting them as a change."""

@@ -7,7 +7,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
 from ..filters.kernel_text import parse_number
-from .parts import row
+from .parts import fill, row
 
 _STEPS = 1000
 
@@ -26,7 +26,7 @@ class NumberControl(QWidget):
         self.slider = Slider(min=0, max=_STEPS, readout=False, tooltip=tooltip)
         self.box = LineEdit(tooltip=f"{tooltip} Type an exact value.")
         self.box.native.setFixedWidth(76)
-        self.setLayout(row(self.slider, self.box, stretch=(1, 0)).layout())
+        fill(self, row(self.slider, self.box, stretch=(1, 0)))
         self.setToolTip(tooltip)
         self.slider.changed.connect(self._slid)
         self.box.native.editingFinished.connect(self._typed)

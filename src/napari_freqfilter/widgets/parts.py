@@ -68,6 +68,12 @@ def column(*widgets: Any) -> QWidget:
     return holder
 
 
+def fill(widget: QWidget, content: QWidget) -> None:
+    """Give a widget the layout, and so the children, of a `row` or a `column`."""
+    # `content` must outlive the call: Qt deletes a layout with the widget that holds it.
+    widget.setLayout(content.layout())
+
+
 class Form(QWidget):
     """Captioned controls, one to a row."""
 

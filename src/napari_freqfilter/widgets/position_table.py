@@ -12,7 +12,7 @@ from qtpy.QtWidgets import (
 )
 
 from ..filters.kernel_text import parse_number
-from .parts import Note, button, column, row
+from .parts import Note, button, column, fill, row
 
 _ROW_HEIGHT = 20
 _MOST_LISTED = 200
@@ -40,7 +40,7 @@ class PositionTable(QWidget):
         self.table.itemChanged.connect(self._edit)
         self.add = button("Add peak", "Add a row in which to type a position.", self._add)
         self.delete = button("Delete peak", "Delete the selected rows, or the last.", self._delete)
-        self.setLayout(column(self._hint, self.table, row(self.add, self.delete)).layout())
+        fill(self, column(self._hint, self.table, row(self.add, self.delete)))
 
     def show_value(self, points: Any, ndim: int) -> None:
         """Show positions without reporting them as a change; None is "found in each plane"."""
