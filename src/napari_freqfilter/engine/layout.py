@@ -48,6 +48,8 @@ class Layout:
     spacing: Spacing | None = None
     #: The last axis is RGBA, and its fourth channel is left alone.
     has_alpha: bool = False
+    #: See `Geometry.whole`.
+    whole: tuple[int, ...] | None = None
 
     @classmethod
     def of(cls, shape: tuple[int, ...], axes: Any = None, spacing: Any = None) -> Self:
@@ -84,7 +86,7 @@ class Layout:
         return (..., slice(3)) if self.has_alpha else (...,)
 
     def geometry(self, boundary: str = "periodic") -> Geometry:
-        return Geometry(self.plane_shape, self.spacing, boundary == "zero")
+        return Geometry(self.plane_shape, self.spacing, boundary == "zero", self.whole)
 
     def batches(self, together: bool = True) -> list[Index]:
         """Return indices that cover every filtered plane once; see `planes`."""

@@ -20,6 +20,8 @@ class Geometry:
     shape: tuple[int, ...]
     spacing: Spacing | None = None
     zero_padded: bool = False
+    #: The shape of the plane that this is a region of, if it is one; "bins" are that plane's.
+    whole: tuple[int, ...] | None = None
 
     @property
     def ndim(self) -> int:
@@ -27,14 +29,14 @@ class Geometry:
 
     @property
     def bins(self) -> tuple[int, ...]:
-        """The size of the centred spectrum that the unit "bins" counts in."""
+        """The size of the centred spectrum."""
         return tuple(2 * n for n in self.shape) if self.zero_padded else self.shape
 
     def scales(self, unit: str) -> tuple[float, ...]:
         """Return, for each axis, what turns cycles/px into a frequency in `unit`."""
         parsed = parse_unit(unit)
         if parsed.is_bins:
-            return tuple(map(float, self.bins))
+            return tuple(n * (1.0 + self.zero_padded) for n in self.whole or self.shape)
         if parsed.micrometres is None:
             return (1.0,) * self.ndim
         if self.spacing is None:

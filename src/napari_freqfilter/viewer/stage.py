@@ -141,9 +141,10 @@ class Stage:
                 layers.move(layers.index(layer), len(layers))
             layers.selection = selected
 
-    def fit(self, *others: Layer) -> None:
-        """Bring these layers and all of ours into view."""
-        layers = [layer for layer in (*others, *self.layers) if layer in self.viewer.layers]
+    def fit(self, *others: Layer, without: Collection[str] = ()) -> None:
+        """Bring these layers and all of ours, but for some keys, into view."""
+        ours = (layer for key, layer in self._layers.items() if key not in without)
+        layers = [layer for layer in (*others, *ours) if layer in self.viewer.layers]
         if layers:
             self.viewer.fit_to_view(layers=layers, margin=0.06)
 

@@ -56,7 +56,8 @@ class KernelGrid(QWidget):
     def show_value(self, weights: Any) -> None:
         """Show weights without reporting them as a change."""
         weights = np.array(weights, float)
-        if not np.array_equal(self._weights(), weights) or not self.table.rowCount():
+        shown = self._weights()
+        if shown is None or not np.array_equal(shown, weights) or not self.table.rowCount():
             show_value(self.divide, False)
             self._fill(weights)
         names = (name for name, known in NAMED_KERNELS.items() if np.array_equal(known, weights))

@@ -159,6 +159,8 @@ class StepEditor(QWidget):
             show_value(control, value or "")
         if name == "order":
             self._form.show_row(control, self._step.profile == "butterworth")
+        elif name == "sensitivity":
+            self._form.show_row(control, self._step.at is None)
 
     def _edit(self, name: str, value: Any) -> None:
         step, kind = self._step, self._kinds()[name]
