@@ -162,7 +162,11 @@ class Spectrum:
     def _mean_power(self) -> Array:
         """|F|² in float64, averaged over the planes and colours."""
         values = self.values[self._layout.filtered]
-        return np.square(np.abs(values), dtype=np.float64).mean(self._layout.stack_axes)
+        with np.errstate(over="ignore"):
+            power = np.square(np.abs(values), dtype=np.float64).mean(self._layout.stack_axes)
+            if not np.isfinite(100 * power.sum()):
+                raise ValueError("The power is too large for float64; scale the image down.")
+        return power
 
     def _edited(self, name: str, old: Array, given: Any, opposite_sign: int) -> Array:
         if given is None:

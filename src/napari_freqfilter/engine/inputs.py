@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..filters.memory import TooLargeError, require_memory
 
-class TooLargeError(MemoryError, ValueError):
-    """Work that was refused because it cannot fit in memory."""
+__all__ = ["TooLargeError", "as_image", "is_dask", "require_memory", "working_dtype"]
 
 
 def _comes_from(value: Any, *packages: str) -> bool:
@@ -19,6 +19,11 @@ def _comes_from(value: Any, *packages: str) -> bool:
 def is_dask(image: Any) -> bool:
     """Tell whether an image is a dask array."""
     return _comes_from(image, "dask")
+
+
+def _has_mask(image: Any) -> bool:
+    """Tell a masked array, or a list of them, whose masks ``np.asarray`` would drop."""
+    return any(map(np.ma.isMaskedArray, image if isinstance(image, list | tuple) else [image]))
 
 
 def as_image(image: Any) -> Any:
@@ -35,11 +40,13 @@ def as_image(image: Any) -> Any:
     given = image
     if not (_comes_from(image, "dask", "zarr", "h5py") and hasattr(image, "dtype")):
         try:
-            image = image if np.ma.isMaskedArray(image) else np.asarray(image)
+            image = np.ma.asanyarray(image) if _has_mask(image) else np.asarray(image)
         except ValueError:
             raise ValueError("image must be an array, but its rows differ in length.") from None
     if image.dtype.kind not in "biufc":
-        what = f"one of {given.dtype}" if hasattr(given, "dtype") else reprlib.repr(given)
+        what = reprlib.repr(given)
+        if hasattr(given, "dtype"):
+            what = f"this {type(given).__name__} of {given.dtype}"
         raise TypeError(f"image must be an array of numbers, not {what}.")
     if any(n != n for n in image.shape):
         raise ValueError("image has chunks of unknown size; call compute_chunk_sizes() first.")
@@ -57,17 +64,3 @@ def working_dtype(source: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(
         np.float32 if source.itemsize <= (4 if source.kind == "f" else 2) else np.float64
     )
-
-
-def require_memory(needed: float, what: str = "Filtering this image") -> None:
-    """Refuse work that needs more bytes than are free."""
-    if needed < 2**28:
-        return
-    import psutil
-
-    free = psutil.virtual_memory().available
-    if needed > free:
-        raise TooLargeError(
-            f"{what} needs {needed / 2**30:,.1f} GiB of memory, but {free / 2**30:,.1f} GiB are "
-            "free; use a part of it, or filter it as a dask array or with the freqfilter command."
-        )

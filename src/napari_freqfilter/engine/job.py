@@ -51,6 +51,7 @@ class Job:
         """Call `work` on every item, on this job's threads; none outlives the call."""
         taken, finished = itertools.count(), itertools.count(1)
         failures: list[BaseException] = []
+        in_order = threading.Lock()  # Or a progress bar could step back.
 
         def drain(backend: AbstractContextManager[Any]) -> None:
             try:
@@ -58,7 +59,8 @@ class Job:
                     while not failures and (index := next(taken)) < len(items):
                         self.check()
                         work(items[index])
-                        self.report(next(finished) / len(items))
+                        with in_order:
+                            self.report(next(finished) / len(items))
             except BaseException as error:
                 failures.append(error)
 

@@ -53,8 +53,10 @@ class Forward:
         offset = typical[:, typical.shape[1] // 2]
         if context.boundary == "zero":
             # Here an offset has edges, so it must go through the transform; use more digits.
+            outliers = typical.shape[1] // 8  # A dead pixel must not pass for contrast.
             with np.errstate(over="ignore"):
-                precise |= bool((abs(offset) > 16 * abs(typical[:, -1] - typical[:, 0])).any())
+                spread = abs(typical[:, -1 - outliers] - typical[:, outliers])
+                precise |= bool((abs(offset) > 16 * spread).any())
             offset = np.zeros_like(offset)
         dtype = np.result_type(offset, np.float64) if precise else offset.dtype
         self._offset = offset.astype(dtype).reshape(-1, *[1] * (planes.ndim - 1))
@@ -85,8 +87,8 @@ class Forward:
 
     def apply(self, transfer: Filter, context: Context, out: Array) -> None:
         """Write the filtered planes into `out`, which shares no memory with them."""
-        level = self._offset * np.asarray(self._passes.gain_at_zero(transfer))
         with np.errstate(all="ignore"):
+            level = self._offset * np.asarray(self._passes.gain_at_zero(transfer))
             level = level.astype(self._offset.dtype)
             if self._planes.ndim == 2:
                 spectrum = self._passes.forward_columns(

@@ -1,6 +1,7 @@
 """The filter base class, and sums and products of filters."""
 
 import enum
+import math
 import numbers
 import operator
 import reprlib
@@ -13,6 +14,7 @@ import scipy.fft
 
 from .fields import Kind, Number
 from .grid import Array, Geometry, Grid
+from .memory import require_memory
 from .step import Step, step
 from .units import parse_spacing
 
@@ -68,6 +70,7 @@ class Filter(Step):
         sizes = _grid_shape(shape)
         geometry = Geometry(sizes, parse_spacing(spacing, len(sizes)))
         self._check(geometry)
+        require_memory(24 * math.prod(sizes), f"A gain of shape {sizes}", "use a smaller shape")
         return np.array(sample(self, Grid.centred(geometry)))
 
     def impulse_response(self, shape: int | tuple[int, ...], spacing: Any = None) -> Array:

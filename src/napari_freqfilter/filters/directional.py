@@ -1,5 +1,6 @@
 """Filters that remove stripes of one direction."""
 
+import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from .fields import FrequencyUnit, Number, Order, Profile, Size
 from .grid import Array, Geometry, Grid
 from .profiles import falloff, low_pass, precision_for
 from .step import step
+from .units import parse_unit
 
 Keep = Annotated[
     float, Size("Frequencies below this are spared, to keep coarse structure.", positive=False)
@@ -38,15 +40,22 @@ class Directional(Filter):
                 "transform two or three."
             )
 
-    def _off_line(self, parallel: Array, across: Array) -> Array:
-        """Return how far each frequency is from the stripes' line, where 1 is the edge."""
+    def _off_line(self, parallel: Array, across: Array, stretch: float) -> Array:
+        """Return how far each frequency is from the stripes' line, where 1 is the edge.
+
+        `stretch` turns `parallel` into a distance from the line in the step's unit.
+        """
         raise NotImplementedError
 
     def _reject(self, grid: Grid, keep: float, profile: str, order: float, unit: str) -> Array:
-        *_, rows, columns = grid.components(unit)
+        # The angle is one on screen, and the bins of an image that is not square would skew it.
+        in_bins = parse_unit(unit).is_bins
+        *_, rows, columns = grid.components("cycles/px" if in_bins else unit)
         # These are exact at multiples of 90°, as `_symmetry` assumes.
         cos, sin = cosdg(self.angle % 360), sindg(self.angle % 360)
-        distance = self._off_line(columns * cos - rows * sin, columns * sin + rows * cos)
+        *_, height, width = grid.geometry.bins
+        stretch = 1 / math.hypot(cos / width, sin / height) if in_bins else 1.0
+        distance = self._off_line(columns * cos - rows * sin, columns * sin + rows * cos, stretch)
         squared: Array = np.square(distance).astype(precision_for(profile, grid), copy=False)
         line = falloff(squared, profile, order, grid.dtype)
         return 1 - line * (1 - low_pass(grid, unit, keep, profile, order))
@@ -76,8 +85,8 @@ class StripeReject(Directional):
     order: Order = 2
     unit: FrequencyUnit = "cycles/px"
 
-    def _off_line(self, parallel: Array, across: Array) -> Array:
-        return parallel / self.width
+    def _off_line(self, parallel: Array, across: Array, stretch: float) -> Array:
+        return parallel * stretch / self.width
 
     def _gain(self, grid: Grid) -> Array:
         return self._reject(grid, self.keep, self.profile, self.order, self.unit)
@@ -104,7 +113,7 @@ class WedgeReject(Directional):
     order: Order = 2
     unit: FrequencyUnit = "cycles/px"
 
-    def _off_line(self, parallel: Array, across: Array) -> Array:
+    def _off_line(self, parallel: Array, across: Array, stretch: float) -> Array:
         return np.degrees(np.arctan2(np.abs(parallel), np.abs(across))) / self.spread
 
     def _gain(self, grid: Grid) -> Array:

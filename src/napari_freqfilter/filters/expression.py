@@ -80,6 +80,11 @@ def _call(function: Callable[..., Any], *arguments: Expression) -> Expression:
     return lambda values: np.asarray(function(*(a(values) for a in arguments)), np.float64)
 
 
+def _is_test(node: ast.expr) -> bool:
+    logic = ast.BitAnd | ast.BitOr | ast.And | ast.Or | ast.Invert | ast.Not
+    return isinstance(node, ast.Compare) or isinstance(getattr(node, "op", None), logic)
+
+
 def _build(node: ast.expr, variables: tuple[str, ...], depth: int) -> Expression:
     if depth > MAX_DEPTH:
         raise ValueError(f"The formula nests more than {MAX_DEPTH} operations deep.")
@@ -99,6 +104,15 @@ def _build(node: ast.expr, variables: tuple[str, ...], depth: int) -> Expression
             raise ValueError(f"The formula uses {reprlib.repr(name)}, but knows only {known}.")
         case ast.BinOp(op=ast.BitXor()):
             raise ValueError("The formula has ^; write a power with **, as in D**2.")
+        case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) | ast.UnaryOp(op=ast.Invert()) if any(
+            isinstance(child, ast.expr) and not _is_test(child)
+            for child in ast.iter_child_nodes(node)
+        ):
+            # They bind tighter than comparisons: D > 0.1 & D < 0.3 is D > (0.1 & D) < 0.3.
+            raise ValueError(
+                "In a formula, &, | and ~ take comparisons in parentheses, "
+                "as in (D > 0.1) & (D < 0.3)."
+            )
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             return _call(_OPERATORS[type(op)], build(left), build(right))
         case ast.UnaryOp(op, operand):

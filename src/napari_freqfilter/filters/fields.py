@@ -97,6 +97,13 @@ class Size(Number):
     minimum: float = 0.0
     positive: bool = True
 
+    def check(self, name: str, value: Any) -> float:
+        size = super().check(name, value)
+        # The formulas take powers of it, which must not overflow.
+        if size and not 1e-50 <= size <= 1e50:
+            raise ValueError(f"{name} must be from 1e-50 to 1e50, not {size:g}.")
+        return size
+
 
 @dataclass(frozen=True)
 class Choice(Kind):
@@ -155,10 +162,23 @@ class Positions(Kind):
         return tuple(tuple(plain(real_number(each, f)) for f in point) for point in points)
 
 
+def _holds_text(value: Any) -> bool:
+    """Look before NumPy does, which would give every cell room for the longest text."""
+    level = [[value]]
+    while level:
+        kinds = {kind for row in level for kind in set(map(type, row))}
+        if str in kinds:
+            return True
+        if not kinds & {list, tuple}:
+            break
+        level = [item for row in level for item in row if isinstance(item, list | tuple)]  # type: ignore[misc]
+    return False
+
+
 def number_array(name: str, value: Any, max_size: int) -> np.ndarray:
     """Return `value` as a new, finite float64 array of one to three axes."""
     try:
-        array = np.asarray(value)
+        array = np.asarray(None if _holds_text(value) else value)
     except ValueError:
         raise ValueError(f"{name} must be a grid with rows of equal length.") from None
     if array.dtype.kind not in "biuf":

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
+import scipy.fft
 
 from .algebra import Filter, Symmetry
 from .fields import Kind, number_array, one_of, plain
@@ -17,6 +18,8 @@ from .step import step
 from .text_files import read_text
 
 MAX_KERNEL_SIZE = 512 * 512
+#: Past this many weights times frequencies, a table of waves would take too much memory.
+_MAX_WAVES = 2**18
 
 _SOBEL = np.array([[-1, 0, 1], [-2, 0, 2], [-1, 0, 1]])
 NAMED_KERNELS: dict[str, Any] = {
@@ -116,7 +119,8 @@ class Kernel(Filter):
         if not 1 <= len(sizes) <= 3 or min(sizes) < 1 or max(sizes) > _FIT_SIDE[len(sizes)] // 2:
             raise ValueError(f"size must be from 1 to 256 (to 64 in 3-D), not {size!r}.")
         # By Parseval's theorem the best weights are the middle of the impulse response.
-        response = filter.impulse_response(_fit_shape(filter, len(sizes)), spacing)
+        shape = _fit_shape(filter, len(sizes))
+        response = filter.impulse_response(shape, spacing)
         middle = len(response) // 2
         return cls(response[tuple(slice(middle - n // 2, middle - n // 2 + n) for n in sizes)])
 
@@ -172,9 +176,24 @@ class Kernel(Filter):
 def _transform(weights: Array, grid: Grid) -> Array:
     for axis in np.argsort(grid.shape):
         offsets = np.arange(weights.shape[axis]) - weights.shape[axis] // 2
-        waves = np.exp(-2j * np.pi * np.outer(grid.vectors[axis], offsets))
-        weights = np.moveaxis(np.tensordot(waves, weights, (1, axis)), 0, axis)
+        period = 2 * grid.geometry.shape[axis]
+        bins = grid.vectors[axis] * period
+        if len(bins) * len(offsets) > _MAX_WAVES and abs(bins - np.rint(bins)).max() < 1e-6:
+            weights = _transform_by_fft(weights, axis, period).take(
+                np.rint(bins).astype(int) % period, axis
+            )
+        else:
+            waves = np.exp(-2j * np.pi * np.outer(grid.vectors[axis], offsets))
+            weights = np.moveaxis(np.tensordot(waves, weights, (1, axis)), 0, axis)
     return weights
+
+
+def _transform_by_fft(weights: Array, axis: int, period: int) -> Array:
+    """Return the transform along one axis at every multiple of 1 / period."""
+    lines = np.moveaxis(weights, axis, 0)
+    wrapped = np.zeros((period, *lines.shape[1:]), lines.dtype)
+    np.add.at(wrapped, (np.arange(len(lines)) - len(lines) // 2) % period, lines)
+    return np.moveaxis(scipy.fft.fft(wrapped, axis=0), 0, axis)
 
 
 #: The side of the grid on which a filter and a kernel are compared, by number of axes.

@@ -1,45 +1,56 @@
-"""Read a grid of weights as people type it and spreadsheets save it."""
+"""Read a grid of weights as people type it and spreadsheets save it.
 
+A misread kernel still filters, so nobody would notice. Text that has two likely readings is
+therefore refused, with a way to write it that has only one.
+"""
+
+import csv
+import itertools
 import re
 import reprlib
 
 MAX_FILE_BYTES = 8 * 2**20
 MAX_SIDE = 512
+_MAX_TITLE_LINES = 10
+
+#: The lines that hold something, by line number.
+Lines = dict[int, str]
+#: The cells of those lines.
+Rows = dict[int, list[str]]
 
 _DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"([-+]?{_DECIMAL})(?:/({_DECIMAL}))?", re.ASCII)
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " "})
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_TYPOGRAPHY = str.maketrans(dict.fromkeys("−–‐‑", "-") | dict.fromkeys("\xa0\u202f\u2009", " "))
+# A spreadsheet's "#DIV/0!", "#N/A" or "####" stands for a cell, and starts no comment.
+_COMMENT = re.compile(r"(?<![^ \t])#(?![A-Z¡¿][A-Z/0]{1,9}[!?]|N/?[ADV]\b|##+[,;\t]).*")
+_WEIGHT_LIKE = re.compile(
+    r"(?!\d+[x×]\d)[^a-z]*\d.*|[\W_]*(nan|inf|n/?a|null|none)\W*|#.*|[¼-¾⅐-⅞]", re.IGNORECASE
+)
 
 
 def parse_grid(text: str) -> list[list[float]]:
     """Return the rows of numbers in `text`, or raise an error that names the line at fault."""
-    lines = [
-        (number, line.partition("#")[0].rstrip())
-        for number, line in enumerate(text.translate(_TYPOGRAPHY).splitlines(), 1)
-        if line.partition("#")[0].strip(' \t,;|"')
-    ]
-    while lines and _is_title(lines[0][1]) and lines[0][0] <= 10:
-        del lines[0]
+    lines = _filled_lines(text)
+    leading = itertools.islice(lines, _MAX_TITLE_LINES)
+    titles = {n: lines[n] for n in itertools.takewhile(lambda n: _has_words(lines[n]), leading)}
+    lines = {number: line for number, line in lines.items() if number not in titles}
     if not lines:
         raise ValueError("there are no numbers; write one row of weights on each line.")
     if len(lines) > MAX_SIDE:
-        raise ValueError(f"there are {len(lines):,} rows; the most is {MAX_SIDE}.")
-    separator = _separator([line for _, line in lines])
-    rows = {number: _cells(line, separator, number) for number, line in lines}
-    # A spreadsheet writes empty cells for the unused columns to the left.
-    margin = min(next((i for i, cell in enumerate(row) if cell), 0) for row in rows.values())
-    width = len(rows[lines[0][0]]) - margin
-    grid = []
-    for number, cells in rows.items():
-        if len(cells) - margin != width:
-            raise ValueError(
-                f"line {number} has {len(cells) - margin} numbers, but the first row has {width}."
-            )
-        try:
-            grid.append([_parse_cell(cell) for cell in cells[margin:]])
-        except ValueError as error:
-            raise ValueError(f"line {number}: {error}") from None
+        raise ValueError(f"there are more than {MAX_SIDE} rows, which is the most.")
+    if not any(";" in line.rstrip("; \t") for line in lines.values()):
+        lines = {number: line.rstrip(";") for number, line in lines.items()}
+    separator = _separator(list(lines.values()))
+    rows = _rectangle({number: _cells(line, separator, number) for number, line in lines.items()})
+    grid = [[_parse_cell(cell, number) for cell in cells] for number, cells in rows.items()]
+
+    if separator == ",":
+        _refuse_split_decimals(lines, rows)
+    _refuse_thousands(rows)
+    _refuse_lost_rows(titles, len(grid), len(grid[0]))
+    _refuse_labels(rows)
+    _refuse_several_grids(rows)
     return grid
 
 
@@ -51,23 +62,22 @@ def parse_number(text: str) -> float:
     return float(match[1]) / float(match[2] or 1)
 
 
-def _parse_cell(cell: str) -> float:
-    if not cell:
-        raise ValueError("a cell is empty; write 0 for a weight of zero.")
-    if _THOUSANDS.fullmatch(cell):
-        raise ValueError(f"the comma in {cell!r} may mark decimals or thousands; use a point.")
-    return parse_number(cell)
+def _filled_lines(text: str) -> Lines:
+    """Return the lines that are not blank, less their comments; enough to tell too many."""
+    numbered = enumerate(text.translate(_TYPOGRAPHY).splitlines(), 1)
+    bare = ((number, _COMMENT.sub("", line)) for number, line in numbered if line)
+    filled = ((number, line.rstrip(" ")) for number, line in bare if line.strip(' \t,;|"'))
+    return dict(itertools.islice(filled, _MAX_TITLE_LINES + MAX_SIDE + 1))
 
 
-def _is_title(line: str) -> bool:
-    """Tell a title or header from a row of weights with a slip in it, which must not be dropped."""
-    words = re.findall(r'[^\s,;|"]+', line[:1000])
-    numbers = sum(bool(_NUMBER.fullmatch(word)) for word in words)
-    if not numbers:
-        return not all(re.match(r"[-+.(\[]*\d", word) for word in words)
-    is_one_cell = not re.search(r"[,;|\t]", line.strip(' ,;|\t"'))
-    starts_with_a_word = re.match(r"[^\W\d]{4}", words[0]) is not None
-    return is_one_cell and starts_with_a_word
+def _words(line: str) -> list[str]:
+    return re.findall(r'[^\s,;|"]+', line[:10_000])
+
+
+def _has_words(line: str) -> bool:
+    """Tell whether a line starts like a title or a header, and not like a row of weights."""
+    first = "".join(_words(line)[:1])
+    return any(map(str.isalpha, first)) and not _WEIGHT_LIKE.fullmatch(first)
 
 
 def _separator(lines: list[str]) -> str | None:
@@ -79,18 +89,125 @@ def _separator(lines: list[str]) -> str | None:
     # In "0,5 0,25" a space parts two numbers, so the commas are decimal; in "1, 2" they are not.
     if "," in text and not re.search(r'[\d"][ \t]+[-+\d"]', text):
         return ","
-    return "\t" if all("\t" in line.strip() and " " not in line.strip() for line in lines) else None
+    is_only_indented = not any("\t" in line.strip() for line in lines) and any(
+        " " in line.strip() for line in lines
+    )
+    return "\t" if all("\t" in line for line in lines) and not is_only_indented else None
 
 
 def _cells(line: str, separator: str | None, number: int) -> list[str]:
-    parts = line.split(separator, 4 * MAX_SIDE)
-    if separator == ",":  # A quoted cell may hold a decimal comma.
-        parts = (
-            re.findall(r'(?:^|,)\s*("[^"]*"|[^,]*)', line) if len(parts) <= 4 * MAX_SIDE else parts
-        )
+    line = line.rstrip(f" \t{separator or ''}")
+    parts = line.split(separator, 2 * MAX_SIDE)
+    if separator == "," and len(parts) <= 2 * MAX_SIDE:
+        try:  # A quoted cell may hold a decimal comma.
+            parts = next(csv.reader([line], skipinitialspace=True, strict=True))
+        except csv.Error as error:
+            raise ValueError(f"line {number} is not CSV ({error}).") from None
     cells = [part.strip().strip("\"'").strip() for part in parts]
     while cells and not cells[-1]:
         cells.pop()
-    if len(cells) > MAX_SIDE:
-        raise ValueError(f"line {number} has more than {MAX_SIDE} numbers, which is the most.")
+    if not 0 < len(cells) <= MAX_SIDE:
+        raise ValueError(f"line {number} must have from 1 to {MAX_SIDE} numbers.")
     return cells
+
+
+def _rectangle(rows: Rows) -> Rows:
+    """Return rows of one length, less the unused columns that a spreadsheet writes to the left."""
+    margin = min(next(i for i, cell in enumerate(cells) if cell) for cells in rows.values())
+    rows = {number: cells[margin:] for number, cells in rows.items()}
+    first, width = min(rows), len(rows[min(rows)])
+    for number, cells in rows.items():
+        if len(cells) != width:
+            raise ValueError(
+                f"line {number} has {len(cells)} cells, but line {first} has {width}; write every "
+                "weight, zeros too, and start any other line with #."
+            )
+    height, span = len(rows), max(rows) - first + 1
+    if height != width and (span == width or height == width + margin):
+        raise ValueError(
+            f"an empty row or column makes the grid {height}×{width}, where it could be square; "
+            "write 0 for each weight of zero, or remove the empty cells."
+        )
+    return rows
+
+
+def _parse_cell(cell: str, number: int) -> float:
+    if not cell:
+        raise ValueError(f"line {number}: a cell is empty; write 0 for a weight of zero.")
+    if re.match(r"[-+]?0\d", cell):
+        raise ValueError(
+            f"line {number}: {reprlib.repr(cell)} may be the end of a number that a comma or a "
+            "space has split; write decimals with a point, and no leading zeros."
+        )
+    try:
+        return parse_number(cell)
+    except ValueError as error:
+        raise ValueError(f"line {number}: {error}") from None
+
+
+def _refuse_split_decimals(lines: Lines, rows: Rows) -> None:
+    """Refuse "0,25,0,5,0,25", in which every other comma is probably decimal."""
+    pair = r"[-+]?\d+,\d+"
+    if not all(re.fullmatch(rf"{pair}(,{pair})*", line.strip(" \t,")) for line in lines.values()):
+        return
+    height, width = len(rows), len(rows[min(rows)])
+    wholes = {cell.lstrip("+-") for cells in rows.values() for cell in cells[::2]}
+    if wholes == {"0"} or width == 2 * height or (width == 2 and height != 2):
+        raise ValueError(
+            f"line {min(lines)}: the commas in {reprlib.repr(lines[min(lines)])} may mark decimals "
+            "or part the numbers; write decimals with a point, and a space after each comma."
+        )
+
+
+def _refuse_thousands(rows: Rows) -> None:
+    """Refuse "1,024" unless other cells show that commas are decimal, and "1.024" if they are."""
+    cells = {cell: number for number, row in rows.items() for cell in row}
+    commas_are_decimal = any("," in cell and not _THOUSANDS.fullmatch(cell) for cell in cells)
+    for cell, number in cells.items():
+        if (match := _THOUSANDS.fullmatch(cell)) and (match[1] == ".") == commas_are_decimal:
+            raise ValueError(
+                f"line {number}: the {match[1]!r} in {cell!r} may mark decimals or thousands; "
+                "write all decimals with a point, and no mark for thousands."
+            )
+
+
+def _refuse_lost_rows(titles: Lines, height: int, width: int) -> None:
+    """Refuse a title that may be a row of weights with a label or a slip in it."""
+    for number, line in titles.items():
+        words = _words(line)
+        weights = sum(bool(_WEIGHT_LIKE.fullmatch(word)) for word in words)
+        is_missed = height < width <= height + len(titles) and len(words) == width
+        if is_missed or weights >= width or (weights and height != width):
+            raise ValueError(
+                f"line {number}: {reprlib.repr(line)} may be a title or a row of weights; "
+                "start a title with #, and write only numbers in a row."
+            )
+
+
+def _refuse_labels(rows: Rows) -> None:
+    """Refuse the numbering that pandas and R write beside a table."""
+    top, left = rows[min(rows)], [cells[0] for cells in rows.values()]
+    for name, labels, across in ("row", top, left), ("column", left, top):
+        is_extra = len(across) == len(labels) + 1 or len(across) % 2 < len(labels) % 2
+        if is_extra and _counts(labels):
+            raise ValueError(
+                f"the first {name} counts {labels[0]} to {labels[-1]}, like labels; remove it or, "
+                f"if it holds weights, write {labels[0]} as {labels[0]}.0."
+            )
+
+
+def _counts(cells: list[str]) -> bool:
+    runs = ([str(n) for n in range(start, start + len(cells))] for start in (0, 1))
+    return len(cells) >= 3 and cells in runs
+
+
+def _refuse_several_grids(rows: Rows) -> None:
+    """Refuse squares with lines between them: several kernels, or the planes of a volume."""
+    numbers, width = list(rows), len(rows[min(rows)])
+    if width < 2 or len(numbers) <= width or len(numbers) % width:
+        return
+    steps = [after - before for before, after in itertools.pairwise(numbers)]
+    if min(steps[width - 1 :: width]) > steps[0]:
+        raise ValueError(
+            f"line {numbers[width]} starts a second grid; keep one kernel in each file."
+        )

@@ -37,6 +37,9 @@ class Step:
             unit = parse_unit(self.unit)
             if not unit.is_bins and unit.micrometres is None:
                 _refuse_beyond_sampling(self, Geometry((1,)))
+            for name, points in values_of_kind(self, Positions):
+                if unit.is_bins and any(abs(f) > 1e9 for point in points or () for f in point):
+                    raise ValueError(f"{name} must lie within 1e9 bins of zero frequency.")
 
     def __repr__(self) -> str:
         parts = []

@@ -44,6 +44,8 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} does not exist.")
+    if target.exists() and not target.is_file():
+        raise OSError(f"{target} is not a regular file; give the name of a file to write.")
     partial = target.with_name(f".{secrets.token_hex(6)}.partial")
     try:
         with partial.open("x", encoding="utf-8", newline="") as file:

@@ -81,6 +81,10 @@ def loads(text: str) -> Any:
             hint = '; use straight double quotes (")'
         elif re.search(r"\d,\d", around):
             hint = "; write decimals with a point"
+        elif re.search(r",\s*[]}]", text[max(error.pos - 80, 0) : error.pos + 1]):
+            hint = "; remove the comma before the closing bracket"
+        elif text.startswith(("//", "/*", "#", "`"), error.pos):
+            hint = "; remove comments and code fences"
         raise ValueError(
             f"line {error.lineno}, column {error.colno} is not JSON ({error.msg}){hint}."
         ) from None
@@ -103,6 +107,8 @@ def decode(recipe_class: type[R], data: Any) -> R:
     if not isinstance(data, dict):
         raise ValueError('a recipe is a JSON object with "format" and "steps".')
     version = data.get("format")
+    if isinstance(version, float) and version.is_integer():
+        version = int(version)
     if type(version) is int and version > FORMAT:
         raise ValueError(
             f"this recipe has format {reprlib.repr(version)}, from a newer napari-freqfilter; this "

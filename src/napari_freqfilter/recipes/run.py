@@ -106,7 +106,8 @@ def _run_stages(batch: Batch, plan: Plan, context: Context, out: Array) -> None:
 def _run_procedure(stage: Procedure, planes: Array, context: Context, out: Array) -> None:
     for index, plane in enumerate(planes):
         context.job.check()
-        processed = stage._run(np.ascontiguousarray(plane, out.dtype), context)
+        here = replace(context, job=context.job.part(index, len(planes)))
+        processed = stage._run(np.ascontiguousarray(plane, out.dtype), here)
         with np.errstate(over="ignore"):
             out[index] = processed
     if not np.isfinite(out).all():

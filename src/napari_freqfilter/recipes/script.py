@@ -1,6 +1,6 @@
 """A recipe as a Python script."""
 
-import ast
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,12 +9,13 @@ import numpy as np
 from ..filters.step import STEP_TYPES, Step
 from ..filters.units import parse_spacing, spell_spacing
 
+#: A string as `repr` writes it, or a word.
+_TOKEN = re.compile(r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+"|\w+""")
 
-class _Qualify(ast.NodeTransformer):
-    """Put ``ff.`` before each class name. On the tree, so that text in a formula stays as it is."""
 
-    def visit_Name(self, node: ast.Name) -> ast.expr:
-        return ast.Attribute(ast.Name("ff"), node.id) if node.id in STEP_TYPES else node
+def _qualified(step: Step) -> str:
+    """Return a step's repr with ``ff.`` before each class name. Text in a formula is left alone."""
+    return _TOKEN.sub(lambda m: f"ff.{m[0]}" if m[0] in STEP_TYPES else m[0], repr(step))
 
 
 def write_script(steps: Sequence[Step], options: dict[str, Any], spacing: Any) -> str:
@@ -26,7 +27,7 @@ def write_script(steps: Sequence[Step], options: dict[str, Any], spacing: Any) -
         "",
         "recipe = ff.Recipe(",
         "    [",
-        *(f"        {ast.unparse(_Qualify().visit(ast.parse(repr(step))))}," for step in steps),
+        *(f"        {_qualified(step)}," for step in steps),
         "    ],",
         *(f"    {name}={value!r}," for name, value in options.items()),
         ")",
