@@ -1,0 +1,1 @@
+"""The Fourier lab: small experiments over the public API, and how they are shown."""

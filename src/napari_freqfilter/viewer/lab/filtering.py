@@ -1,0 +1,171 @@
+"""Experiments on what a filter does: its stages, its ringing, its edges and its H."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...analysis.spectrum import spectrum
+from ...filters.algebra import Filter
+from ...filters.grid import Array
+from ...recipes.apply import apply
+from ..contrast import robust_limits, spectrum_limits
+from ..naming import title_of
+from ..spectrum_plane import size_text
+from ..spectrum_power import describe_ring
+from .model import Chart, Curve, Outcome, Panel, Setup
+from .responses import (
+    gain_chart,
+    gain_panel,
+    pinned,
+    reach,
+    real_view,
+    response_chart,
+    response_panel,
+)
+from .surface import draw_surface
+
+_PADDINGS: dict[str, Any] = {"mirror": "symmetric", "zero": "constant", "periodic": "wrap"}
+
+
+def stages(setup: Setup) -> Outcome:
+    rows, columns = setup.image.shape
+    padded = np.pad(setup.image, [(0, rows), (0, columns)])
+    alternating = padded * (1 - 2 * (np.add(*np.ogrid[: 2 * rows, : 2 * columns]) % 2))
+    setup.job.report(0.1)
+    transform, gain = spectrum(padded, axes=(0, 1)), setup.gain(setup.filter)
+    setup.job.report(0.4)
+    before, after = transform.log_magnitude, np.log1p(np.abs(transform.values * gain))
+    result = apply(padded, setup.filter, boundary="periodic", spacing=setup.spacing)
+    setup.job.report(0.8)
+    cropped = setup.filtered(setup.filter)
+    low, high = robust_limits(setup.image)
+    tones, log_tones = (min(low, 0), max(high, 0)), spectrum_limits(before)
+    low, high = robust_limits(cropped)
+    result_tones = tones if tones[0] <= (low + high) / 2 - (high - low) / 4 else (low, high)
+    panels = [
+        Panel("1. Source", setup.image, limits=tones),
+        Panel("2. Zero-padded", padded, limits=tones),
+        Panel("3. × (−1)^(x+y)", alternating, limits=tones),
+        Panel("4. Spectrum F", before, "spectrum", True, log_tones),
+        gain_panel(gain, "5. Filter {}"),
+        Panel("6. Product H·F", after, "spectrum", True, log_tones),
+        Panel("7. Padded result", result, limits=result_tones),
+        Panel("8. Cropped result", cropped, limits=result_tones),
+    ]
+    fact = f"{size_text(setup.image.shape)} px, padded to {size_text(padded.shape)}."
+    return Outcome([panels[:3], panels[3:6], panels[6:]], [gain_chart(setup, {"": gain})], [fact])
+
+
+def profiles(setup: Setup) -> Outcome:
+    names = ("ideal", "butterworth", "gaussian")
+    return _compare(setup, {name.capitalize(): _varied(setup, profile=name) for name in names})
+
+
+def orders(setup: Setup) -> Outcome:
+    numbers = setup.knobs["orders"] or (1, 2, 5, 20)
+    return _compare(
+        setup, {f"Order {n:g}": _varied(setup, profile="butterworth", order=n) for n in numbers}
+    )
+
+
+def cutoffs(setup: Setup) -> Outcome:
+    own: Any = _varied(setup, cutoff=getattr(setup.filter, "cutoff", None))
+    numbers = setup.knobs["cutoffs"] or _around(setup, own)
+    filters = {f"{n:.4g} {own.unit}": _varied(setup, cutoff=n) for n in numbers}
+    padded = setup.geometry.zero_padded
+    transform = spectrum(setup.image, axes=(0, 1), spacing=setup.spacing, pad=padded)
+    compared = _compare(setup, filters)
+    panels = [Panel("Source", setup.image), *compared.rows[0]]
+    facts = [describe_ring(n, transform.enclosed_power(n, own.unit), own.unit) for n in numbers]
+    per_row = 2 if len(panels) == 4 else 3
+    rows = [panels[start : start + per_row] for start in range(0, len(panels), per_row)]
+    return Outcome(rows, compared.charts[:1], facts)
+
+
+def _around(setup: Setup, own: Any) -> list[float]:
+    """Return the filter's cutoff and two octaves either side, as far as an image holds them."""
+    found = []
+    for factor in (0.25, 0.5, 1, 2, 4):
+        try:
+            _varied(setup, cutoff=own.cutoff * factor)._check(setup.geometry)
+        except ValueError:
+            continue
+        found.append(own.cutoff * factor)
+    return found or [own.cutoff]
+
+
+def _varied(setup: Setup, **changes: Any) -> Filter:
+    for name in changes:
+        if not hasattr(setup.filter, name):
+            raise ValueError(
+                f"{title_of(type(setup.filter))} has no {name} to vary; "
+                "choose a filter such as Low-pass."
+            )
+    return dataclasses.replace(setup.filter, **changes)
+
+
+def _compare(setup: Setup, filters: Mapping[str, Filter]) -> Outcome:
+    results, gains, responses = [], {}, {}
+    for done, (name, transfer) in enumerate(filters.items()):
+        setup.job.report(done / len(filters))
+        results.append(Panel(name, setup.filtered(transfer)))
+        gains[name], responses[name] = setup.gain(transfer), setup.impulse_response(transfer)
+    radius = reach(list(responses.values()))
+    scaled = {name: h / (np.abs(h).max() or 1) for name, h in responses.items()}
+    below = [response_panel("Its h", h, radius) for name, h in responses.items()]
+    return Outcome(
+        [results, below], [gain_chart(setup, gains), response_chart(scaled, radius, "h / peak")]
+    )
+
+
+def boundaries(setup: Setup) -> Outcome:
+    transfer, image = pinned(setup.filter, setup.geometry), setup.image
+    margins = [(n // 3, n // 3) for n in image.shape]
+    seen, results, curves = [], [], []
+    for boundary, mode in _PADDINGS.items():
+        name, result = boundary.capitalize(), setup.filtered(transfer, boundary)
+        seen.append(Panel(f"{name} boundary", np.pad(image, margins, mode)))
+        results.append(Panel("Its result", result))
+        column = result[:, image.shape[1] // 2]
+        curves.append(Curve(name, np.arange(len(column)), column))
+    # One grey scale for the three, or each would be stretched until they looked alike.
+    shared = robust_limits(np.stack([panel.values for panel in results]))
+    low, high = robust_limits(image)
+    rows = [
+        [dataclasses.replace(panel, limits=(min(low, 0), max(high, 0))) for panel in seen],
+        [dataclasses.replace(panel, limits=shared) for panel in results],
+    ]
+    mirror, zero, periodic = (panel.values for panel in results)
+    differences = {"Zero − mirror": zero - mirror, "Periodic − mirror": periodic - mirror}
+    rows.append([Panel("Source", image), *(Panel(*d, "signed") for d in differences.items())])
+    return Outcome(rows, [Chart("row, down the middle column", "result", curves)])
+
+
+def transfer_function(setup: Setup) -> Outcome:
+    gain, response = setup.gain(setup.filter), setup.impulse_response(setup.filter)
+    radius = reach([response])
+    name, heights = real_view(gain)
+    surface = draw_surface(
+        _zoomed(heights, setup.knobs["zoom"]), setup.knobs["turn"], setup.knobs["tilt"]
+    )
+    rows = [
+        [gain_panel(gain), Panel(f"{name} as a surface", surface, "drawing")],
+        [
+            response_panel("Impulse response h", response, radius),
+            Panel("Result", setup.filtered(setup.filter)),
+        ],
+    ]
+    charts = [gain_chart(setup, {"": gain}), response_chart({"": response}, radius)]
+    return Outcome(rows, charts, [f"{name} runs from {heights.min():.3g} to {heights.max():.3g}."])
+
+
+def _zoomed(centred: Array, zoom: float) -> Array:
+    halves = [max(round(n / 2 / zoom), 1) for n in centred.shape]
+    return centred[
+        tuple(
+            slice(max(n // 2 - half, 0), n // 2 + half + 1)
+            for n, half in zip(centred.shape, halves, strict=True)
+        )
+    ]

@@ -1,0 +1,89 @@
+"""Experiments between the two domains: a kernel's H, and a filter's kernel."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from ...filters.grid import Array
+from ...filters.kernel import Kernel
+from ..spectrum_plane import size_text
+from .model import Outcome, Panel, Setup
+from .responses import gain_chart, gain_panel, pinned, reach, response_chart, response_panel
+
+_MODES = {"mirror": "reflect", "zero": "constant", "periodic": "wrap"}
+#: Direct convolution cannot be cancelled, and takes seconds from here on.
+_MAX_WEIGHTS = 51 * 51
+
+
+def convolution(setup: Setup) -> Outcome:
+    from scipy.ndimage import convolve
+
+    kernel, weights = setup.kernel, np.array(setup.kernel.weights, np.float64)
+    if weights.size > _MAX_WEIGHTS:
+        raise ValueError(
+            f"A {size_text(weights.shape)} kernel is too slow to convolve directly; "
+            "use one of at most 51×51."
+        )
+    gain = setup.gain(kernel)
+    by_transform, transform_time = _timed(lambda: setup.filtered(kernel))
+    setup.job.report(0.5)
+    mode = _MODES[setup.boundary]
+    direct, direct_time = _timed(lambda: convolve(setup.image, weights, mode=mode))
+    difference = by_transform - direct
+    rows = [
+        [Panel("Source", setup.image), _weights_panel(weights), gain_panel(gain, "Its {}")],
+        [
+            Panel("Spatial convolution", direct),
+            Panel("Frequency filtering", by_transform),
+            Panel("Their difference", difference, "signed"),
+        ],
+    ]
+    facts = [
+        f"Largest difference: {np.abs(difference).max():.2g}",
+        f"Spatial: {direct_time:.3g} ms · frequency: {transform_time:.3g} ms",
+    ]
+    if np.iscomplexobj(gain):
+        facts.append("H is complex." if gain.real.any() else "H is purely imaginary.")
+    return Outcome(rows, [gain_chart(setup, {"": gain}, "cycles/px")], facts)
+
+
+def _timed(work: Callable[[], Array]) -> tuple[Array, float]:
+    """Return a result and its milliseconds: the least of three runs, or of one that is slow."""
+    times: list[float] = []
+    while len(times) < 3 and sum(times) < 200:
+        start = time.perf_counter()
+        result = work()
+        times.append(1000 * (time.perf_counter() - start))
+    return result, min(times)
+
+
+def nearest_kernel(setup: Setup) -> Outcome:
+    target = pinned(setup.filter, setup.geometry)
+    kernel = Kernel.fit(target, setup.knobs["size"], spacing=setup.spacing)
+    weights = np.array(kernel.weights, np.float64)
+    response = setup.impulse_response(setup.filter)
+    radius = max(reach([response]), len(weights) // 2)
+    gains = {"filter": setup.gain(setup.filter), "kernel": setup.gain(kernel)}
+    setup.job.report(0.5)
+    rows = [
+        [
+            response_panel("Impulse response h", response, radius),
+            gain_panel(gains["filter"], "The filter's {}", signed=True),
+            Panel("The filter's result", setup.filtered(setup.filter)),
+        ],
+        [
+            _weights_panel(weights),
+            gain_panel(gains["kernel"], "The kernel's {}", signed=True),
+            Panel("The kernel's result", setup.filtered(kernel)),
+        ],
+    ]
+    responses = {"filter": response, "kernel": setup.impulse_response(kernel)}
+    error = kernel.error(target, spacing=setup.spacing)
+    facts = [f"Error in H: {100 * error:.3g} % (RMS)", f"Sum of the weights: {weights.sum():.3g}"]
+    charts = [gain_chart(setup, gains), response_chart(responses, radius)]
+    return Outcome(rows, charts, facts, kernel)
+
+
+def _weights_panel(weights: Array) -> Panel:
+    return Panel(f"Kernel, {size_text(weights.shape)}", weights, "signed")

@@ -1,0 +1,45 @@
+"""Experiments on what the phase carries."""
+
+import numpy as np
+
+from ...analysis.spectrum import spectrum
+from ...filters.grid import Array
+from .model import Outcome, Panel, Setup
+
+
+def phase_and_magnitude(setup: Setup) -> Outcome:
+    transform = spectrum(setup.image, axes=(0, 1))
+    phase = transform.phase
+    edits = {
+        "Magnitude only": {"phase": 0},
+        "Phase only": {"magnitude": 1},
+        "Phase × 0.5": {"phase": 0.5 * phase},
+        "Phase × 0.25": {"phase": 0.25 * phase},
+    }
+    panels = []
+    for done, (caption, edit) in enumerate(edits.items()):
+        setup.job.report(done / len(edits))
+        panels.append(Panel(caption, transform.replace(**edit).inverse(), "own"))
+    source, angles = Panel("Source", setup.image), Panel("Its phase", phase, "phase", True)
+    return Outcome([[source, *panels[:2]], [angles, *panels[2:]]])
+
+
+def swapped_phases(setup: Setup) -> Outcome:
+    other = _same_size(setup.knobs["other"], setup.image.shape)
+    first, second = (spectrum(image, axes=(0, 1)) for image in (setup.image, other))
+    setup.job.report(0.5)
+    phase_of_a = second.replace(phase=first.phase).inverse()
+    phase_of_b = first.replace(phase=second.phase).inverse()
+    rows = [
+        [Panel("A", setup.image), Panel("A's phase, B's magnitude", phase_of_a, "own")],
+        [Panel("B", other, "own"), Panel("B's phase, A's magnitude", phase_of_b, "own")],
+    ]
+    return Outcome(rows)
+
+
+def _same_size(image: Array | None, shape: tuple[int, ...]) -> Array:
+    import skimage.data
+    from skimage.transform import resize
+
+    image = skimage.data.camera().astype(np.float64) if image is None else image
+    return image if image.shape == shape else resize(image, shape, preserve_range=True)

@@ -1,0 +1,88 @@
+"""Experiments on drawn images, whose spectrum follows the knobs."""
+
+import math
+
+import numpy as np
+
+from ...analysis.spectrum import spectrum
+from ...filters.grid import Array, centred_frequencies
+from .model import Chart, Curve, Outcome, Panel, Setup
+
+SIDE = 128
+_PLOTTED_PIXELS = 16
+
+
+def wave(setup: Setup) -> Outcome:
+    frequency, angle = setup.knobs["frequency"], math.radians(setup.knobs["angle"])
+    rows, columns = _offsets(setup)
+    true = frequency * np.array([-math.sin(angle), math.cos(angle)])
+    # A soft edge, since a hard one would bury the two peaks under its own spectrum.
+    inwards = np.clip(2 - 4 * np.hypot(rows, columns) / setup.knobs["size"], 0, 1)
+    patch = np.sin(np.pi / 2 * inwards) ** 2
+    image = patch * np.cos(2 * np.pi * (true[0] * rows + true[1] * columns))
+
+    seen = true - np.round(true)
+    if np.abs(true).max() <= 0.5:
+        fact = "At Nyquist." if np.abs(true).max() > 0.5 - 1e-9 else "Below Nyquist: no aliasing."
+    else:
+        direction = round(math.degrees(math.atan2(-seen[0], seen[1]))) % 180
+        fact = f"Aliased: it looks like {math.hypot(*seen):.3g} cycles/px at {direction}°."
+    axis = int(abs(true[1]) >= abs(true[0]))
+    fine, pixels = np.linspace(0, _PLOTTED_PIXELS, 600), np.arange(_PLOTTED_PIXELS + 1)
+    curves = [
+        Curve("wave", fine, np.cos(2 * np.pi * true[axis] * fine)),
+        Curve("as sampled", fine, np.cos(2 * np.pi * seen[axis] * fine)),
+        Curve("pixels", pixels, np.cos(2 * np.pi * true[axis] * pixels), is_dotted=True),
+    ]
+    chart = Chart(f"px along a {('column', 'row')[axis]}", "value", curves)
+    return Outcome(_with_spectrum("Sine wave", image, (-1, 1))[0], [chart], [fact])
+
+
+def rectangle(setup: Setup) -> Outcome:
+    angle = math.radians(setup.knobs["angle"])
+    rows, columns = _offsets(setup)
+    along = columns * math.cos(angle) - rows * math.sin(angle)
+    across = columns * math.sin(angle) + rows * math.cos(angle)
+    image = _cover(along, setup.knobs["width"] / 2) * _cover(across, setup.knobs["height"] / 2)
+    return Outcome(*_with_spectrum("Rectangle", image, (0, 1)))
+
+
+def disc(setup: Setup) -> Outcome:
+    image = _cover(np.hypot(*_offsets(setup)), setup.knobs["diameter"] / 2)
+    return Outcome(*_with_spectrum("Disc", image, (0, 1)))
+
+
+def _offsets(setup: Setup) -> list[Array]:
+    """Return each pixel's offset from the shape's centre, wrapped around the edges."""
+    grids = np.ogrid[:SIDE, :SIDE]
+    shifts = (setup.knobs["down"], setup.knobs["right"])
+    return [(grid - shift) % SIDE - SIDE // 2 for grid, shift in zip(grids, shifts, strict=True)]
+
+
+def _cover(distance: Array, half_width: float) -> Array:
+    """Return the share of each pixel that lies inside an edge, so that the knobs act smoothly."""
+    return np.clip(half_width + 0.5 - np.abs(distance), 0, 1)
+
+
+def _with_spectrum(
+    name: str, image: Array, limits: tuple[float, float]
+) -> tuple[list[list[Panel]], list[Chart]]:
+    # With the origin in the middle, so that a shape at rest has a plain phase.
+    transform = spectrum(np.fft.ifftshift(image))
+    magnitude, log = transform.magnitude, transform.log_magnitude
+    # Where there is next to no magnitude, the phase means nothing. And +π is −π.
+    phase = np.angle(transform.values + 1e-9j * magnitude.max())
+    phase[magnitude < 1e-3 * magnitude.max()] = 0
+    rows = [
+        [
+            Panel(name, image, limits=limits),
+            Panel("Log magnitude", log, "spectrum", True, (0, log.max())),
+        ],
+        [Panel("Phase", phase, "phase", True), Panel("Real part", transform.real, "signed", True)],
+    ]
+    x = centred_frequencies(SIDE)
+    curves = [
+        Curve("along a row", x, magnitude[SIDE // 2]),
+        Curve("along a column", x, magnitude[:, SIDE // 2]),
+    ]
+    return rows, [Chart("frequency (cycles/px)", "|F|", curves)]

@@ -1,0 +1,229 @@
+"""The Spectrum widget: look at a spectrum, measure it, and go back from it."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pyqtgraph as pg
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog
+
+from ..analysis.spectrum import NORMS
+from ..analysis.windows import WINDOWS
+from ..filters.text_files import write_text
+from ..viewer.spectrum_inverse import Editor
+from ..viewer.spectrum_layers import KINDS
+from ..viewer.spectrum_power import Power, Rings, frequency_units
+from ..viewer.spectrum_view import ACCENT, SpectrumView
+from .parts import Form, Note, button, checkbox, choice, column, folded, row, show_value
+from .plot import ThemedPlot
+from .spectrum_dock import NumberList, PlaneDock, label_axes
+from .spectrum_editing import InversePanel
+
+_LANES = {
+    "result": "Inverse",
+    "layers": "Making layers",
+    "spectrum": "Spectrum",
+    "inverse": "Inverse",
+    "power": "Measuring",
+}
+_WINDOW_TITLES = {None: "None", "moisan": "Moisan (no edge cross)"}
+_NORM_TITLES = ("Backward (× 1)", "Forward (÷ MN)", "Ortho (÷ √MN)")
+_HINT = "Point at the spectrum to read its frequency, period and angle."
+
+
+class SpectrumWidget(PlaneDock[SpectrumView]):
+    """Shows the spectrum of the plane on screen, or of a rectangle on it, as that changes.
+
+    Parameters
+    ----------
+    napari_viewer : napari.Viewer
+    """
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, SpectrumView, _LANES, _HINT)
+        self._editor = Editor(self._model, self._defer)
+        self._inverse = InversePanel(self._editor)
+        self._plotted: Power | None = None
+        self._problems = {n: Note(is_problem=True) for n in ("kind", "rectangle", "rings", "save")}
+        self._remarks = Note()
+        sections = [self._build_view(), self._remarks, self._build_power()]
+        self._inverse_section = folded(
+            "Inverse transform", self._inverse, "Edit the spectrum, and go back to an image."
+        )
+        self._more = folded("More options", self._build_options(), "Padding, centring and scale.")
+        self._lay_out([*sections, self._inverse_section, self._more], [self._read_out])
+        self._listen(self._editor.changed, self._inverse.show_state)
+        self._progress.on_cancel = self._cancelled
+        self._align_captions(6)
+        self._begin()
+
+    def _build_view(self) -> Form:
+        self._kind = choice(
+            [(title, kind) for kind, title in KINDS.items()],
+            "What is shown of the complex values.",
+            partial(self._set, "kind"),
+        )
+        self._window = choice(
+            [(_WINDOW_TITLES.get(name) or str(name).capitalize(), name or "") for name in WINDOWS],
+            "Removes the cross that the image's edges draw. It changes the measured power too.",
+            lambda name: self._set("window", name or None),
+        )
+        self._rectangle = checkbox(
+            "Only a rectangle",
+            "Show the spectrum of a rectangle that you drag, resize or draw anew on the image.",
+            self._model.use_rectangle,
+        )
+        self._keep = button(
+            "Keep as layer", "Add this spectrum as a layer that stays as it is.", self._keep_layer
+        )
+        return Form(
+            ("Image", self._picker),
+            (None, self._source_problem),
+            ("Show", self._kind),
+            (None, self._problems["kind"]),
+            ("Window", self._window),
+            (None, row(self._rectangle, self._keep)),
+            (None, self._problems["rectangle"]),
+        )
+
+    def _build_power(self) -> Any:
+        self._plot = ThemedPlot(self._viewer)
+        self._plot.setToolTip("The radial profile: the mean power in rings one bin wide.")
+        self._plot.setFixedHeight(165)
+        self._plot.setLogMode(y=True)
+        self._curve = self._plot.plot(pen=pg.mkPen("#3d9be9", width=1))
+        self._ring_lines: list[pg.InfiniteLine] = []
+        self._unit = choice([], "The unit of the profile and of the rings.", self._set_unit)
+        self._save = button("Save CSV…", "Save the radial profile as a table.", self._save_profile)
+        self._rings = NumberList(
+            "Draw a ring on the spectrum for each of these numbers.",
+            "such as 90, 95, 99",
+            self._set_rings,
+        )
+        self._rings_by = choice(
+            [("% of power", False), ("radius", True)],
+            "Whether the numbers are shares of the power to enclose, or radii in the unit above.",
+            lambda _: self._rings.report(),
+        )
+        self._ring_facts = Note()
+        rings = row(self._rings, self._rings_by, stretch=(5, 4))
+        rings.layout().setAlignment(self._rings_by.native, Qt.AlignmentFlag.AlignTop)
+        return column(
+            self._plot,
+            Form(
+                ("Unit", row(self._unit, self._save, stretch=(5, 4))),
+                (None, self._problems["save"]),
+                ("Rings", rings),
+            ),
+            self._problems["rings"],
+            self._ring_facts,
+        )
+
+    def _build_options(self) -> Form:
+        self._centered = checkbox(
+            "Zero frequency in the middle",
+            "Otherwise it is at the top left, as the transform gives it.",
+            partial(self._set, "centered"),
+        )
+        show_value(self._centered, True)
+        self._pad = checkbox(
+            "Pad with zeros to 2M×2N",
+            "The textbook's procedure: twice as many bins along each axis.",
+            partial(self._set, "pad"),
+        )
+        self._unlimited = checkbox(
+            "Use all of a large plane",
+            "Slower. Otherwise a plane of more than about 6 million bins is cut to its middle.",
+            self._set_unlimited,
+        )
+        self._norm = choice(
+            list(zip(_NORM_TITLES, NORMS, strict=True)),
+            "What the forward transform is divided by.",
+            partial(self._set, "norm"),
+        )
+        boxes = [(None, box) for box in (self._centered, self._pad, self._unlimited)]
+        return Form(*boxes, ("Normalisation", self._norm))
+
+    def _set(self, name: str, value: Any) -> None:
+        self._model.options = replace(self._model.options, **{name: value})
+        self._model.refresh()
+
+    def _set_unlimited(self, is_unlimited: bool) -> None:
+        self._model.is_unlimited = is_unlimited
+        self._model.refresh()
+
+    def _set_unit(self, unit: str) -> None:
+        self._model.unit = unit
+        self._model.measure()
+
+    def _set_rings(self, numbers: tuple[float, ...]) -> None:
+        rings = Rings(numbers, self._rings_by.value)
+        if rings != self._model.rings:
+            self._model.rings = rings
+            self._model.measure()
+
+    def _keep_layer(self) -> None:
+        if self._model.picture is not None:
+            kept = self._model.keep(self._model.picture)
+            self._model.fit(kept, self._model.layer, *self._model.stage.layers)
+
+    def _save_profile(self) -> None:
+        path, _ = QFileDialog.getSaveFileName(
+            self.native, "Save the radial profile", "radial_profile.csv", "CSV (*.csv)"
+        )
+        if path and (power := self._model.power):
+            self._model.problems.pop("save", None)
+            self._tasks.submit(
+                f"save {path}",
+                lambda job: write_text(Path(path), power.to_csv()),
+                lambda _: self._show_state(),
+                self._model.report("save"),
+            )
+
+    def _cancelled(self, lane: str) -> None:
+        if lane in ("spectrum", "power"):
+            control = "kind" if lane == "spectrum" else "rings"
+            self._model.report(control)(ValueError("Cancelled, so this is not up to date."))
+
+    def _layers_changed(self) -> None:
+        super()._layers_changed()
+        self._editor.drop_deleted()
+        self._inverse.show_state()
+
+    def _show_state(self) -> None:
+        super()._show_state()
+        model = self._model
+        for name, note in self._problems.items():
+            note.say(model.problems.get(name))
+        self._remarks.say(model.remarks() if model.layer else "Open an image to see its spectrum.")
+        show_value(self._rectangle, model.has_rectangle)
+        self._rectangle.enabled = model.layer is not None
+        self._keep.enabled = model.picture is not None
+        self._save.enabled = model.power is not None
+        self._inverse.show_state()
+        if model.power is not self._plotted:
+            self._plotted = model.power
+            self._show_power(model.power)
+
+    def _show_power(self, power: Power | None) -> None:
+        for line in self._ring_lines:
+            self._plot.removeItem(line)
+        self._ring_lines = []
+        self._ring_facts.say(power and power.describe_rings())
+        if power is None:
+            self._curve.clear()
+            return
+        units = frequency_units(power.picture.region.source)
+        show_value(self._unit, power.unit, [(unit, unit) for unit in units])
+        label_axes(self._plot, f"frequency ({power.unit})", "mean power")
+        has_power = power.mean > 0  # The axis is logarithmic.
+        self._curve.setData(power.radius[has_power], power.mean[has_power])
+        for radius, _ in power.rings:
+            self._ring_lines.append(pg.InfiniteLine(radius, pen=ACCENT))
+            self._plot.addItem(self._ring_lines[-1], ignoreBounds=True)
+
+    def _release(self) -> None:
+        self._editor.close()
+        super()._release()
