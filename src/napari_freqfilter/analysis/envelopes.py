@@ -75,6 +75,7 @@ def examine(spectrum: TaperedSpectrum, bins: Array) -> Evidence:
     height, width = thumbnails.window.shape
     rows, columns, counts = lines_through_peak((height, width))
     level = ridge_level(around[:, rows % height, columns % width], counts)
+    level *= 1 + 32 / (height * width)  # A level read from few bins is less sure.
 
     tiles = (_tile_sums(envelopes) / _tile_sums(thumbnails.window)).astype(complex)
     coherence = np.abs(tiles.mean(axis=(1, 2))) ** 2
@@ -84,7 +85,22 @@ def examine(spectrum: TaperedSpectrum, bins: Array) -> Evidence:
 
 def polish(rest: TaperedSpectrum, waves: Waves) -> Waves:
     """Correct waves by what they left in `rest`, the lightly tapered spectrum without them."""
-    return _Thumbnails(rest, waves).fit()[0]
+    return _Thumbnails(rest, waves).fit()[0] if len(waves) else waves
+
+
+def varies_like_a_pattern(rest: TaperedSpectrum, bins: Array) -> Array:
+    """Tell where what is left round a subtracted wave is that wave's own variation.
+
+    It is if it is spread over the plane, or if it keeps one phase, as when the picture only
+    strengthens and weakens the wave. One object's detail at this frequency does neither.
+    """
+    thumbnails = _Thumbnails(rest, Waves(bins, np.zeros(len(bins), complex)))
+    tiles = _tile_sums(thumbnails.envelopes(bins), 2 * _TILES).astype(complex)
+    power = np.abs(tiles) ** 2
+    spread = np.median(power, axis=(1, 2)) > 0.22 * power.mean(axis=(1, 2))
+    in_phase = np.abs(np.sum(tiles**2, axis=(1, 2))) > 0.9 * power.sum(axis=(1, 2))
+    either: Array = spread | in_phase
+    return either
 
 
 class _Thumbnails:
@@ -159,8 +175,8 @@ def _total(thumbnails: Array) -> Array:
     return total
 
 
-def _tile_sums(values: Array) -> Array:
+def _tile_sums(values: Array, count: int = _TILES) -> Array:
     for axis in (-2, -1):
-        starts = np.unique(np.arange(_TILES) * values.shape[axis] // _TILES)
+        starts = np.unique(np.arange(count) * values.shape[axis] // count)
         values = np.add.reduceat(values, starts, axis=axis)
     return values

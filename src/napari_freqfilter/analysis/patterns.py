@@ -7,16 +7,16 @@ from ..engine.job import Job
 from ..filters.grid import Array
 from .saturation import clipping_limits, unclipped
 from .sinusoids import Waves
-from .skirts import has_skirt, skirts_of_harmonics, varying_part
-from .tapered import HANN, LIGHT, TaperedSpectrum, separations, standardised
-from .wave_search import follow_marks, refit, search
+from .skirts import has_clear_skirt, has_skirt, skirts_of_harmonics, varying_part
+from .tapered import HANN, LIGHT, TaperedSpectrum, separations, standardised, wrapped
+from .wave_search import MARK_REACH, follow_marks, match_marks, refit, search
 
 _MOST_CLIPPED_WAVES = 8
 _GAP_ROUNDS = 4
 
 
 def find_pattern(plane: Array, sensitivity: float, job: Job, gaps: Array | None = None) -> Waves:
-    """Return the waves of a 2-D float plane, strongest first and in its grey levels.
+    """Return the waves of a 2-D float plane, strongest first, in grey levels and without phase.
 
     `gaps` marks pixels that were filled in. It changes the amplitudes only.
     """
@@ -31,13 +31,27 @@ def find_pattern(plane: Array, sensitivity: float, job: Job, gaps: Array | None 
         return waves
     waves = waves.strongest_first()
     spectrum = TaperedSpectrum(rest, LIGHT)
+    # Dithering and resampling leave faint waves that follow the picture. Their wide notches would
+    # change the picture more than they do.
+    uneven = has_clear_skirt(spectrum, waves.bins)
+    visible = np.interp(sensitivity, [0, 0.5, 0.7], [0.06, 0.03, 0]) * centred[::3, ::3].std()
+    if np.abs(waves.amplitudes[uneven]).max(initial=0) < visible:
+        waves = waves[~uneven]
+    if not len(waves):
+        return waves
     harmonics = skirts_of_harmonics(spectrum, waves.bins)
     if gaps is not None:
         refitted = refit(_carried_into_gaps(centred, gaps, waves, job), waves)
-        nearest = separations(waves.bins, refitted.bins, plane.shape).argmin(axis=1)
-        waves = Waves(waves.bins, refitted.amplitudes[nearest])
-    waves += Waves(harmonics, spectrum.values(*np.rint(harmonics).astype(int).T))
-    return Waves(waves.bins, waves.amplitudes * scale).strongest_first()
+        if len(refitted) == len(waves):
+            nearest = separations(waves.bins, refitted.bins, plane.shape).argmin(axis=1)
+            waves = Waves(waves.bins, refitted.amplitudes[nearest])
+    amplitudes = spectrum.values(*np.rint(harmonics).astype(int).T)
+    waves += Waves(harmonics, amplitudes)[np.abs(amplitudes) > 1e-3 * abs(waves.amplitudes[0])]
+    # Of a position and its opposite, the one whose larger frequency is positive.
+    bins = wrapped(waves.bins, plane.shape)
+    larger = bins[np.arange(len(bins)), np.abs(bins / plane.shape).argmax(axis=1)]
+    bins = np.where(larger[:, None] > 0, bins, 0 - bins)
+    return Waves(bins, np.abs(waves.amplitudes) * scale).strongest_first()
 
 
 def remove_pattern(plane: Array, marks: Array, job: Job, gaps: Array | None = None) -> Array:
@@ -71,11 +85,12 @@ def _without_clipping(plane: Array, marks: Array, job: Job) -> Array:
     if limits is None:
         return plane
     hann = TaperedSpectrum(plane, HANN)
-    summits, found = hann.strongest_summits(marks, 1.8)
+    summits, found = hann.strongest_summits(marks, MARK_REACH)
     heights = hann.between_bins(summits)[1] * found
     # The weaker marks are likely the harmonics that clipping made.
     main = np.argsort(-heights, kind="stable")[:_MOST_CLIPPED_WAVES]
-    waves = follow_marks(plane, marks[main[heights[main] >= heights.max() / 5]], job)
+    main = main[heights[main] >= heights.max() / 5]
+    waves = match_marks(plane, hann, marks[main], Waves.none())[0]
     restored = unclipped(plane, limits, waves.strongest_first(), job) if len(waves) else None
     return plane if restored is None else restored
 

@@ -84,7 +84,7 @@ def find_peaks(image: Any, *, sensitivity: float = 0.5) -> list[Peak]:
         found = find_pattern(plane, sensitivity, job, None if gaps is None else gaps.reshape(shape))
         waves = _merged(waves, found, shape)
     return [
-        Peak(tuple(map(float, _upright(bins / shape)[-len(layout.axes) :])), float(abs(amplitude)))
+        Peak(tuple(map(float, (bins / shape)[-len(layout.axes) :])), float(abs(amplitude)))
         for bins, amplitude in zip(waves.bins, waves.amplitudes, strict=True)
     ]
 
@@ -132,8 +132,3 @@ def _merged(these: Waves, those: Waves, shape: tuple[int, ...]) -> Waves:
     stronger = np.abs(these.amplitudes)[:, None] >= np.abs(those.amplitudes)
     both = these[(same & ~stronger).sum(axis=1) == 0] + those[(same & stronger).sum(axis=0) == 0]
     return both.strongest_first()[:_MOST_IN_A_STACK]
-
-
-def _upright(frequency: Array) -> Array:
-    frequency = wrapped(frequency, 1)
-    return frequency if frequency[np.abs(frequency).argmax()] > 0 else 0 - frequency

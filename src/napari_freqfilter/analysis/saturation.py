@@ -11,11 +11,13 @@ from ..engine.job import Job
 from ..filters.grid import Array
 from .sinusoids import Waves
 from .skirts import SHORTEST_SIDE, power_near
-from .tapered import LIGHT, TaperedSpectrum, centred_axis
+from .tapered import LIGHT, TaperedSpectrum, box_sums, centred_axis
 
 _LEAST_SHARE = 5e-4  # of the pixels at one end, for that end to count as clipped
+_FEW_CLIPPED = 0.95  # of the pixels intact
+_COARSE = 8  # pixels
 _PAIRS = 20_000
-_SMOOTHING_PASSES = 6
+_SMOOTHING_PASSES = 5
 
 
 def clipping_limits(plane: Array) -> tuple[float, float] | None:
@@ -46,19 +48,21 @@ def unclipped(plane: Array, limits: tuple[float, float], waves: Waves, job: Job)
     rest = refitted.subtracted_from(plane)
     picture = _fill(rest.astype(np.float32), dark, bright, limits)
     job.check()
+    if intact.mean() > _FEW_CLIPPED:
+        # Too few to show in the spectrum; ask whether the waves' crests are what was clipped.
+        crests = np.r_[plane[bright] - rest[bright], rest[dark] - plane[dark]]
+        explained = crests.mean() > 0.3 * np.linalg.norm(waves.amplitudes)
+    else:
+        explained = _skirts_shrink(even, picture, waves.bins[:4])
+    return np.where(intact, plane, plane + (picture - rest)) if explained else None
 
-    # Clipping puts power round the waves, and round their sums and differences.
-    bins = waves.bins[:4]
+
+def _skirts_shrink(before: Array, after: Array, bins: Array) -> bool:
+    """Tell whether the power falls where clipping puts it: round waves, sums and differences."""
     first, second = np.triu_indices(len(bins), 1)
     probes = np.vstack([bins, 2 * bins, bins[first] + bins[second], bins[first] - bins[second]])
-    before, after = (
-        power_near(TaperedSpectrum(candidate, LIGHT), probes) + 1e-30
-        for candidate in (even, picture)
-    )
-    # The more pixels would be replaced, the clearer the gain must be.
-    if np.mean(np.log(after / before)) > np.log(0.7 if intact.mean() < 0.97 else 0.98):
-        return None
-    return np.where(intact, plane, plane + (picture - rest))
+    old, new = (power_near(TaperedSpectrum(p, LIGHT), probes) + 1e-30 for p in (before, after))
+    return bool(np.mean(np.log(new / old)) < np.log(0.7))
 
 
 def _fit_to_intact(plane: Array, intact: Array, waves: Waves) -> Waves | None:
@@ -93,15 +97,17 @@ def _fit_to_intact(plane: Array, intact: Array, waves: Waves) -> Waves | None:
 
 def _fill(rest: Array, dark: Array, bright: Array, limits: tuple[float, float]) -> Array:
     """Estimate the clipped pixels of `rest` from their neighbours, within what clipping proves."""
-    from scipy.ndimage import uniform_filter
-
     intact = ~(dark | bright)
     # A pixel clipped dark was at most what it reads, and one clipped bright at least that.
     low, high = np.array(limits, np.float32)
     lowest = np.where(dark, low, np.where(bright, np.minimum(rest, high), rest))
     highest = np.where(bright, high, np.where(dark, np.maximum(rest, low), rest))
-    weights = np.where(intact, np.float32(1), np.float32(1e-3))
-    picture: Array = uniform_filter(weights * rest, 5) / uniform_filter(weights, 5)
+    weights = intact.astype(np.float32)
+    known = weights * rest
+    # Deep inside a clipped patch no neighbour is intact, so start from the wider surroundings.
+    wider = box_sums(_block_sums(known + 1e-3 * rest)) / box_sums(_block_sums(weights + 1e-3))
+    wider = wider.repeat(_COARSE, axis=0).repeat(_COARSE, axis=1)[: len(rest), : rest.shape[1]]
+    picture: Array = (box_sums(known) + 0.1 * wider) / (box_sums(weights) + 0.1)
     np.clip(picture, lowest, highest, out=picture)
     for _ in range(_SMOOTHING_PASSES):
         padded = np.pad(picture, 1, mode="edge")
@@ -115,3 +121,9 @@ def _fill(rest: Array, dark: Array, bright: Array, limits: tuple[float, float]) 
         picture /= 5
         np.clip(picture, lowest, highest, out=picture)
     return picture
+
+
+def _block_sums(plane: Array) -> Array:
+    for axis in (1, 0):
+        plane = np.add.reduceat(plane, np.arange(0, plane.shape[axis], _COARSE), axis=axis)
+    return plane

@@ -9,6 +9,7 @@ from scipy import fft
 
 from ..engine.job import Job
 from ..filters.grid import Array
+from .envelopes import varies_like_a_pattern
 from .tapered import (
     TaperedSpectrum,
     first_of_each,
@@ -19,6 +20,8 @@ from .tapered import (
 SHORTEST_SIDE = 32  # with fewer bins a skirt has no surroundings to stand out from
 _NEAR = np.array([1.2, 2, 3, 4])  # bins from the peak
 _FAR = np.arange(8.0, 21)
+_INWARDS = np.arange(5.0, 13)
+_FAINT = 2
 _SPOKES = 32
 _WIDEST = 0.1  # cycles/px
 _MARGIN = 24  # pixels over which the pattern is carried on beyond the borders
@@ -31,24 +34,40 @@ def power_near(spectrum: TaperedSpectrum, bins: Array) -> Array:
     return power
 
 
-def has_skirt(rest: TaperedSpectrum, bins: Array, *, among_others: bool = False) -> Array:
-    """Tell which positions have a skirt, in a spectrum from which the even waves are gone.
+def has_clear_skirt(rest: TaperedSpectrum, bins: Array) -> Array:
+    """Tell which positions surely have a skirt, in a spectrum without the even waves.
 
-    A skirt falls away in every direction, unlike a ridge of the picture's own. Once a pattern is
-    known to vary (`among_others`, or two clear skirts here), fainter skirts count too.
+    A skirt falls away in every direction, unlike a ridge of the picture's own.
     """
+    over_rings, over_ridge = _skirt_heights(rest, bins)
+    clear: Array = (over_rings > 3.5) & (over_ridge > 2.5)
+    if clear.any():
+        clear[clear] = varies_like_a_pattern(rest, bins[clear])
+    return clear
+
+
+def has_skirt(rest: TaperedSpectrum, bins: Array) -> Array:
+    """Tell which positions have a skirt. Once two are clear, fainter ones count too."""
+    clear = has_clear_skirt(rest, bins)
+    return _skirt_heights(rest, bins)[0] > _FAINT if clear.sum() >= 2 else clear
+
+
+def _skirt_heights(rest: TaperedSpectrum, bins: Array) -> tuple[Array, Array]:
+    """Return the power near each position over that further out: all round, and on a ridge."""
     if min(rest.shape) < SHORTEST_SIDE or not len(bins):
-        return np.zeros(len(bins), bool)
-    near = power_near(rest, bins)
-    far = _rings(rest, bins, _FAR[:, None])
-    around = np.median(far, axis=(1, 2))
-    ridge = np.median(np.concatenate(np.split(far, 2, axis=2), axis=1), axis=1).max(axis=1)
+        return np.zeros(len(bins)), np.zeros(len(bins))
     # Zero frequency has a skirt too: the picture.
     fast = np.linalg.norm(wrapped(bins, rest.shape), axis=1) > _FAR[0] + _NEAR[-1]
-    clear: Array = fast & (near > 3.5 * around) & (near > 2.5 * ridge)
-    if among_others or clear.sum() >= 2:
-        clear = fast & (near > 2 * around)
-    return clear
+    near = power_near(rest, bins).astype(float) * fast
+    far = _rings(rest, bins, _FAR[:, None]) + 1e-30
+    lines = np.concatenate(np.split(far, 2, axis=2), axis=1)
+    ridge = np.median(lines, axis=1).max(axis=1)
+    # The picture's power climbs towards zero frequency, and its repeats line up that way too.
+    here = wrapped(bins, rest.shape)
+    inwards = -here / np.maximum(np.linalg.norm(here, axis=1, keepdims=True), 1)
+    ray = np.rint(bins[:, None] + inwards[:, None] * _INWARDS[:, None]).astype(int)
+    ridge = np.maximum(ridge, rest.power(ray[..., 0], ray[..., 1]).mean(axis=1) / 3)
+    return near / np.median(far, axis=(1, 2)), near / ridge
 
 
 def skirts_of_harmonics(rest: TaperedSpectrum, bins: Array) -> Array:
@@ -57,11 +76,11 @@ def skirts_of_harmonics(rest: TaperedSpectrum, bins: Array) -> Array:
     A harmonic that has one sign in the shadows and the other in the highlights averages to
     nothing, so it has no peak, yet it shows in both.
     """
-    if has_skirt(rest, bins[:4]).sum() < 2:
+    if has_clear_skirt(rest, bins[:4]).sum() < 2:
         return np.empty((0, 2))
     mixed = np.stack([bins[:4, None] + sign * bins[:4] for sign in (1, -1)], axis=1)
     mixed = wrapped(mixed.reshape(-1, 2), rest.shape)
-    mixed = mixed[has_skirt(rest, mixed, among_others=True)]
+    mixed = mixed[_skirt_heights(rest, mixed)[0] > _FAINT]
     mixed = mixed[separations(mixed, bins, rest.shape).min(axis=1) > 2]
     new: Array = mixed[first_of_each(mixed, rest.shape, 2)]
     return new

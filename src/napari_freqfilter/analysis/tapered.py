@@ -64,29 +64,38 @@ def standardised(plane: Array) -> tuple[Array, float]:
     return centred, scale
 
 
+def box_sums(plane: Array) -> Array:
+    """Return the sum of each 3×3 neighbourhood, edges repeated; far faster than SciPy's filter."""
+    padded = np.pad(plane, 1, mode="edge")
+    rows = padded[:-2] + padded[1:-1]
+    rows += padded[2:]
+    sums: Array = rows[:, :-2] + rows[:, 1:-1]
+    sums += rows[:, 2:]
+    return sums
+
+
 class TaperedSpectrum:
     """The transform of a real plane under a window, in which a wave reads as its amplitude."""
 
     def __init__(self, plane: Array, share: float) -> None:
         self.shape: Shape = plane.shape
         down, across = (taper(length, share).astype(np.float32) for length in plane.shape)
-        tapered = plane.astype(np.float32)
-        tapered -= down @ tapered @ across / plane.size
+        tapered = np.subtract(plane, down @ plane @ across / plane.size, dtype=np.float32)
         tapered *= down[:, None] * (2 / plane.size)
         tapered *= across
-        self._half: Array = fft.rfft2(tapered)
-        #: Squared magnitudes, for the columns of non-negative frequency.
-        self.half_power: Array = self._half.real**2 + self._half.imag**2
+        #: The columns of non-negative frequency.
+        self.half: Array = fft.rfft2(tapered)
 
     def power(self, rows: Array, columns: Array) -> Array:
         """Return the squared magnitude at whole bins."""
-        power: Array = self.half_power[self._stored(rows, columns)[:2]]
+        stored = self.half[self._stored(rows, columns)[:2]]
+        power: Array = stored.real**2 + stored.imag**2
         return power
 
     def values(self, rows: Array, columns: Array) -> Array:
         """Return the complex amplitude at whole bins."""
         stored_rows, stored_columns, mirrored = self._stored(rows, columns)
-        stored = self._half[stored_rows, stored_columns]
+        stored = self.half[stored_rows, stored_columns]
         values: Array = np.where(mirrored, stored.conj(), stored)
         for bins, length in zip((rows, columns), self.shape, strict=True):
             values *= np.exp(1j * np.pi * bins * (length - 1) / length)

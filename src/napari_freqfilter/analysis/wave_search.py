@@ -11,7 +11,8 @@ from .envelopes import (
     polish,
     ridge_level,
 )
-from .sinusoids import Waves, fit_together, project
+from .presence import presence
+from .sinusoids import Waves, fit_together
 from .tapered import (
     HANN,
     LIGHT,
@@ -29,8 +30,8 @@ _MOST_FITTED_TOGETHER = 40
 _SLOWEST = 3.5  # cycles across the plane; anything slower is shading
 _HIDDEN_WITHIN = 16  # bins: how far a strong wave can hide a weak one
 _OVERLAP = 4  # bins
-_MARK_REACH = 1.8  # bins: a mark one bin off, and a summit half a bin further, on both axes
-_MARK_CONTRAST = 12
+MARK_REACH = 1.8  # bins: a mark one bin off, and a summit half a bin further, on both axes
+_MARK_CONTRAST = 15
 _BLOCK = 16
 
 
@@ -52,23 +53,28 @@ def search(plane: Array, sensitivity: float, faintest: float, job: Job) -> tuple
         if not len(summits):
             break
         evidence = _weigh(rest, hann, summits)
-        # Two waves a few bins apart beat, which halves the coherence of both.
-        beating = evidence.contrast > 5 * least_contrast
-        accepted = evidence.coherence > least_coherence * np.where(beating, 0.6, 1)
-        accepted &= evidence.contrast > least_contrast
+        # Two waves close together beat, which costs both their coherence but not their contrast.
+        allowance = np.interp(evidence.contrast / least_contrast, [3, 5, 20, 40], [1, 0.6, 0.6, 0])
+        accepted = evidence.coherence >= least_coherence * allowance
+        # A few objects in a row make a slow wave by chance.
+        cycles = np.linalg.norm(wrapped(summits, plane.shape), axis=1)
+        accepted &= evidence.contrast > least_contrast * np.interp(cycles, [4, 7], [4, 1])
         accepted &= np.abs(evidence.waves.amplitudes) > faintest
         more = _distinct(waves + evidence.waves[accepted].strongest_first(), plane.shape)
         if len(more) == len(waves):
             break
         job.check()
         waves = refit(plane, more[:_MOST_WAVES])
-        rest = waves.subtracted_from(plane)
         # What the fit itself leaves of a wave is no new wave.
-        faintest = max(faintest, 1e-3 * np.abs(waves.amplitudes).max())
+        faintest = max(faintest, 1e-3 * np.abs(waves.amplitudes).max(initial=0))
+        waves = waves[np.abs(waves.amplitudes) > faintest]
+        rest = waves.subtracted_from(plane)
+        if len(waves) > _MOST_FITTED_TOGETHER:
+            break
 
     if len(waves) and sensitivity < 0.8:
         job.check()
-        present = _presence(plane, rest, waves) > least_presence
+        present = presence(plane, rest, waves) > least_presence
         if not present.all():
             waves = waves[present]
             rest = waves.subtracted_from(plane)
@@ -80,27 +86,16 @@ def follow_marks(plane: Array, marks: Array, job: Job) -> Waves:
     waves, rest = Waves.none(), plane
     for _ in range(_PASSES):
         job.check()
-        hann = TaperedSpectrum(rest, HANN)
-        summits, found = hann.strongest_summits(marks, _MARK_REACH)
-        evidence = _weigh(rest, hann, summits)
-        found &= evidence.contrast > _MARK_CONTRAST
-        # Near zero frequency a picture's own shapes make summits, so a wave needs more proof.
-        slow = np.linalg.norm(wrapped(summits, plane.shape), axis=1) < _HIDDEN_WITHIN
-        dominant = np.abs(evidence.waves.amplitudes) ** 2 > rest.var()
-        found &= ~slow | dominant | (evidence.contrast * evidence.coherence**2 > 2 * _MARK_CONTRAST)
-        # Of several marks on one wave the nearest takes it. The others try again without it.
-        order = np.argsort(np.linalg.norm(evidence.waves.bins - marks, axis=1), kind="stable")
-        order = order[found[order]]
-        order = order[np.sort(np.unique(summits[order], axis=0, return_index=True)[1])]
-        new = first_of_each(np.vstack([waves.bins, evidence.waves.bins[order]]), plane.shape)
-        taken = order[new[len(waves) :]]
+        more, taken = match_marks(rest, TaperedSpectrum(rest, HANN), marks, waves)
         if not len(taken):
             break
         job.check()
-        waves = refit(plane, waves + evidence.waves[taken])
+        waves = refit(plane, waves + more)
         rest = waves.subtracted_from(plane)
         marks = np.delete(marks, taken, axis=0)
-        marks = marks[separations(marks, waves.bins, plane.shape).min(axis=1) < _HIDDEN_WITHIN]
+        marks = marks[
+            separations(marks, waves.bins, plane.shape).min(axis=1, initial=np.inf) < _HIDDEN_WITHIN
+        ]
         if not len(marks):
             break
     if not len(waves):
@@ -110,9 +105,36 @@ def follow_marks(plane: Array, marks: Array, job: Job) -> Waves:
     return polish(TaperedSpectrum(rest, LIGHT), waves[alone]) + waves[~alone]
 
 
+def match_marks(
+    plane: Array, hann: TaperedSpectrum, marks: Array, known: Waves
+) -> tuple[Waves, Array]:
+    """Return a first measure of the new waves at `marks`, and the index of each one's mark."""
+    summits, found = hann.strongest_summits(marks, MARK_REACH)
+    evidence = _weigh(plane, hann, summits)
+    found &= _confirms_mark(evidence, plane.shape)
+    # Of several marks on one wave the nearest takes it. The others may try again without it.
+    order = np.argsort(np.linalg.norm(evidence.waves.bins - marks, axis=1), kind="stable")
+    order = order[found[order]]
+    order = order[np.sort(np.unique(summits[order], axis=0, return_index=True)[1])]
+    new = first_of_each(np.vstack([known.bins, evidence.waves.bins[order]]), plane.shape)
+    taken = order[new[len(known) :]]
+    return evidence.waves[taken], taken
+
+
+def _confirms_mark(evidence: Evidence, shape: Shape) -> Array:
+    """Tell which marks have a wave. Less proof is needed than to find one unaided."""
+    confirmed: Array = evidence.contrast > _MARK_CONTRAST
+    if max(shape) >= 2 * _HIDDEN_WITHIN:
+        # Near zero frequency a picture's own shapes make summits.
+        cycles = np.linalg.norm(wrapped(evidence.waves.bins, shape), axis=1)
+        needed = np.select([cycles < _SLOWEST, cycles < _HIDDEN_WITHIN], [500, _MARK_CONTRAST], 0)
+        confirmed &= evidence.contrast * evidence.coherence**2 > needed
+    return confirmed
+
+
 def _summits(hann: TaperedSpectrum, faintest: float) -> Array:
     """Return the whole bins worth a closer look, one of each opposite pair."""
-    power = hann.half_power
+    power = np.abs(hann.half) ** 2
     height, width = power.shape
     tall = min(height, _BLOCK)
     wide = min(width, _BLOCK**2 // tall, 4 * _BLOCK)
@@ -122,7 +144,12 @@ def _summits(hann: TaperedSpectrum, faintest: float) -> Array:
     median = np.maximum(ranked[..., tall * wide // 2], faintest**2 / 32)
     excess = power / median.repeat(tall, axis=0).repeat(wide, axis=1)[:height, :width]
 
-    bins = np.argwhere(excess > 8)
+    likely = excess > 8
+    # Most of the test for a summit, done here where it is cheap.
+    for mask, values in ((likely, power), (likely.T, power.T)):
+        mask[1:] &= values[1:] >= 0.999 * values[:-1]
+        mask[:-1] &= values[:-1] >= 0.999 * values[1:]
+    bins = np.argwhere(likely)
     bins = bins[np.linalg.norm(wrapped(bins, hann.shape), axis=1) > _SLOWEST]
     bins = bins[(2 * bins[:, 1] % hann.shape[1] != 0) | (2 * bins[:, 0] <= height)]
     bins = bins[hann.is_summit(bins)]
@@ -140,22 +167,35 @@ def _weigh(plane: Array, hann: TaperedSpectrum, summits: Array) -> Evidence:
     around = hann.power(summits[:, 0, None, None] + rows, summits[:, 1, None, None] + columns)
     amplitudes = np.minimum(amplitudes, np.abs(evidence.waves.amplitudes))
     contrast = np.maximum(evidence.contrast, amplitudes**2 / ridge_level(around, counts))
-    return Evidence(evidence.waves, contrast, evidence.coherence)
+    # Near Nyquist a wave beats with its own opposite.
+    beats = np.linalg.norm(wrapped(2 * positions, plane.shape), axis=1) < _OVERLAP
+    beats &= np.linalg.norm(wrapped(positions, plane.shape), axis=1) > _SLOWEST
+    return Evidence(evidence.waves, contrast, evidence.coherence * np.where(beats, 2, 1))
 
 
 def refit(plane: Array, waves: Waves) -> Waves:
     """Refine the waves that gain by it: the strongest, and those that overlap."""
+    if not len(waves):
+        return waves
     waves = waves.strongest_first()
     wanted = _overlapping(waves.bins, plane.shape, _OVERLAP)
     wanted[: _MOST_FITTED_TOGETHER // 4] = True
     wanted &= np.cumsum(wanted) <= _MOST_FITTED_TOGETHER
     others = waves[~wanted]
     plane = others.subtracted_from(plane) if len(others) else plane
-    fitted = fit_together(plane, waves[wanted])
-    distinct = _distinct(fitted.strongest_first(), plane.shape)
-    if len(distinct) < len(fitted):
-        fitted = fit_together(plane, distinct)
-    return fitted + others
+    start = waves[wanted]
+    while len(start):
+        fitted = fit_together(plane, start)
+        # Two may run together, and grow huge by cancelling each other. One may run into zero
+        # frequency, where it would shift the mean.
+        huge = np.abs(fitted.amplitudes) > 2 * np.abs(start.amplitudes).max()
+        sound = first_of_each(fitted.bins, plane.shape)
+        sound &= ~huge | first_of_each(fitted.bins, plane.shape, _OVERLAP / 2)
+        sound &= np.linalg.norm(wrapped(fitted.bins, plane.shape), axis=1) > 0.7
+        if sound.all():
+            return fitted + others
+        start = start[sound]
+    return others
 
 
 def _overlapping(bins: Array, shape: Shape, within: float) -> Array:
@@ -168,36 +208,3 @@ def _overlapping(bins: Array, shape: Shape, within: float) -> Array:
 
 def _distinct(waves: Waves, shape: Shape) -> Waves:
     return waves[first_of_each(waves.bins, shape)]
-
-
-def _presence(plane: Array, rest: Array, waves: Waves) -> Array:
-    """Return the share of each wave that is there where the picture is smooth.
-
-    Lines of text and courses of bricks repeat, but the paper between the letters is flat, and
-    subtracting their wave would print it there. Noise is in the flat parts too.
-    """
-    from scipy.ndimage import uniform_filter
-
-    slopes = _slopes(rest)
-    # Smooth with the waves or without them, so that the choice of pixels favours neither answer.
-    with_waves, without = (uniform_filter(a * a + b * b, 3) for a, b in (_slopes(plane), slopes))
-    roughness = np.minimum(with_waves, without)
-    # The slope of exp(2 pi i f n), over itself.
-    gains = np.exp(2j * np.pi * waves.bins / rest.shape) - 1
-    own = np.sum(np.abs(gains * waves.amplitudes[:, None]) ** 2) / 2
-    weights = 1 / (roughness + np.float32(np.median(roughness[::3, ::3]) + 0.1 * own + 1e-20))
-    down, across = waves.carriers(rest.shape)
-    left = sum(
-        project(weights * slope, down, across) * gain
-        for slope, gain in zip(slopes, gains.T, strict=True)
-    )
-    whole = np.abs(waves.amplitudes) ** 2 * np.sum(np.abs(gains) ** 2, axis=1) * weights.sum() / 2
-    presence: Array = 1 + (left * waves.amplitudes).real / (whole + 1e-30)
-    return presence
-
-
-def _slopes(plane: Array) -> tuple[Array, Array]:
-    down, across = np.zeros((2, *plane.shape), np.float32)
-    np.subtract(plane[1:], plane[:-1], out=down[:-1])
-    np.subtract(plane[:, 1:], plane[:, :-1], out=across[:, :-1])
-    return down, across

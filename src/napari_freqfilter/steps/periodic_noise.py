@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY
 from typing import Annotated
 
 import numpy as np
+import scipy.fft
 
 from ..analysis.patterns import find_pattern, remove_pattern
 from ..analysis.peaks import SENSITIVITY
@@ -53,10 +54,13 @@ class PeriodicNoise(Procedure):
         super()._check(geometry)
 
     def _run(self, plane: Array, context: Context) -> Array:
-        flat = np.atleast_2d(plane)
-        if self.at is None:
-            marks = find_pattern(flat, self.sensitivity, context.job).bins
-        else:
-            frequencies = np.reshape(self.at, (-1, plane.ndim)) / context.geometry.scales(self.unit)
-            marks = np.pad(frequencies, [(0, 0), (2 - plane.ndim, 0)]) * flat.shape
-        return remove_pattern(flat, marks, context.job).reshape(plane.shape)
+        flat, job = np.atleast_2d(plane), context.job
+        with scipy.fft.set_workers(job.workers):
+            if self.at is None:
+                # By way of cycles/px, so that `find_peaks` as marks gives the very same numbers.
+                at = find_pattern(flat, self.sensitivity, job).bins / flat.shape
+            else:
+                at = np.reshape(self.at, (-1, plane.ndim)) / context.geometry.scales(self.unit)
+                at = np.pad(at, [(0, 0), (2 - plane.ndim, 0)])
+            job.report(0.5)
+            return remove_pattern(flat, at * flat.shape, job).reshape(plane.shape)
