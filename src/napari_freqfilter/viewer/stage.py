@@ -55,7 +55,7 @@ class Stage:
     ) -> Image:
         """Show an array; a last axis beyond the placement's is colour. The role is the key's."""
         rgb = data.ndim > len(place.axes)
-        lifted = place.lift(data)
+        lifted = place.lift(data) if place.ndim > len(place.axes) else data
         if (layer := self.get(key)) is not None and layer.rgb != rgb:
             self.remove(key)
         return self.show(key, Image, lifted, place, role=role, fixed={"rgb": rgb}, **settings)
@@ -144,9 +144,17 @@ class Stage:
     def fit(self, *others: Layer, without: Collection[str] = ()) -> None:
         """Bring these layers and all of ours, but for some keys, into view."""
         ours = (layer for key, layer in self._layers.items() if key not in without)
-        layers = [layer for layer in (*others, *ours) if layer in self.viewer.layers]
-        if layers:
-            self.viewer.fit_to_view(layers=layers, margin=0.06)
+        fit_view(self.viewer, [*others, *ours])
+
+
+def fit_view(viewer: ViewerModel, wanted: Collection[Layer]) -> None:
+    """Bring into view those of some layers that are in the viewer."""
+    layers = [layer for layer in viewer.layers if layer in wanted]
+    if layers:
+        if all(layer.ndim < viewer.dims.ndim for layer in layers):
+            # napari fails unless one of them has all the viewer's axes; an empty one will do.
+            layers.append(Points(ndim=viewer.dims.ndim, units=viewer.layers.units))
+        viewer.fit_to_view(layers=layers, margin=0.06)
 
 
 def _same(old: Any, new: Any) -> bool:

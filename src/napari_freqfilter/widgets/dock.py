@@ -1,6 +1,7 @@
 """What the three dock widgets share: a scrolling body, threads, progress, and closing."""
 
 import contextlib
+import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -44,7 +45,12 @@ class _Courier(QObject):
 
 class _Body(QScrollArea):
     def sizeHint(self) -> QSize:
-        return QSize(350, 560)
+        return QSize(360, 560)
+
+    def minimumSizeHint(self) -> QSize:
+        """Never narrower than the controls and a scroll bar, so that nothing is clipped."""
+        bar = self.verticalScrollBar().sizeHint().width()
+        return QSize(max(self.widget().minimumSizeHint().width() + bar, 340), 120)
 
 
 class Progress(QWidget):
@@ -96,19 +102,20 @@ class Dock(Container):
         tasks.wake = self._courier.wake
         self._progress = Progress(tasks, lanes)
         self.native.installEventFilter(self._courier)
-        self.native.destroyed.connect(lambda: self._shut())
+        # Weakly: when it is the garbage collector that destroys the widget, this one is half gone.
+        shut = weakref.WeakMethod(self._shut)
+        self.native.destroyed.connect(lambda: (shut() or (lambda: None))())
 
     def _lay_out(self, body: list[Any], footer: list[Any]) -> None:
         """Put `body` in a scroll area, above a `footer` and a progress bar that stay in view."""
         content = column(*body)
         content.layout().setContentsMargins(0, 0, 4, 0)
-        content.layout().addStretch()
+        content.layout().addStretch(1)
         self._body = _Body()
         self._body.setWidget(content)
         self._body.setWidgetResizable(True)
         self._body.setFrameShape(QFrame.Shape.NoFrame)
         self._body.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self._body.setMinimumWidth(330)
         self.margins = (6, 4, 2, 4)
         self.native.layout().addWidget(self._body, 1)
         self.native.layout().addWidget(column(*footer, self._progress))
