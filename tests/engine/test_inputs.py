@@ -147,6 +147,8 @@ def test_a_result_beyond_its_type_is_refused(dtype):
     image = noise((8, 8), dtype) * (np.finfo(dtype).max / 200)
     with pytest.raises(ValueError, match="too large"):
         ff.apply(image, 1000 * STEP)
+    with pytest.raises(ValueError, match="too large"):
+        ff.apply(image, ff.Kernel([[1e308, 1e308]]), output="offset")
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -12,6 +12,7 @@ import reprlib
 MAX_FILE_BYTES = 8 * 2**20
 MAX_SIDE = 512
 _MAX_TITLE_LINES = 10
+_MAX_LINES = 100_000
 
 #: The lines that hold something, by line number.
 Lines = dict[int, str]
@@ -64,7 +65,10 @@ def parse_number(text: str) -> float:
 
 def _filled_lines(text: str) -> Lines:
     """Return the lines that are not blank, less their comments; enough to tell too many."""
-    numbered = enumerate(text.translate(_TYPOGRAPHY).splitlines(), 1)
+    lines = text.translate(_TYPOGRAPHY).splitlines()
+    if len(lines) > _MAX_LINES:
+        raise ValueError(f"there are {len(lines):,} lines; the most is {_MAX_LINES:,}.")
+    numbered = enumerate(lines, 1)
     bare = ((number, _COMMENT.sub("", line)) for number, line in numbered if line)
     filled = ((number, line.rstrip(" ")) for number, line in bare if line.strip(' \t,;|"'))
     return dict(itertools.islice(filled, _MAX_TITLE_LINES + MAX_SIDE + 1))

@@ -22,6 +22,8 @@ MAX_FILE_BYTES = 32 * 2**20
 #: Counting each part of a sum or a product.
 MAX_STEPS = 1000
 MAX_PACKED_VALUES = 4 * MAX_MASK_SIZE
+#: Numbers and lists that are written out; each takes time to check.
+MAX_LISTED_VALUES = 1_000_000
 
 R = TypeVar("R")
 
@@ -54,7 +56,16 @@ def dumps(data: dict[str, Any]) -> str:
             f"This recipe's file would pass the limit of {MAX_FILE_BYTES // 2**20} MiB; "
             "use smaller masks or kernels."
         )
+    _check_listed(text)
     return text
+
+
+def _check_listed(text: str) -> None:
+    if text.count(",") + text.count("[") > MAX_LISTED_VALUES:
+        raise ValueError(
+            f"a recipe can list {MAX_LISTED_VALUES:,} values at most; "
+            "use fewer or smaller kernels and notches."
+        )
 
 
 def _layout(value: Any, indent: str) -> str:
@@ -72,6 +83,7 @@ def loads(text: str) -> Any:
     """Return the JSON data in a file's text."""
     if not text.strip():
         raise ValueError("the file is empty.")
+    _check_listed(text)
     try:
         return json.loads(text, object_pairs_hook=_fields_once)
     except json.JSONDecodeError as error:

@@ -38,7 +38,8 @@ class OutputMap:
             )
         scale = 1.0
         for weights in (step._array for step in steps if isinstance(step, Kernel)):
-            scale /= 2 * max(weights[weights > 0].sum(), -weights[weights < 0].sum()) or 1
+            with np.errstate(over="ignore"):  # Such a kernel is refused when it is applied.
+                scale /= 2 * max(weights[weights > 0].sum(), -weights[weights < 0].sum()) or 1
         return cls(name, np.dtype(source).newbyteorder("="), scale)
 
     @property
