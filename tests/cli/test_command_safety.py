@@ -146,3 +146,9 @@ def test_view_hands_the_path_to_the_viewer(monkeypatch, tmp_path):
     for arguments, status in [([], 0), ([str(tmp_path)], 0), ([str(tmp_path / "missing.tif")], 2)]:
         assert CliRunner().invoke(app, ["view", *arguments]).exit_code == status
     assert opened == [None, tmp_path]
+
+
+def test_a_plane_beyond_this_machine_is_refused_before_any_work(command):
+    zarr.create_array("a.zarr", shape=(2**20, 2**20), chunks=(2**14, 2**14), dtype="u1")
+    assert "--scheduler" in command("a.zarr -o b.zarr", status=1)
+    assert not Path("b.zarr").exists()

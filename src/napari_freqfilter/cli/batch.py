@@ -10,13 +10,15 @@ import dask
 import dask.array as da
 import numpy as np
 import psutil
+from dask.utils import format_bytes
 
-from ..engine.inputs import as_image, require_memory
+from ..engine.inputs import as_image
 from ..engine.job import count_workers
 from ..engine.layout import Layout
 from ..files.formats import Format, format_of
 from ..files.header import Header, Source
 from ..files.replacing import check_free, replacing
+from ..filters.memory import TooLargeError
 from ..recipes.lazy import run_lazily
 from ..recipes.lazy_limits import band_bytes, goes_in_passes, whole_plane_bytes
 from ..recipes.plan import Plan
@@ -87,14 +89,17 @@ class Batch:
 
     def _resources(self, plan: Plan) -> tuple[dict[str, Any], int]:
         """Return dask settings and a number of threads that fit this machine's memory."""
-        fitting = int(psutil.virtual_memory().available * 0.8) // whole_plane_bytes(plan)
+        free = int(psutil.virtual_memory().available * 0.8)
+        fitting = free // whole_plane_bytes(plan)
         if self.client is None and fitting:
             # Without a cluster nothing spills to disk, so passes would save little.
             limit = max(plan.plane_bytes, 2**27)
             return {"array.chunk-size": limit}, min(count_workers(), max(fitting // 2, 1))
-        if self.client is None and goes_in_passes(plan):
-            needed = plan.plane_bytes + plan.working_bytes
-            require_memory(needed, "Without a cluster's workers (--scheduler), one plane")
+        if self.client is None and goes_in_passes(plan) and plan.working_bytes * 2 > free:
+            raise TooLargeError(
+                f"a plane of {plan.geometry.shape} does not fit the {format_bytes(free)} of memory "
+                "that are free; give --scheduler, as a cluster's workers spill to disk."
+            )
         return {}, count_workers()
 
 
@@ -107,9 +112,7 @@ def _check_type(writer: Format, plan: Plan) -> None:
         mappings = '"clip"' if source == "bool" else '"clip" or "stretch"'
         advice = f'set "output" in the recipe to {mappings}, or write'
     else:
-        advice = (
-            f'no "output" mapping such as "clip" or "stretch" narrows a {source} image, so write'
-        )
+        advice = f'no "output" mapping such as "clip" or "stretch" narrows {source}, so write'
     raise ValueError(f"{writer.name} cannot hold the {dtype} result; {advice} a TIFF, NPY or Zarr.")
 
 

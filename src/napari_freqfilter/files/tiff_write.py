@@ -59,7 +59,7 @@ def _options(name: str, header: Header, record: Any) -> dict[str, Any]:
             return options | {"ome": True, "metadata": _ome(header, axes, record)}
     if is_named_ome:
         raise ValueError(
-            f"an OME-TIFF cannot hold {header.dtype} with the axes {header.axes}; "
+            f"an OME-TIFF cannot hold {header.dtype} with the axes {header.axes} {header.shape}; "
             "name the output .tif or .zarr."
         )
     return options | {"ome": False, "metadata": {"axes": header.axes, RECORD_KEY: record}}
@@ -95,6 +95,9 @@ def _microscope_axes(header: Header) -> str | None:
         axes = axes.replace(unnamed[0], "Z")
     plane = next((end for end in ("YXS", "SYX", "YX") if axes.endswith(end)), None)
     if plane is None or ("S" in axes and header.dtype.kind == "b"):
+        return None
+    # tifffile reads such a file back with other axes, or not at all.
+    if any(n == 1 for letter, n in zip(axes, header.shape, strict=True) if letter in "XS"):
         return None
     stack = axes.removesuffix(plane)
     return axes if set(stack) <= set("TZC") and len(set(stack)) == len(stack) else None

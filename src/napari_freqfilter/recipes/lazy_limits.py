@@ -2,14 +2,18 @@
 
 import math
 import sys
+from typing import Any
 
 import dask
+import psutil
 from dask.utils import format_bytes, parse_bytes
 
-from ..engine.inputs import TooLargeError, require_memory
 from ..filters.algebra import Filter
+from ..filters.memory import TooLargeError
 from ..steps.homomorphic import Homomorphic
 from .plan import Plan
+
+_MOST_CHUNKS_BY_TASKS = 512
 
 
 def chunk_bytes() -> int:
@@ -20,6 +24,15 @@ def chunk_bytes() -> int:
 def band_bytes() -> float:
     """Return the size of a band of rows. Its task holds several copies, and parts of H."""
     return min(chunk_bytes() / 8, _worker_bytes() / 64)
+
+
+def rechunk(array: Any, chunks: Any) -> Any:
+    """Return an array in other chunks, by a method that fits the workers."""
+    # A cluster's peer-to-peer shuffle has buffers of over 1 GiB, which a worker cannot spill.
+    # Plain tasks can be spilled, but there is one for each pair of an old and a new chunk.
+    is_safer = _worker_bytes() < 2**32 and array.npartitions <= _MOST_CHUNKS_BY_TASKS
+    method = dask.config.get("array.rechunk.method", None) or ("tasks" if is_safer else None)
+    return array.rechunk(chunks, block_size_limit=int(band_bytes()), method=method)
 
 
 def whole_plane_bytes(plan: Plan) -> int:
@@ -42,14 +55,13 @@ def goes_in_passes(plan: Plan) -> bool:
         obstacles = ["A filter along one axis"]
     if not obstacles:
         return True
-    what = f"{obstacles[0]} cannot work in passes, so a whole plane of {plan.geometry.shape}"
+    room = psutil.virtual_memory().available if room == math.inf else room
     if needed > room:
         raise TooLargeError(
-            f"{what} needs {format_bytes(needed)} on one worker, which has {format_bytes(room)}; "
+            f"{obstacles[0]} cannot work in passes, and a whole plane of {plan.geometry.shape} "
+            f"needs {format_bytes(needed)} on one worker, which has {format_bytes(room)}; "
             "use a part of the image, or workers with more memory."
         )
-    if room == math.inf:
-        require_memory(needed, what)
     return False
 
 

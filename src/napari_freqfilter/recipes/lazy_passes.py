@@ -18,7 +18,7 @@ from ..engine.passes import Passes
 from ..filters.algebra import Filter, Symmetry
 from ..filters.grid import Array
 from ..steps.homomorphic import Homomorphic
-from .lazy_limits import band_bytes
+from .lazy_limits import band_bytes, rechunk
 from .plan import Plan
 
 #: A rechunk makes a piece for each pair of bands, so small bands must not be many.
@@ -30,7 +30,7 @@ def unmapped_in_passes(image: Any, plan: Plan) -> Any:
     layout = plan.layout
     inside = tuple(range(-len(layout.axes), 0))
     source = da.moveaxis(image[layout.filtered], layout.axes, inside)
-    source = source.rechunk(_bands(source.shape, inside[0], plan, plan.float_dtype))
+    source = rechunk(source, _bands(source.shape, inside[0], plan, plan.float_dtype))
     current = source = _map(partial(_without_gaps, plan), plan.float_dtype, source)
     for stage in plan.stages:
         if isinstance(stage, Homomorphic):
@@ -112,7 +112,7 @@ def _filter(planes: Any, transfer: Filter, plan: Plan) -> Any:
 
     by_rows = (*planes.chunks[: 1 - ndim], *[(n,) for n in passes.grid.shape[1:]])
     half = _map(partial(_forward_rows, passes), spectral, planes, offset, chunks=by_rows)
-    half = half.rechunk(_bands(half.shape, 1 - ndim, plan, spectral))
+    half = rechunk(half, _bands(half.shape, 1 - ndim, plan, spectral))
     # Each band of columns is told its place by the same band of a range.
     places = da.arange(half.shape[1 - ndim], chunks=half.chunks[1 - ndim : 2 - ndim or None])
     index = tuple(range(planes.ndim))
@@ -122,7 +122,7 @@ def _filter(planes: Any, transfer: Filter, plan: Plan) -> Any:
         new_axes={-1: len(parities)},
         meta=np.empty((0,) * (planes.ndim + 1), spectral),
     )
-    partials = partials.rechunk(((len(parities),), *by_rows))
+    partials = rechunk(partials, ((len(parities),), *by_rows))
     work = partial(_inverse_rows, passes, transfer, parities)
     return _map(work, dtype, partials, offset, drop_axis=0, chunks=planes.chunks)
 
