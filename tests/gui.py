@@ -65,3 +65,17 @@ class Mouse:
         if midway:
             midway()
         self.send(QEvent.Type.MouseButtonRelease, end, left, none)
+
+
+def add_step(widget, title):
+    """Pick a step from the main widget's menu, and return its controls."""
+    next(action for action in widget._steps.menu.actions() if action.text() == title).trigger()
+    settle(widget)
+    return widget._steps.editor.controls
+
+
+def click(widget, button):
+    """Press a button of a widget, and let the work finish."""
+    assert button.native.isEnabled()
+    button.native.click()
+    settle(widget)

@@ -135,7 +135,7 @@ class Panels:
     def spectrum_size(self) -> Array:
         """The world size of a spectrum in which equal frequencies lie on a circle."""
         pixel = self.source.pixel_sizes[list(self.source.plane_axes)]
-        side = max(self.home.size[self.down], self.home.size[self.across] / 2)
+        side = max(self.home.size[self.down], 0.8 * self.home.size[self.across])
         return side * pixel.min() / pixel
 
     def right_of(self, box: Box, size: Array) -> Box:

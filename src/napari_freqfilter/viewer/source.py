@@ -110,6 +110,11 @@ class Source:
         return tuple(slice(None) if a in self.plane_axes else i for a, i in enumerate(self.point))
 
     @property
+    def view_state(self) -> Any:
+        """All that picks and places the plane on screen, in a form that can be compared."""
+        return self.point, self.displayed, self.matrix.tolist(), self.origin.tolist(), self.units
+
+    @property
     def pixel_sizes(self) -> Array:
         """The world length of a pixel along each axis, whatever its rotation."""
         return np.linalg.norm(self.matrix, axis=0)

@@ -23,6 +23,8 @@ class NumberControl(QWidget):
         super().__init__()
         self._span, self._logarithmic = span, logarithmic
         self.value = span[0]
+        #: True while a change that comes from the slider is being reported.
+        self.is_sliding = False
         self.slider = Slider(min=0, max=_STEPS, readout=False, tooltip=tooltip)
         self.box = LineEdit(tooltip=f"{tooltip} Type an exact value.")
         self.box.native.setFixedWidth(76)
@@ -51,7 +53,11 @@ class NumberControl(QWidget):
         return float(f"{math.exp(warped):.3g}" if self._logarithmic else f"{warped:.4g}")
 
     def _slid(self, position: int) -> None:
-        self._report(self._at(position))
+        self.is_sliding = True
+        try:
+            self._report(self._at(position))
+        finally:
+            self.is_sliding = False
 
     def _typed(self) -> None:
         # Merely leaving the box must not round the value to the digits that it shows.

@@ -10,11 +10,11 @@ from qtpy.QtWidgets import (
     QFormLayout,
     QHBoxLayout,
     QLabel,
+    QPushButton,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
 )
-from superqt import QCollapsible
 
 
 def native(widget: Any) -> QWidget:
@@ -101,23 +101,26 @@ class Form(QWidget):
                 part.setHidden(not visible)
 
 
-def folded(title: str, content: QWidget, tooltip: str) -> QCollapsible:
-    """Return a section that starts folded."""
-    section = QCollapsible(title)
-    section.setDuration(0)
-    section.layout().setContentsMargins(0, 0, 0, 0)
-    section.content().layout().setContentsMargins(4, 2, 0, 4)
-    section.toggleButton().setToolTip(tooltip)
-    section.addWidget(content)
-    # It would stay as tall as its content was when it opened, and clip a message that appears.
-    section.toggled.connect(lambda _: _free_height(section))
-    section._animation.finished.connect(lambda: _free_height(section))
-    return section
+class Folded(QWidget):
+    """A section that starts folded."""
+
+    def __init__(self, title: str, content: QWidget, tooltip: str) -> None:
+        super().__init__()
+        self._title, self._content = title, content
+        self.toggle = QPushButton()
+        self.toggle.setToolTip(tooltip)
+        self.toggle.setStyleSheet("text-align: left; background: transparent; padding: 2px;")
+        self.toggle.clicked.connect(lambda: self.expand(content.isHidden()))
+        content.setContentsMargins(8, 0, 0, 4)
+        fill(self, column(self.toggle, content))
+        self.expand(False)
+
+    def expand(self, is_open: bool = True) -> None:
+        self._content.setHidden(not is_open)
+        self.toggle.setText(f"{'▾' if is_open else '▸'} {self._title}")
 
 
-def _free_height(section: QCollapsible) -> None:
-    if section.isExpanded():
-        section.content().setMaximumHeight(2**24 - 1)
+folded = Folded
 
 
 def button(text: str, tooltip: str, on_click: Callable[[], object]) -> PushButton:

@@ -65,6 +65,11 @@ class StepEditor(QWidget):
             self._show_field(name, kind)
 
     @property
+    def is_sliding(self) -> bool:
+        """Tell whether the change that is being reported comes from a slider."""
+        return any(control.is_sliding for control in self.findChildren(NumberControl))
+
+    @property
     def _is_around(self) -> bool:
         step = self._step
         return self._by_centre and isinstance(step, Band) and not parse_unit(step.unit).is_period

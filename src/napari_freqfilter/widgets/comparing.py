@@ -1,0 +1,81 @@
+"""How the preview is set against the source."""
+
+from ..analysis.windows import WINDOWS
+from ..viewer.bench import Bench
+from ..viewer.pointer import FLIP_KEY
+from ..viewer.source import role_of
+from .parts import Form, button, checkbox, choice, row, show_value
+from .source_picker import SourcePicker
+
+
+class Comparing(Form):
+    """The controls of the workbench's `View`."""
+
+    def __init__(self, bench: Bench) -> None:
+        super().__init__()
+        self._bench = bench
+        self.mode = choice(
+            [("Side by side", "side by side"), ("Over the source", "flip"), ("Wipe", "wipe")],
+            "Where the preview lies. In a wipe, drag the line across the image.",
+            lambda mode: bench.set_view(mode=mode, flipped=False),
+        )
+        self.flip = button(
+            f"Flip ({FLIP_KEY})",
+            "Show the preview and the source in turn, in one place.",
+            bench.pointer.flip,
+        )
+        self.removed = checkbox(
+            "What was removed",
+            "Source minus preview: blue below zero, red above.",
+            lambda on: bench.set_view(removed=on),
+        )
+        self.spectrum_after = checkbox(
+            "Spectrum after",
+            "The spectrum of the preview.",
+            lambda on: bench.set_view(spectrum_after=on),
+        )
+        self.linked_contrast = checkbox(
+            "The source's contrast",
+            "Show the preview with the source layer's contrast limits, whatever its values.",
+            lambda on: bench.set_view(linked_contrast=on),
+        )
+        self.before, self.after = (
+            SourcePicker(
+                bench.viewer,
+                lambda layer, side=side: bench.set_view(**{side: layer}),  # type: ignore[misc]
+                nothing=nothing,
+                among=lambda layer: role_of(layer) == "result" and bench.can_compare(layer),
+            )
+            for side, nothing in (("before", "Source"), ("after", "Live preview"))
+        )
+        self.before.setToolTip("What stands in the source's place: the source, or a result layer.")
+        self.after.setToolTip("What stands in the preview's place: the preview, or a result layer.")
+        self.taper = choice(
+            [
+                (
+                    {None: "None (edge cross)", "moisan": "Moisan (no edge cross)"}.get(name)
+                    or str(name).capitalize(),
+                    name or "",
+                )
+                for name in WINDOWS
+            ],
+            "How the spectrum on screen treats the image's edges. The result does not change.",
+            lambda name: bench.set_view(window=name or None),
+        )
+        fit = button("Fit to view", "Bring all panels into view.", bench.display.fit)
+        self.add("Preview", row(self.mode, self.flip, stretch=(1, 0)))
+        self.add("Show", self.removed)
+        self.add("", self.spectrum_after)
+        self.add("", self.linked_contrast)
+        self.add("Compare", self.before)
+        self.add("with", self.after)
+        self.add("Window", row(self.taper, fit, stretch=(1, 0)))
+
+    def follow(self) -> None:
+        """Show the workbench's state."""
+        view = self._bench.view
+        for name in ("mode", "removed", "spectrum_after", "linked_contrast"):
+            show_value(getattr(self, name), getattr(view, name))
+        show_value(self.taper, view.window or "")
+        self.before.show_layer(view.before)
+        self.after.show_layer(view.after)

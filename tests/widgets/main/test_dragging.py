@@ -1,0 +1,178 @@
+"""Real mouse events on the canvas, on a calibrated layer that is not square."""
+
+import numpy as np
+import pytest
+from gui import Mouse, add_step, by_role, click, only, settle
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
+
+import napari_freqfilter as ff
+
+SHAPE, SPACING = (150, 200), np.array([0.06, 0.05])
+WAVE = np.array([0.1234, 0.2345])
+ROWS, COLUMNS = np.indices(SHAPE)
+IMAGE = 5 * np.cos(2 * np.pi * (WAVE[0] * ROWS + WAVE[1] * COLUMNS))
+IMAGE += np.random.default_rng(0).normal(100, 0.1, SHAPE)
+
+
+class Scene:
+    def __init__(self, viewer, widget):
+        self.viewer, self.widget, self.mouse = viewer, widget, Mouse(viewer)
+
+    def use(self, *steps, **options):
+        self.widget.workbench.recipe = ff.Recipe(steps, **options)
+        settle(self.widget)
+        # Fill the canvas with the spectrum, so that a screen pixel is about 0.03 cycles/nm.
+        self.viewer.fit_to_view(layers=[only(self.viewer, "spectrum")])
+        QTest.qWait(50)
+
+    def at(self, row, column):
+        """Return where the spectrum layer itself shows a frequency given in 1/nm."""
+        index = np.array([row, column]) * SPACING * SHAPE + np.array(SHAPE) // 2
+        return np.array(only(self.viewer, "spectrum").data_to_world(index))
+
+    @property
+    def step(self):
+        settle(self.widget)
+        return self.widget.workbench.recipe.steps[-1]
+
+    def grips(self):
+        handles = self.widget._bench.pointer._handles
+        return [h.middle / SPACING for _, h in handles if h.middle is not None and not h.removed]
+
+    def check_preview(self):
+        settle(self.widget)
+        expected = self.widget.workbench.recipe.apply(IMAGE, ("0.06 nm", "0.05 nm"))
+        np.testing.assert_allclose(only(self.viewer, "preview").data, expected, atol=1e-9)
+        return expected[30:-30, 30:-30]
+
+
+@pytest.fixture
+def scene(make_napari_viewer, open_widget):
+    viewer = make_napari_viewer(show=True)
+    viewer.add_image(IMAGE, scale=SPACING, translate=(3, -2), units="nm")
+    return Scene(viewer, open_widget(viewer))
+
+
+def test_the_ring_and_the_edges_of_a_band(scene):
+    scene.use(ff.LowPass(0.5, unit="nm"))
+    centre, seen = scene.viewer.scene.camera.center, []
+
+    def midway():
+        seen.append(scene.step.cutoff)
+        scene.check_preview()
+
+    scene.mouse.drag(scene.at(0, 2), scene.at(3, 4), midway)
+    assert seen == [pytest.approx(0.2, rel=0.02)]
+    assert float(scene.widget._steps.editor.controls["cutoff"].box.value) == scene.step.cutoff
+    assert scene.viewer.scene.camera.center == centre
+    click(scene.widget, scene.widget._steps.undo)
+    assert scene.step.cutoff == 0.5
+
+    scene.use(ff.BandPass(2, 5, unit="1/nm"))
+    scene.mouse.drag(scene.at(-2, 0), scene.at(-1, 0))
+    scene.mouse.drag(scene.at(3, -4), scene.at(0, -7))
+    assert (scene.step.low, scene.step.high) == pytest.approx((1, 7), abs=0.08)
+    scene.check_preview()
+
+    scene.mouse.drag(scene.at(7, 8), scene.at(4, 8))
+    assert scene.viewer.scene.camera.center != centre, "elsewhere, a drag still pans"
+
+
+def test_a_notch_is_clicked_moved_resized_and_deleted_as_a_pair(scene):
+    scene.use(boundary="periodic")
+    peak = WAVE / SPACING
+    scene.mouse.click(scene.at(*(peak + 0.1)))
+    np.testing.assert_allclose(scene.step.at, [peak], atol=0.002)
+    assert scene.check_preview().std() < 0.2
+
+    scene.mouse.drag(scene.at(*-peak), scene.at(-4, 3))
+    np.testing.assert_allclose(scene.step.at, [(4, -3)], atol=0.08)
+    radius, grip = scene.step.radius, scene.grips()[0]
+    scene.mouse.drag(scene.at(*grip), scene.at(grip[0], grip[1] + 1))
+    assert scene.step.radius == pytest.approx(radius + 1, abs=0.08)
+    scene.check_preview()
+
+    scene.mouse.click(scene.at(-4, 3), Qt.MouseButton.RightButton)
+    assert scene.step.at == ()
+    QTest.keyClick(scene.mouse.canvas, Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
+    assert len(scene.step.at) == 1
+
+
+def test_a_stripe_and_a_wedge_are_turned_and_widened(scene):
+    scene.use(ff.StripeReject(0, 0.2, 1, unit="1/nm"))
+    scene.mouse.drag(scene.at(*scene.grips()[-1]), scene.at(5, 5))
+    assert scene.step.angle == pytest.approx(45, abs=1)
+    scene.mouse.drag(scene.at(*scene.grips()[-2]), scene.at(3, 5))
+    assert scene.step.width == pytest.approx(2**0.5, abs=0.12)
+    scene.check_preview()
+
+    scene.use(ff.WedgeReject(90, 5, 1, unit="1/nm"))
+    scene.mouse.drag(scene.at(*scene.grips()[-2]), scene.at(-3, 6))
+    assert scene.step.spread == pytest.approx(26.6, abs=1)
+    scene.mouse.drag(scene.at(*scene.grips()[-1]), scene.at(-5, 5))
+    assert scene.step.angle == pytest.approx(135, abs=1)
+    scene.check_preview()
+
+
+@pytest.mark.parametrize("tool", ["paint", "draw"])
+def test_a_mask_made_on_one_side_removes_the_whole_wave(scene, tool):
+    scene.use(boundary="periodic")
+    add_step(scene.widget, "Mask")
+    steps, peak, during = scene.widget._steps, WAVE / SPACING, []
+    click(scene.widget, getattr(steps, tool))
+    stroke = (0, 1) if tool == "paint" else (1, 1)
+    start, end = scene.at(*(peak - stroke)), scene.at(*(peak + stroke))
+    scene.mouse.drag(start, end, lambda: during.append(scene.check_preview().std()), moves=8)
+    assert max(*during, scene.check_preview().std()) < 0.3
+    gains = scene.step.gains
+    assert gains[75 + 19, 100 + 47] == gains[75 - 19, 100 - 47] == 0
+
+    click(scene.widget, steps.undo)
+    assert scene.step.gains.all()
+    layer = only(scene.viewer, "paint" if tool == "paint" else "shapes")
+    assert not np.any(layer.data)
+    click(scene.widget, steps.redo)
+    steps.editor.controls["softness"].slider.value = 50
+    click(scene.widget, steps.invert)
+    assert scene.check_preview().std() == pytest.approx(5 / 2**0.5, rel=0.1)
+    click(scene.widget, steps.finish)
+    assert layer not in scene.viewer.layers
+
+
+def test_the_wipe_and_the_flip_show_what_they_say(scene):
+    viewer, source = scene.viewer, scene.viewer.layers[0]
+    scene.use(ff.LowPass(0.02))
+    scene.widget._comparing.mode.value = "wipe"
+    settle(scene.widget)
+    viewer.fit_to_view(layers=[source])
+
+    def wavy_quarters():
+        settle(scene.widget)
+        picture = viewer.screenshot(flash=False)[..., 2]
+        height, width = picture.shape
+        spots = [round(width * share) for share in (0.15, 0.38, 0.62, 0.85)]
+        return [picture[height // 2, x - 15 : x + 15].std() > 20 for x in spots]
+
+    assert wavy_quarters() == [True, True, False, False]
+    scene.mouse.drag(source.data_to_world((70, 99.5)), source.data_to_world((70, 150)))
+    assert wavy_quarters() == [True, True, True, False]
+    for expected in (False, True, False):
+        QTest.keyClick(scene.mouse.canvas, Qt.Key.Key_C)
+        assert wavy_quarters() == [expected] * 4
+
+
+def test_the_read_out_and_closing_the_dock_while_busy(scene):
+    scene.use(ff.LowPass(0.1))
+    scene.mouse.hover(scene.at(0, 2.5))
+    assert scene.widget._cursor.text() == "2.5 1/nm · period 0.4 nm · 0.0°"
+    scene.mouse.hover(scene.at(-3, 4))
+    assert scene.widget._cursor.text() == "5 1/nm · period 0.2 nm · 36.9°"
+
+    result = scene.widget.workbench.apply()
+    scene.widget.workbench.recipe = ff.PeriodicNoise()
+    scene.widget._apply.native.click()
+    scene.viewer.window.remove_dock_widget(scene.widget.native)
+    settle(scene.widget)
+    assert by_role(scene.viewer, "result") == [result]
+    assert len(scene.viewer.layers) == 2
