@@ -150,11 +150,20 @@ class Stage:
 def fit_view(viewer: ViewerModel, wanted: Collection[Layer]) -> None:
     """Bring into view those of some layers that are in the viewer."""
     layers = [layer for layer in viewer.layers if layer in wanted]
-    if layers:
-        if all(layer.ndim < viewer.dims.ndim for layer in layers):
-            # napari fails unless one of them has all the viewer's axes; an empty one will do.
-            layers.append(Points(ndim=viewer.dims.ndim, units=viewer.layers.units))
+    ndim = max((layer.ndim for layer in layers), default=0)
+    axes = np.array(viewer.dims.displayed) - (viewer.dims.ndim - ndim)
+    if ndim == viewer.dims.ndim:
         viewer.fit_to_view(layers=layers, margin=0.06)
+    elif len(axes) == 2 and axes.min() >= 0:
+        # napari fails on layers that all have fewer axes than the viewer.
+        extent = viewer.layers.get_extent(layers)
+        low, high, step = np.array([*extent.world, extent.step])[:, axes]
+        theirs, ours = viewer.layers.units, extent.units
+        ratio = (1 * ours[axes[1]]).m_as(theirs[axes[1] - ndim]) if theirs and ours else 1
+        viewer.scene.camera.center = (0, *(ratio * (low + high) / 2))
+        viewer.scene.camera.zoom = 0.94 * min(viewer.canvas.size / (ratio * (high - low + step)))
+    elif layers:
+        viewer.fit_to_view()
 
 
 def _same(old: Any, new: Any) -> bool:
