@@ -117,6 +117,12 @@ def test_a_pattern_that_the_picture_modulates_loses_its_skirt_up_to_the_borders(
     assert rms(error[np.isfinite(error)]) < even_wave_error / 3
 
 
+def test_fringes_that_fade_out_in_smooth_shadows_are_found(rng):
+    picture = ndimage.zoom(data.camera()[::2, ::2] / 1, 3) + rng.normal(0, 1, (768, 768))
+    noisy = picture * (1 + three_waves(picture.shape, 0.15))
+    assert rms(cleaned(noisy) - picture) < rms(noisy - picture) / 5
+
+
 def test_a_wave_on_one_objects_detail_takes_no_notch():
     rows, columns = np.indices(CAMERA.shape)
     patch = np.exp(-((rows - 200) ** 2 + (columns - 100) ** 2) / 800)
@@ -140,7 +146,7 @@ def test_a_faint_wave_on_a_large_offset_in_single_precision():
     assert np.abs(result - 1000).max() < 2e-4
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (1, 50), (50, 1), (2, 2), (8, 9), (64, 65)])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 50), (50, 1), (2, 2), (3, 3), (8, 9), (64, 65)])
 def test_small_planes(shape, rng):
     image = rng.normal(size=shape)
     np.testing.assert_array_equal(cleaned(image), image)
@@ -181,30 +187,33 @@ def test_it_survives_a_recipe_file(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "flat"),
+    ("name", "flat", "finer_than"),
     [
-        ("moonlanding.png", np.s_[:50]),
-        ("moonlanding.png", np.s_[170:230, :300]),
-        ("Fig0464_car_75DPI_Moire.tif", np.s_[:60, :70]),
+        ("moonlanding.png", np.s_[:50], 0.03),
+        ("moonlanding.png", np.s_[170:230, :300], 0.08),
+        # The streaks of its blurred background reach 0.1 cycles/px; the screen is at 0.23.
+        ("Fig0464_car_75DPI_Moire.tif", np.s_[:60, :70], 0.12),
     ],
 )
-def test_real_patterns_leave_flat_parts_flat_and_edges_sharp(shared, name, flat):
+def test_real_patterns_leave_flat_parts_flat_and_edges_sharp(shared, name, flat, finer_than):
     image = iio.imread(shared / "images" / name).astype(float)
     result = cleaned(image)
 
     def pattern(plane):
-        """The highest peak in the flat part's spectrum; the paper's grain has none."""
+        """The highest peak in the flat part's spectrum."""
         patch = plane[flat] - plane[flat].mean()
         window = np.outer(*map(np.hanning, patch.shape))
         radii = np.hypot(*np.meshgrid(*map(np.fft.fftfreq, patch.shape), indexing="ij"))
-        return np.abs(np.fft.fft2(patch * window))[radii > 0.08].max() * 2 / window.sum()
+        return np.abs(np.fft.fft2(patch * window))[radii > finer_than].max() * 2 / window.sum()
 
     def edges(plane):
         return np.percentile(ndimage.gaussian_gradient_magnitude(plane, 0.7), 99.5)
 
-    assert pattern(result) < min(pattern(image) / 10, 3)
-    blurs = (ndimage.gaussian_filter(image, sigma) for sigma in np.arange(0.5, 6, 0.1))
-    assert edges(result) > 1.2 * edges(next(b for b in blurs if pattern(b) <= pattern(result)))
+    assert pattern(image) > 20
+    assert pattern(result) < 3  # grey levels; the newsprint's grain alone reaches 2
+    for sigma in np.arange(0.5, 4, 0.1):
+        blurred = ndimage.gaussian_filter(image, sigma)
+        assert pattern(blurred) > pattern(result) or edges(result) > 1.2 * edges(blurred)
 
 
 def test_real_clean_images_come_back(shared):

@@ -12,6 +12,7 @@ from .sinusoids import Waves, project
 from .tapered import box_sums
 
 _BEYOND_DOUBT = 0.85
+_PROMINENT = 0.1
 _STRIP_PIXELS = 2**17
 _MOST_STRIPS = 12
 
@@ -53,7 +54,10 @@ def _shares(plane: Array, rest: Array, waves: Waves) -> Array:
         for slope, gain in zip(pair, gains.T, strict=True):
             left += project(weights * slope, down[strip], across) * gain
     shares: Array = 1 + (left * waves.amplitudes).real / (own * total + 1e-30)
-    return shares
+    # A wave that makes much of the plane's roughness is no by-product of its edges, even if it
+    # fades out where the picture is dark.
+    left_over = np.mean([np.mean(a * a + b * b) for a, b in slopes])
+    return np.where(own > _PROMINENT * left_over, np.maximum(shares, _BEYOND_DOUBT), shares)
 
 
 def _slopes(plane: Array) -> tuple[Array, Array]:

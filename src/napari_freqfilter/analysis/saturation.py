@@ -8,6 +8,7 @@ and wave, so the wave is measured on those, and the clipped ones are estimated f
 import numpy as np
 
 from ..engine.job import Job
+from ..engine.layout import blocks
 from ..filters.grid import Array
 from .sinusoids import Waves
 from .skirts import SHORTEST_SIDE, power_near
@@ -16,6 +17,7 @@ from .tapered import LIGHT, TaperedSpectrum, box_sums, centred_axis
 _LEAST_SHARE = 5e-4  # of the pixels at one end, for that end to count as clipped
 _FEW_CLIPPED = 0.95  # of the pixels intact
 _COARSE = 8  # pixels
+_STRIP = 16 * _COARSE
 _PAIRS = 20_000
 _SMOOTHING_PASSES = 5
 
@@ -46,8 +48,14 @@ def unclipped(plane: Array, limits: tuple[float, float], waves: Waves, job: Job)
         return None
     job.check()
     rest = refitted.subtracted_from(plane)
-    picture = _fill(rest.astype(np.float32), dark, bright, limits)
-    job.check()
+    picture = np.empty(plane.shape, np.float32)
+    # In strips that stay in cache, each with the rows round it that its filling can reach.
+    for rows in blocks(len(plane), _STRIP):
+        job.check()
+        start = max(rows.start - 2 * _COARSE, 0)
+        wide = slice(start, rows.stop + 2 * _COARSE)
+        filled = _fill(rest[wide].astype(np.float32), dark[wide], bright[wide], limits)
+        picture[rows] = filled[rows.start - start : rows.stop - start]
     if intact.mean() > _FEW_CLIPPED:
         # Too few to show in the spectrum; ask whether the waves' crests are what was clipped.
         crests = np.r_[plane[bright] - rest[bright], rest[dark] - plane[dark]]

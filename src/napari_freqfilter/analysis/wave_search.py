@@ -26,7 +26,7 @@ from .tapered import (
 _PASSES = 3  # a weak wave beside a strong one shows only once that is gone
 _MOST_WAVES = 300
 _MOST_CANDIDATES = 400
-_MOST_FITTED_TOGETHER = 40
+_MOST_FITTED_TOGETHER = 24
 _SLOWEST = 3.5  # cycles across the plane; anything slower is shading
 _HIDDEN_WITHIN = 16  # bins: how far a strong wave can hide a weak one
 _OVERLAP = 4  # bins
@@ -98,8 +98,9 @@ def follow_marks(plane: Array, marks: Array, job: Job) -> Waves:
         ]
         if not len(marks):
             break
-    if not len(waves):
-        return waves
+    # In a plane of a few pixels, a fit can be right in the middle and wild at the borders.
+    if not len(waves) or rest.var() > 2 * plane.var():
+        return Waves.none()
     job.check()
     alone = ~_overlapping(waves.bins, plane.shape, _OVERLAP / 2)
     return polish(TaperedSpectrum(rest, LIGHT), waves[alone]) + waves[~alone]
@@ -188,7 +189,8 @@ def refit(plane: Array, waves: Waves) -> Waves:
         fitted = fit_together(plane, start)
         # Two may run together, and grow huge by cancelling each other. One may run into zero
         # frequency, where it would shift the mean.
-        huge = np.abs(fitted.amplitudes) > 2 * np.abs(start.amplitudes).max()
+        close = separations(start.bins, start.bins, plane.shape) < _OVERLAP
+        huge = np.abs(fitted.amplitudes) > 1.5 * (close * np.abs(start.amplitudes)).max(axis=1)
         sound = first_of_each(fitted.bins, plane.shape)
         sound &= ~huge | first_of_each(fitted.bins, plane.shape, _OVERLAP / 2)
         sound &= np.linalg.norm(wrapped(fitted.bins, plane.shape), axis=1) > 0.7
