@@ -7,7 +7,7 @@ from typing import Any
 
 from magicgui.widgets import Container
 from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer, Signal
-from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea, QSizePolicy, QWidget
+from qtpy.QtWidgets import QApplication, QFrame, QProgressBar, QScrollArea, QSizePolicy, QWidget
 
 from ..viewer.source import check_viewer
 from ..viewer.tasks import Tasks
@@ -18,19 +18,45 @@ _TICK_MILLISECONDS = 100
 _TICKS_BEFORE_SHOWING = 3
 
 
+#: Slots that wait for a widget's end. Held by that widget alone, they would be collected with it
+#: and called afterwards, which crashes Python.
+_LAST_SLOTS: set[Callable[[], None]] = set()
+
+
+def _when_destroyed(widget: QWidget, method: Callable[[], None]) -> None:
+    """Call a method when Qt destroys a widget, unless the method's object has gone too."""
+    reference = weakref.WeakMethod(method)
+
+    def slot() -> None:
+        _LAST_SLOTS.discard(slot)
+        if alive := reference():
+            alive()
+
+    _LAST_SLOTS.add(slot)
+    widget.destroyed.connect(slot)
+
+
 class _Courier(QObject):
     """Carries finished work to the GUI thread, and notices when the dock goes."""
 
     woken = Signal()
 
-    def __init__(self, tasks: Tasks, on_close: Callable[[], None]) -> None:
-        super().__init__()
+    def __init__(self, dock: QWidget, tasks: Tasks, on_close: Callable[[], None]) -> None:
+        # Qt destroys it with the dock, and so nothing is delivered to a window that is gone.
+        # (The `destroyed` signal is no use: it can call into objects that Python is collecting.)
+        super().__init__(dock)
         self._tasks, self._on_close = tasks, on_close
+        dock.installEventFilter(self)
+        QApplication.instance().aboutToQuit.connect(self._quit)
         self.woken.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     def wake(self) -> None:
-        with contextlib.suppress(RuntimeError):  # Qt has shut down while the thread was ending.
+        with contextlib.suppress(RuntimeError):  # The window closed while the thread was ending.
             self.woken.emit()
+
+    def _quit(self) -> None:
+        """Python would wait for the threads at exit."""
+        self._tasks.cancel()
 
     def _deliver(self) -> None:
         self._tasks.deliver()
@@ -98,13 +124,10 @@ class Dock(Container):
         self._tasks = tasks
         self._is_closed = False
         self._subscriptions: list[tuple[Any, Callable[..., object]]] = []
-        self._courier = _Courier(tasks, self._shut)
+        self._courier = _Courier(self.native, tasks, self._shut)
         tasks.wake = self._courier.wake
         self._progress = Progress(tasks, lanes)
-        self.native.installEventFilter(self._courier)
-        # Weakly: when it is the garbage collector that destroys the widget, this one is half gone.
-        shut = weakref.WeakMethod(self._shut)
-        self.native.destroyed.connect(lambda: (shut() or (lambda: None))())
+        _when_destroyed(self.native, self._shut)
 
     def _lay_out(self, body: list[Any], footer: list[Any]) -> None:
         """Put `body` in a scroll area, above a `footer` and a progress bar that stay in view."""
@@ -128,7 +151,11 @@ class Dock(Container):
 
     def _later(self, callback: Callable[[], object], milliseconds: int = 0) -> None:
         """Call back once Qt is idle, unless the widget has closed by then."""
-        QTimer.singleShot(milliseconds, lambda: None if self._is_closed else callback())
+        timer = QTimer(self.native)  # A child, so that it never fires on a window that is gone.
+        timer.setSingleShot(True)
+        timer.timeout.connect(lambda: None if self._is_closed else callback())
+        timer.timeout.connect(timer.deleteLater)
+        timer.start(milliseconds)
 
     def _shut(self) -> None:
         if self._is_closed:
