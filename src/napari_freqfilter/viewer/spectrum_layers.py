@@ -85,7 +85,9 @@ class Picture:
     def describe_bin(self, index: tuple[int, ...]) -> str:
         """Return the frequency, period and angle of a pixel, and below them its bin."""
         shape = np.array(self.pixels.shape)
-        offset = (index + (0 if self.options.centered else shape // 2)) % shape - shape // 2
+        offset = (
+            np.array(index) + (0 if self.options.centered else shape // 2)
+        ) % shape - shape // 2
         text = describe_frequency(offset / shape, self.geometry, self.region.source.length_unit)
         return f"{text}\nbin ({offset[0]}, {offset[1]})"
 

@@ -13,7 +13,7 @@ from psygnal import Signal
 from ..filters.grid import Array, Geometry
 from .placement import Box, Panels, Placement
 from .source import Source, grey, role_of
-from .stage import Stage
+from .stage import Stage, fit_view
 from .tasks import Tasks, sentence
 
 _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units")
@@ -147,9 +147,8 @@ class PlaneFollower:
 
     def fit(self, *layers: Layer) -> None:
         """Bring layers into view, and keep them there until the user looks elsewhere."""
-        if shown := [layer for layer in self.viewer.layers if layer in layers]:
-            self.viewer.fit_to_view(layers=shown, margin=0.06)
-            self._fitted = shown, self.viewer.scene.camera.center
+        fit_view(self.viewer, layers)
+        self._fitted = list(layers), self.viewer.scene.camera.center
 
     def close(self) -> None:
         self.viewer.canvas.events.size.disconnect(self._resized)

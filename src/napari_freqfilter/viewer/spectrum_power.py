@@ -21,9 +21,9 @@ _RING_SEGMENTS = 180
 
 def parse_list(text: str) -> tuple[float, ...]:
     """Return the numbers in a line such as "90, 95, 99.5"."""
-    # A comma between digits is a decimal comma only if something else separates the numbers.
-    words = re.split(r"[\s;]+" if re.search(r"[\s;]", text.strip()) else ",", text)
-    numbers = tuple(parse_number(word.strip(",")) for word in words if word.strip(", "))
+    # Only semicolons between the numbers make a comma a decimal one.
+    words = re.split(r"[\s;]+" if ";" in text else r"[\s,]+", text)
+    numbers = tuple(parse_number(word) for word in words if word)
     if len(numbers) > MAX_LISTED:
         raise ValueError(f"Give at most {MAX_LISTED} numbers, not {len(numbers)}.")
     return numbers

@@ -155,6 +155,8 @@ class FourierLabWidget(PlaneDock[Bench]):
 
     def _layers_changed(self) -> None:
         super()._layers_changed()
+        for form in self._knob_forms.values():
+            form.drop_deleted()
         self._show_state()  # The main widget may have opened or closed.
 
     @property

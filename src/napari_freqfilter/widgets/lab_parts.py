@@ -26,7 +26,7 @@ class ChartView(QWidget):
         super().__init__()
         self.plot = ThemedPlot(viewer)
         self.plot.setFixedHeight(130)
-        self.plot.getAxis("left").setWidth(54)
+        self.plot.getAxis("left").setWidth(62)
         self.legend = QLabel()
         self.legend.setWordWrap(True)
         fill(self, column(self.legend, self.plot))
@@ -69,6 +69,12 @@ class KnobForm(Form):
             self.controls[knob.name] = self._control(viewer, knob, partial(on_change, knob.name))
             self.add(knob.label, self.controls[knob.name])
             self.add(None, self.problems[knob.name])
+
+    def drop_deleted(self) -> None:
+        """Go back to the first choice where the chosen layer has been deleted."""
+        for control in self.controls.values():
+            if isinstance(control, SourcePicker) and control.currentIndex() < 0:
+                control.setCurrentIndex(0)
 
     def _control(self, viewer: Any, knob: Knob, report: Callable[[Any], object]) -> Any:
         control: Any

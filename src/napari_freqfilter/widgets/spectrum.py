@@ -12,11 +12,11 @@ from qtpy.QtWidgets import QFileDialog
 from ..analysis.spectrum import NORMS
 from ..analysis.windows import WINDOWS
 from ..filters.text_files import write_text
-from ..viewer.spectrum_inverse import Editor
+from ..viewer.spectrum_editor import Editor
 from ..viewer.spectrum_layers import KINDS
 from ..viewer.spectrum_power import Power, Rings, frequency_units
 from ..viewer.spectrum_view import ACCENT, SpectrumView
-from .parts import Form, Note, button, checkbox, choice, column, folded, row, show_value
+from .parts import Folded, Form, Note, button, checkbox, choice, column, row, show_value
 from .plot import ThemedPlot
 from .spectrum_dock import NumberList, PlaneDock, label_axes
 from .spectrum_editing import InversePanel
@@ -49,14 +49,14 @@ class SpectrumWidget(PlaneDock[SpectrumView]):
         self._problems = {n: Note(is_problem=True) for n in ("kind", "rectangle", "rings", "save")}
         self._remarks = Note()
         sections = [self._build_view(), self._remarks, self._build_power()]
-        self._inverse_section = folded(
+        self._inverse_section = Folded(
             "Inverse transform", self._inverse, "Edit the spectrum, and go back to an image."
         )
-        self._more = folded("More options", self._build_options(), "Padding, centring and scale.")
+        self._more = Folded("More options", self._build_options(), "Padding, centring and scale.")
         self._lay_out([*sections, self._inverse_section, self._more], [self._read_out])
         self._listen(self._editor.changed, self._inverse.show_state)
         self._progress.on_cancel = self._cancelled
-        self._align_captions(6)
+        self._align_captions(7)
         self._begin()
 
     def _build_view(self) -> Form:
@@ -211,7 +211,7 @@ class SpectrumWidget(PlaneDock[SpectrumView]):
         for line in self._ring_lines:
             self._plot.removeItem(line)
         self._ring_lines = []
-        self._ring_facts.say(power and power.describe_rings())
+        self._ring_facts.say(power.describe_rings() if power else None)
         if power is None:
             self._curve.clear()
             return

@@ -112,9 +112,9 @@ class NumberList(QWidget):
 
 
 def label_axes(plot: ThemedPlot, x: str, y: str) -> None:
-    plot.getAxis("bottom").setHeight(42)  # Room for the label's descenders.
+    plot.getPlotItem().layout.setContentsMargins(4, 4, 4, 6)  # Room for the label's descenders.
     for side, text in (("bottom", x), ("left", y)):
         axis = plot.getAxis(side)
-        axis.enableAutoSIPrefix(False)
+        axis.autoSIPrefix = False  # Its method would rescale the ticks once more, and say nothing.
         axis.setLabel(text)
         axis.resizeEvent()  # pyqtgraph centres a label only here.

@@ -4,7 +4,8 @@ import math
 
 from qtpy.QtWidgets import QWidget
 
-from ..viewer.spectrum_inverse import PARTS, Editor
+from ..viewer.spectrum_editor import Editor
+from ..viewer.spectrum_inverse import PARTS
 from .number import NumberControl
 from .parts import Form, Note, button, column, fill
 from .source_picker import SourcePicker

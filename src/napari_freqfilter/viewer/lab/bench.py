@@ -1,5 +1,6 @@
 """The lab's state, and the running and showing of its experiment."""
 
+import contextlib
 import operator
 from collections.abc import Callable
 from functools import reduce
@@ -15,6 +16,7 @@ from ...filters.algebra import Filter
 from ...filters.grid import Array, Geometry
 from ...filters.kernel import Kernel
 from ...filters.radial import LowPass
+from ...filters.units import parse_unit
 from ...recipes.recipe import Recipe
 from ..naming import title_of
 from ..placement import Box, Panels, Placement
@@ -50,6 +52,7 @@ class Bench(PlaneFollower):
         self.remarks: list[str] = []
         self._shown: tuple[Mosaic, Placement] | None = None
         self._layout: Any = None
+        self._calibrated: Geometry | None = None
 
     @property
     def experiment(self) -> Experiment:
@@ -98,6 +101,8 @@ class Bench(PlaneFollower):
             self.source()  # Keeps the reason, if there is one.
             self.changed.emit()
             return
+        if source is not None:
+            self._keep_filter_usable(self.geometry())
         source = source or self._stand_in()
         region = Region.whole(source).at_most(MAX_PIXELS)
         settings = (self.geometry(), self.filter, self.kernel, self._boundary)
@@ -132,6 +137,17 @@ class Bench(PlaneFollower):
     @property
     def _boundary(self) -> str:
         return self.experiment.boundary or self.boundary
+
+    def _keep_filter_usable(self, geometry: Geometry) -> None:
+        """Restate a filter in cycles/px when an image with no pixel size follows one with."""
+        if geometry.spacing is not None:
+            self._calibrated = geometry
+        elif self._calibrated and parse_unit(getattr(self.filter, "unit", "px")).micrometres:
+            with contextlib.suppress(ValueError):  # Then the run says what is missing.
+                self.filter = self.filter._in_unit("cycles/px", self._calibrated)
+
+    def _surroundings(self) -> Any:
+        return [x in self.viewer.layers for x in self.knobs.values() if isinstance(x, Image)]
 
     def _resolved(self, value: Any) -> Any:
         if not isinstance(value, Image):

@@ -139,8 +139,8 @@ def boundaries(setup: Setup) -> Outcome:
     ]
     mirror, zero, periodic = (panel.values for panel in results)
     differences = {"Zero − mirror": zero - mirror, "Periodic − mirror": periodic - mirror}
-    rows.append([Panel("Source", image), *(Panel(*d, "signed") for d in differences.items())])
-    return Outcome(rows, [Chart("row, down the middle column", "result", curves)])
+    rows.append([Panel("Source", image), *(Panel(*d, "ripples") for d in differences.items())])
+    return Outcome(rows, [Chart("row, in the middle column", "result", curves)])
 
 
 def transfer_function(setup: Setup) -> Outcome:

@@ -65,9 +65,12 @@ class Mosaic:
         margin = max(round(cell.max() / 160), 1)
         gaps = np.full(2, round(0.05 * cell.max()))
         gaps[down] = round(0.17 * cell.max())
+        # Columns of a tall image stand further apart, or their captions would run together.
+        gaps[1 - down] += max(round(0.95 * cell[down]) - cell[1 - down], 0)
         counts = np.array([len(rows), max(map(len, rows))])[[down, 1 - down]]
         pixels = np.zeros((*(counts * (cell + gaps) - gaps + 2 * margin), 4), np.uint8)
-        greys, tiles = robust_limits(image), []
+        greys = robust_limits(image)
+        tiles: list[Tile] = []
         for r, row in enumerate(rows):
             for c, panel in enumerate(row):
                 job.report(len(tiles) / len(panels))
@@ -119,7 +122,7 @@ def _cell(shape: tuple[int, ...], pixel_size: Array, count: int) -> Array:
 def _proportions(panel: Panel, pixel_size: Array) -> Array:
     if panel.tone == "drawing":
         return np.ones(2)
-    return 1 / pixel_size if panel.is_spectrum else panel.values.shape * pixel_size
+    return 1 / pixel_size if panel.is_spectrum else pixel_size * panel.values.shape
 
 
 def _fitted(proportions: Array, cell: Array) -> Array:
@@ -132,6 +135,8 @@ def _painted(panel: Panel, size: Array, greys: Limits) -> Array:
         levels = np.clip((panel.values - low) / (high - low), 0, 1).astype(np.float32)
     else:
         levels = np.full(panel.values.shape, 0.5 if TONES[panel.tone] is DIVERGING else 0.0)
+    if panel.tone == "phase":
+        levels = np.nan_to_num(levels, nan=0.5)
     if panel.tone == "ripples":
         levels = 0.5 + np.sign(levels - 0.5) * np.sqrt(np.abs(levels - 0.5) / 2)
     # A mean would dim a spectrum's peaks, and make nonsense of angles.
@@ -148,7 +153,7 @@ def _limits(panel: Panel, greys: Limits) -> Limits:
         return spectrum_limits(values)
     if panel.tone == "gain":
         return 0.0, max(float(values.max()), 1.0)
-    if panel.tone == "signed":
+    if panel.tone in ("signed", "ripples"):
         top = float(np.abs(values).max())
         return -top, top
     if panel.tone == "own":  # Such pictures have a few pixels far brighter than the rest.

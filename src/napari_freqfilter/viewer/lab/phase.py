@@ -1,5 +1,7 @@
 """Experiments on what the phase carries."""
 
+from typing import Any
+
 import numpy as np
 
 from ...analysis.spectrum import spectrum
@@ -10,7 +12,7 @@ from .model import Outcome, Panel, Setup
 def phase_and_magnitude(setup: Setup) -> Outcome:
     transform = spectrum(setup.image, axes=(0, 1))
     phase = transform.phase
-    edits = {
+    edits: dict[str, dict[str, Any]] = {
         "Magnitude only": {"phase": 0},
         "Phase only": {"magnitude": 1},
         "Phase × 0.5": {"phase": 0.5 * phase},

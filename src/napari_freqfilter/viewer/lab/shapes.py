@@ -72,7 +72,7 @@ def _with_spectrum(
     magnitude, log = transform.magnitude, transform.log_magnitude
     # Where there is next to no magnitude, the phase means nothing. And +π is −π.
     phase = np.angle(transform.values + 1e-9j * magnitude.max())
-    phase[magnitude < 1e-3 * magnitude.max()] = 0
+    phase[magnitude < 1e-3 * magnitude.max()] = np.nan
     rows = [
         [
             Panel(name, image, limits=limits),
