@@ -10,6 +10,7 @@ import dask
 import dask.array as da
 import numpy as np
 import psutil
+from dask.graph_manipulation import clone
 from dask.utils import format_bytes
 
 from ..engine.inputs import as_image
@@ -141,6 +142,8 @@ def _filtered(image: Any, header: Header, plan: Plan) -> Any:
         return run_lazily(image, plan, None)
     axis = header.axes.index("S")
     colours, alpha = (image[(*[slice(None)] * axis, part)] for part in (slice(-1), slice(-1, None)))
+    if plan.output.needs_extremes:
+        alpha = clone(alpha)  # Read anew, or all that was read for the extremes would wait for it.
     alpha = alpha.map_blocks(plan.output.alpha, dtype=plan.output.dtype)
     return da.concatenate([run_lazily(colours, plan, None), alpha], axis)
 

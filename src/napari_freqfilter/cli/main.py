@@ -30,7 +30,7 @@ def apply(
     inputs: Annotated[
         list[str],
         typer.Argument(
-            metavar="INPUT...", help="TIFF, PNG, JPEG, NPY or Zarr files, folders or patterns."
+            metavar="INPUT", help="TIFF, PNG, JPEG, NPY or Zarr files, folders or patterns."
         ),
     ],
     output: Annotated[
@@ -88,7 +88,7 @@ def apply(
 
 @app.command()
 def view(
-    image: Annotated[Path | None, typer.Argument(metavar="[IMAGE]", help="A file to open.")] = None,
+    image: Annotated[Path | None, typer.Argument(metavar="IMAGE", help="A file to open.")] = None,
 ) -> None:
     """Open napari with the Frequency filter widget running."""
     if image is not None and not image.exists():
