@@ -43,7 +43,6 @@ class _Courier(QObject):
 
     def __init__(self, dock: QWidget, tasks: Tasks, on_close: Callable[[], None]) -> None:
         # Qt destroys it with the dock, and so nothing is delivered to a window that is gone.
-        # (The `destroyed` signal is no use: it can call into objects that Python is collecting.)
         super().__init__(dock)
         self._tasks, self._on_close = tasks, on_close
         dock.installEventFilter(self)
@@ -128,6 +127,7 @@ class Dock(Container):
         tasks.wake = self._courier.wake
         self._progress = Progress(tasks, lanes)
         _when_destroyed(self.native, self._shut)
+        self._viewer.layers.events.removing.connect(self._use_canvas_context)
 
     def _lay_out(self, body: list[Any], footer: list[Any]) -> None:
         """Put `body` in a scroll area, above a `footer` and a progress bar that stay in view."""
@@ -167,6 +167,16 @@ class Dock(Container):
         with contextlib.suppress(RuntimeError):  # Qt may already have destroyed it.
             self._progress.timer.stop()
         self._release()
+        self._viewer.layers.events.removing.disconnect(self._use_canvas_context)
+
+    def _use_canvas_context(self) -> None:
+        """Make the canvas's OpenGL context current before a layer goes.
+
+        napari frees a layer's textures in whichever context is current. After a dock has come or
+        gone that is the window's own, and the next drawing can then crash.
+        """
+        with contextlib.suppress(AttributeError, RuntimeError):  # There is no window, or no more.
+            self._viewer.window._qt_viewer.canvas.native.makeCurrent()
 
     def _release(self) -> None:
         """Remove the working layers and callbacks. Touch no Qt widget: it may be gone."""
