@@ -61,6 +61,11 @@ def recorded(image, chunks):
     return da.from_array(image, chunks).map_blocks(note, meta=image[:0]), seen
 
 
+@dask.delayed
+def _made(seed):
+    return np.random.default_rng(seed).random((16, 17))
+
+
 @given(st.data())
 def test_any_chunks_give_the_numbers_of_numpy(data):
     shape = data.draw(st.lists(st.integers(1, 7), min_size=1, max_size=4))
@@ -163,16 +168,27 @@ def test_one_plane_of_a_thick_chunk_filters_one_plane_on_one_thread(monkeypatch)
 
 
 @pytest.mark.parametrize("output", ["stretch", "equalize"])
-def test_whole_array_mappings_hold_few_planes(output):
+@pytest.mark.parametrize(
+    "derive",
+    [
+        lambda x: x,
+        lambda x: x[1:],
+        lambda x: da.concatenate([x[:9], x[9:] + 1]),
+        lambda x: x.rechunk((1, 8, 17)),
+        lambda x: da.stack([da.from_delayed(p, (16, 17), float) for p in map(_made, range(60))]),
+    ],
+    ids=["plain", "sliced", "joined", "rechunked", "delayed"],
+)
+def test_whole_array_mappings_hold_few_planes(output, derive):
     held = []
 
     def count(key, result, graph, state, worker):
-        held.append(sum(np.shape(value)[1:] == (16, 17) for value in state["cache"].values()))
+        held.append(sum(np.shape(value)[-1:] == (17,) for value in state["cache"].values()))
 
-    source = da.random.default_rng(0).random((60, 16, 17), chunks=(1, 16, 17))
+    source = derive(da.random.default_rng(0).random((60, 16, 17), chunks=(1, 16, 17)))
     with dask.callbacks.Callback(posttask=count):
-        peak = ff.apply(source, LOW, output=output).max().compute(scheduler="synchronous")
-    assert peak == 1
+        means = ff.apply(source, LOW, output=output).mean((1, 2)).compute(scheduler="synchronous")
+    np.testing.assert_allclose(means, ff.apply(source.compute(), LOW, output=output).mean((1, 2)))
     assert max(held) < 10
 
 

@@ -10,7 +10,6 @@ import dask
 import dask.array as da
 import numpy as np
 import psutil
-from dask.graph_manipulation import clone
 from dask.utils import format_bytes
 
 from ..engine.inputs import as_image
@@ -22,6 +21,7 @@ from ..files.replacing import check_free, replacing
 from ..filters.memory import TooLargeError
 from ..recipes.lazy import run_lazily
 from ..recipes.lazy_limits import band_bytes, goes_in_passes, whole_plane_bytes
+from ..recipes.lazy_reread import reread
 from ..recipes.plan import Plan
 from ..recipes.recipe import Recipe
 from .axes import GivenSpacing, choose_axes, with_spacing
@@ -143,7 +143,7 @@ def _filtered(image: Any, header: Header, plan: Plan) -> Any:
     axis = header.axes.index("S")
     colours, alpha = (image[(*[slice(None)] * axis, part)] for part in (slice(-1), slice(-1, None)))
     if plan.output.needs_extremes:
-        alpha = clone(alpha)  # Read anew, or all that was read for the extremes would wait for it.
+        alpha = reread(alpha)  # Or all that was read for the extremes would wait for it.
     alpha = alpha.map_blocks(plan.output.alpha, dtype=plan.output.dtype)
     return da.concatenate([run_lazily(colours, plan, None), alpha], axis)
 

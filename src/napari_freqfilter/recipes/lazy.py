@@ -7,12 +7,12 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.graph_manipulation import bind
 
 from ..engine.job import Job, count_workers
 from ..filters.grid import Array
 from .lazy_limits import goes_in_passes
 from .lazy_passes import unmapped_in_passes
+from .lazy_reread import reread
 from .outputs import OutputMap
 from .plan import Plan
 from .run import finish, run_unmapped
@@ -47,7 +47,7 @@ def run_lazily(image: Any, plan: Plan, workers: int | None) -> Any:
         measures.append(measure(values, plan, measures))
         if is_stack:
             # Read and filter afresh once it is known; dask would keep every block till then.
-            values, source = unmapped(bind(image, measures[-1]))
+            values, source = unmapped(reread(image, measures[-1]))
 
     meta = np.empty((0,) * image.ndim, plan.output.dtype)
     if np.ma.isMaskedArray(image._meta) and meta.dtype.kind in "biu":

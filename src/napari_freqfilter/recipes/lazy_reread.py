@@ -1,0 +1,43 @@
+"""Make dask read an array a second time, rather than hold it.
+
+`dask.graph_manipulation.bind` is meant for this, but does not rename what a `Task` refers to: after
+a slice or a rechunk its copy leans on the original, which is then held, or fails to fuse.
+"""
+
+from typing import Any
+
+import dask.array as da
+from dask._task_spec import Alias, Task, TaskRef, convert_legacy_graph
+from dask.base import clone_key, tokenize
+from dask.core import flatten
+from dask.highlevelgraph import HighLevelGraph
+
+
+def reread(array: Any, after: Any = None) -> Any:
+    """Return the same array from tasks of its own, which wait for the one chunk of `after`."""
+    waits = [] if after is None else [after]
+    seed = tokenize(array.name, *(wait.name for wait in waits))
+    keys = set(flatten(array.__dask_keys__()))
+    graph = convert_legacy_graph(dict(array.dask.cull(keys)))
+    # Data that lies in the graph or on a cluster is held anyway.
+    renamed = {
+        key: clone_key(key, seed)
+        for key, node in graph.items()
+        if isinstance(node, Task) or (isinstance(node, Alias) and node.target != key)
+    }
+    if not keys <= renamed.keys():
+        return array
+    signals = [TaskRef(key) for wait in waits for key in flatten(wait.__dask_keys__())]
+    layer = {}
+    for key, new_key in renamed.items():
+        node = graph[key]
+        needs = {need: renamed[need] for need in node.dependencies if need in renamed}
+        copy = node.substitute(needs, key=new_key)
+        layer[new_key] = copy if needs else Task(new_key, _first, copy, *signals)
+    name = clone_key(array.name, seed)
+    together = HighLevelGraph.from_collections(name, layer, dependencies=[array, *waits])
+    return da.Array(together, name, array.chunks, meta=array._meta)
+
+
+def _first(value: Any, *signals: Any) -> Any:
+    return value
