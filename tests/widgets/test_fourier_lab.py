@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from gui import by_role, only, settle, type_into
+from qtpy.QtGui import QOpenGLContext
 from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QSlider
 from scipy import ndimage
 
@@ -174,3 +175,15 @@ def test_both_docks_fit_a_small_screen_and_explain_every_control(make_napari_vie
         viewer.window.remove_dock_widget(widget.native)  # While it is at work.
         settle(widget)
         assert len(viewer.layers) == 1
+
+
+def test_closing_frees_textures_in_the_context_of_the_canvas(make_napari_viewer, qtbot):
+    viewer, contexts = make_napari_viewer(show=True), []
+    viewer.add_image(IMAGE)
+    widget = FourierLabWidget(viewer)
+    viewer.window.add_dock_widget(widget)
+    settle(widget)
+    qtbot.wait(50)
+    viewer.layers.events.removed.connect(lambda: contexts.append(QOpenGLContext.currentContext()))
+    viewer.window.remove_dock_widget(widget.native)
+    assert contexts == [viewer.window._qt_viewer.canvas.native.context()] * 2

@@ -71,9 +71,7 @@ class Editor:
         options = replace(shown.options, kind="log_magnitude", window=None)
 
         def work(job: Job) -> list[Picture]:
-            label_colormap(
-                1
-            )  # Its first call imports much: better here than in the viewer.
+            label_colormap(1)  # Its first call imports much: better here than in the viewer.
             magnitude = Picture.of(shown.region, options, job)
             as_phase = replace(options, kind="phase")
             angles = pixels_of(magnitude.spectrum, as_phase)
