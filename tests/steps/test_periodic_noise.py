@@ -222,3 +222,13 @@ def test_real_clean_images_come_back(shared):
         [path] = (shared / "images").glob(f"Fig{number}*")
         image = iio.imread(path)
         assert rms(cleaned(image) - image) < 255 * 10 ** (-50 / 20), path.name
+
+
+def test_a_large_gap_does_not_spoil_the_fit(rng):
+    rows, columns = np.indices((256, 256))
+    clean = rng.normal(100, 1, rows.shape)
+    noisy = clean + 20 * np.cos(2 * np.pi * (0.1234 * rows + 0.2171 * columns))
+    hole = np.hypot(rows - 110, columns - 140) < 60
+    result = ff.apply(np.where(hole, np.nan, noisy), ff.PeriodicNoise())
+    np.testing.assert_array_equal(np.isnan(result), hole)
+    assert np.nanmax(np.abs(result - clean)) < 0.5

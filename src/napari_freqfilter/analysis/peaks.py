@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.fft
 
 from ..engine.gaps import split_gaps
 from ..engine.inputs import as_image, require_memory, working_dtype
-from ..engine.job import Job
+from ..engine.job import Job, count_workers
 from ..engine.layout import Layout
 from ..filters.fields import Number, Size, real_number
 from ..filters.grid import Array
@@ -73,15 +74,24 @@ def find_peaks(image: Any, *, sensitivity: float = 0.5) -> list[Peak]:
         raise TypeError(
             f"image must be real, not {image.dtype}; give its real part or its magnitude."
         )
-    layout, dtype, job = Layout.of(image.shape), working_dtype(image.dtype), Job()
+    return peaks_in(image, Layout.of(image.shape), sensitivity, Job(count_workers()))
+
+
+def peaks_in(image: Any, layout: Layout, sensitivity: float, job: Job) -> list[Peak]:
+    """Do the work of `find_peaks`, as a job that can be cancelled."""
+    dtype = working_dtype(image.dtype)
     shape = (1, *layout.plane_shape)[-2:]
     require_memory(12 * shape[0] * shape[1] * dtype.itemsize, "Finding this image's peaks")
 
     waves = Waves.none()
-    for batch in layout.batches(together=False):
+    batches = layout.batches(together=False)
+    for number, batch in enumerate(batches):
+        job.report(number / len(batches))
         planes, gaps = split_gaps(layout.planes(image, batch), job)
         plane = np.ascontiguousarray(planes, dtype).reshape(shape)
-        found = find_pattern(plane, sensitivity, job, None if gaps is None else gaps.reshape(shape))
+        holes = None if gaps is None else gaps.reshape(shape)
+        with scipy.fft.set_workers(job.workers):
+            found = find_pattern(plane, sensitivity, job.part(number, len(batches)), holes)
         waves = _merged(waves, found, shape)
     return [
         Peak(tuple(map(float, (bins / shape)[-len(layout.axes) :])), float(abs(amplitude)))

@@ -31,6 +31,8 @@ class Context:
     job: Job
     #: H by block of columns, kept while one stack is filtered; None for a single plane.
     gains: dict[Any, dict[int, Terms]] | None = field(default=None, repr=False)
+    #: The pixels that were filled in, for a procedure that must know; None if there are none.
+    gaps: Array | None = field(default=None, repr=False)
 
 
 def typical_values(planes: Array) -> Array:

@@ -93,7 +93,7 @@ def _run_stages(batch: Batch, plan: Plan, context: Context, out: Array) -> None:
             forward = batch.forward if number == 0 and batch.forward else Forward(current, here)
             forward.apply(stage, here, target)
         elif isinstance(stage, Procedure):
-            _run_procedure(stage, current, here, target)
+            _run_procedure(stage, current, batch.gaps, here, target)
         current = target
     if current is not out:
         out[...] = current
@@ -103,10 +103,13 @@ def _run_stages(batch: Batch, plan: Plan, context: Context, out: Array) -> None:
         out[batch.gaps] = np.nan
 
 
-def _run_procedure(stage: Procedure, planes: Array, context: Context, out: Array) -> None:
+def _run_procedure(
+    stage: Procedure, planes: Array, gaps: Array | None, context: Context, out: Array
+) -> None:
     for index, plane in enumerate(planes):
         context.job.check()
-        here = replace(context, job=context.job.part(index, len(planes)))
+        holes = gaps[index] if gaps is not None and gaps[index].any() else None
+        here = replace(context, job=context.job.part(index, len(planes)), gaps=holes)
         processed = stage._run(np.ascontiguousarray(plane, out.dtype), here)
         with np.errstate(over="ignore"):
             out[index] = processed

@@ -63,4 +63,5 @@ class PeriodicNoise(Procedure):
                 at = np.reshape(self.at, (-1, plane.ndim)) / context.geometry.scales(self.unit)
                 at = np.pad(at, [(0, 0), (2 - plane.ndim, 0)])
             job.report(0.5)
-            return remove_pattern(flat, at * flat.shape, job).reshape(plane.shape)
+            gaps = None if context.gaps is None else np.atleast_2d(context.gaps)
+            return remove_pattern(flat, at * flat.shape, job, gaps).reshape(plane.shape)
