@@ -1,8 +1,8 @@
 """Filters that remove stripes of one direction."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
-from typing import Annotated
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Annotated, Self
 
 import numpy as np
 from scipy.special import cosdg, sindg
@@ -17,6 +17,29 @@ from .units import parse_unit
 Keep = Annotated[
     float, Size("Frequencies below this are spared, to keep coarse structure.", positive=False)
 ]
+
+
+def angle_unit(unit: str) -> str:
+    """Return the unit in which angles are taken. Bins would skew them on an oblong image."""
+    return "cycles/px" if parse_unit(unit).is_bins else unit
+
+
+def width_stretch(angle: float, unit: str, geometry: Geometry) -> float:
+    """Return what turns a distance from the stripes' line in `angle_unit` into one in `unit`."""
+    if not parse_unit(unit).is_bins:
+        return 1.0
+    *_, height, width = geometry.scales(unit)
+    return 1 / math.hypot(cosdg(angle % 360) / width, sindg(angle % 360) / height)
+
+
+def convert_angle(angle: float, old: str, new: str, geometry: Geometry) -> float:
+    """Return the same direction in another unit; it differs where pixels are not square."""
+    scales = (geometry.scales(angle_unit(unit))[-2:] for unit in (new, old))
+    ratios = np.divide(*scales)
+    if ratios[0] == ratios[-1]:
+        return angle
+    radians = math.atan2(sindg(angle % 360) * ratios[-1], cosdg(angle % 360) * ratios[0])
+    return round(math.degrees(radians), 10) % 180
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +63,10 @@ class Directional(Filter):
                 "transform two or three."
             )
 
+    def _in_unit(self, unit: str, geometry: Geometry) -> Self:
+        angle = convert_angle(self.angle, self.unit, unit, geometry)  # type: ignore[attr-defined]
+        return replace(super()._in_unit(unit, geometry), angle=angle)
+
     def _off_line(self, parallel: Array, across: Array, stretch: float) -> Array:
         """Return how far each frequency is from the stripes' line, where 1 is the edge.
 
@@ -48,13 +75,10 @@ class Directional(Filter):
         raise NotImplementedError
 
     def _reject(self, grid: Grid, keep: float, profile: str, order: float, unit: str) -> Array:
-        # The angle is one on screen, and the bins of an image that is not square would skew it.
-        in_bins = parse_unit(unit).is_bins
-        *_, rows, columns = grid.components("cycles/px" if in_bins else unit)
+        *_, rows, columns = grid.components(angle_unit(unit))
         # These are exact at multiples of 90°, as `_symmetry` assumes.
         cos, sin = cosdg(self.angle % 360), sindg(self.angle % 360)
-        *_, height, width = grid.geometry.bins
-        stretch = 1 / math.hypot(cos / width, sin / height) if in_bins else 1.0
+        stretch = width_stretch(self.angle, unit, grid.geometry)
         distance = self._off_line(columns * cos - rows * sin, columns * sin + rows * cos, stretch)
         squared: Array = np.square(distance).astype(precision_for(profile, grid), copy=False)
         line = falloff(squared, profile, order, grid.dtype)

@@ -1,6 +1,5 @@
 """Changes to a recipe's list of steps. Each returns a new recipe or step."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -52,14 +51,6 @@ def swapped(recipe: Recipe, a: int, b: int) -> Recipe:
 def position_in(unit: str, frequency: Sequence[float], geometry: Geometry) -> tuple[float, ...]:
     """Return a point in cycles/px as a position in `unit`, without needless digits."""
     return tuple(float(f"{f:.7g}") for f in np.multiply(frequency, geometry.scales(unit)))
-
-
-def angle_in(unit: str, pixel_angle: float, geometry: Geometry) -> float:
-    """Return the direction of stripes, measured in pixels, as a filter in `unit` counts it."""
-    *_, rows, columns = geometry.scales(unit)
-    radians = math.radians(pixel_angle)
-    angle = math.degrees(math.atan2(math.sin(radians) * columns, math.cos(radians) * rows))
-    return round(angle, 3) % 180
 
 
 def inverted(step: Any, geometry: Geometry) -> Step:

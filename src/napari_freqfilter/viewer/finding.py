@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.peaks import find_peaks, snap_to_peak
+from ..analysis.peaks import SENSITIVITY, peaks_in, snap_to_peak
 from ..analysis.stripes import find_stripe_angle
-from ..filters.directional import StripeReject
+from ..engine.job import Job
+from ..engine.layout import Layout
+from ..filters.directional import StripeReject, convert_angle
 from ..filters.grid import Array
 from ..filters.notch import NotchReject
 from ..steps.periodic_noise import PeriodicNoise
 from .catalogue import suited_to
-from .edits import DIRECTIONAL, MARKED, angle_in, notch_radius, position_in, spliced
+from .edits import DIRECTIONAL, MARKED, notch_radius, position_in, spliced
 from .session import Session
 from .tasks import sentence
 
@@ -105,7 +107,12 @@ def find_periodic_noise(session: Session, sensitivity: float) -> None:
             else "No periodic noise stands out. A higher sensitivity finds fainter peaks."
         )
 
-    _search(session, "find", lambda plane, job: find_peaks(plane, sensitivity=sensitivity), mark)
+    def search(plane: Array, job: Job) -> list[Any]:
+        return peaks_in(
+            plane, Layout.of(plane.shape), SENSITIVITY.check("sensitivity", sensitivity), job
+        )
+
+    _search(session, "find", search, mark)
 
 
 def find_stripes(session: Session) -> None:
@@ -117,7 +124,9 @@ def find_stripes(session: Session) -> None:
             return
 
         def turned(step: Any) -> Any:
-            return replace(step, angle=angle_in(step.unit, angle, session.geometry))
+            return replace(
+                step, angle=convert_angle(angle, "cycles/px", step.unit, session.geometry)
+            )
 
         _put(session, DIRECTIONAL, StripeReject(0, 0.004, 0.02), turned, first=False)
         session.said.emit(f"Found stripes at {angle:.1f}°.")

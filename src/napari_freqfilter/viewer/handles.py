@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..filters.directional import Directional, WedgeReject
+from ..filters.directional import Directional, WedgeReject, angle_unit, width_stretch
 from ..filters.fields import Size
 from ..filters.grid import Array, Geometry
 from ..filters.step import Step, values_of_kind
@@ -20,7 +20,8 @@ from .edits import MARKED
 #: In screen pixels.
 GRAB_DISTANCE = 7
 _SMALLEST_MARK = 6
-_MOST_RESIZE_GRIPS = 8
+#: With more pairs than this, the marks are smaller and only the last can be resized.
+_FEW_PAIRS = 4
 
 
 def _circle(count: int) -> Array:
@@ -77,7 +78,7 @@ def handles_of(
         return list(_marks(step, scales, pixel)) if shown == [0, 1] and geometry.ndim == 2 else []
     found: list[Handle] = []
     if isinstance(step, Directional) and shown == [geometry.ndim - 2, geometry.ndim - 1]:
-        found += _strip(step, scales, pixel)
+        found += _strip(step, geometry, pixel)
     for name, size in values_of_kind(step, Size):
         if name != "width" and size:
             found += _ring(step, name, scales)
@@ -109,7 +110,10 @@ def _grip(at: Array, pixel: Array, moved_to: Any, anchor: Array | None = None) -
     return Handle(at + _GRIP * pixel, moved_to, at, anchor)
 
 
-def _strip(step: Any, scales: Array, pixel: Array) -> Iterator[Handle]:
+def _strip(step: Any, geometry: Geometry, pixel: Array) -> Iterator[Handle]:
+    scales = np.array(geometry.scales(angle_unit(step.unit))[-2:])
+    stretch = width_stretch(step.angle, step.unit, geometry)
+
     def direction(degrees: float) -> Array:
         return np.array([math.cos(math.radians(degrees)), math.sin(math.radians(degrees))])
 
@@ -124,7 +128,7 @@ def _strip(step: Any, scales: Array, pixel: Array) -> Iterator[Handle]:
             off_line = abs((angle_at(frequency) - step.angle + 90) % 180 - 90)
             return replace(step, spread=max(round(off_line, 2), 0.05))
         width = abs(float(frequency * scales @ direction(step.angle + 90)))
-        return replace(step, width=_rounded(max(width, 1e-5 * scales.max())))
+        return replace(step, width=_rounded(stretch * max(width, 1e-5 * scales.max())))
 
     def to_border(degrees: float) -> Array:
         line = direction(degrees) / scales
@@ -136,7 +140,7 @@ def _strip(step: Any, scales: Array, pixel: Array) -> Iterator[Handle]:
         else:
             end, offset = (
                 to_border(step.angle),
-                sign * step.width * direction(step.angle + 90) / scales,
+                sign * step.width / stretch * direction(step.angle + 90) / scales,
             )
         edge = np.linspace(-end, end, 37) + offset
         edge[2::3] = np.nan  # Dashed, or a thin strip's edges would hide the line between them.
@@ -147,7 +151,8 @@ def _strip(step: Any, scales: Array, pixel: Array) -> Iterator[Handle]:
 
 def _marks(step: Any, scales: Array, pixel: Array) -> Iterator[Handle]:
     radius = getattr(step, "radius", 0) / scales
-    drawn = np.maximum(radius, _SMALLEST_MARK * pixel)
+    count = len(step.at or ())
+    drawn = np.maximum(radius, _SMALLEST_MARK * pixel * (1 if count <= _FEW_PAIRS else 0.6))
 
     def pair(index: int) -> Iterator[Handle]:
         def with_mark(*marks: Any) -> Step:
@@ -164,12 +169,12 @@ def _marks(step: Any, scales: Array, pixel: Array) -> Iterator[Handle]:
                 return replace(step, radius=_rounded(max(distance, 1e-5 * scales.max())))
 
             yield Handle(middle + _MARK * drawn, moved_to, middle, removed=with_mark)
-            if radius.any() and index < _MOST_RESIZE_GRIPS:
+            if radius.any() and (count <= _FEW_PAIRS or index == count - 1):
                 # Outside the rim, so that it can be told from the middle of a small notch.
                 side = np.array([0, -1 if middle[1] > 0.4 else 1])
                 yield _grip(
                     middle + side * (drawn + 7 * pixel), pixel, resized, middle + side * radius
                 )
 
-    for index in range(len(step.at or ())):
+    for index in range(count):
         yield from pair(index)

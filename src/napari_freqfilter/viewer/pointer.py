@@ -15,7 +15,7 @@ from .naming import describe_frequency
 from .placement import Placement
 from .session import Session
 
-FLIP_KEY = "C"
+FLIP_KEY = "T"
 #: A press that moves fewer screen pixels than this is a click.
 _CLICK_PIXELS = 3
 _RIGHT_BUTTON = 2

@@ -79,5 +79,6 @@ def lattice() -> LayerData:
     angles = np.radians([10, 70, 130])
     columns = sum(_wave(shape, 0.081 * np.sin(a), 0.081 * np.cos(a)) for a in angles)
     counts = np.random.default_rng(2).poisson(6 + np.exp(0.6 * columns))
-    settings = {"name": "Noisy lattice", "scale": (0.02, 0.02), "units": ("nm", "nm")}
+    settings: dict[str, Any] = {"name": "Noisy lattice", "contrast_limits": (0, 18)}
+    settings |= {"scale": (0.02, 0.02), "units": ("nm", "nm")}
     return [(counts.astype(np.uint8), settings, "image")]

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..analysis.radial import RadialProfile
-from ..filters.directional import Directional
+from ..filters.directional import Directional, angle_unit
 from ..filters.fields import Size
 from ..filters.grid import Array, Geometry, Grid
 from ..filters.notch import Notch
@@ -15,6 +15,7 @@ from ..filters.step import values_of_kind
 from ..filters.units import frequency_unit_of, parse_unit
 from ..recipes.recipe import Recipe
 from .block import Block
+from .edits import DIRECTIONAL
 from .gains import total_gain
 
 _POINTS = 160
@@ -64,13 +65,13 @@ def _direction(step: Any, geometry: Geometry) -> Array:
     """Return the line that tells most of a step: through its notch or strip, or else across."""
     direction = np.zeros(geometry.ndim)
     direction[-1] = 1
-    if isinstance(step, Directional):
+    if isinstance(step, DIRECTIONAL):
         direction[-2:] = np.round([f(math.radians(step.angle)) for f in (math.cos, math.sin)], 12)
+        direction /= geometry.scales(angle_unit(step.unit))
     elif isinstance(step, Notch) and step.at and any(step.at[0]) and geometry.ndim < 3:
         direction[:] = step.at[0]
-    else:
-        return direction
-    return direction / geometry.scales(step.unit)
+        direction /= geometry.scales(step.unit)
+    return direction
 
 
 def _enclosed(block: Block, step: Any) -> str:

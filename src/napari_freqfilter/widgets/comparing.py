@@ -53,13 +53,12 @@ class Comparing(Form):
         self.taper = choice(
             [
                 (
-                    {None: "None (edge cross)", "moisan": "Moisan (no edge cross)"}.get(name)
-                    or str(name).capitalize(),
+                    {None: "None", "moisan": "Moisan"}.get(name) or str(name).capitalize(),
                     name or "",
                 )
                 for name in WINDOWS
             ],
-            "How the spectrum on screen treats the image's edges. The result does not change.",
+            "Moisan removes the spectrum's edge cross. The result does not change.",
             lambda name: bench.set_view(window=name or None),
         )
         fit = button("Fit to view", "Bring all panels into view.", bench.display.fit)

@@ -21,7 +21,7 @@ from .source_picker import SourcePicker
 from .step_list import StepList
 
 _LANES = {"apply": "Filtering", "find": "Searching", "load": "Reading", "preview": "Previewing"}
-_POINT_HINT = "Drag the ring, or click a peak to notch it."
+_POINT_HINT = "Drag a yellow handle, or click a peak to mark it."
 
 
 class FrequencyFilterWidget(Dock):

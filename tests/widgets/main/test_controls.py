@@ -1,5 +1,6 @@
 import threading
 
+import napari.qt
 import numpy as np
 import pytest
 import scipy.ndimage as ndi
@@ -86,6 +87,7 @@ def test_steps_are_added_switched_off_moved_and_removed(widget, image):
 
 
 def test_every_step_fits_the_dock_and_every_control_has_a_tooltip(widget):
+    widget.native.setStyleSheet(napari.qt.get_stylesheet("dark"))
     for section in widget._sections.values():
         section.expand()
     for title in catalogue():

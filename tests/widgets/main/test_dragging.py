@@ -158,7 +158,7 @@ def test_the_wipe_and_the_flip_show_what_they_say(scene):
     scene.mouse.drag(source.data_to_world((70, 99.5)), source.data_to_world((70, 150)))
     assert wavy_quarters() == [True, True, True, False]
     for expected in (False, True, False):
-        QTest.keyClick(scene.mouse.canvas, Qt.Key.Key_C)
+        QTest.keyClick(scene.mouse.canvas, Qt.Key.Key_T)
         assert wavy_quarters() == [expected] * 4
 
 
