@@ -184,7 +184,11 @@ def _transform(weights: Array, grid: Grid) -> Array:
             )
         else:
             waves = np.exp(-2j * np.pi * np.outer(grid.vectors[axis], offsets))
-            weights = np.moveaxis(np.tensordot(waves, weights, (1, axis)), 0, axis)
+            # BLAS pays only for long sums; for short ones its threads fight with ours.
+            lines, is_long = np.moveaxis(weights, axis, 0), len(offsets) > 15
+            weights = np.moveaxis(
+                np.einsum("fk,k...->f...", waves, lines, optimize=is_long), 0, axis
+            )
     return weights
 
 

@@ -70,7 +70,10 @@ def apply(
 class Prepared:
     """An image and its forward transform; see `prepare`."""
 
-    def __init__(self, image: Any, layout: Layout, boundary: str, job: Job) -> None:
+    def __init__(
+        self, image: Any, layout: Layout, boundary: str, job: Job, lazy_workers: int | None = None
+    ) -> None:
+        self._lazy_workers = lazy_workers
         self._layout, self._boundary, self._workers = layout, boundary, job.workers
         self._image = image
         self._batches: list[Any] = []
@@ -103,7 +106,9 @@ class Prepared:
         """
         recipe = Recipe(steps, boundary=self._boundary, keep_mean=keep_mean, output=output)
         if is_dask(self._image):
-            return execute(self._image, recipe._plan(self._layout, self._image.dtype), None)
+            return execute(
+                self._image, recipe._plan(self._layout, self._image.dtype), self._lazy_workers
+            )
         return self._run(recipe, Job(self._workers))
 
     def _run(self, recipe: Recipe, job: Job) -> Any:
@@ -139,4 +144,4 @@ def prepare(
     image = as_image(image)
     options = Recipe([], boundary=boundary, axes=axes)
     layout = Layout.of(image.shape, options.axes, spacing)
-    return Prepared(image, layout, options.boundary, Job(count_workers(workers)))
+    return Prepared(image, layout, options.boundary, Job(count_workers(workers)), workers)

@@ -75,8 +75,6 @@ class Bench(Session):
             added = [result.add_to(self.viewer, covers=result is kept[0]) for result in kept]
             if len(selected) > 1:
                 self.viewer.layers.selection = added or selected
-            with self.drawing():
-                self.display.restack()
             self.redraw_captions()
             done(added)
 

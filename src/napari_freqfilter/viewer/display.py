@@ -9,7 +9,7 @@ from napari.layers import Image, Vectors
 
 from ..filters.grid import Array
 from .block import Loaded
-from .contrast import DIVERGING, GAIN_LIMITS, GAIN_TINT, result_limits
+from .contrast import DIVERGING, GAIN_LIMITS, GAIN_TINT, Limits, result_limits
 from .naming import shorten
 from .placement import Box, Panels, Placement, SpectrumPanel
 from .preview import Frame, View
@@ -80,10 +80,12 @@ class Display:
         self.arrangement: Arrangement | None = None
         self.wipe: Wipe | None = None
         self._fitted: Any = None
+        self._limits: Limits = (0, 0)
+        self._around: Any = None
 
     def clear(self) -> None:
         self.stage.clear()
-        self.arrangement = self.wipe = self._fitted = None
+        self.arrangement = self.wipe = self._fitted = self._around = None
 
     def screen_pixel(self, source: Source) -> Array:
         """Return the world size of a screen pixel along the two plane axes."""
@@ -99,12 +101,18 @@ class Display:
             stage.remove("reference", "preview", "removed", "filter")
         else:
             self._draw_pixels(frame, view, arrangement)
-        self.draw_spectra(loaded, frame)
+        # Most frames of a drag change only the preview and H.
+        around = (loaded, view, frame is None, stage.layers)
+        is_same_around = around == self._around and not view.spectrum_after
+        if not is_same_around:
+            self.draw_spectra(loaded, frame)
         if frame is not None:
             place = arrangement.spectrum.placement(frame.gain.shape)
             tint = {"colormap": GAIN_TINT, "contrast_limits": GAIN_LIMITS}
             stage.image("filter", frame.gain, place, blending="translucent_no_depth", **tint)
-        self.draw_captions(loaded, view)
+        if not is_same_around:
+            self.draw_captions(loaded, view)
+            self._around = (*around[:-1], stage.layers)
         if stage.layers != before:
             self.restack()
         boxes = (arrangement.panels.home, arrangement.preview, arrangement.spectrum.box)
@@ -164,7 +172,9 @@ class Display:
         is_wiping = view.mode == "wipe" and len(axes) == 2
         self.wipe = Wipe(home, shape) if is_wiping else None
         place = home.fitted(shape, arrangement.preview) if arrangement.is_side_by_side else home
-        limits = limits_of(view.after, result_limits(frame.limits, frame.loaded.limits, shown))
+        limits = limits_of(
+            view.after, result_limits(self._steadied(frame.limits), frame.loaded.limits, shown)
+        )
         stage.image(
             "preview",
             frame.after,
@@ -188,6 +198,12 @@ class Display:
             place = home.fitted(shape, arrangement.panels.below(arrangement.preview))
             removed, limits = frame.removed
             stage.image("removed", removed, place, contrast_limits=limits, colormap=DIVERGING)
+
+    def _steadied(self, limits: Limits) -> Limits:
+        """Keep the last limits while new ones are near them, so that a drag does not flicker."""
+        if np.abs(np.subtract(limits, self._limits)).max() > 0.05 * (limits[1] - limits[0]):
+            self._limits = limits
+        return self._limits
 
     def draw_captions(self, loaded: Loaded, view: View) -> None:
         if self.arrangement is None:

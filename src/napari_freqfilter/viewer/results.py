@@ -21,6 +21,7 @@ from .block import Region
 from .contrast import Limits, result_limits, robust_limits
 from .naming import describe_recipe
 from .source import METADATA_KEY, Source, check_viewer, role_of
+from .stage import is_working
 
 _COPIED = (
     *("scale", "translate", "rotate", "shear", "units", "axis_labels"),
@@ -98,7 +99,9 @@ class Result:
         # Room for the sliders to reach the extremes that the limits leave out.
         margin = 0 if np.dtype(self.data.dtype).kind in "bu" else (limits[1] - limits[0]) / 2
         layer.contrast_limits_range = (limits[0] - margin, limits[1] + margin)
-        viewer.add_layer(layer)
+        # Above the user's layers, and under the panels and handles of any open widget.
+        own = [index for index, each in enumerate(viewer.layers) if not is_working(each)]
+        viewer.layers.insert(max(own, default=-1) + 1, layer)
         layer.visible = not self.is_costly_to_show
         return layer
 

@@ -192,7 +192,8 @@ class Session:
         before, after = (
             x if self.can_compare(x) else None for x in (self.view.before, self.view.after)
         )
-        self.view = replace(self.view, before=before, after=after)
+        if (before, after) != (self.view.before, self.view.after):
+            self.view = replace(self.view, before=before, after=after)
 
     def can_compare(self, layer: Any) -> bool:
         """Tell whether a layer has the source's pixels, so that it can stand in a panel."""

@@ -1,6 +1,7 @@
 """What the plugin needs to know of an image layer, read once so that threads can share it."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -170,6 +171,7 @@ def _own_transform(layer: Image) -> Array:
     return matrix
 
 
+@lru_cache(maxsize=64, typed=True)  # Formatting a unit is slow, and this is asked on every move.
 def _length(unit: Any) -> float | None:
     return micrometres_in(f"{unit:D}")
 

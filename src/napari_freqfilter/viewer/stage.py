@@ -1,17 +1,21 @@
 """The working layers of one widget: made once, updated in place, and removed together."""
 
+import contextlib
+import math
+import time
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 from weakref import WeakSet
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer, Points
+from napari.layers import Image, Layer, Points, Vectors
 
 from ..filters.grid import Array
 from .placement import Box, Panels, Placement
 from .source import METADATA_KEY
 
+_THUMBNAIL_SECONDS = 0.5
 _WORKING: WeakSet[Layer] = WeakSet()
 
 
@@ -32,6 +36,16 @@ def default_source(viewer: ViewerModel) -> Image | None:
     return (selected or choices)[-1] if choices else None
 
 
+def use_canvas_context(viewer: ViewerModel) -> None:
+    """Make the canvas's OpenGL context current, before a layer is removed.
+
+    napari frees a layer's textures in whichever context is current. After a dock has come or
+    gone that is the window's own, and the next drawing can then crash.
+    """
+    with contextlib.suppress(AttributeError, RuntimeError):  # There is no window, or no more.
+        viewer.window._qt_viewer.canvas.native.makeCurrent()
+
+
 class Stage:
     """Layers by key, never by name: the user may rename one, and one they delete is made again."""
 
@@ -40,6 +54,7 @@ class Stage:
         self._layers: dict[str, Layer] = {}
         #: What was last set on each layer. Only changes are set, so the user's own settings last.
         self._settings: dict[str, dict[str, Any]] = {}
+        self._thumbnail_times: dict[str, float] = {}
 
     def get(self, key: str) -> Any:
         """Return a layer, or None if it is not in the viewer."""
@@ -84,14 +99,40 @@ class Stage:
             self.viewer.layers.selection = selected
         else:
             if data is not None and data is not layer.data:
-                layer.data = data
+                self._replace_data(key, layer, data)
             for name, value in settings.items():
                 if not _same(self._settings[key].get(name), value):
-                    if name == "contrast_limits":
-                        layer.contrast_limits_range = value
                     setattr(layer, name, value)
+                    # The range only ever widens by itself, and would leave the slider no room.
+                    if name == "contrast_limits" and np.ptp(
+                        layer.contrast_limits_range
+                    ) > 4 * np.ptp(value):
+                        layer.contrast_limits_range = value
         self._settings[key] = settings
         return layer
+
+    def _replace_data(self, key: str, layer: Any, data: Any) -> None:
+        """Set a layer's data, quickly if its extent stays the same.
+
+        napari would redraw the thumbnail and measure all layers again, which takes longer than
+        the filtering. With a napari that lacks these two private names, it just does that.
+        """
+        now = time.monotonic()
+        measure = getattr(self.viewer, "_on_layers_change", None)
+        pause_refresh = getattr(layer, "_block_refresh", None)
+        is_alike = isinstance(layer, Vectors) or (
+            isinstance(layer, Image)
+            and (data.shape, data.dtype) == (layer.data.shape, layer.data.dtype)
+        )
+        if is_alike and measure and pause_refresh:
+            is_due = now - self._thumbnail_times.get(key, -math.inf) > _THUMBNAIL_SECONDS
+            with pause_refresh(), layer.events.data.blocker(measure):
+                layer.data = data
+            layer.refresh(thumbnail=is_due, extent=False, highlight=False)
+            if is_due:
+                self._thumbnail_times[key] = now
+        else:
+            layer.data = data
 
     def captions(self, panels: Panels, captions: Sequence[tuple[str, Box]]) -> Points:
         """Write a line of text above each box."""
@@ -123,6 +164,7 @@ class Stage:
             self._layers.pop(key, None)
             self._settings.pop(key, None)
             if layer is not None:
+                use_canvas_context(self.viewer)
                 self.viewer.layers.remove(layer)
 
     def keep_only(self, keys: Collection[str]) -> None:

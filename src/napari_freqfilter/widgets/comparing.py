@@ -3,6 +3,7 @@
 from ..analysis.windows import WINDOWS
 from ..viewer.bench import Bench
 from ..viewer.pointer import FLIP_KEY
+from ..viewer.preview import View
 from ..viewer.source import role_of
 from .parts import Form, button, checkbox, choice, row, show_value
 from .source_picker import SourcePicker
@@ -14,6 +15,7 @@ class Comparing(Form):
     def __init__(self, bench: Bench) -> None:
         super().__init__()
         self._bench = bench
+        self._shown: View | None = None
         self.mode = choice(
             [("Side by side", "side by side"), ("Over the source", "flip"), ("Wipe", "wipe")],
             "Where the preview lies. In a wipe, drag the line across the image.",
@@ -73,6 +75,9 @@ class Comparing(Form):
     def follow(self) -> None:
         """Show the workbench's state."""
         view = self._bench.view
+        if view is self._shown:
+            return
+        self._shown = view
         for name in ("mode", "removed", "spectrum_after", "linked_contrast"):
             show_value(getattr(self, name), getattr(view, name))
         show_value(self.taper, view.window or "")

@@ -10,6 +10,7 @@ from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer, Signal
 from qtpy.QtWidgets import QApplication, QFrame, QProgressBar, QScrollArea, QSizePolicy, QWidget
 
 from ..viewer.source import check_viewer
+from ..viewer.stage import use_canvas_context
 from ..viewer.tasks import Tasks
 from .parts import button, column, fill, row
 
@@ -170,13 +171,7 @@ class Dock(Container):
         self._viewer.layers.events.removing.disconnect(self._use_canvas_context)
 
     def _use_canvas_context(self) -> None:
-        """Make the canvas's OpenGL context current before a layer goes.
-
-        napari frees a layer's textures in whichever context is current. After a dock has come or
-        gone that is the window's own, and the next drawing can then crash.
-        """
-        with contextlib.suppress(AttributeError, RuntimeError):  # There is no window, or no more.
-            self._viewer.window._qt_viewer.canvas.native.makeCurrent()
+        use_canvas_context(self._viewer)
 
     def _release(self) -> None:
         """Remove the working layers and callbacks. Touch no Qt widget: it may be gone."""

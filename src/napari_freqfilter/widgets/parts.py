@@ -120,9 +120,6 @@ class Folded(QWidget):
         self.toggle.setText(f"{'▾' if is_open else '▸'} {self._title}")
 
 
-folded = Folded
-
-
 def button(text: str, tooltip: str, on_click: Callable[[], object]) -> PushButton:
     widget = PushButton(text=text, tooltip=tooltip)
     widget.changed.connect(lambda: on_click())
