@@ -73,7 +73,7 @@ def main() -> None:
     holds(2048, widget)
     ours, theirs = [], []
     for run in range(31):
-        ours.append(move(widget, 700 + run))
+        ours.append(move(widget, 700 + 5 * run))
         start = time.perf_counter()
         butterworth(image, 0.1 + run / 1000, high_pass=False)
         theirs.append(time.perf_counter() - start)
@@ -85,7 +85,7 @@ def main() -> None:
     memory = []
     for count in (200, 1000):
         for run in range(count):
-            move(widget, 400 + run % 500)
+            move(widget, 400 + 5 * (run % 100))
         gc.collect()
         memory.append(psutil.Process().memory_info().rss / 2**20)
     print(f"A thousand moves: {memory[0]:.0f} MiB before, {memory[1]:.0f} MiB after")

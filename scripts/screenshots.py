@@ -127,7 +127,9 @@ def main(wanted: list[str]) -> None:
             viewer.window.resize(*WINDOW_SIZE)
             settle(arrange(viewer))
             picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False))
-            picture.convert("RGB").save(FOLDER / f"{name}.png", optimize=True)
+            picture.convert("RGB").quantize(256, dither=Image.Dither.NONE).save(
+                FOLDER / f"{name}.png", optimize=True
+            )
             viewer.close()
 
 
