@@ -34,8 +34,8 @@ def width_stretch(angle: float, unit: str, geometry: Geometry) -> float:
 
 def convert_angle(angle: float, old: str, new: str, geometry: Geometry) -> float:
     """Return the same direction in another unit; it differs where pixels are not square."""
-    scales = (geometry.scales(angle_unit(unit))[-2:] for unit in (new, old))
-    ratios = np.divide(*scales)
+    after, before = (geometry.scales(angle_unit(unit))[-2:] for unit in (new, old))
+    ratios = np.divide(after, before)
     if ratios[0] == ratios[-1]:
         return angle
     radians = math.atan2(sindg(angle % 360) * ratios[-1], cosdg(angle % 360) * ratios[0])

@@ -82,14 +82,21 @@ class Session:
         return self.recipe.steps[self.selected] if self.recipe.steps else None
 
     @property
+    def axes_fit(self) -> bool:
+        """Tell whether the source has the axes that the recipe names."""
+        try:
+            return self.source is not None and bool(self.source.layout(self.recipe.axes))
+        except ValueError:
+            return False
+
+    @property
     def axes(self) -> tuple[int, ...]:
         """The source's transformed axes; those on screen, if the recipe's do not fit it."""
         if self.source is None:
             return (0, 1)
-        try:
-            return self.source.layout(self.recipe.axes).axes
-        except ValueError:
-            return self.source.plane_axes
+        return (
+            self.source.layout(self.recipe.axes).axes if self.axes_fit else self.source.plane_axes
+        )
 
     @property
     def geometry(self) -> Geometry:
@@ -142,7 +149,7 @@ class Session:
                 raise ValueError("layer must be one of your own images in this viewer.")
         if layer is not self.layer:
             self._forget()
-            self.layer, self.source, self.focus = layer, None, None
+            self.layer, self.focus = layer, None
             self.view = replace(self.view, before=None, after=None)
         self.refresh()
 
@@ -173,8 +180,12 @@ class Session:
             self._fail(error)
         self.changed.emit()
 
+    @property
+    def _is_by_plane(self) -> bool:
+        return self.source is not None and self.axes_fit and self.axes == self.source.plane_axes
+
     def _read_source(self) -> None:
-        old, self.source = self.source, None
+        old, was_by_plane, self.source = self.source, self._is_by_plane, None
         if self.layer is None or self.layer not in self.viewer.layers:
             self.layer = None
             self._forget()
@@ -184,8 +195,12 @@ class Session:
             geometry = source.layout(source.plane_axes).geometry()
             start = Recipe([suited_to(LowPass(0.1), geometry, source.length_unit)])
             self.history.current = source.with_axes(start, source.plane_axes)
-        elif old and old.plane_axes != source.plane_axes and self.axes == old.plane_axes:
-            # "Each plane" goes on meaning the one on screen when the user rolls the axes.
+        elif (
+            was_by_plane
+            and old
+            and (old.layer, old.plane_axes) != (source.layer, source.plane_axes)
+        ):
+            # "Each plane" goes on meaning the one on screen: on another layer, or after a roll.
             self.history.current = source.with_axes(self.recipe, source.plane_axes)
         else:
             self.history.current = source.explicit(self.recipe)

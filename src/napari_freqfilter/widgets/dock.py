@@ -73,6 +73,12 @@ class _Body(QScrollArea):
     def sizeHint(self) -> QSize:
         return QSize(360, 560)
 
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        # A scroll area does not pass on that its content has grown wider.
+        if event.type() == QEvent.Type.LayoutRequest:
+            self.updateGeometry()
+        return bool(super().eventFilter(watched, event))
+
     def minimumSizeHint(self) -> QSize:
         """Never narrower than the controls and a scroll bar, so that nothing is clipped."""
         bar = self.verticalScrollBar().sizeHint().width()

@@ -74,7 +74,10 @@ class Options(Form):
         session, source = self._session, self._session.source
         for name in ("boundary", "output", "keep_mean"):
             show_value(getattr(self, name), getattr(session.recipe, name))
-        show_value(self.axes, session.axes, self._axis_choices(source) if source else [])
+        choices, axes = self._axis_choices(source) if source else [], session.axes
+        if source and not session.axes_fit:  # So that picking any that do fit is a change.
+            choices, axes = [("The recipe's, which do not fit", ()), *choices], ()
+        show_value(self.axes, axes, choices)
         spacing = source.spacing(self._sized_axes) if source else None
         text = describe_sizes(dict(enumerate(spacing))) if spacing else ""
         if text != self._shown_size:
@@ -115,13 +118,13 @@ class Options(Form):
         self._session.set_recipe(replace(self._session.recipe, **options))
 
     def _set_axes(self, axes: tuple[int, ...]) -> None:
-        if source := self._session.source:
+        if axes and (source := self._session.source):
             self._session.set_recipe(source.with_axes(self._session.recipe, axes))
 
     def _found(self, sizes: Sizes) -> None:
         self._offered = sizes
         if sizes:
-            self.offer.text = f"Use the file's pixel size, {describe_sizes(sizes)}"
+            self.offer.text = f"Use the file's pixel size:\n{describe_sizes(sizes)}"
         self.follow()
 
     def _take_offer(self) -> None:

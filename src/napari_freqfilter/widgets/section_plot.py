@@ -21,7 +21,9 @@ class SectionPlot(ThemedPlot):
         self.addItem(self.power)
         self.addItem(self.gain)
         self.disableAutoRange()
+        self.getAxis("bottom").enableAutoSIPrefix(False)
         self.getAxis("left").setWidth(32)
+        self.getPlotItem().setContentsMargins(0, 2, 4, 5)  # Or the label loses its descenders.
         self._frame: Any = None
 
     def show_section(self, section: Section | None) -> None:

@@ -333,3 +333,18 @@ def test_widget_console_script_and_command_give_the_same_pixels(
     click(widget, widget._recipe.load)
     assert "newer" in widget._recipe.problem.text()
     assert widget.workbench.recipe == recipe
+
+
+def test_axes_when_the_source_changes(model, open_widget, image, rng):
+    flat, small_rgb = model.add_image(image), model.add_image(rng.random((9, 9, 3)), rgb=True)
+    widget = open_widget(model)
+    widget.workbench.recipe = ff.HighPass(0.2)
+    assert (widget.workbench.layer, widget.workbench.recipe.axes) == (small_rgb, (-3, -2))
+    widget.workbench.layer = flat
+    np.testing.assert_array_equal(preview(widget), ff.apply(image, ff.HighPass(0.2)))
+
+    widget._bench.set_recipe(ff.Recipe(ff.LowPass(0.3), axes=(0, 1, 2)))
+    settle(widget)
+    assert "does not fit" in widget._problem.text()
+    widget._options.axes.value = (0, 1)
+    np.testing.assert_array_equal(preview(widget), ff.apply(image, ff.LowPass(0.3)))
