@@ -83,12 +83,12 @@ def main() -> None:
     )
 
     memory = []
-    for count in (200, 1000):
+    for count in (200, 1000, 1000):
         for run in range(count):
             move(widget, 400 + 5 * (run % 100))
         gc.collect()
         memory.append(psutil.Process().memory_info().rss / 2**20)
-    print(f"A thousand moves: {memory[0]:.0f} MiB before, {memory[1]:.0f} MiB after")
+    print("MiB before, after 1,000 moves and after 2,000:", *(f"{size:.0f}" for size in memory))
     viewer.close()
 
     _, viewer, widget = open_widget(8192)

@@ -93,6 +93,17 @@ def test_odd_outputs(command):
     assert set(contents("out.bmp")) == {"a.npy"}
 
 
+@pytest.fixture
+def in_the_foreground():
+    """A background job starts with Ctrl-C ignored, and the command rightly leaves that so."""
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(number, signal.default_int_handler) for number in numbers]
+    yield
+    for number, handler in zip(numbers, before, strict=True):
+        signal.signal(number, handler)
+
+
+@pytest.mark.usefixtures("in_the_foreground")
 @pytest.mark.parametrize("target", ["out/a.tif", "out/a.zarr", "out/a.npy"])
 @pytest.mark.parametrize("trouble", ["full disk", signal.SIGINT, signal.SIGTERM])
 @pytest.mark.skipif(sys.platform == "win32", reason="os.kill ends a process there at once")
