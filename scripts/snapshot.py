@@ -25,8 +25,6 @@ def main() -> None:
         sys.exit(str(error))
     viewer.window.resize(*WINDOW_SIZE)
     settle(widget)
-    widget._bench.display.fit()
-    settle(widget)
     viewer.screenshot(sys.argv[1], canvas_only=False, flash=False)
     viewer.close()
 

@@ -96,7 +96,7 @@ def view(
     try:
         from ..widgets.launch import view as launch
     except ImportError as error:
-        advice = 'pip install "napari-freqfilter[pyqt6]"'
+        advice = 'pip install "napari[pyqt6]"'
         _stop(f"the viewer cannot start ({error}); for Qt, {advice}.", _NOTHING_STARTED)
     try:
         launch(image)

@@ -11,9 +11,10 @@ from napari.layers import Image, Layer
 from psygnal import Signal
 
 from ..filters.grid import Array, Geometry
+from .camera import fit_view
 from .placement import Box, Panels, Placement
 from .source import Source, grey, role_of
-from .stage import Stage, fit_view
+from .stage import Stage
 from .tasks import Tasks, sentence
 
 _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units")

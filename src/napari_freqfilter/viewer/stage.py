@@ -12,6 +12,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer, Points, Vectors
 
 from ..filters.grid import Array
+from .camera import fit_view
 from .placement import Box, Panels, Placement
 from .source import METADATA_KEY
 
@@ -187,25 +188,6 @@ class Stage:
         """Bring these layers and all of ours, but for some keys, into view."""
         ours = (layer for key, layer in self._layers.items() if key not in without)
         fit_view(self.viewer, [*others, *ours])
-
-
-def fit_view(viewer: ViewerModel, wanted: Collection[Layer]) -> None:
-    """Bring into view those of some layers that are in the viewer."""
-    layers = [layer for layer in viewer.layers if layer in wanted]
-    ndim = max((layer.ndim for layer in layers), default=0)
-    axes = np.array(viewer.dims.displayed) - (viewer.dims.ndim - ndim)
-    if ndim == viewer.dims.ndim:
-        viewer.fit_to_view(layers=layers, margin=0.06)
-    elif len(axes) == 2 and axes.min() >= 0:
-        # napari fails on layers that all have fewer axes than the viewer.
-        extent = viewer.layers.get_extent(layers)
-        low, high, step = np.array([*extent.world, extent.step])[:, axes]
-        theirs, ours = viewer.layers.units, extent.units
-        ratio = (1 * ours[axes[1]]).m_as(theirs[axes[1] - ndim]) if theirs and ours else 1
-        viewer.scene.camera.center = (0, *(ratio * (low + high) / 2))
-        viewer.scene.camera.zoom = 0.94 * min(viewer.canvas.size / (ratio * (high - low + step)))
-    elif layers:
-        viewer.fit_to_view()
 
 
 def _same(old: Any, new: Any) -> bool:

@@ -9,6 +9,7 @@ from magicgui.widgets import Container
 from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer, Signal
 from qtpy.QtWidgets import QApplication, QFrame, QProgressBar, QScrollArea, QSizePolicy, QWidget
 
+from ..viewer.camera import fit_again
 from ..viewer.source import check_viewer
 from ..viewer.stage import use_canvas_context
 from ..viewer.tasks import Tasks
@@ -135,6 +136,7 @@ class Dock(Container):
         self._progress = Progress(tasks, lanes)
         _when_destroyed(self.native, self._shut)
         self._viewer.layers.events.removing.connect(self._use_canvas_context)
+        self._listen(self._viewer.canvas.events.size, self._canvas_resized)
 
     def _lay_out(self, body: list[Any], footer: list[Any]) -> None:
         """Put `body` in a scroll area, above a `footer` and a progress bar that stay in view."""
@@ -175,6 +177,10 @@ class Dock(Container):
             self._progress.timer.stop()
         self._release()
         self._viewer.layers.events.removing.disconnect(self._use_canvas_context)
+
+    def _canvas_resized(self) -> None:
+        with contextlib.suppress(RuntimeError):  # The window is being destroyed.
+            self._later(lambda: fit_again(self._viewer))
 
     def _use_canvas_context(self) -> None:
         use_canvas_context(self._viewer)

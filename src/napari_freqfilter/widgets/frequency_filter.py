@@ -112,8 +112,6 @@ class FrequencyFilterWidget(Dock):
         self._listen(self._viewer.layers.selection.events.changed, self._follow_selection)
         self.workbench = Workbench(self._viewer, bench.layer or default_source(self._viewer))
         self._follow_preview()
-        # The canvas shrinks when the dock appears, which is after this.
-        self._later(bench.display.fit, 100)
 
     def _release(self) -> None:
         self._bench.close()

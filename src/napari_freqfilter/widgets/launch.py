@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import napari
+from qtpy.QtWidgets import QApplication
 
 PLUGIN = "napari-freqfilter"
 
@@ -18,9 +19,15 @@ def open_viewer(path: Path | None = None) -> tuple[Any, Any]:
             viewer.open_sample(PLUGIN, "periodic_noise")
         else:
             viewer.open(path)
-    except Exception:
+    except Exception as error:  # napari's readers raise errors of every kind.
         viewer.close()
-        raise
+        raise ValueError(f"napari cannot open {path or 'the sample'} as an image.") from error
+    # Three panels and a dock need more room than napari starts with.
+    left, top, width, height = viewer.window.geometry()
+    screen = QApplication.primaryScreen().availableSize()
+    viewer.window.resize(
+        max(width, min(screen.width() - left, 1500)), max(height, min(screen.height() - top, 850))
+    )
     return viewer, viewer.window.add_plugin_dock_widget(PLUGIN, "Frequency filter")[1]
 
 

@@ -1,5 +1,6 @@
 """The list of peaks that a step marks."""
 
+import math
 from typing import Any
 
 from qtpy.QtCore import Signal
@@ -59,7 +60,9 @@ class PositionTable(QWidget):
         self.table.setColumnCount(self._ndim)
         self.table.setHorizontalHeaderLabels(["Plane", "Row", "Column"][-self._ndim :])
         for r, point in enumerate(self._points[:_MOST_LISTED]):
-            for c, frequency in enumerate(point):
+            # To the digits of the larger number, so that a peak on an axis reads 0.
+            digits = 4 - math.floor(math.log10(max(map(abs, point)) or 1))
+            for c, frequency in enumerate(round(f, digits) + 0 for f in point):
                 item = self.table.item(r, c)
                 if item is None:
                     self.table.setItem(r, c, QTableWidgetItem(f"{frequency:.5g}"))

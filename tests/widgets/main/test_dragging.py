@@ -176,3 +176,20 @@ def test_the_read_out_and_closing_the_dock_while_busy(scene):
     settle(scene.widget)
     assert by_role(scene.viewer, "result") == [result]
     assert len(scene.viewer.layers) == 2
+
+
+def test_the_panels_stay_fitted_as_the_window_grows_until_the_user_pans(scene):
+    camera = scene.viewer.scene.camera
+
+    def zoom_at(width):
+        scene.viewer.window.resize(width, 768)
+        QTest.qWait(200)
+        return camera.zoom
+
+    extent = scene.viewer.layers.extent.world
+    for width in (1100, 1550):
+        share = zoom_at(width) * (extent[1, 1] - extent[0, 1]) / scene.mouse.canvas.width()
+        assert 0.9 < share < 1
+    camera.center = (0, 5, 0)
+    zoom_at(1200)
+    assert camera.center[-2:] == pytest.approx((5, 0), abs=1e-3)
