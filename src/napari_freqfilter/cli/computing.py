@@ -27,9 +27,7 @@ def connected(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError(
-            '--scheduler needs dask.distributed: pip install "napari-freqfilter[distributed]".'
-        ) from None
+        raise ValueError("--scheduler needs dask.distributed: pip install distributed.") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS)
     except Exception as error:
