@@ -82,11 +82,16 @@ def frequency_unit_of(unit: str) -> str:
     return "cycles/px" if parsed.micrometres is None else f"1/{unit}"
 
 
+def is_per_axis(spacing: Any) -> bool:
+    """Tell whether a `spacing` argument lists a size for each axis, rather than one for all."""
+    return isinstance(spacing, list | tuple) or np.ndim(getattr(spacing, "magnitude", 0)) > 0
+
+
 def parse_spacing(spacing: Any, ndim: int) -> Spacing | None:
     """Return the pixel size in micrometres along each of `ndim` axes."""
     if spacing is None:
         return None
-    several = isinstance(spacing, list | tuple) or np.ndim(getattr(spacing, "magnitude", 0)) > 0
+    several = is_per_axis(spacing)
     sizes = tuple(map(_parse_length, spacing)) if several else (_parse_length(spacing),) * ndim
     if len(sizes) != ndim:
         raise ValueError(

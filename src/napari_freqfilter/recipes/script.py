@@ -4,10 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from ..filters.step import STEP_TYPES, Step
-from ..filters.units import parse_spacing, spell_spacing
+from ..filters.units import is_per_axis, parse_spacing, spell_spacing
 
 #: A string as `repr` writes it, or a word.
 _TOKEN = re.compile(r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+"|\w+""")
@@ -20,7 +18,7 @@ def _qualified(step: Step) -> str:
 
 def write_script(steps: Sequence[Step], options: dict[str, Any], spacing: Any) -> str:
     """Return a script that builds the recipe. Every value goes in as its repr."""
-    several = isinstance(spacing, list | tuple) or np.ndim(getattr(spacing, "magnitude", 0)) > 0
+    several = is_per_axis(spacing)
     sizes = spell_spacing(parse_spacing(spacing, len(spacing) if several else 1))
     lines = [
         "import napari_freqfilter as ff",
