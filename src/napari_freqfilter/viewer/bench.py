@@ -1,6 +1,6 @@
 """A session with all that works on it: the mouse, the brush, and applying."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -68,17 +68,22 @@ class Bench(Session):
             parts = enumerate(sources)
             return [Result.compute(s, recipe, job.part(n, len(sources))) for n, s in parts]
 
-        def add(results: list[Result]) -> None:
-            selected = list(self.viewer.layers.selection)
-            # A layer that was deleted meanwhile gets no result: the viewer may be closing.
-            kept = [result for result in results if result.source.layer in self.viewer.layers]
-            added = [result.add_to(self.viewer, covers=result is kept[0]) for result in kept]
-            if len(selected) > 1:
-                self.viewer.layers.selection = added or selected
+        def add(results: list[Result]) -> Iterator[None]:
+            were_several = len(self.viewer.layers.selection) > 1
+            added: list[Image] = []
+            for result in results:
+                # A layer that was deleted meanwhile gets no result: the viewer may be closing.
+                if result.source.layer in self.viewer.layers:
+                    added.append(result.add_to(self.viewer, covers=not added))
+                    yield
+            if were_several and added:
+                self.viewer.layers.selection = [x for x in added if x in self.viewer.layers]
             self.redraw_captions()
             done(added)
 
-        self.tasks.submit("apply", compute, add, failed)
+        self.tasks.submit(
+            "apply", compute, lambda results: self.tasks.in_turns("add", add(results)), failed
+        )
 
 
 def bench_of(viewer: ViewerModel) -> Bench:

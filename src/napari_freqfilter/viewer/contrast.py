@@ -1,6 +1,7 @@
 """Contrast limits and colormaps that show what is there."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from napari.utils.colormaps import Colormap
@@ -25,12 +26,18 @@ GAIN_LIMITS = (-2.0, 2.0)
 _SAMPLE_SIZE = 20_000
 
 
+@lru_cache(maxsize=4)
+def _picks(size: int) -> Array:
+    # An irrational step, since a regular one can meet a wave at one phase only.
+    shares = np.arange(_SAMPLE_SIZE) * (math.sqrt(5) - 1) / 2 % 1
+    return np.sort((shares * size).astype(np.intp))
+
+
 def sample_values(array: Array, rgb: bool = False) -> Array:
     """Return some finite values of an array, sorted."""
     array = np.ma.getdata(array[..., :3] if rgb else array)
     if array.size > _SAMPLE_SIZE:
-        # An irrational step, since a regular one can meet a wave at one phase only.
-        picks = (np.arange(_SAMPLE_SIZE) * (math.sqrt(5) - 1) / 2 % 1 * array.size).astype(np.intp)
+        picks = _picks(array.size)
         array = array.reshape(-1)[picks] if array.flags.c_contiguous else array.flat[picks]
     values = np.sort(array.astype(np.float64), axis=None)
     return values[np.isfinite(values)]

@@ -1,11 +1,12 @@
 """The workbench's layers: where each panel lies, and what it shows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Vectors
+from napari.layers import Image, Layer, Vectors
 
 from ..filters.grid import Array
 from .block import Loaded
@@ -18,7 +19,7 @@ from .stage import Stage, source_choices
 
 _ORDER = (
     *("preview", "reference", "removed", "spectrum after", "spectrum", "filter"),
-    *("paint", "shapes", "handles", "captions"),
+    *("paint", "shapes", "captions", "handles"),
 )
 _LOOK = ("colormap", "gamma", "interpolation2d", "rendering")
 _LINE_PIXELS = 1.6
@@ -82,38 +83,44 @@ class Display:
         self._fitted: Any = None
         self._limits: Limits = (0, 0)
         self._around: Any = None
+        self._stacked: list[Layer] = []
 
     def clear(self) -> None:
         self.stage.clear()
         self.arrangement = self.wipe = self._fitted = self._around = None
+        self._stacked = []
 
     def screen_pixel(self, source: Source) -> Array:
         """Return the world size of a screen pixel along the two plane axes."""
         return source.from_viewer[list(source.plane_axes)] / self.viewer.scene.camera.zoom
 
-    def draw(self, loaded: Loaded, frame: Frame | None, view: View) -> None:
-        """Show a plane's spectrum and, if there is a good one, its preview."""
+    def draw(self, loaded: Loaded, frame: Frame | None, view: View) -> Iterator[None]:
+        """Show a plane's spectrum and, if there is a good one, its preview; see `Stage.pause`."""
         source, stage = loaded.source, self.stage
         self.arrangement = arrangement = Arrangement.of(source, view)
-        before = stage.layers
         if frame is None:
             self.wipe = None
             stage.remove("reference", "preview", "removed", "filter")
         else:
-            self._draw_pixels(frame, view, arrangement)
+            yield from self._draw_pixels(frame, view, arrangement)
+        yield from stage.pause()
         # Most frames of a drag change only the preview and H.
         around = (loaded, view, frame is None, stage.layers)
         is_same_around = around == self._around and not view.spectrum_after
         if not is_same_around:
+            self._around = None  # A newer drawing may take over at any pause.
             self.draw_spectra(loaded, frame)
+            yield from stage.pause()
         if frame is not None:
             place = arrangement.spectrum.placement(frame.gain.shape)
             tint = {"colormap": GAIN_TINT, "contrast_limits": GAIN_LIMITS}
             stage.image("filter", frame.gain, place, blending="translucent_no_depth", **tint)
+            yield from stage.pause()
         if not is_same_around:
             self.draw_captions(loaded, view)
             self._around = (*around[:-1], stage.layers)
-        if stage.layers != before:
+            yield from stage.pause()
+        if stage.layers != self._stacked:
             self.restack()
         boxes = (arrangement.panels.home, arrangement.preview, arrangement.spectrum.box)
         second_row = bool(stage.get("removed") or stage.get("spectrum after"))
@@ -127,6 +134,7 @@ class Display:
             self._fitted = shape
             self.fit()
             self.draw_spectra(loaded, frame)
+            yield from stage.pause()
 
     def fit(self) -> None:
         if self.arrangement:
@@ -134,6 +142,7 @@ class Display:
 
     def restack(self) -> None:
         self.stage.raise_to_top(*_ORDER)
+        self._stacked = self.stage.layers
 
     def draw_spectra(self, loaded: Loaded, frame: Frame | None) -> None:
         """Show the spectrum, and the one after filtering, in as much detail as the zoom allows."""
@@ -156,7 +165,7 @@ class Display:
             place = SpectrumPanel(panel.source, panels.below(panel.box)).placement(data.shape)
             self.stage.image("spectrum after", data, place, role="spectrum_after", **look)
 
-    def _draw_pixels(self, frame: Frame, view: View, arrangement: Arrangement) -> None:
+    def _draw_pixels(self, frame: Frame, view: View, arrangement: Arrangement) -> Iterator[None]:
         source, region, stage = frame.loaded.source, frame.loaded.block.region, self.stage
         axes = tuple(sorted(source.displayed))
         home = Placement.over(source, axes, [region.start[axis] for axis in axes])
@@ -183,6 +192,7 @@ class Display:
             visible=not view.flipped,
             **look,
         )
+        yield from stage.pause()
         # A copy of the source, which may be hidden or lie under a result. It covers the preview
         # on one side of a wipe, and wholly when flipped.
         if view.before is not None or not arrangement.is_side_by_side:
@@ -192,6 +202,7 @@ class Display:
             stage.image("reference", before, home, contrast_limits=limits, visible=covers, **look)
         else:
             stage.remove("reference")
+        yield from stage.pause()
         if frame.removed is None:
             stage.remove("removed")
         else:

@@ -154,7 +154,7 @@ class Session:
         self.refresh()
 
     def _forget(self) -> None:
-        self.tasks.cancel("load", "preview", "find")
+        self.tasks.cancel("load", "preview", "draw", "find")
         self.loaded = self.frame = self._requested = None
 
     def start_afresh(self) -> None:
@@ -300,10 +300,17 @@ class Session:
         self.changed.emit()
 
     def _draw(self, loaded: Loaded) -> None:
-        if loaded.source.layer in self.viewer.layers:
+        self.tasks.in_turns("draw", self._turns(loaded, self.frame))
+
+    def _turns(self, loaded: Loaded, frame: Frame | None) -> Iterator[None]:
+        steps = self.display.draw(loaded, frame, self.view)
+        while frame is self.frame and loaded.source.layer in self.viewer.layers:
             with self.drawing():
-                self.display.draw(loaded, self.frame, self.view)
-            self.drawn.emit()
+                is_done = next(steps, True)
+            if is_done:
+                self.drawn.emit()
+                return
+            yield
 
     @contextmanager
     def drawing(self) -> Iterator[None]:

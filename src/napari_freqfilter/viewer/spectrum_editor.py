@@ -1,6 +1,5 @@
 """Layers on which to edit a spectrum, and their live inverse."""
 
-import itertools
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -78,14 +77,15 @@ class Editor:
             look = look_of("phase", angles)
             return [magnitude, replace(magnitude, options=as_phase, pixels=angles, look=look)]
 
-        self.view.tasks.submit(
-            "layers", work, lambda found: self._in_turns(self._add_layers(found)), self._failed
-        )
+        def add(pictures: list[Picture]) -> None:
+            self.view.tasks.in_turns("layers", self._add_layers(pictures))
+
+        self.view.tasks.submit("layers", work, add, self._failed)
 
     def refresh(self) -> None:
         parts = self._parts()
         if parts is None:
-            self.view.tasks.cancel("inverse")
+            self.view.tasks.cancel("inverse", "draw inverse")
             self.stage.clear()
             self.problem = None
             self.changed.emit()
@@ -145,11 +145,6 @@ class Editor:
     def _stirred(self) -> None:
         self._defer(self.refresh)
 
-    def _in_turns(self, steps: Iterator[None]) -> None:
-        """Let the viewer draw between steps, since napari is slow to add a layer."""
-        for _ in itertools.islice(steps, 1):
-            self.view.tasks.submit("layers", lambda job: steps, self._in_turns)
-
     def _add_layers(self, pictures: list[Picture]) -> Iterator[None]:
         layers = {}
         for part, picture in zip(PARTS, pictures, strict=True):
@@ -167,25 +162,26 @@ class Editor:
         self.problem = None
         if inverse is not None and self._parts() is not None:
             self._fingerprint = fingerprint
-            self._lay_out(inverse)
+            self.view.tasks.in_turns("draw inverse", self._lay_out(inverse))
         self.changed.emit()
 
-    def _lay_out(self, inverse: Inverse) -> None:
+    def _lay_out(self, inverse: Inverse) -> Iterator[None]:
         source, shape = inverse.region.source, inverse.pixels.shape
         panels = Panels(source)
         others = plugin_boxes(self.viewer, source, self.stage)
         shelf = self.view.shelf(source)
         box = clear_of(panels.right_of(shelf, panels.home.size), others, panels.across, panels.gap)
-        is_new = self.stage.get("inverse") is None
+        is_new = None in (self.stage.get("inverse"), self.stage.get("captions"))
         place = Placement.over(source).fitted(shape, box)
         self.stage.image("inverse", inverse.pixels, place, role="inverse preview", **inverse.look)
         chosen = {p: layer for p, layer in self.layers.items() if layer is not None}
         captions = [
             (p.capitalize(), Panels(Source.of(self.viewer, x)).home) for p, x in chosen.items()
         ]
+        yield from self.stage.pause()
         self.stage.captions(panels, [*captions, ("Inverse", box)])
         if is_new:
-            self.view.fit(source.layer, *chosen.values(), *self.stage.layers)
+            self.stage.fit(source.layer, *chosen.values())
 
     def _add_result(self, inverse: Inverse) -> None:
         source = inverse.region.source

@@ -7,11 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Image
 from psygnal import Signal
 
 from ..filters.grid import Array, Geometry
-from .camera import fit_view
 from .placement import Box, Panels, Placement
 from .source import Source, grey, role_of
 from .stage import Stage
@@ -122,8 +121,6 @@ class PlaneFollower:
         self.problems: dict[str, str] = {}
         self._defer = defer
         self._seen: Any = None
-        self._fitted: tuple[list[Layer], Any] = [], None
-        viewer.canvas.events.size.connect(self._resized)
         dims, layers = viewer.dims.events, viewer.layers.events
         self._events = [dims.point, dims.order, dims.ndisplay, layers.inserted, layers.removed]
         self._events.append(viewer.events.theme)
@@ -146,13 +143,7 @@ class PlaneFollower:
         """Describe what lies under the cursor, if it is ours."""
         raise NotImplementedError
 
-    def fit(self, *layers: Layer) -> None:
-        """Bring layers into view, and keep them there until the user looks elsewhere."""
-        fit_view(self.viewer, layers)
-        self._fitted = list(layers), self.viewer.scene.camera.center
-
     def close(self) -> None:
-        self.viewer.canvas.events.size.disconnect(self._resized)
         for event in self._events:
             event.disconnect(self._stirred)
         self._watch(None)
@@ -182,7 +173,6 @@ class PlaneFollower:
         self.tasks.cancel()
         self.problems.clear()
         self.stage.clear()
-        self._fitted = [], None
 
     def _surroundings(self) -> Any:
         """Return what else, when it changes, calls for a refresh."""
@@ -195,15 +185,6 @@ class PlaneFollower:
             if layer is not None:
                 getattr(layer.events, name).connect(self._layer_changed)
         self.layer = layer
-
-    def _resized(self) -> None:
-        # The first picture can arrive before napari has made room for the dock.
-        self._defer(self._fit_again)
-
-    def _fit_again(self) -> None:
-        layers, centre = self._fitted
-        if layers and np.allclose(centre, self.viewer.scene.camera.center):
-            self.fit(*layers)
 
     def _layer_changed(self) -> None:
         self._seen = None

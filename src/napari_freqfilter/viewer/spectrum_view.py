@@ -1,6 +1,6 @@
 """The live spectrum behind the Spectrum widget, with its rectangle and its rings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -129,9 +129,11 @@ class SpectrumView(PlaneFollower):
         return session_of(self.viewer) is None, self.has_rectangle, kept
 
     def _show(self, picture: Picture) -> None:
+        if picture.region.source.layer in self.viewer.layers:
+            self.tasks.in_turns("draw", self._draw(picture))
+
+    def _draw(self, picture: Picture) -> Iterator[None]:
         source = picture.region.source
-        if source.layer not in self.viewer.layers:
-            return
         self.picture = picture
         self.problems.pop("kind", None)
         panels = Panels(source)
@@ -140,16 +142,18 @@ class SpectrumView(PlaneFollower):
         self.stage.image(
             "spectrum", picture.pixels, self._place, name=picture.title, **picture.look
         )
+        yield from self.stage.pause()
         caption = picture.title
         if picture.region.shape != Region.whole(source).shape:
             caption += f" of {size_text(picture.region.shape)} px"
         captions = [(caption, box), ("Source", panels.home)]
         self.stage.captions(panels, captions if session_of(self.viewer) is None else captions[:1])
+        yield from self.stage.pause()
         layout = (*box.corner, *box.size, source.displayed)
         if layout != self._layout:
             self._layout = layout
             self.stage.remove("rings")
-            self.fit(source.layer, *self.stage.layers)
+            self.stage.fit(source.layer)
         self.measure()
         self.changed.emit()
 

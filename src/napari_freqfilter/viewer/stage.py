@@ -1,18 +1,18 @@
 """The working layers of one widget: made once, updated in place, and removed together."""
 
-import contextlib
 import math
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 from weakref import WeakSet
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer, Points, Vectors
+from napari.layers import Image, Layer, Points
 
 from ..filters.grid import Array
 from .camera import fit_view
+from .internals import add_unselected, replace_data, use_canvas_context
 from .placement import Box, Panels, Placement
 from .source import METADATA_KEY
 
@@ -37,21 +37,12 @@ def default_source(viewer: ViewerModel) -> Image | None:
     return (selected or choices)[-1] if choices else None
 
 
-def use_canvas_context(viewer: ViewerModel) -> None:
-    """Make the canvas's OpenGL context current, before a layer is removed.
-
-    napari frees a layer's textures in whichever context is current. After a dock has come or
-    gone that is the window's own, and the next drawing can then crash.
-    """
-    with contextlib.suppress(AttributeError, RuntimeError):  # There is no window, or no more.
-        viewer.window._qt_viewer.canvas.native.makeCurrent()
-
-
 class Stage:
     """Layers by key, never by name: the user may rename one, and one they delete is made again."""
 
     def __init__(self, viewer: ViewerModel) -> None:
         self.viewer = viewer
+        self._owes_pause = False
         self._layers: dict[str, Layer] = {}
         #: What was last set on each layer. Only changes are set, so the user's own settings last.
         self._settings: dict[str, dict[str, Any]] = {}
@@ -95,9 +86,8 @@ class Stage:
             metadata = {METADATA_KEY: {"role": role or key}}
             layer = self._layers[key] = kind(data, metadata=metadata, **(fixed or {}), **settings)
             _WORKING.add(layer)
-            selected = list(self.viewer.layers.selection)
-            self.viewer.add_layer(layer)
-            self.viewer.layers.selection = selected
+            add_unselected(self.viewer, layer)
+            self._owes_pause = True
         else:
             if data is not None and data is not layer.data:
                 self._replace_data(key, layer, data)
@@ -112,28 +102,21 @@ class Stage:
         self._settings[key] = settings
         return layer
 
-    def _replace_data(self, key: str, layer: Any, data: Any) -> None:
-        """Set a layer's data, quickly if its extent stays the same.
-
-        napari would redraw the thumbnail and measure all layers again, which takes longer than
-        the filtering. With a napari that lacks these two private names, it just does that.
-        """
+    def _replace_data(self, key: str, layer: Layer, data: Any) -> None:
         now = time.monotonic()
-        measure = getattr(self.viewer, "_on_layers_change", None)
-        pause_refresh = getattr(layer, "_block_refresh", None)
-        is_alike = isinstance(layer, Vectors) or (
-            isinstance(layer, Image)
-            and (data.shape, data.dtype) == (layer.data.shape, layer.data.dtype)
-        )
-        if is_alike and measure and pause_refresh:
-            is_due = now - self._thumbnail_times.get(key, -math.inf) > _THUMBNAIL_SECONDS
-            with pause_refresh(), layer.events.data.blocker(measure):
-                layer.data = data
-            layer.refresh(thumbnail=is_due, extent=False, highlight=False)
-            if is_due:
-                self._thumbnail_times[key] = now
-        else:
-            layer.data = data
+        is_due = now - self._thumbnail_times.get(key, -math.inf) > _THUMBNAIL_SECONDS
+        replace_data(self.viewer, layer, data, thumbnail=is_due)
+        if is_due:
+            self._thumbnail_times[key] = now
+
+    def pause(self) -> Iterator[None]:
+        """Yield once if napari has just done slow work, such as adding a layer.
+
+        A drawing that does ``yield from stage.pause()`` can be run by `Tasks.in_turns`.
+        """
+        if self._owes_pause:
+            self._owes_pause = False
+            yield
 
     def captions(self, panels: Panels, captions: Sequence[tuple[str, Box]]) -> Points:
         """Write a line of text above each box."""
@@ -160,19 +143,20 @@ class Stage:
         return layer
 
     def remove(self, *keys: str) -> None:
+        doomed = [layer for layer in map(self.get, keys) if layer is not None]
         for key in keys:
-            layer = self.get(key)
             self._layers.pop(key, None)
             self._settings.pop(key, None)
-            if layer is not None:
-                use_canvas_context(self.viewer)
-                self.viewer.layers.remove(layer)
-
-    def keep_only(self, keys: Collection[str]) -> None:
-        self.remove(*[key for key in self._layers if key not in keys])
+        if doomed:
+            self._owes_pause = True
+            # Together, or napari runs Python's garbage collector after each.
+            with self.viewer.layers.batched_update():
+                for layer in doomed:
+                    use_canvas_context(self.viewer)
+                    self.viewer.layers.remove(layer)
 
     def clear(self) -> None:
-        self.keep_only(())
+        self.remove(*self._layers)
 
     def raise_to_top(self, *keys: str) -> None:
         """Put these layers above all others, in this order."""
@@ -180,14 +164,18 @@ class Stage:
         wanted = [layer for layer in map(self.get, keys) if layer is not None]
         if wanted and list(layers)[-len(wanted) :] != wanted:
             selected = list(layers.selection)
-            for layer in wanted:
-                layers.move(layers.index(layer), len(layers))
+            # Announced once, as that is slow. `move_multiple` mixes up indices that are not sorted.
+            with layers.events.reordered.blocker():
+                for layer in wanted:
+                    layers.move(layers.index(layer), len(layers))
+            layers.events.reordered(value=layers)
             layers.selection = selected
 
     def fit(self, *others: Layer, without: Collection[str] = ()) -> None:
         """Bring these layers and all of ours, but for some keys, into view."""
         ours = (layer for key, layer in self._layers.items() if key not in without)
         fit_view(self.viewer, [*others, *ours])
+        self._owes_pause = True
 
 
 def _same(old: Any, new: Any) -> bool:

@@ -3,7 +3,7 @@
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -69,6 +69,17 @@ class Tasks:
                 running.cancelled.set()
         else:
             self._start(lane, task)
+
+    def soon(self, lane: str, action: Callable[[], object]) -> None:
+        """Act on the GUI thread, once that has seen to the events that are waiting."""
+        self.submit(lane, lambda job: None, lambda _: action())
+
+    def in_turns(self, lane: str, steps: Iterator[None]) -> None:
+        """Start `steps` in place of the lane's work, and let the viewer respond at each yield."""
+        self.cancel(lane)
+        for _ in steps:
+            self.soon(lane, lambda: self.in_turns(lane, steps))
+            return
 
     def cancel(self, *lanes: str) -> None:
         """Drop the work in these lanes, or in all; nothing of it will be delivered."""

@@ -52,7 +52,7 @@ class Watcher:
         """Act once after a burst of events."""
         lane = f"soon {action.__name__}"
         if not self._session.tasks.is_busy(lane):
-            self._session.tasks.submit(lane, lambda job: None, lambda _: action())
+            self._session.tasks.soon(lane, action)
 
     def _dims_changed(self) -> None:
         session = self._session

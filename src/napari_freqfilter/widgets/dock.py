@@ -10,8 +10,8 @@ from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer, Signal
 from qtpy.QtWidgets import QApplication, QFrame, QProgressBar, QScrollArea, QSizePolicy, QWidget
 
 from ..viewer.camera import fit_again
+from ..viewer.internals import use_canvas_context
 from ..viewer.source import check_viewer
-from ..viewer.stage import use_canvas_context
 from ..viewer.tasks import Tasks
 from .parts import button, column, fill, row
 

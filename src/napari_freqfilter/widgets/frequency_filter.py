@@ -163,7 +163,7 @@ class FrequencyFilterWidget(Dock):
         ]
 
     def _follow_selection(self) -> None:
-        count, is_free = len(self._selected), not self._tasks.is_busy("apply")
+        count, is_free = len(self._selected), not self._tasks.is_busy("apply", "add")
         self._apply.enabled = is_free and self._bench.source is not None
         self._apply_all.enabled = is_free
         self._apply_all.native.setHidden(count < 2)

@@ -167,7 +167,7 @@ class SpectrumWidget(PlaneDock[SpectrumView]):
     def _keep_layer(self) -> None:
         if self._model.picture is not None:
             kept = self._model.keep(self._model.picture)
-            self._model.fit(kept, self._model.layer, *self._model.stage.layers)
+            self._model.stage.fit(kept, self._model.layer)
 
     def _save_profile(self) -> None:
         path, _ = QFileDialog.getSaveFileName(

@@ -2,7 +2,7 @@
 
 import contextlib
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import Any
 
@@ -123,9 +123,10 @@ class Bench(PlaneFollower):
                 remarks.append("Pixels with no value were filled from their surroundings.")
             return source, outcome, mosaic if uses_image or not down else mosaic.turned(), remarks
 
-        self.tasks.submit(
-            "lab", work, lambda found: self._show(*found), self.report("run"), patient=True
-        )
+        def show(found: tuple[Any, ...]) -> None:
+            self.tasks.in_turns("draw", self._draw(*found))
+
+        self.tasks.submit("lab", work, show, self.report("run"), patient=True)
 
     def read_out(self, position: Any) -> str | None:
         if self._shown is None or self.stage.get("lab") is None or self.viewer.dims.ndisplay != 2:
@@ -172,7 +173,9 @@ class Bench(PlaneFollower):
         if was_shown and self.viewer.layers:
             self.viewer.fit_to_view()
 
-    def _show(self, source: Source, outcome: Outcome, mosaic: Mosaic, remarks: list[str]) -> None:
+    def _draw(
+        self, source: Source, outcome: Outcome, mosaic: Mosaic, remarks: list[str]
+    ) -> Iterator[None]:
         self.outcome, self.remarks = outcome, remarks
         self.problems.pop("run", None)
         panels = Panels(source)
@@ -181,15 +184,17 @@ class Bench(PlaneFollower):
         place = Placement.filling(source, box, mosaic.pixels.shape)
         self._shown = mosaic, place
         self.stage.image("lab", mosaic.pixels, place, name="Fourier lab", interpolation2d="linear")
+        yield from self.stage.pause()
         captions = [
             (tile.panel.caption, Box(box.corner + pixel * tile.start, pixel * tile.size))
             for tile in mosaic.tiles
         ]
         self.stage.captions(panels, captions)
+        yield from self.stage.pause()
         layout = (*box.corner, *box.size, source.displayed)
         if layout != self._layout:
             self._layout = layout
-            self.fit(*self.stage.layers)
+            self.stage.fit()
         self.changed.emit()
 
     def _box(self, panels: Panels, size: Array) -> Box:
