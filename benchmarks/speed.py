@@ -117,7 +117,7 @@ def stack(runs: int) -> None:
     images = RNG.integers(0, 4096, (64, 1024, 1024), np.uint16)
     agree(low_pass(images[:2], "periodic", 0.1)[1], skimage_low_pass(images[1], 0.1))
     t = race(
-        max(runs // 3, 3),
+        runs,
         periodic=partial(low_pass, images, "periodic"),
         mirror=partial(low_pass, images, "mirror"),
         skimage=lambda cutoff: [skimage_low_pass(plane, cutoff) for plane in images],

@@ -18,7 +18,8 @@ from .layout import blocks
 from .passes import Passes
 from .scratch import Scratch
 
-_BLOCK_BYTES = 2**19
+#: Smaller blocks cost more in Python than they gain in cache, most of all on tall planes.
+_BLOCK_BYTES = 2**20
 _ALL = slice(None)
 
 
@@ -30,7 +31,7 @@ class Context:
     boundary: str
     job: Job
     #: H by block of columns, kept while one stack is filtered; None for a single plane.
-    gains: dict[Any, dict[int, Terms]] | None = field(default=None, repr=False)
+    gains: dict[Any, dict[tuple[int, int], Terms]] | None = field(default=None, repr=False)
     #: The pixels that were filled in, for a procedure that must know; None if there are none.
     gaps: Array | None = field(default=None, repr=False)
 
@@ -68,6 +69,8 @@ class Forward:
         self._dtype = self._passes.transform.spectrum_dtype(dtype)
         self._shape = (len(planes), planes.shape[1], *shape[1:])
         per_block = _BLOCK_BYTES / (math.prod(shape) * self._dtype.itemsize)
+        if context.job.workers > 1 and per_block > 1 / 8:
+            per_block /= 2  # A small plane must still give each thread some blocks.
         self._rows = blocks(planes.shape[1], int(per_block * shape[0]))
         self._columns = [slice(0, 1)]
         if len(shape) > 1:
@@ -118,9 +121,9 @@ class Forward:
         known = context.gains.setdefault((transfer, self._passes.dtype), {})
 
         def terms(columns: slice) -> Terms:
-            if columns.start not in known:
-                known[columns.start] = self._passes.terms(transfer, columns)
-            return known[columns.start]
+            if (span := (columns.start, columns.stop)) not in known:
+                known[span] = self._passes.terms(transfer, columns)
+            return known[span]
 
         return terms
 

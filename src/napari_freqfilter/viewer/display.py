@@ -122,6 +122,7 @@ class Display:
             yield from stage.pause()
         if stage.layers != self._stacked:
             self.restack()
+            yield from stage.pause()
         boxes = (arrangement.panels.home, arrangement.preview, arrangement.spectrum.box)
         second_row = bool(stage.get("removed") or stage.get("spectrum after"))
         shape = (
@@ -131,10 +132,10 @@ class Display:
             not frame,
         )
         if shape != self._fitted:
-            self._fitted = shape
+            self._fitted, self._around = shape, None
             self.fit()
-            self.draw_spectra(loaded, frame)
             yield from stage.pause()
+            self.draw_spectra(loaded, frame)
 
     def fit(self) -> None:
         if self.arrangement:

@@ -33,6 +33,11 @@ def add_unselected(viewer: ViewerModel, layer: Layer) -> None:
     layers.selection = selected
 
 
+def freeze_thumbnail(layer: Vectors) -> None:
+    """Keep the first thumbnail of some lines: napari draws each in Python, even on a zoom."""
+    vars(layer)["_update_thumbnail"] = lambda: None
+
+
 def replace_data(viewer: ViewerModel, layer: Layer, data: Any, *, thumbnail: bool) -> None:
     """Set a layer's data, quickly if it stays in the same place.
 

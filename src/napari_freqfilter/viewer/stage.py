@@ -8,11 +8,11 @@ from weakref import WeakSet
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer, Points
+from napari.layers import Image, Layer, Points, Vectors
 
 from ..filters.grid import Array
 from .camera import fit_view
-from .internals import add_unselected, replace_data, use_canvas_context
+from .internals import add_unselected, freeze_thumbnail, replace_data, use_canvas_context
 from .placement import Box, Panels, Placement
 from .source import METADATA_KEY
 
@@ -86,6 +86,8 @@ class Stage:
             metadata = {METADATA_KEY: {"role": role or key}}
             layer = self._layers[key] = kind(data, metadata=metadata, **(fixed or {}), **settings)
             _WORKING.add(layer)
+            if isinstance(layer, Vectors):
+                freeze_thumbnail(layer)
             add_unselected(self.viewer, layer)
             self._owes_pause = True
         else:
@@ -136,6 +138,7 @@ class Stage:
             points = layer.data
         else:
             self._settings.get("captions", {}).pop("text", None)
+            self._owes_pause = True
         unseen = {"face_color": "transparent", "border_color": "transparent", "size": 0}
         fixed = {**unseen, "blending": "translucent_no_depth"}
         layer = self.show("captions", Points, points, place, fixed=fixed, text=text)
@@ -170,6 +173,7 @@ class Stage:
                     layers.move(layers.index(layer), len(layers))
             layers.events.reordered(value=layers)
             layers.selection = selected
+            self._owes_pause = True
 
     def fit(self, *others: Layer, without: Collection[str] = ()) -> None:
         """Bring these layers and all of ours, but for some keys, into view."""
