@@ -46,3 +46,25 @@ def test_an_error_goes_to_its_handler(tasks):
     tasks.submit("lane", lambda job: 1 / 0, print, errors.append)
     tasks.wait()
     assert [type(error) for error in errors] == [ZeroDivisionError]
+
+
+def counting(done, name):
+    for number in range(3):
+        done.append(f"{name}{number}")
+        yield
+
+
+def test_steps_run_one_to_a_turn_until_others_take_their_lane(tasks):
+    done = []
+    tasks.in_turns("lane", counting(done, "old"))
+    assert done == ["old0"]
+    assert tasks.is_busy("lane")
+    tasks.in_turns("lane", counting(done, "new"))
+    tasks.wait()
+    assert done == ["old0", "new0", "new1", "new2"]
+
+
+def test_without_a_viewer_to_wake_all_steps_run_at_once():
+    done = []
+    Tasks().in_turns("lane", counting(done, "step"))
+    assert done == ["step0", "step1", "step2"]

@@ -11,6 +11,8 @@ from ..engine.job import Cancelled, Job, count_workers
 
 #: A patient request lets the running one finish, unless that has already taken this long.
 _PATIENCE_SECONDS = 0.25
+#: Between turns. With no gap at all, Qt may start the next before it has seen to its timers.
+_GAP_SECONDS = 0.005
 
 
 @dataclass(eq=False)
@@ -70,15 +72,15 @@ class Tasks:
         else:
             self._start(lane, task)
 
-    def soon(self, lane: str, action: Callable[[], object]) -> None:
-        """Act on the GUI thread, once that has seen to the events that are waiting."""
-        self.submit(lane, lambda job: None, lambda _: action())
+    def soon(self, lane: str, action: Callable[[], object], gap: float = 0) -> None:
+        """Act on the GUI thread once it is free, and `gap` seconds have passed."""
+        self.submit(lane, lambda job: time.sleep(gap if self.wake else 0), lambda _: action())
 
     def in_turns(self, lane: str, steps: Iterator[None]) -> None:
         """Start `steps` in place of the lane's work, and let the viewer respond at each yield."""
         self.cancel(lane)
         for _ in steps:
-            self.soon(lane, lambda: self.in_turns(lane, steps))
+            self.soon(lane, lambda: self.in_turns(lane, steps), _GAP_SECONDS)
             return
 
     def cancel(self, *lanes: str) -> None:
