@@ -9,7 +9,7 @@ from ..engine.job import Job
 from ..filters.grid import Array
 from .contrast import Limits, result_limits, robust_limits
 from .spectrum_layers import Picture
-from .spectrum_plane import Region, size_text
+from .spectrum_plane import Cutout, size_text
 
 #: The kinds of spectrum layer that can stand for each part.
 PARTS = {"magnitude": ("log_magnitude", "magnitude", "power"), "phase": ("phase",)}
@@ -45,12 +45,12 @@ class Edited:
 class Inverse:
     """An image that was made from a spectrum."""
 
-    region: Region
+    region: Cutout
     pixels: Array
     limits: Limits
 
     @classmethod
-    def of(cls, region: Region, pixels: Array) -> "Inverse":
+    def of(cls, region: Cutout, pixels: Array) -> "Inverse":
         shown = region.source.layer.contrast_limits
         limits = result_limits(robust_limits(pixels), robust_limits(region.read()), shown)
         return cls(region, pixels, limits)

@@ -18,7 +18,7 @@ from .contrast import DIVERGING, Limits, sample_values, spectrum_limits
 from .naming import describe_frequency
 from .placement import Box, Panels, Placement
 from .source import METADATA_KEY, Source, check_viewer
-from .spectrum_plane import Region, clear_of, plugin_boxes
+from .spectrum_plane import Cutout, clear_of, plugin_boxes
 
 #: What can be shown of a spectrum, by its attribute of `Spectrum`.
 KINDS = {
@@ -46,7 +46,7 @@ class Options:
 class Picture:
     """A region's spectrum, ready to be shown."""
 
-    region: Region
+    region: Cutout
     options: Options
     spectrum: Spectrum
     pixels: Array
@@ -55,7 +55,7 @@ class Picture:
     has_gaps: bool
 
     @classmethod
-    def of(cls, region: Region, options: Options, job: Job) -> Self:
+    def of(cls, region: Cutout, options: Options, job: Job) -> Self:
         plane = region.read()
         job.report(0.3)
         layout = Layout(region.shape, (0, 1), region.geometry().spacing)
@@ -179,7 +179,7 @@ def add_spectrum(
     source = Source.of(viewer, layer)
     kind, centered = one_of("kind", kind, tuple(KINDS)), flag("centered", centered)
     options = Options(kind, window, flag("pad", pad), norm, centered)
-    picture = Picture.of(Region.whole(source), options, Job(count_workers()))
+    picture = Picture.of(Cutout.whole(source), options, Job(count_workers()))
     panels = Panels(source)
     box = panels.right_of(panels.home, panels.spectrum_size)
     box = clear_of(box, plugin_boxes(viewer, source), panels.across, panels.gap)

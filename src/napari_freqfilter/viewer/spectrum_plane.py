@@ -20,7 +20,7 @@ _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "uni
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
+class Cutout:
     """A rectangle of the plane on screen, along the source's two `plane_axes`."""
 
     source: Source

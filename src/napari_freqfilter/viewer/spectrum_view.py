@@ -13,7 +13,7 @@ from .placement import Box, Panels, Placement
 from .session import session_of
 from .source import Source
 from .spectrum_layers import PICTURES, Options, Picture, add_picture
-from .spectrum_plane import PlaneFollower, Region, clear_of, index_at, plugin_boxes, size_text
+from .spectrum_plane import Cutout, PlaneFollower, clear_of, index_at, plugin_boxes, size_text
 from .spectrum_power import Power, Rings, frequency_units
 from .tasks import Tasks
 
@@ -104,7 +104,7 @@ class SpectrumView(PlaneFollower):
             picture = self.picture if is_live else PICTURES.get(layer)
             if picture is None or not layer.visible:
                 continue
-            own = Region.whole(Source.of(self.viewer, layer))
+            own = Cutout.whole(Source.of(self.viewer, layer))
             index = index_at(Placement.over(own.source), own.shape, position)
             if index is not None and own.shape == picture.pixels.shape:
                 value = own.source.data[own.index][index]
@@ -144,7 +144,7 @@ class SpectrumView(PlaneFollower):
         )
         yield from self.stage.pause()
         caption = picture.title
-        if picture.region.shape != Region.whole(source).shape:
+        if picture.region.shape != Cutout.whole(source).shape:
             caption += f" of {size_text(picture.region.shape)} px"
         captions = [(caption, box), ("Source", panels.home)]
         self.stage.captions(panels, captions if session_of(self.viewer) is None else captions[:1])
@@ -201,7 +201,7 @@ class SpectrumView(PlaneFollower):
             return
         self.stage.remove("rectangle")
         self._rectangle_axes = axes
-        shape = np.array(Region.whole(source).shape)
+        shape = np.array(Cutout.whole(source).shape)
         size = np.clip(shape // 3, 1, 1024)
         corners = (shape - size) // 2 - 0.5 + size * np.array([(0, 0), (0, 1), (1, 1), (1, 0)])
         look = {"face_color": "transparent", "edge_color": ACCENT, "opacity": 1}
@@ -234,8 +234,8 @@ class SpectrumView(PlaneFollower):
         if (layer := self.stage.get("rectangle")) is not None and layer.nshapes > 1:
             layer.remove(list(range(layer.nshapes - 1)))
 
-    def _region(self, source: Source) -> Region:
-        whole = Region.whole(source)
+    def _region(self, source: Source) -> Cutout:
+        whole = Cutout.whole(source)
         if not self.has_rectangle:
             return whole
         if (corners := self._corners()) is None:

@@ -6,8 +6,8 @@ from ..engine.boundaries import BOUNDARIES
 from ..filters.algebra import Filter
 from ..filters.mask import Mask
 from ..viewer.catalogue import catalogue, suited_to
-from ..viewer.lab.bench import Bench
 from ..viewer.lab.model import Outcome
+from ..viewer.lab.runner import Runner
 from ..viewer.lab.table import EXPERIMENTS
 from ..viewer.naming import describe
 from ..viewer.session import session_of
@@ -19,7 +19,7 @@ from .step_editor import StepEditor
 _HINT = "Point at a panel to read its values."
 
 
-class FourierLabWidget(PlaneDock[Bench]):
+class FourierLabWidget(PlaneDock[Runner]):
     """Runs one experiment at a time on the user's image and filter, as captioned panels.
 
     Parameters
@@ -28,7 +28,7 @@ class FourierLabWidget(PlaneDock[Bench]):
     """
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, Bench, {"lab": "Experiment"}, _HINT)
+        super().__init__(napari_viewer, Runner, {"lab": "Experiment"}, _HINT)
         # A mask is painted in the main widget, and can be taken from there.
         self._offered = {
             title: step

@@ -21,7 +21,7 @@ from ...recipes.recipe import Recipe
 from ..naming import title_of
 from ..placement import Box, Panels, Placement
 from ..source import Source
-from ..spectrum_plane import PlaneFollower, Region, index_at, plugin_boxes
+from ..spectrum_plane import Cutout, PlaneFollower, index_at, plugin_boxes
 from ..tasks import Tasks
 from .model import Experiment, Outcome, Setup
 from .mosaic import Mosaic
@@ -31,7 +31,7 @@ from .table import EXPERIMENTS
 MAX_PIXELS = 1200**2
 
 
-class Bench(PlaneFollower):
+class Runner(PlaneFollower):
     """Set `key`, `filter`, `kernel`, `boundary` or one of the `knobs`, then call `run`."""
 
     def __init__(
@@ -67,7 +67,7 @@ class Bench(PlaneFollower):
         source = self.source()
         if source is None:
             return Geometry((512, 512))
-        return Region.whole(source).at_most(MAX_PIXELS).geometry(self._boundary == "zero")
+        return Cutout.whole(source).at_most(MAX_PIXELS).geometry(self._boundary == "zero")
 
     def take(self, recipe: Recipe) -> str | None:
         """Go on with a recipe's filters and boundary, and return what was left out of it."""
@@ -104,7 +104,7 @@ class Bench(PlaneFollower):
         if source is not None:
             self._keep_filter_usable(self.geometry())
         source = source or self._stand_in()
-        region = Region.whole(source).at_most(MAX_PIXELS)
+        region = Cutout.whole(source).at_most(MAX_PIXELS)
         settings = (self.geometry(), self.filter, self.kernel, self._boundary)
         knobs = {name: self._resolved(value) for name, value in self.knobs.items()}
         # A drawn image is upright and has square pixels, however the source is shown.
@@ -113,7 +113,7 @@ class Bench(PlaneFollower):
 
         def work(job: Job) -> tuple[Any, ...]:
             image, has_gaps = _read(region, job) if uses_image else (np.zeros((SIDE, SIDE)), False)
-            values = {n: _read(v, job)[0] if isinstance(v, Region) else v for n, v in knobs.items()}
+            values = {n: _read(v, job)[0] if isinstance(v, Cutout) else v for n, v in knobs.items()}
             outcome = experiment.run(Setup(image, *settings, values, job.part(0, 2)))
             mosaic = Mosaic.of(
                 outcome.rows, image, pixel_size, down if uses_image else 0, job.part(1, 2)
@@ -155,7 +155,7 @@ class Bench(PlaneFollower):
             return value
         if value not in self.viewer.layers:
             return None
-        return Region.whole(Source.of(self.viewer, value)).at_most(4 * MAX_PIXELS)
+        return Cutout.whole(Source.of(self.viewer, value)).at_most(4 * MAX_PIXELS)
 
     def _stand_in(self) -> Source:
         """Return a source to place panels by, for an experiment that needs no image."""
@@ -209,7 +209,7 @@ class Bench(PlaneFollower):
         return Box(corner, size)
 
 
-def _read(region: Region, job: Job) -> tuple[Array, bool]:
+def _read(region: Cutout, job: Job) -> tuple[Array, bool]:
     """Return a region's pixels in float64 with any gaps filled, and whether there were any."""
     planes, gaps = split_gaps(region.read()[None], job)
     return planes[0].astype(np.float64), gaps is not None
