@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QSlider
 from scipy import ndimage
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.lab import bench
+from napari_freqfilter.viewer.lab import runner
 from napari_freqfilter.viewer.lab.table import EXPERIMENTS
 from napari_freqfilter.widgets.fourier_lab import FourierLabWidget
 from napari_freqfilter.widgets.spectrum import SpectrumWidget
@@ -144,7 +144,7 @@ def test_a_physical_filter_survives_a_change_to_an_uncalibrated_image(model, lab
 
 
 def test_a_large_image_is_cut_and_a_deleted_partner_is_dropped(model, lab, monkeypatch):
-    monkeypatch.setattr(bench, "MAX_PIXELS", 400)
+    monkeypatch.setattr(runner, "MAX_PIXELS", 400)
     model.add_image(IMAGE)
     run(lab, "swap")
     other = model.add_image(np.eye(20), name="other")

@@ -19,6 +19,7 @@ FLIP_KEY = "T"
 #: A press that moves fewer screen pixels than this is a click.
 _CLICK_PIXELS = 3
 _RIGHT_BUTTON = 2
+_BREAK = np.full((1, 2), np.nan)
 
 
 class Pointer:
@@ -94,18 +95,19 @@ class Pointer:
             return
         self._drawn = state
         shown = [axes.index(axis) if axis in axes else None for axis in source.plane_axes]
+        geometry = session.geometry
         self._handles = [
             (index, handle)
             for index, step in enumerate(session.recipe.steps)
             if index not in session.recipe.disabled
-            for handle in handles_of(step, session.geometry, shown, pixel)
+            for handle in handles_of(step, geometry, shown, pixel)
         ]
-        paths = [
-            arrangement.spectrum.to_world(
-                np.where(np.abs(handle.path) <= 0.5 + 1e-9, handle.path, np.nan)
-            )
-            for _, handle in self._handles
-        ]
+        paths = []
+        if self._handles:
+            # One path, broken by NaN, as there can be hundreds.
+            path = np.concatenate([x for _, handle in self._handles for x in (handle.path, _BREAK)])
+            path[np.abs(path) > 0.5 + 1e-9] = np.nan
+            paths.append(arrangement.spectrum.to_world(path))
         paths += self._guides(arrangement, wipe)
         with session.drawing():
             session.display.draw_lines(paths)
@@ -193,6 +195,7 @@ class Pointer:
         could_pan, camera.mouse_pan = camera.mouse_pan, False
         try:
             while event.type != "mouse_release" and not self._session.is_closed:
+                self._moved(self._viewer, event)  # napari tells of no hovering during a drag.
                 yield arrangement.panels.from_viewer(event.position)
         finally:
             camera.mouse_pan = could_pan

@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QApplication, QFrame, QProgressBar, QScrollArea, QSiz
 from ..viewer.camera import fit_again
 from ..viewer.internals import use_canvas_context
 from ..viewer.source import check_viewer
+from ..viewer.stage import is_working
 from ..viewer.tasks import Tasks
 from .parts import button, column, fill, row
 
@@ -177,6 +178,9 @@ class Dock(Container):
             self._progress.timer.stop()
         self._release()
         self._viewer.layers.events.removing.disconnect(self._use_canvas_context)
+        if not any(map(is_working, self._viewer.layers)):
+            with contextlib.suppress(RuntimeError):  # The window is being destroyed.
+                fit_again(self._viewer)  # Or the image would stay small, beside empty space.
 
     def _canvas_resized(self) -> None:
         with contextlib.suppress(RuntimeError):  # The window is being destroyed.

@@ -61,6 +61,7 @@ def test_the_ring_and_the_edges_of_a_band(scene):
     def midway():
         seen.append(scene.step.cutoff)
         scene.check_preview()
+        assert float(scene.widget._cursor.text().split()[0]) == pytest.approx(5, rel=0.03)
 
     scene.mouse.drag(scene.at(0, 2), scene.at(3, 4), midway)
     assert seen == [pytest.approx(0.2, rel=0.02)]

@@ -97,3 +97,15 @@ def test_the_canvas_shows_the_same_after_a_plain_refresh(make_napari_viewer, ope
         np.testing.assert_array_equal(viewer.screenshot(flash=False), quick, err_msg=name)
         assert name == "translate" or not np.array_equal(quick, last)
         last = quick
+
+
+@pytest.mark.parametrize("has_panned", [False, True])
+def test_closing_fits_the_view_to_the_image_unless_the_user_moved_it(
+    model, open_widget, has_panned
+):
+    model.add_image(np.eye(41, 61))
+    widget = open_widget(model)
+    if has_panned:
+        model.scene.camera.center = (0, 5, 100)
+    widget.native.close()
+    assert model.scene.camera.center[1:] == pytest.approx((5, 100) if has_panned else (20, 30))
