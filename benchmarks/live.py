@@ -31,15 +31,22 @@ def move(widget: Any, position: int) -> float:
     return seconds
 
 
+def stolen_seconds() -> float:
+    """Return how long a virtual machine's cores have waited for their host."""
+    return float(getattr(psutil.cpu_times(), "steal", 0))
+
+
 def main() -> None:
     image = np.random.default_rng(0).random((2048, 2048), np.float32)
     viewer = napari.Viewer(show=False)
     viewer.add_image(image)
     widget = viewer.window.add_plugin_dock_widget("napari-freqfilter", "Frequency filter")[1]
     widget.workbench.wait()
-    ours, theirs = [], []
+    ours, theirs, stolen = [], [], []
     for run in range(101):
+        before = stolen_seconds()
         ours.append(move(widget, 700 + 5 * (run % 30)))
+        stolen.append(stolen_seconds() - before)
         start = time.perf_counter()
         butterworth(image, 0.1 + run / 1000, high_pass=False)
         theirs.append(time.perf_counter() - start)
@@ -47,6 +54,7 @@ def main() -> None:
     print(
         f"A move: {ours:.1f} ms, {ours / theirs:.2f} of scikit-image's {theirs:.1f} ms (target 0.5)"
     )
+    print(f"The host kept the cores waiting {1000 * statistics.mean(stolen):.0f} ms in a move")
 
     memory = []
     for count in (200, 1000, 1000):
