@@ -11,7 +11,7 @@ import numpy as np
 import scipy.fft
 
 from ..engine.gaps import split_gaps
-from ..engine.inputs import as_image, require_memory, working_dtype
+from ..engine.inputs import as_image, in_memory, require_memory, working_dtype
 from ..engine.job import Job, count_workers
 from ..engine.layout import Layout
 from ..filters.fields import Number, Size, flag, one_of
@@ -236,7 +236,7 @@ def transform(
     needed = math.prod(shape) * precision.itemsize * 3 + math.prod(bins) * 40
     require_memory(needed, "This image's spectrum")
 
-    image = np.asanyarray(image.compute() if hasattr(image, "compute") else image[...])
+    image = in_memory(image)
     values = np.empty(shape, np.result_type(precision, np.complex64))
     remainder = None
     # Alpha is transformed too, so that the inverse is whole; only the power leaves it out.

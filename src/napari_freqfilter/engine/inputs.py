@@ -57,6 +57,11 @@ def as_image(image: Any) -> Any:
     return image
 
 
+def in_memory(image: Any) -> Any:
+    """Return an image, or a block of one, as a NumPy array. This is slow for a lazy one."""
+    return np.asanyarray(image.compute() if hasattr(image, "compute") else image[...])
+
+
 def working_dtype(source: np.dtype[Any]) -> np.dtype[Any]:
     """Return the type that an image is filtered in: the smallest that holds all its values."""
     if source.kind == "c":

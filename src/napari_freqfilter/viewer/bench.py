@@ -8,6 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..engine.job import Job
+from .naming import size_text
 from .painting import Painter
 from .pointer import Pointer
 from .results import Result
@@ -42,7 +43,7 @@ class Bench(Session):
             return None
         region, source = self.loaded.block.region, self.loaded.source
         if region.is_cropped:
-            size = "×".join(str(n) for n in region.shape if n > 1)
+            size = size_text(n for n in region.shape if n > 1)
             return (
                 f"Too large to preview whole: this is a {size} region, so it can differ near its "
                 "edges and in coarse structure. Apply filters everything."

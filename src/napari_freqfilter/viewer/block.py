@@ -9,6 +9,7 @@ import numpy as np
 from ..analysis.overview import PowerTable, display_spectrum, pooled
 from ..analysis.radial import RadialProfile
 from ..engine.gaps import split_gaps
+from ..engine.inputs import in_memory
 from ..engine.job import Job
 from ..engine.layout import Layout
 from ..filters.grid import Array
@@ -56,7 +57,7 @@ class Region:
 
     def read(self, data: Any) -> Array:
         block = data[tuple(slice(a, a + n) for a, n in zip(self.start, self.shape, strict=True))]
-        return np.asanyarray(block.compute() if hasattr(block, "compute") else block)
+        return in_memory(block)
 
     def layout(self, whole: Layout) -> Layout:
         """Return the layout of the region's pixels, in which bins still count as on the whole."""

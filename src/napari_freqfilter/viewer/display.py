@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer, Vectors
+from napari.layers import Image, Layer
 
 from ..filters.grid import Array
 from .block import Loaded
@@ -259,22 +259,14 @@ class Display:
         if self.arrangement is None:
             return
         source = self.arrangement.panels.source
-        place = Placement.world(source)
         # Never none, so that the layer can stay.
         paths = paths or [np.array([self.arrangement.spectrum.box.centre] * 2)]
         starts = np.concatenate([path[:-1] for path in paths])
         steps = np.concatenate([np.diff(path, axis=0) for path in paths])
         drawn = np.isfinite(steps).all(axis=1)
-        vectors = place.lift_points(np.stack([starts, steps], axis=1)[drawn])
+        segments = np.stack([starts, steps], axis=1)[drawn]
         is_new = self.stage.get("handles") is None
-        self.stage.show(
-            "handles",
-            Vectors,
-            vectors,
-            place,
-            fixed={"vector_style": "line", "edge_color": "#ffd23f", "opacity": 1},
-            blending="translucent_no_depth",
-            edge_width=_LINE_PIXELS * float(self.screen_pixel(source).min()),
-        )
+        width = _LINE_PIXELS * float(self.screen_pixel(source).min())
+        self.stage.lines("handles", segments, source, edge_color="#ffd23f", edge_width=width)
         if is_new:
             self.restack()

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,10 @@ def title_of(kind: type[Step]) -> str:
     return _SPELLINGS.get(words, words)
 
 
+def size_text(shape: Iterable[int]) -> str:
+    return "×".join(map(str, shape))
+
+
 def shorten(text: str, length: int) -> str:
     """Return text on one line, cut to a length."""
     text = " ".join(text.split())
@@ -47,7 +52,7 @@ def describe(step: Any) -> str:
     elif hasattr(step, "angle"):
         words.append(f"{step.angle:.4g}°")
     elif hasattr(step, "weights"):
-        words.append("×".join(map(str, np.shape(step.weights))))
+        words.append(size_text(np.shape(step.weights)))
     elif hasattr(step, "expression"):
         words.append(shorten(step.expression, 24))
     elif sizes := [f"{size:.4g}" for _, size in values_of_kind(step, Size)]:

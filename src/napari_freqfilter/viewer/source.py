@@ -15,6 +15,8 @@ from ..filters.units import Spacing, micrometres_in
 from ..recipes.recipe import Recipe
 
 METADATA_KEY = "freqfilter"
+#: A layer's events after which its `Source` is out of date.
+SOURCE_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units")
 
 
 def unwrap(proxy: Any) -> Any:

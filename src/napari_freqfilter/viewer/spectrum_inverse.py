@@ -8,8 +8,9 @@ import numpy as np
 from ..engine.job import Job
 from ..filters.grid import Array
 from .contrast import Limits, result_limits, robust_limits
+from .naming import size_text
 from .spectrum_layers import Picture
-from .spectrum_plane import Cutout, size_text
+from .spectrum_plane import Cutout
 
 #: The kinds of spectrum layer that can stand for each part.
 PARTS = {"magnitude": ("log_magnitude", "magnitude", "power"), "phase": ("phase",)}

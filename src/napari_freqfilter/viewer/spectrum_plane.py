@@ -10,13 +10,13 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from psygnal import Signal
 
+from ..engine.inputs import in_memory
 from ..filters.grid import Array, Geometry
+from .naming import size_text
 from .placement import Box, Panels, Placement
-from .source import Source, grey, role_of
+from .source import SOURCE_EVENTS, Source, grey, role_of
 from .stage import Stage
 from .tasks import Tasks, sentence
-
-_LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,22 +54,18 @@ class Cutout:
 
     def read(self) -> Array:
         """Return the pixels, colours as their mean. This is slow for a lazy layer."""
-        block = self.source.data[self.index]
-        block = block.compute() if hasattr(block, "compute") else block
-        return grey(np.asanyarray(block), self.source.rgb)
+        return grey(in_memory(self.source.data[self.index]), self.source.rgb)
 
-    def remarks(self) -> list[str]:
+    def remarks(self, has_gaps: bool) -> list[str]:
         """Return what the user should know about the pixels that were used."""
         remarks = []
         if self.is_cut:
             remarks.append(f"For speed, only the middle {size_text(self.shape)} px are used.")
         if self.source.rgb:
             remarks.append("The colours are averaged to grey.")
+        if has_gaps:
+            remarks.append("Pixels with no value were filled from their surroundings.")
         return remarks
-
-
-def size_text(shape: tuple[int, ...]) -> str:
-    return "×".join(map(str, shape))
 
 
 def plugin_boxes(viewer: ViewerModel, source: Source, *ignored: Stage) -> list[Box]:
@@ -179,7 +175,7 @@ class PlaneFollower:
         return None
 
     def _watch(self, layer: Image | None) -> None:
-        for name in _LAYER_EVENTS:
+        for name in SOURCE_EVENTS:
             if self.layer is not None:
                 getattr(self.layer.events, name).disconnect(self._layer_changed)
             if layer is not None:

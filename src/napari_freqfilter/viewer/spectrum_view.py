@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Shapes, Vectors
+from napari.layers import Image, Shapes
 
+from .naming import size_text
 from .placement import Box, Panels, Placement
 from .session import session_of
 from .source import Source
 from .spectrum_layers import PICTURES, Options, Picture, add_picture
-from .spectrum_plane import Cutout, PlaneFollower, clear_of, index_at, plugin_boxes, size_text
+from .spectrum_plane import Cutout, PlaneFollower, clear_of, index_at, plugin_boxes
 from .spectrum_power import Power, Rings, frequency_units
 from .tasks import Tasks
 
@@ -115,10 +116,7 @@ class SpectrumView(PlaneFollower):
         """Return what the spectrum on show was made from."""
         if self.picture is None:
             return ""
-        remarks = self.picture.region.remarks()
-        if self.picture.has_gaps:
-            remarks.append("Pixels with no value were filled from their surroundings.")
-        return " ".join(remarks)
+        return " ".join(self.picture.region.remarks(self.picture.has_gaps))
 
     def _forget(self) -> None:
         super()._forget()
@@ -175,17 +173,9 @@ class SpectrumView(PlaneFollower):
             # In world coordinates, or lines would be thicker along the axis with fewer bins.
             segments = segments @ self._place.matrix.T
             segments[:, 0] += self._place.origin
-            world = Placement.world(self._place.source)
-            self.stage.show(
-                "rings",
-                Vectors,
-                world.lift_points(segments),
-                world,
-                fixed={"vector_style": "line", "blending": "translucent_no_depth", "opacity": 1},
-                name="Power rings",
-                edge_color=ACCENT,
-                edge_width=Panels(world.source).gap / 9,
-            )
+            source = self._place.source
+            look = {"edge_color": ACCENT, "edge_width": Panels(source).gap / 9}
+            self.stage.lines("rings", segments, source, name="Power rings", **look)
             self._keep_above("rings", "spectrum")
         self.changed.emit()
 

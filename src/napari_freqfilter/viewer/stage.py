@@ -14,7 +14,7 @@ from ..filters.grid import Array
 from .camera import fit_view
 from .internals import add_unselected, freeze_thumbnail, replace_data, use_canvas_context
 from .placement import Box, Panels, Placement
-from .source import METADATA_KEY
+from .source import METADATA_KEY, Source
 
 _THUMBNAIL_SECONDS = 0.5
 _WORKING: WeakSet[Layer] = WeakSet()
@@ -67,6 +67,13 @@ class Stage:
             self.remove(key)
         return self.show(key, Image, lifted, place, role=role, fixed={"rgb": rgb}, **settings)
 
+    def lines(self, key: str, segments: Array, source: Source, **settings: Any) -> None:
+        """Show line segments, each a start and a step in the world coordinates of the plane."""
+        place = Placement.world(source)
+        fixed = {"vector_style": "line", "blending": "translucent_no_depth", "opacity": 1}
+        layer = self.show(key, Vectors, place.lift_points(segments), place, fixed=fixed, **settings)
+        freeze_thumbnail(layer)
+
     def show(
         self,
         key: str,
@@ -86,8 +93,6 @@ class Stage:
             metadata = {METADATA_KEY: {"role": role or key}}
             layer = self._layers[key] = kind(data, metadata=metadata, **(fixed or {}), **settings)
             _WORKING.add(layer)
-            if isinstance(layer, Vectors):
-                freeze_thumbnail(layer)
             add_unselected(self.viewer, layer)
             self._owes_pause = True
         else:

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from .session import Session
-from .source import Source
+from .source import SOURCE_EVENTS, Source
 from .stage import default_source
 
-_SOURCE_EVENTS = {
-    *("data", "scale", "translate", "rotate", "shear", "affine", "units"),
+_LAYER_EVENTS = {
+    *SOURCE_EVENTS,
     *("contrast_limits", "colormap", "gamma", "interpolation2d", "rendering"),
 }
 _LIST_EVENTS = {"inserted", "removed", "reordered", "visible", "name", "theme"}
@@ -39,7 +39,7 @@ class Watcher:
         session = self._session
         if session.is_drawing:
             return
-        if event.type in _SOURCE_EVENTS and any(x is session.layer for x in event.sources):
+        if event.type in _LAYER_EVENTS and any(x is session.layer for x in event.sources):
             session.data_version += event.type == "data"
             self._soon(session.refresh)
         elif event.type in ("point", "order", "ndisplay"):

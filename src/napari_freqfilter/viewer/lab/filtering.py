@@ -11,8 +11,7 @@ from ...filters.algebra import Filter
 from ...filters.grid import Array
 from ...recipes.apply import apply
 from ..contrast import robust_limits, spectrum_limits
-from ..naming import title_of
-from ..spectrum_plane import size_text
+from ..naming import size_text, title_of
 from ..spectrum_power import describe_ring
 from .model import Chart, Curve, Outcome, Panel, Setup
 from .responses import (

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...filters.grid import Array
 from ...filters.kernel import Kernel
-from ..spectrum_plane import size_text
+from ..naming import size_text
 from .model import Outcome, Panel, Setup
 from .responses import gain_chart, gain_panel, pinned, reach, response_chart, response_panel
 

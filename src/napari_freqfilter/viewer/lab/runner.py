@@ -118,9 +118,7 @@ class Runner(PlaneFollower):
             mosaic = Mosaic.of(
                 outcome.rows, image, pixel_size, down if uses_image else 0, job.part(1, 2)
             )
-            remarks = region.remarks() if uses_image else []
-            if has_gaps:
-                remarks.append("Pixels with no value were filled from their surroundings.")
+            remarks = region.remarks(has_gaps) if uses_image else []
             return source, outcome, mosaic if uses_image or not down else mosaic.turned(), remarks
 
         def show(found: tuple[Any, ...]) -> None:
