@@ -20,3 +20,5 @@ class Finding:
     fixed: Step | None = None
     #: Curves for the plot by name: radii in cycles/px, and the mean of |F|² there with no window.
     powers: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
+    #: Whether `remark` holds a reason to distrust the result.
+    is_doubtful: bool = False

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 from .findings import Finding
+from .reports import Report
 
 T = TypeVar("T")
 
@@ -29,6 +30,8 @@ class Job:
     cancelled: threading.Event = field(default_factory=threading.Event)
     #: Called with what a step has measured on a plane, from any thread. Only a preview listens.
     on_finding: Callable[[Finding], None] | None = None
+    #: Called with what an automatic step says about each plane, from any thread.
+    on_report: Callable[[Report], None] | None = None
 
     def check(self) -> None:
         """Stop here if the job was cancelled."""

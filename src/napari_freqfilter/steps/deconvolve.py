@@ -7,20 +7,20 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from ..analysis.outside import extended_shape
-from ..engine.findings import Finding
 from ..engine.planes import Context
+from ..engine.reports import Remark
 from ..filters.algebra import Filter
 from ..filters.fields import Choice, LengthUnit, Number
 from ..filters.grid import Array, Geometry
 from ..filters.psf import Psf, check_psf, psf_weights
 from ..filters.step import scaled, step
-from .base import Procedure
+from .automatic import AutomaticStep, Restored
 from .richardson_lucy import padded_shape, richardson_lucy
 from .wiener import deconvolve_by_wiener, inverse_filter
 
 
 @step
-class Deconvolve(Procedure):
+class Deconvolve(AutomaticStep):
     """Undo a blur whose point-spread function (PSF) is known.
 
     "wiener" applies H = B* / (|B|² + strength·N / S), where B is the PSF's transfer function. The
@@ -137,12 +137,12 @@ class Deconvolve(Procedure):
         extended = math.prod(extended_shape(shape, sides)) / math.prod(shape)
         return 19 * max(extended, 2**geometry.ndim if geometry.zero_padded else 1)
 
-    def _run(self, plane: Array, context: Context) -> Array:
+    def _restore(self, plane: Array, context: Context) -> Restored:
         psf, job = psf_weights(self.psf, self.unit, context.geometry), context.job
         if self.method == "wiener":
             return deconvolve_by_wiener(plane, psf, self.strength, context)
         result = richardson_lucy(plane, np.maximum(psf, 0), context.boundary, self.iterations, job)
-        if job.on_finding:
-            below = np.count_nonzero(plane < 0)
-            job.on_finding(Finding(f"Pixels below 0 counted as 0: {below:,}." if below else ""))
-        return result
+        remarks = [Remark("Ran Richardson–Lucy for {:,} rounds.", (self.iterations,))]
+        if below := int(np.count_nonzero(plane < 0)):
+            remarks.append(Remark("Pixels below 0 counted as 0: {:,}.", (below,)))
+        return Restored(result, tuple(remarks))

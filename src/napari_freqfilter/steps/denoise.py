@@ -18,7 +18,8 @@ from ..filters.algebra import Symmetry
 from ..filters.fields import Number
 from ..filters.grid import Array, Geometry
 from ..filters.step import step
-from .base import GainOf, Procedure
+from .automatic import AutomaticStep, Restored
+from .base import GainOf
 from .found import FLAT, as_mask, filter_once, measured_share, noise_remark
 
 #: The evidence for a signal that pure noise can give, where there are more than a few pixels.
@@ -28,7 +29,7 @@ _FLAT_FLOOR = 0.03
 
 
 @step
-class Denoise(Procedure):
+class Denoise(AutomaticStep):
     """Remove white noise with the Wiener filter H = S / (S + strength·N).
 
     The signal's spectrum S and the noise level N are both estimated from each plane. S is a
@@ -63,13 +64,11 @@ class Denoise(Procedure):
     def _working_planes(self, geometry: Geometry) -> float:
         return 15 * (2**geometry.ndim if geometry.zero_padded else 1)
 
-    def _run(self, plane: Array, context: Context) -> Array:
-        job, listener = context.job, context.job.on_finding
+    def _restore(self, plane: Array, context: Context) -> Restored:
+        job = context.job
         centred, scale = standardised(plane)
         if scale == 0:
-            if listener:
-                listener(Finding(FLAT))
-            return plane
+            return Restored(plane, (FLAT,))
         seen, signal, noise = _measure(plane, centred, scale, context)
         job.report(0.5)
 
@@ -82,11 +81,13 @@ class Denoise(Procedure):
         result = plane
         if self.strength:
             result = filter_once(plane, transfer, replace(context, job=job.part(1, 2)))
-        if listener:
-            remark = noise_remark(noise, scale, context.gaps)
+
+        def details() -> Finding:
+            fixed = as_mask(transfer, plane, result, context)
             powers = _powers(seen, signal, noise, scale * scale * plane.size)
-            listener(Finding(remark, transfer, as_mask(transfer, plane, result, context), powers))
-        return result
+            return Finding(transfer=transfer, fixed=fixed, powers=powers)
+
+        return Restored(result, (noise_remark(noise, scale, context.gaps),), details)
 
 
 def _measure(

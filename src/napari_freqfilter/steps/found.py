@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..engine.planes import Context, filter_plane
+from ..engine.reports import Remark
 from ..filters.algebra import Filter, sample
 from ..filters.grid import Array, Geometry, Grid
 from ..filters.mask import Mask
@@ -14,7 +15,7 @@ from ..filters.mask import Mask
 _MOST_GAINS = 2048 * 2048
 #: How far a coarser mask's result may be from the step's own, as a share of its contrast.
 _TOLERANCE = 0.01
-FLAT = "The plane is flat, and was left as it is."
+FLAT = Remark("The plane is flat, and was left as it is.")
 
 
 def filter_once(plane: Array, transfer: Filter, context: Context) -> Array:
@@ -45,7 +46,7 @@ def measured_share(gaps: Array | None) -> float:
     return 1 if gaps is None else max(1 - float(gaps.mean()), 1 / gaps.size)
 
 
-def noise_remark(noise: float, scale: float, gaps: Array | None) -> str:
+def noise_remark(noise: float, scale: float, gaps: Array | None) -> Remark:
     """Return a sentence on the noise whose variance was found in a plane divided by `scale`."""
     deviation = scale * math.sqrt(noise / measured_share(gaps))
-    return f"The noise has a standard deviation of {deviation:.3g}."
+    return Remark("The noise has a standard deviation of {:.3g}.", (deviation,))

@@ -43,7 +43,7 @@ class Whiten(Procedure):
         centred, scale = standardised(plane)
         if scale == 0:
             if listener:
-                listener(Finding(FLAT))
+                listener(Finding(str(FLAT)))
             return plane
         mean = plane.flat[0] + (centred.mean(dtype=float) - centred.flat[0]) * scale
         centred -= centred.mean(dtype=float)

@@ -13,9 +13,11 @@ from ..analysis.signal_power import local_factors
 from ..analysis.tapered import standardised
 from ..engine.findings import Finding
 from ..engine.planes import Context
+from ..engine.reports import Remark
 from ..filters.algebra import Symmetry
 from ..filters.grid import Array, Geometry, Grid
 from ..filters.kernel import weights_gain, weights_symmetry
+from .automatic import Restored
 from .base import GainOf
 from .found import FLAT, as_mask, filter_once, noise_remark
 
@@ -71,23 +73,25 @@ def _wiener_filter(psf: Array, powers: _Powers, strength: float, symmetry: Symme
     return GainOf(gain, symmetry)
 
 
-def deconvolve_by_wiener(plane: Array, psf: Array, strength: float, context: Context) -> Array:
-    """Return a plane with a blur undone, and tell the job's listener what was found."""
-    job, listener = context.job, context.job.on_finding
+def deconvolve_by_wiener(plane: Array, psf: Array, strength: float, context: Context) -> Restored:
+    """Return a plane with a blur undone."""
+    job = context.job
+    if strength == 0:
+        inverse = inverse_filter(psf)
+        plain = Remark("The plain inverse filter: nothing holds the noise down.")
+        result = filter_once(plane, inverse, context)
+        return Restored(result, (plain,), partial(Finding, transfer=inverse))
     centred, scale = standardised(plane)
-    if strength == 0 or scale == 0:
-        transfer = inverse_filter(psf)
-        result = filter_once(plane, transfer, context) if strength == 0 else plane
-        if listener:
-            plain = Finding("The plain inverse filter: nothing holds the noise down.", transfer)
-            listener(plain if strength == 0 else Finding(FLAT))
-        return result
+    if scale == 0:
+        return Restored(plane, (FLAT,))
 
     least_noise = max(rounding_power(plane, scale), _LEAST_NOISE * float(centred.var()))
     powers = _measure(centred, psf, least_noise, context)
-    remark = noise_remark(powers.model.noise, scale, context.gaps)
+    remarks = [noise_remark(powers.model.noise, scale, context.gaps)]
     if powers.model.leak > _NOTABLE_LEAK:
-        remark += " The image has finer detail than this PSF leaves, which counted as noise too."
+        remarks.append(
+            Remark("The image has finer detail than this PSF leaves, which counted as noise too.")
+        )
     job.check()
     if _outside_fits(
         plane / scale if context.boundary == "zero" else centred, psf, powers, context
@@ -95,9 +99,11 @@ def deconvolve_by_wiener(plane: Array, psf: Array, strength: float, context: Con
         symmetry = Symmetry.EVEN if context.boundary == "mirror" else Symmetry.POINT
         transfer = _wiener_filter(psf, powers, strength, symmetry)
         result = filter_once(plane, transfer, context)
-        if listener:
-            listener(Finding(remark, transfer, as_mask(transfer, plane, result, context)))
-        return result
+
+        def details() -> Finding:
+            return Finding(transfer=transfer, fixed=as_mask(transfer, plane, result, context))
+
+        return Restored(result, tuple(remarks), details)
 
     shape = extended_shape(plane.shape, psf.shape)
     grid = half_grid(shape)
@@ -111,10 +117,8 @@ def deconvolve_by_wiener(plane: Array, psf: Array, strength: float, context: Con
     transfer = _wiener_filter(psf, powers, strength, Symmetry.POINT)
     beyond = Context(Geometry(shape), "periodic", job.quiet())
     change = filter_once(extended, transfer, beyond)[tuple(map(slice, plane.shape))] - centred
-    if listener:
-        remark += " This boundary would ring, so what lies outside was estimated."
-        listener(Finding(remark, transfer))
-    return plane + change * scale
+    remarks.append(Remark("This boundary would ring, so what lies outside was estimated."))
+    return Restored(plane + change * scale, tuple(remarks), partial(Finding, transfer=transfer))
 
 
 def _measure(centred: Array, psf: Array, least_noise: float, context: Context) -> _Powers:
