@@ -78,3 +78,35 @@ def test_refusals():
         prepare_psf(np.eye(3), (1, 1), (1, 1, 1))
     with pytest.raises(ValueError, match="too large"):
         prepare_psf(np.eye(9), (1, 1), (1e-3, 1e-3))
+
+
+@pytest.mark.parametrize("is_noisy", [True, False])
+@pytest.mark.parametrize(
+    ("shape", "hot"),
+    [
+        ((41, 41), np.s_[8, 30]),
+        ((41, 41), np.s_[20, 25]),
+        ((41, 41), np.s_[5:7, 5:9]),
+        ((25, 25, 25), np.s_[3, 20, 6]),
+    ],
+)
+def test_a_hot_pixel_does_not_become_the_psf(shape, hot, is_noisy, rng):
+    picture = 100 + 2000 * bead(shape, np.array(shape) / 2 - 0.2, 2)
+    picture = rng.poisson(picture) if is_noisy else picture
+    picture[hot] += 60000
+    psf, said = prepare_psf(picture)
+    assert moments(psf)[1] == pytest.approx(2, rel=0.04)
+    assert "hot pixel" in said
+
+
+def test_a_hot_pixel_on_the_bead_itself(rng):
+    picture = rng.poisson(100 + 2000 * bead((41, 41), 20, 2))
+    picture[21, 19] += 60000
+    assert moments(prepare_psf(picture)[0])[1] == pytest.approx(2, rel=0.04)
+
+
+@pytest.mark.parametrize("sigmas", [(0.2, 0.2), (0.4, 0.4), (0.6, 0.6), (0.3, 3)])
+@pytest.mark.parametrize("centre", [20, 20.4])
+def test_a_bead_that_is_thinner_than_a_pixel_is_no_hot_pixel(sigmas, centre, rng):
+    light = bead((41, 41), centre, sigmas)
+    assert "hot" not in prepare_psf(rng.poisson(100 + 30000 * light / light.max()))[1]

@@ -5,13 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..engine.job import Job
 from ..filters.arrays import MAX_ARRAY_SIZE, number_array
 from ..filters.grid import Array
+from .exclusions.usable import Expectation, UsablePixels
 
 #: A bead nearer than this to the middle, in pixels, is not moved.
 _CENTRED = 0.05
 #: How many times the noise the smoothed picture must pass, to count as part of the bead.
 _ABOVE_NOISE = 3
+#: What is left without the outliers is a bead if its peak is this many times the noise.
+_CLEAR_BEAD = 6
+#: An outlier on the bead itself is a hot pixel, not the bead's core, from this many bead heights.
+_HOT_ON_BEAD = 8
 
 
 def prepare_psf(
@@ -21,14 +27,17 @@ def prepare_psf(
 ) -> tuple[Array, str]:
     """Return a PSF that sums to 1 from a picture of one bead, and a sentence on what was done.
 
-    The background, which is the median of the border, is taken off. The bead is cut out of the
-    noise and moved to index ``n // 2``. If both pixel sizes are given, in one unit and for each
-    axis, it is resampled from the picture's to the image's.
+    Hot pixels are replaced, and the background, which is the median of the border, is taken off.
+    The bead is cut out of the noise and moved to index ``n // 2``. If both pixel sizes are given,
+    in one unit and for each axis, it is resampled from the picture's to the image's.
     """
     values = number_array("The PSF", picture, MAX_ARRAY_SIZE)
     if values.max() <= 0:
         raise ValueError("The PSF is empty: it has no value above 0.")
+    values, hot_count = _without_hot_pixels(values)
     values, done = _without_background(values)
+    if hot_count:
+        done.insert(0, f"cleared of {hot_count} hot pixel{'s' * (hot_count > 1)}")
     ratios = np.ones(values.ndim)
     if spacing is not None and image_spacing is not None:
         if not len(spacing) == len(image_spacing) == values.ndim:
@@ -58,6 +67,34 @@ def prepare_psf(
     values = np.maximum(values, 0)
     said = " and ".join(filter(None, [", ".join(done[:-1]), *done[-1:]])) or "used as it is"
     return values / values.sum(), f"The PSF was {said}."
+
+
+def _without_hot_pixels(values: Array) -> tuple[Array, int]:
+    """Return the picture without the outliers that rival its bead, and how many there were.
+
+    A bead that is smaller than a pixel is an outlier too, and must stay.
+    """
+    from scipy import ndimage
+
+    usable = UsablePixels.of(values, None, Expectation(), Job())
+    if not len(usable.outliers):
+        return values, 0
+    cleaned = values.copy()
+    cleaned[usable.box].flat[usable.outliers] = usable.plane.flat[usable.outliers]
+    bead = cleaned - np.median(cleaned)
+    height, noise = bead.max(), 1.4826 * np.median(np.abs(bead))
+    if height <= _CLEAR_BEAD * noise:
+        return values, 0
+
+    touching, is_core = np.ones((3,) * values.ndim, bool), bead > height / 2
+    clusters = ndimage.label(values != cleaned, touching)[0]
+    on_bead = np.isin(clusters, clusters[ndimage.binary_dilation(is_core, touching)])
+    is_hot = (values - cleaned > height / 2) & ~on_bead
+    # A small bead without its brightest pixel leaves only that pixel's nearest neighbours.
+    if noise > 1e-4 * height and is_core.sum() > 2 * values.ndim + 1:
+        is_single = np.bincount(clusters.ravel())[clusters] == 1
+        is_hot |= is_single & (values - cleaned > _HOT_ON_BEAD * height)
+    return np.where(is_hot, cleaned, values), int(is_hot.sum())
 
 
 def _without_background(values: Array) -> tuple[Array, list[str]]:

@@ -41,12 +41,19 @@ def fill_gaps(plane: Array, gaps: Array, job: Job) -> Array:
     counts = _halve((~gaps).astype(np.float32))
     coarse = fill_gaps(_halve(filled) / np.maximum(counts, 1e-3), counts == 0, job)
 
-    where = np.nonzero(gaps)
-    flat, holes = filled.reshape(-1), np.flatnonzero(gaps)
-    flat[holes] = coarse[tuple(index // 2 for index in where)]
+    holes = np.flatnonzero(gaps)
+    where = np.unravel_index(holes, gaps.shape)
+    filled.reshape(-1)[holes] = coarse[tuple(index // 2 for index in where)]
+    smooth_pixels(filled, holes, job)
+    return filled
+
+
+def smooth_pixels(plane: Array, holes: Array, job: Job) -> None:
+    """Move the pixels at some flat indices towards the mean of their neighbours, in place."""
+    flat, where = plane.reshape(-1), np.unravel_index(holes, plane.shape)
     neighbours = []
     for axis, index in enumerate(where):
-        stride = filled.strides[axis] // filled.itemsize
+        stride = plane.strides[axis] // plane.itemsize
         if plane.shape[axis] > 1:  # At the border, the one neighbour counts twice.
             neighbours.append(holes + np.where(index > 0, -stride, stride))
             neighbours.append(holes + np.where(index < plane.shape[axis] - 1, stride, -stride))
@@ -56,7 +63,6 @@ def fill_gaps(plane: Array, gaps: Array, job: Job) -> Array:
         # in place of 0.8, neighbouring gap pixels would swap values for ever.
         now = flat[holes]
         flat[holes] = now + 0.8 / len(neighbours) * sum(flat[n] - now for n in neighbours)
-    return filled
 
 
 def _halve(plane: Array) -> Array:

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from ..analysis.exclusions.usable import Expectation, UsablePixels
 from ..engine.findings import Finding
 from ..engine.planes import Context
 from ..engine.reports import Remark, Report
-from ..filters.grid import Array
+from ..filters.grid import Array, Geometry
 from .base import Procedure
+from .level_check import check_level
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,18 +27,58 @@ class Restored:
 
 @dataclass(frozen=True, repr=False)
 class AutomaticStep(Procedure):
-    """A step that measures each plane, and reports what it did."""
+    """A step that measures each plane, and reports what it did.
+
+    The step sees only the pixels that are evidence. The others are put back into its result,
+    and the result's total and background are checked against the source's.
+    """
+
+    def _expectation(self, geometry: Geometry) -> Expectation | None:
+        """Return what the step expects in a picture; None if it takes every pixel as it is."""
+        return Expectation()
 
     def _restore(self, plane: Array, context: Context) -> Restored:
         """Return the restored plane. The pixels in `context.gaps` were filled in."""
         raise NotImplementedError
 
     def _run(self, plane: Array, context: Context) -> Array:
-        restored, job = self._restore(plane, context), context.job
-        report = Report(type(self).__name__, restored.remarks)
+        job, expected = context.job, self._expectation(context.geometry)
+        if expected is None:
+            usable = UsablePixels.all_of(plane, context.gaps)
+        else:
+            usable = UsablePixels.of(plane, context.gaps, expected, job)
+        restored = self._restore(usable.plane, _context_for(usable, context))
+        result = usable.put_back(restored.plane, plane, context.gaps)
+
+        doubts = check_level(usable.plane, restored.plane, usable.gaps, restored.explained_shift)
+        remarks = (*restored.remarks, *_remarks_on(usable, plane.size), *doubts)
+        report = Report(type(self).__name__, remarks)
         if job.on_report:
             job.on_report(report)
         if job.on_finding:
             details = restored.details()
             job.on_finding(replace(details, remark=str(report), is_doubtful=report.is_doubtful))
-        return restored.plane
+        return result
+
+
+def _context_for(usable: UsablePixels, context: Context) -> Context:
+    """Return the context in which a step works on the usable part of a plane."""
+    geometry = context.geometry
+    if usable.plane.shape == geometry.shape:
+        return replace(context, gaps=usable.gaps)
+    # A position in bins still refers to the whole plane. The boundary does not: neither zeros
+    # nor the opposite side lie beyond the edge of a part.
+    whole = tuple(map(round, geometry.scales("bins")))
+    part = replace(geometry, shape=usable.plane.shape, zero_padded=False, whole=whole)
+    return Context(part, "mirror", context.job, gaps=usable.gaps)
+
+
+def _remarks_on(usable: UsablePixels, size: int) -> list[Remark]:
+    remarks = []
+    if usable.blank_count:
+        blank = "Blank or saturated areas, {:.2g} % of the pixels, were left as they are."
+        remarks.append(Remark(blank, (min(100 * usable.blank_count / size, 99),)))
+    if len(usable.outliers):
+        kept = "Hot pixels and sharp spots kept, but not measured: {:,}."
+        remarks.append(Remark(kept, (len(usable.outliers),)))
+    return remarks

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 
+from ..analysis.exclusions.usable import Expectation
 from ..analysis.outside import extended_shape
 from ..engine.planes import Context
 from ..engine.reports import Remark
@@ -136,6 +137,11 @@ class Deconvolve(AutomaticStep):
             return 2 + 2 * math.prod(padded_shape(shape, sides, "mirror")) / math.prod(shape)
         extended = math.prod(extended_shape(shape, sides)) / math.prod(shape)
         return 19 * max(extended, 2**geometry.ndim if geometry.zero_padded else 1)
+
+    def _expectation(self, geometry: Geometry) -> Expectation | None:
+        if self.method != "wiener" or not self.strength:
+            return None  # Richardson–Lucy and the plain inverse estimate nothing from the plane.
+        return Expectation(psf=psf_weights(self.psf, self.unit, geometry))
 
     def _restore(self, plane: Array, context: Context) -> Restored:
         psf, job = psf_weights(self.psf, self.unit, context.geometry), context.job

@@ -1,0 +1,132 @@
+"""A plane with the pixels that are no evidence replaced, and the way to put them back."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...engine.gaps import fill_gaps
+from ...engine.job import Job
+from ...filters.grid import Array
+from .blank_areas import find_blank_areas
+from .outliers import without_outliers
+
+#: A plane with fewer pixels has too few to tell an outlier from the picture.
+_FEWEST_PIXELS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """What a step expects to find in a picture, which must therefore not be left out."""
+
+    #: The blur, with odd sides. A spot that this blur can have made is no outlier.
+    psf: Array | None = None
+    #: Sharp patterns: thin lines, grids of dots, and waves whose crests are saturated. An outlier
+    #: must then lie far outside the picture's range, as only such a one can hide a pattern.
+    patterns: bool = False
+    #: Dead or saturated lines of the detector.
+    dead_lines: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class UsablePixels:
+    """The part of a plane that holds evidence, with the other pixels in it filled smoothly."""
+
+    #: The smallest box around the evidence, as an index into the source.
+    box: tuple[slice, ...]
+    #: The pixels in the box. This may be the source itself, and must stay unchanged.
+    plane: Array
+    #: The pixels in the box that are gaps or blank; None if there are none.
+    gaps: Array | None
+    #: The number of the source's pixels that lie in blank areas.
+    blank_count: int
+    #: The outliers, as flat indices into `plane`.
+    outliers: Array
+
+    @classmethod
+    def all_of(cls, source: Array, gaps: Array | None) -> Self:
+        """Return a plane with nothing left out."""
+        return cls(tuple(map(slice, source.shape)), source, gaps, 0, np.empty(0, np.intp))
+
+    @classmethod
+    def of(
+        cls, source: Array, gaps: Array | None, expected: Expectation, job: Job, crop: bool = True
+    ) -> Self:
+        """Examine a float plane whose `gaps` have been filled. Without `crop`, the box is whole."""
+        source = np.ascontiguousarray(source)
+        box, extremes = tuple(map(slice, source.shape)), _extremes(source, gaps)
+        if source.size < _FEWEST_PIXELS or not extremes[0] < extremes[1]:
+            return cls.all_of(source, gaps)
+
+        blank = find_blank_areas(
+            source,
+            gaps,
+            extremes,
+            job,
+            keep_crests=expected.patterns,
+            keep_lines=expected.dead_lines,
+        )
+        plane, blank_count = source, 0
+        if blank is not None:
+            unusable = blank if gaps is None else blank | gaps
+            if not unusable.all():
+                blank_count = int(np.count_nonzero(unusable)) - _count(gaps)
+                gaps = unusable
+        if gaps is not None:
+            box = _box_around(~gaps) if crop else box
+            plane, gaps = np.ascontiguousarray(source[box]), np.ascontiguousarray(gaps[box])
+            plane = fill_gaps(plane, gaps, job) if blank_count else plane
+            gaps = gaps if gaps.any() else None
+            extremes = _extremes(plane, None)
+
+        outliers = np.empty(0, np.intp)
+        if plane.size >= _FEWEST_PIXELS and extremes[0] < extremes[1]:
+            plane, outliers = without_outliers(
+                plane, gaps, extremes, job, psf=expected.psf, keep_patterns=expected.patterns
+            )
+        if len(outliers) and gaps is not None:  # An outlier beside a gap has spread into it.
+            plane = fill_gaps(plane, gaps, job)
+        return cls(box, plane, gaps, blank_count, outliers)
+
+    @property
+    def is_source(self) -> bool:
+        """Whether no measured pixel was left out."""
+        return not self.blank_count and not len(self.outliers)
+
+    def put_back(self, restored: Array, source: Array, source_gaps: Array | None) -> Array:
+        """Return a step's result for `plane` as a result for the whole source.
+
+        Blank areas keep their value. An outlier keeps its height above its surroundings.
+        """
+        if self.is_source and restored.shape == source.shape:
+            return restored
+        result = source.copy()
+        inside, is_changed = result[self.box], np.array(True)
+        if self.gaps is not None:
+            # The source's own gaps take the result, as the next step needs them smoothly filled.
+            is_changed = ~self.gaps if source_gaps is None else ~self.gaps | source_gaps[self.box]
+        where = np.unravel_index(self.outliers, inside.shape)
+        with np.errstate(over="ignore"):
+            outliers = inside[where] + (restored[where] - self.plane[where])
+            np.copyto(inside, restored, where=is_changed)
+            inside[where] = outliers
+        return result
+
+
+def _extremes(plane: Array, gaps: Array | None) -> tuple[float, float]:
+    if gaps is not None and gaps.all():
+        return 0.0, 0.0
+    return float(plane.min()), float(plane.max())
+
+
+def _count(mask: Array | None) -> int:
+    return 0 if mask is None else int(np.count_nonzero(mask))
+
+
+def _box_around(mask: Array) -> tuple[slice, ...]:
+    box = []
+    for axis in range(mask.ndim):
+        others = tuple(other for other in range(mask.ndim) if other != axis)
+        used = np.flatnonzero(mask.any(axis=others))
+        box.append(slice(int(used[0]), int(used[-1]) + 1))
+    return tuple(box)
