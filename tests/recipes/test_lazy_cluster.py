@@ -1,3 +1,5 @@
+import time
+
 import dask
 import dask.array as da
 import numpy as np
@@ -33,6 +35,16 @@ def test_the_same_graph_runs_on_a_cluster(client, rng, chunk_size, method, persi
     with dask.config.set({"array.chunk-size": chunk_size, "array.rechunk.method": method}):
         result = recipe.apply(source)
     np.testing.assert_allclose(client.compute(result).result(), recipe.apply(image), atol=1e-5)
+
+
+def test_a_doubt_reaches_the_client(client, rng, recwarn):
+    image = rng.normal(1e6, 9, (2, 24, 24)).astype(np.float32)
+    ff.apply(da.from_array(image), ff.Whiten()).compute()
+    for _ in range(200):  # The warning travels apart from the result.
+        if any("Whiten: The gains" in str(each.message) for each in recwarn):
+            return
+        time.sleep(0.05)
+    pytest.fail("The warning stayed on the worker.")
 
 
 def test_the_workers_memory_limit_is_heeded(client):

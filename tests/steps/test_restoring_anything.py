@@ -55,9 +55,15 @@ def test_a_flat_plane_stays_flat(make, level):
 @pytest.mark.parametrize(("factor", "dtype"), [(1e-30, "f4"), (1e35, "f4"), (1e300, "f8")])
 def test_the_scale_of_the_values_does_not_matter(make, factor, dtype):
     image, step = picture((30, 40)), make(2)
-    result = found_by(step, (image * factor).astype(dtype))[0].astype(float)
+    scaled = (image * factor).astype(dtype)
+    if step == ff.Whiten() and factor > 1:  # No float holds a deviation of 1 around such a mean.
+        with pytest.raises(ValueError, match=r"apart; subtract the mean first\.$"):
+            found_by(step, scaled)
+        return
+    result = found_by(step, scaled)[0].astype(float)
     if step == ff.Whiten():
         assert result.mean() == pytest.approx(image.mean() * factor, 1e-5, 1e-6)
+        assert result.std() == pytest.approx(1, abs=0.3)
     else:
         assert_close(result / factor, ff.apply(image, step), 1e-3)
 

@@ -18,7 +18,7 @@ from ..files.images import made_by
 from ..files.outgoing import Outgoing, TypeNotHeldError
 from ..files.source import Source
 from ..filters.memory import TooLargeError
-from ..recipes.lazy import run_lazily
+from ..recipes.lazy import BlockListener, run_lazily
 from ..recipes.lazy_limits import band_bytes, goes_in_passes, whole_plane_bytes
 from ..recipes.lazy_reread import reread
 from ..recipes.plan import Plan
@@ -50,6 +50,7 @@ def filtered_image(
     writer: Format,
     job: Job,
     client: Any,
+    listener: BlockListener,
 ) -> Outgoing:
     """Return a result that is ready to be written, or raise a clear error before any work."""
     as_image(da.empty(source.header.shape, dtype=source.header.dtype, chunks=-1))
@@ -62,7 +63,7 @@ def filtered_image(
 
     settings, threads = _resources(plan, job.workers, client)
     with dask.config.set(settings):
-        result = _filtered(source.blocks(_chunks(source, plan)), header, plan)
+        result = _filtered(source.blocks(_chunks(source, plan)), header, plan, listener)
     header = made_by(header, recipe, result.dtype)
     return Outgoing(header, result, plan.layout.axes, replace(job, workers=threads), client)
 
@@ -72,7 +73,8 @@ def _plan(recipe: Recipe, header: Header, axes: tuple[int, ...]) -> Plan:
     shape = list(header.shape)
     if header.has_alpha:
         shape[header.axes.index("S")] -= 1
-    axes = tuple(sorted(axes))
+    # The file's channels may have shifted the axes, whose order the widths of a PSF follow.
+    recipe, axes = replace(recipe, axes=axes), tuple(sorted(axes))
     sizes: Any = tuple(header.micrometres[axis] for axis in axes)
     try:
         layout = Layout(tuple(shape), axes, sizes if all(sizes) else None)
@@ -134,12 +136,12 @@ def _chunks(source: Source, plan: Plan) -> tuple[int, ...]:
     return tuple(chunks)
 
 
-def _filtered(image: Any, header: Header, plan: Plan) -> Any:
+def _filtered(image: Any, header: Header, plan: Plan, listener: BlockListener) -> Any:
     if not header.has_alpha:
-        return run_lazily(image, plan, None)
+        return run_lazily(image, plan, None, listener)
     axis = header.axes.index("S")
     colours, alpha = (image[(*[slice(None)] * axis, part)] for part in (slice(-1), slice(-1, None)))
     if plan.output.needs_extremes:
         alpha = reread(alpha)  # Or all that was read for the extremes would wait for it.
     alpha = alpha.map_blocks(plan.output.alpha, dtype=plan.output.dtype)
-    return da.concatenate([run_lazily(colours, plan, None), alpha], axis)
+    return da.concatenate([run_lazily(colours, plan, None, listener), alpha], axis)

@@ -1,11 +1,13 @@
 """Filter files into others, with a line for each."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..engine.job import Cancelled, Job, count_workers
-from ..files.formats import ZARR, format_of, format_to_write, is_image
+from ..engine.summaries import Summary, lines_of
+from ..files.formats import ZARR, Format, format_of, format_to_write, is_image
 from ..files.images import open_images, write_images
 from ..files.measures import LENGTH_UNITS
 from ..files.outgoing import Outgoing
@@ -14,6 +16,7 @@ from ..recipes.recipe import Recipe
 from .axes import GivenSpacing
 from .filtering import filtered_image
 from .paths import Pair
+from .reports import FileReports
 
 #: A file of many kinds of image is described by the first few.
 _MOST_KINDS = 3
@@ -30,14 +33,29 @@ class Outcome:
     lost: tuple[str, ...] = ()
     #: Why there is no result, if there is none.
     error: Exception | None = None
+    #: What each automatic step said about all the planes of the file.
+    reports: tuple[Summary, ...] = ()
 
     @property
     def line(self) -> str:
-        """All of it, as one line for the user."""
+        """All but the reports, as one line for the user."""
         if self.error is not None:
             return f"{self.pair.source} failed: {sentence(self.error)}"
         lost = f"; not kept: {', '.join(self.lost)}" if self.lost else ""
         return f"{self.pair.source} -> {self.pair.target} ({self.summary}{lost})"
+
+    @property
+    def report_lines(self) -> list[str]:
+        """A line for each automatic step, indented to go under `line`."""
+        return [
+            f"  warning: {line}" if report.is_doubtful else f"  {line}"
+            for report, line in zip(self.reports, lines_of(self.reports), strict=True)
+        ]
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether any step has a reason to distrust the result."""
+        return any(report.is_doubtful for report in self.reports)
 
 
 @dataclass(frozen=True)
@@ -82,21 +100,30 @@ class Batch:
         keeps_its_name = format_of(pair.source) is ZARR and not is_image(pair.target)
         writer = ZARR if keeps_its_name else format_to_write(pair.target)
         check_free(pair.target, self.overwrite)
+        with contextlib.closing(FileReports(self.client)) as reports:
+            images = self._filtered_images(pair, writer, job, reports)
+            lost = write_images(pair.target, writer, images, self.overwrite)
+            return Outcome(pair, _summary(images, pair), lost, reports=reports.summaries())
+
+    def _filtered_images(
+        self, pair: Pair, writer: Format, job: Job, reports: FileReports
+    ) -> list[Outgoing]:
+        """Return the results of all the images in a file. Nothing is computed yet."""
         sources = open_images(pair.source)
         images = []
         for number, source in enumerate(sources):
             job.check()
-            part = job.part(number, len(sources))
+            part, listener = job.part(number, len(sources)), reports.listener(number)
             try:
-                images.append(
-                    filtered_image(source, self.recipe, self.spacing, writer, part, self.client)
+                image = filtered_image(
+                    source, self.recipe, self.spacing, writer, part, self.client, listener
                 )
             except ValueError as error:
                 if len(sources) > 1:
                     error.args = (f"in image {number + 1} of {len(sources)}, {error}",)
                 raise
-        lost = write_images(pair.target, writer, images, self.overwrite)
-        return Outcome(pair, _summary(images, pair), lost)
+            images.append(image)
+        return images
 
 
 def sentence(error: Exception) -> str:

@@ -69,16 +69,21 @@ def apply(
         except (ValueError, OSError) as error:
             _stop(sentence(error), _NOTHING_STARTED)
 
-        failed = []
+        failed, doubtful = [], []
         for number, pair in enumerate(pairs, 1):
             with job_with_bar(pair.source.name) as job:
                 outcome = batch.apply(pair, job)
             line = f"[{number}/{len(pairs)}] {outcome.line}"
             if outcome.error is None:
-                _say(line, sys.stdout)
+                _say("\n".join([line, *outcome.report_lines]), sys.stdout)
             else:
                 failed.append(str(pair.source))
                 _say(_with_advice(line, outcome.error), sys.stderr)
+            if outcome.is_doubtful:
+                doubtful.append(str(pair.source))
+    if doubtful and len(pairs) > 1:
+        count = f"{len(doubtful)} of {len(pairs)}"
+        _say(f"freqfilter: {count} had a warning: {', '.join(doubtful)}", sys.stderr)
     if failed and len(pairs) > 1:
         _stop(f"{len(failed)} of {len(pairs)} failed: {', '.join(failed)}", _SOME_FAILED)
     raise typer.Exit(_SOME_FAILED if failed else 0)

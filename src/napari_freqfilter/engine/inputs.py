@@ -2,14 +2,13 @@
 
 import math
 import reprlib
-import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..filters.memory import TooLargeError, require_memory
+from .call_site import warn_caller
 
 __all__ = ["TooLargeError", "as_image", "is_dask", "require_memory", "working_dtype"]
 
@@ -105,9 +104,4 @@ def warn_if_alpha_is_data(image: Any) -> None:
     """Warn, at the line that called into this package, of an RGBA array with data as its alpha."""
     if is_dask(image) or not alpha_looks_like_data(image, image.ndim - 1):
         return  # Nothing of a dask array is read until its result is asked for.
-    package, level, frame = __name__.partition(".")[0], 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:
-        level, frame = level + 1, frame.f_back
-    warnings.warn(
-        f"In this image {ALPHA_WARNING}; give axes=(-3, -2) to filter it.", stacklevel=level
-    )
+    warn_caller(f"In this image {ALPHA_WARNING}; give axes=(-3, -2) to filter it.")

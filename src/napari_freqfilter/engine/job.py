@@ -44,6 +44,22 @@ class Job:
         if self.on_progress:
             self.on_progress(done)
 
+    def send_report(self, report: Report, details: Callable[[], Finding] = Finding) -> None:
+        """Hand what a step says about a plane to `on_report` and to `on_finding`.
+
+        `details` returns what a preview draws and offers. It is called only if a preview listens.
+        """
+        if self.on_report:
+            self.on_report(report)
+        if self.on_finding:
+            self.on_finding(replace(details(), remark=str(report), is_doubtful=report.is_doubtful))
+
+    def for_stage(self, stage: int) -> Self:
+        """Return the job for one stage of a plan, whose reports carry the stage's position."""
+        if (listener := self.on_report) is None:
+            return self
+        return replace(self, on_report=lambda report: listener(replace(report, stage=stage)))
+
     def part(self, index: int, count: int) -> Self:
         """Return the job for one of `count` equal parts of the work."""
         if self.on_progress is None:

@@ -24,6 +24,8 @@ class Report:
     #: The name of the step's class.
     step_name: str
     remarks: tuple[Remark, ...]
+    #: The step's position among the stages of its plan. The step leaves this to the plan's runner.
+    stage: int = 0
 
     @property
     def is_doubtful(self) -> bool:

@@ -14,8 +14,9 @@ from ..engine.planes import Context
 from ..filters.grid import Array, Pixels
 from ..filters.step import Step
 from ..filters.units import SpacingLike
+from .doubts import run_and_warn
 from .recipe import Recipe, execute, plan_for
-from .run import Batch, for_each_batch, run
+from .run import Batch, for_each_batch
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -65,6 +66,12 @@ def apply(
         Of the image's shape. As "float", it is float32 for bool, 8- and 16-bit integers, float16
         and float32; complex for complex; and otherwise float64.
 
+    Warns
+    -----
+    UserWarning
+        Once for each automatic step, such as `Denoise`, that has a reason to distrust its result.
+        A lazy result warns when it is computed.
+
     References
     ----------
     .. [1] R. C. Gonzalez and R. E. Woods, Digital Image Processing, 3rd ed., section 4.7.
@@ -90,8 +97,11 @@ class Prepared:
         boundary: str,
         job: Job,
         lazy_workers: int | None = None,
+        axes: tuple[int, ...] | None = None,
     ) -> None:
         self._lazy_workers = lazy_workers
+        #: The axes in the order in which they were given, which the widths of a PSF follow.
+        self._axes = axes
         self._layout, self._boundary, self._workers = layout, boundary, job.workers
         self._image: Any = image
         self._batches: list[Any] = []
@@ -126,17 +136,13 @@ class Prepared:
         output : {"float", "clip", "stretch", "offset", "magnitude", "equalize", "threshold"}
             "float" is the signed result. The others map it to the source's type, or to bool.
         """
-        recipe = Recipe(steps, boundary=self._boundary, keep_mean=keep_mean, output=output)
-        if is_dask(self._image):
-            return execute(
-                self._image, plan_for(recipe, self._layout, self._image.dtype), self._lazy_workers
-            )
-        return self._run(recipe, Job(self._workers))
-
-    def _run(self, recipe: Recipe, job: Job) -> Array:
-        return run(
-            self._image, plan_for(recipe, self._layout, self._image.dtype), job, self._batches
+        recipe = Recipe(
+            steps, boundary=self._boundary, axes=self._axes, keep_mean=keep_mean, output=output
         )
+        plan = plan_for(recipe, self._layout, self._image.dtype)
+        if is_dask(self._image):
+            return execute(self._image, plan, self._lazy_workers)
+        return run_and_warn(self._image, plan, Job(self._workers), self._batches)
 
 
 def prepare(
@@ -182,4 +188,5 @@ def prepare(
     layout = Layout.of(pixels.shape, options.axes, spacing)
     if layout.has_alpha:
         warn_if_alpha_is_data(pixels)
-    return Prepared(pixels, layout, options.boundary, Job(count_workers(workers)), workers)
+    job = Job(count_workers(workers))
+    return Prepared(pixels, layout, options.boundary, job, workers, options.axes)

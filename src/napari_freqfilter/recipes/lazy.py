@@ -1,7 +1,7 @@
 """Run a plan on a dask array, as a graph that any dask scheduler can compute."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 
 from ..engine.job import Job, count_workers
+from ..engine.summaries import ReportLog, Summary
 from ..filters.grid import Array
 from .lazy_limits import goes_in_passes
 from .lazy_passes import unmapped_in_passes
@@ -20,8 +21,16 @@ from .run import finish, run_unmapped
 #: Planes smaller than this share a task, or the tasks would cost more than the transforms.
 _TASK_PIXELS = 2**18
 
+#: A block's position among the blocks, along each axis.
+BlockId = tuple[int, ...]
+#: Called in the task that filtered a block, with what the automatic steps said about its planes.
+#: A block may be filtered more than once. On a cluster, each task gets a copy of the listener.
+BlockListener = Callable[[BlockId, Sequence[Summary]], None]
 
-def run_lazily(image: da.Array, plan: Plan, workers: int | None) -> da.Array:
+
+def run_lazily(
+    image: da.Array, plan: Plan, workers: int | None, listener: BlockListener
+) -> da.Array:
     """Return the finished result as a dask array. Nothing is read or computed yet."""
     in_passes = goes_in_passes(plan)
 
@@ -31,7 +40,7 @@ def run_lazily(image: da.Array, plan: Plan, workers: int | None) -> da.Array:
             values = unmapped_in_passes(source, plan)
             return values, source.rechunk(values.chunks) if plan.layout.has_alpha else values
         source = source.rechunk(_whole_planes(source.chunks, plan))
-        work = partial(_filter_block, plan, workers, source.npartitions)
+        work = partial(_filter_block, plan, workers, source.npartitions, listener)
         meta = np.empty((0,) * source.ndim, plan.float_dtype)
         return source.map_blocks(work, meta=meta, dtype=meta.dtype), source
 
@@ -77,10 +86,21 @@ def _whole_planes(chunks: tuple[tuple[int, ...], ...], plan: Plan) -> tuple[tupl
     return tuple(result)
 
 
-def _filter_block(plan: Plan, workers: int | None, block_count: int, block: Array) -> Array:
+def _filter_block(
+    plan: Plan,
+    workers: int | None,
+    block_count: int,
+    listener: BlockListener,
+    block: Array,
+    block_id: BlockId = (),
+) -> Array:
+    log = ReportLog()
     # dask runs the blocks side by side, so a block gets only the threads that are left over.
-    job = Job(max(count_workers(workers) // block_count, 1))
-    return run_unmapped(block, replace(plan, layout=replace(plan.layout, shape=block.shape)), job)
+    job = Job(max(count_workers(workers) // block_count, 1), on_report=log.add)
+    result = run_unmapped(block, replace(plan, layout=replace(plan.layout, shape=block.shape)), job)
+    if log.summaries:
+        listener(block_id, log.summaries)
+    return result
 
 
 def _given_whole(measures: list[da.Array]) -> list[object]:

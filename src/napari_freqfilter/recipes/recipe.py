@@ -16,15 +16,17 @@ from ..engine.boundaries import BOUNDARIES
 from ..engine.inputs import as_image, is_dask, warn_if_alpha_is_data
 from ..engine.job import Job, count_workers
 from ..engine.layout import Layout, check_axes
+from ..filters.algebra import Filter
 from ..filters.fields import flag, one_of
 from ..filters.grid import Array, Pixels
 from ..filters.step import Step
 from ..filters.text_files import read_text, write_text
 from ..filters.units import SpacingLike
 from . import file_format
+from .axis_order import in_array_order
+from .doubts import BlockWarner, run_and_warn
 from .outputs import OUTPUTS
 from .plan import Plan
-from .run import run
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -157,8 +159,20 @@ def active_steps(recipe: Recipe) -> tuple[Step, ...]:
 
 def plan_for(recipe: Recipe, layout: Layout, dtype: np.dtype) -> Plan:
     """Check a recipe against an array of one layout and type, and return what is to be done."""
-    steps = active_steps(recipe)
+    steps = [in_array_order(step, recipe.axes, len(layout.shape)) for step in active_steps(recipe)]
     return Plan.of(steps, layout, dtype, recipe.boundary, recipe.keep_mean, recipe.output)
+
+
+def step_indices(recipe: Recipe, plan: Plan) -> dict[int, int]:
+    """Return the index in the recipe of each stage of its plan that is not made of filters."""
+    indices = [
+        index
+        for index, step in enumerate(recipe.steps)
+        if index not in recipe.disabled and not isinstance(step, Filter)
+    ]
+    classes = {type(recipe.steps[index]) for index in indices}
+    stages = [number for number, stage in enumerate(plan.stages) if type(stage) in classes]
+    return dict(zip(stages, indices, strict=True))
 
 
 def changed_options(recipe: Recipe) -> dict[str, Any]:
@@ -178,13 +192,13 @@ def recipe_from_data(data: object) -> Recipe:
 
 
 def execute(image: Pixels, plan: Plan, workers: int | None) -> "Array | da.Array":
-    """Run a plan: lazily on a dask array, and at once on any other."""
+    """Run a plan: lazily on a dask array, and at once on any other. Doubts become warnings."""
     job = Job(count_workers(workers))
     if is_dask(image):
         from .lazy import run_lazily
 
-        return run_lazily(image, plan, workers)
-    return run(image, plan, job)
+        return run_lazily(image, plan, workers, BlockWarner())
+    return run_and_warn(image, plan, job)
 
 
 def _check_steps(steps: object) -> tuple[Step, ...]:

@@ -96,7 +96,7 @@ def for_each_batch(
 def _run_stages(batch: Batch, plan: Plan, context: Context, out: Array) -> None:
     current = batch.planes
     for number, stage in enumerate(plan.stages):
-        here = replace(context, job=context.job.part(number, len(plan.stages)))
+        here = replace(context, job=context.job.part(number, len(plan.stages)).for_stage(number))
         # The passes work in the target's memory, which is slow unless it is contiguous.
         is_last = number == len(plan.stages) - 1 and out.flags.c_contiguous
         target = out if is_last else np.empty(out.shape, out.dtype)

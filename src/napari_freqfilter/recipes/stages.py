@@ -11,6 +11,7 @@ from ..engine.findings import Finding
 from ..engine.job import Job
 from ..engine.layout import Layout
 from ..engine.planes import Context
+from ..engine.summaries import ReportLog
 from ..filters.algebra import Filter
 from ..filters.grid import Array
 from ..filters.step import Step
@@ -29,7 +30,8 @@ class Kept:
     array: Array
     #: The same planes. They gain their forward transform once a filter has been run on them.
     batches: list[Batch]
-    findings: Mapping[Step, Finding] = field(default_factory=dict)
+    #: What the stages so far have found, by their position in the plan.
+    findings: Mapping[int, Finding] = field(default_factory=dict)
 
 
 def settled_stages(plan: Plan) -> Prefix:
@@ -73,9 +75,7 @@ class Stages:
         stages = settled_stages(plan)
         done, kept = self.furthest(stages)
         for count in range(done, len(stages)):
-            kept = self._advance(
-                kept, stages[count], plan, job.part(count - done, len(stages) - done)
-            )
+            kept = self._advance(kept, count, plan, job.part(count - done, len(stages) - done))
             self._keep(stages[: count + 1], kept)
         return kept
 
@@ -85,15 +85,26 @@ class Stages:
             self._transform(kept, job)
         return run(self.values, replace(plan, stages=rest), job, kept.batches)
 
-    def _advance(self, kept: Kept, stage: Step, plan: Plan, job: Job) -> Kept:
+    def _advance(self, kept: Kept, number: int, plan: Plan, job: Job) -> Kept:
+        """Run one stage of a plan on what the stages before it gave."""
         found: list[Finding] = []
-        one, listening = replace(plan, stages=(stage,)), replace(job, on_finding=found.append)
+        log = ReportLog()
+        one = replace(plan, stages=(plan.stages[number],))
+        listening = replace(job, on_finding=found.append, on_report=log.add)
         array = run_unmapped(self.values, one, listening, kept.batches, is_final=False)
         batches = [
             Batch(self.layout.planes(array, index), batch.gaps, original=batch.planes)
             for index, batch in zip(self.layout.batches(), self.source.batches, strict=True)
         ]
-        return Kept(array, batches, {**kept.findings, stage: found[0]} if found else kept.findings)
+        findings = dict(kept.findings)
+        if found:
+            findings[number] = found[0]
+        for summary in log.summaries:
+            # What is drawn comes from the first plane or colour, but the words cover them all.
+            findings[number] = replace(
+                found[0], remark=str(summary), is_doubtful=summary.is_doubtful
+            )
+        return Kept(array, batches, findings)
 
     def _transform(self, kept: Kept, job: Job) -> None:
         batches, geometry = kept.batches, self.layout.geometry(self.boundary)

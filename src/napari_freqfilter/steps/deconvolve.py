@@ -35,9 +35,9 @@ class Deconvolve(AutomaticStep):
     Parameters
     ----------
     psf : array_like, float or tuple of float
-        An array, with one axis for each transformed axis and its centre at index ``n // 2``; it is
-        scaled to sum to 1. Or the full width at half maximum of a Gaussian, in `unit`: one number,
-        or a tuple with one for each transformed axis.
+        An array that has the transformed axes in the image's own order, and its centre at index
+        ``n // 2``; it is scaled to sum to 1. Or the full width at half maximum of a Gaussian, in
+        `unit`: one number, or like `spacing` a tuple with one for each of `axes`, in their order.
     method : {"wiener", "richardson-lucy"}
         One filter, or an iteration.
     strength : float

@@ -6,6 +6,7 @@ from ..analysis.periodogram import Periodogram, rounding_power
 from ..analysis.tapered import standardised
 from ..engine.findings import Finding
 from ..engine.planes import Context
+from ..engine.reports import Remark, Report
 from ..filters.algebra import Symmetry
 from ..filters.grid import Array, Geometry, Grid
 from ..filters.step import step
@@ -14,6 +15,11 @@ from .found import FLAT, as_mask, filter_once
 
 #: A ring is at least this share of its radius wide, and holds at least this many pixels' worth.
 _RING_WIDTH, _RING_BINS = 0.05, 12
+#: The result has a standard deviation of 1. Where the floats at its mean are this far apart,
+#: rounding adds an error of 2 % of that, and the step reports a doubt.
+_DOUBTFUL_SPACING = 1 / 16
+#: Where they are this far apart, the error is 14 % or more, and the step refuses.
+_REFUSED_SPACING = 0.5
 
 
 @step
@@ -24,6 +30,10 @@ class Whiten(Procedure):
     P is each plane's own |F|² per pixel, averaged in rings 5 % of their radius wide and
     interpolated between them, so the result has a standard deviation near 1. Whitening sharpens
     the peak of a correlation, and brings out faint fine detail, noise included.
+
+    Floats lie far apart at a large mean, and cannot hold such a result. In float32, the step warns
+    from a mean of 2¹⁹ (about 500,000), and refuses from 2²². Subtract the mean first, or convert
+    the image to float64.
 
     Examples
     --------
@@ -39,15 +49,15 @@ class Whiten(Procedure):
         return 10 * (2**geometry.ndim if geometry.zero_padded else 1)
 
     def _run(self, plane: Array, context: Context) -> Array:
-        listener = context.job.on_finding
+        job, name = context.job, type(self).__name__
         centred, scale = standardised(plane)
         if scale == 0:
-            if listener:
-                listener(Finding(str(FLAT)))
+            job.send_report(Report(name, (FLAT,)))
             return plane
         mean = plane.flat[0] + (centred.mean(dtype=float) - centred.flat[0]) * scale
+        doubts = _check_precision(float(mean), plane.dtype)
         centred -= centred.mean(dtype=float)
-        radii, power = _ring_means(Periodogram.of(centred, context.boundary, context.job.workers))
+        radii, power = _ring_means(Periodogram.of(centred, context.boundary, job.workers))
         # Where there is only rounding, there is nothing to bring out.
         log_gains = -0.5 * np.log(np.maximum(power, 1e4 * rounding_power(plane, scale)))
 
@@ -58,16 +68,40 @@ class Whiten(Procedure):
 
         result = filter_once(centred, GainOf(gain, Symmetry.EVEN), context)
         result += mean - result.mean(dtype=float)
-        if listener:
+
+        def details() -> Finding:
             transfer = GainOf(lambda grid: gain(grid, scale), Symmetry.EVEN)
             # This step takes the mean out first, and a mask does not. Against zeros the mean makes
             # edges, so the two would differ.
             fixed = (
                 None if context.boundary == "zero" else as_mask(transfer, plane, result, context)
             )
-            remark = f"The gains span a factor of {np.exp(np.ptp(log_gains)):.3g}."
-            listener(Finding(remark, transfer, fixed))
+            return Finding(transfer=transfer, fixed=fixed)
+
+        span = Remark("The gains span a factor of {:.3g}.", (float(np.exp(np.ptp(log_gains))),))
+        job.send_report(Report(name, (span, *doubts)), details)
         return result
+
+
+def _check_precision(mean: float, dtype: np.dtype) -> list[Remark]:
+    """Refuse a mean at which floats cannot hold the result, or doubt one where they barely can."""
+    with np.errstate(over="ignore"):  # Beyond the largest float, the spacing is infinite.
+        spacing = float(np.spacing(dtype.type(abs(mean))))
+    advice = "subtract the mean first"
+    if dtype == np.float32 and np.spacing(abs(mean)) < _DOUBTFUL_SPACING:
+        advice += ", or convert the image to float64"
+    if spacing >= _REFUSED_SPACING:
+        raise ValueError(
+            f"Whiten keeps the mean and gives a standard deviation of 1, but at this plane's mean "
+            f"of {mean:.3g}, {dtype} values are {spacing:.3g} apart; {advice}."
+        )
+    if spacing < _DOUBTFUL_SPACING:
+        return []
+    template = (
+        f"At a mean of {{:.3g}}, {dtype} rounds the result to steps of {{:.3g}} of its standard "
+        f"deviation; {advice}."
+    )
+    return [Remark(template, (mean, spacing), is_doubt=True)]
 
 
 def _ring_means(seen: Periodogram) -> tuple[Array, Array]:

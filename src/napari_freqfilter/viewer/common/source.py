@@ -13,6 +13,7 @@ from pint import Unit
 from ...engine.layout import Layout
 from ...filters.grid import Array, Shear
 from ...filters.units import Spacing, micrometres_in
+from ...recipes.axis_order import in_array_order
 from ...recipes.recipe import Recipe
 from .arrays import pixels_of
 
@@ -198,6 +199,9 @@ class Source:
     def with_axes(self, recipe: Recipe, axes: tuple[int, ...]) -> Recipe:
         """Return the recipe that transforms these axes, in the viewer and outside it alike."""
         shape = tuple(self.data.shape)
+        # The new axes are ascending, so a PSF's widths must leave the order of the old ones.
+        steps = tuple(in_array_order(step, recipe.axes, len(shape)) for step in recipe.steps)
+        recipe = replace(recipe, steps=steps)
         if tuple(axes) == Layout.of(shape).axes == self.layout().axes:
             return replace(recipe, axes=None)
         # Counted from the end, so that the recipe suits a stack with more axes too.

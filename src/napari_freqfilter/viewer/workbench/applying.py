@@ -6,9 +6,11 @@ from weakref import WeakSet
 from napari.layers import Image
 
 from ...engine.job import Job
+from ...recipes.recipe import Recipe
 from ..common.naming import shorten
 from ..common.source import Source
 from ..common.tool import Tool
+from .report_lines import WARNING_SIGN, ReportLine, result_lines
 from .results import Result
 from .state import State
 
@@ -16,16 +18,26 @@ _LAZY = (
     "The lazy result starts hidden, as napari waits while it computes what it shows. "
     "To write it to disk, save the recipe and run the freqfilter command."
 )
+_DOUBTFUL = f"{WARNING_SIGN} The result is doubtful; see the warning above."
 
 
 class Applier:
-    """Its messages have the topic "apply"."""
+    """Runs the recipe on whole layers in the background. Its messages have the topic "apply"."""
 
     def __init__(self, tool: Tool, state: State) -> None:
         self._tool, self._state = tool, state
         #: Results that are hidden only so that the source pane goes on showing the source.
         self._withheld: WeakSet[Image] = WeakSet()
+        self._report: list[ReportLine] = []
+        #: The recipe and the source's id at the last Apply. The report is shown while they last.
+        self._reported_for: tuple[Recipe, int] | None = None
         tool.closed.connect(self._show_withheld)
+
+    @property
+    def report(self) -> list[ReportLine]:
+        """What the automatic steps said at the last Apply, unless it is out of date."""
+        is_current = self._reported_for == (self._state.recipe, id(self._tool.layer))
+        return self._report if is_current else []
 
     @property
     def is_busy(self) -> bool:
@@ -41,6 +53,7 @@ class Applier:
             tool.changed.emit()
 
         tool.messages.clear("apply")
+        self._report, self._reported_for = [], (recipe, id(tool.layer))
         sources = []
         for layer in layers:
             try:
@@ -55,6 +68,10 @@ class Applier:
             return [Result.compute(s, recipe, job.part(n, len(sources))) for n, s in parts]
 
         def add(results: list[Result]) -> None:
+            if tool.tasks.wake is None:  # No widget is open to show the doubts.
+                for result in results:
+                    result.warn_of_doubts()
+            self._report = result_lines(results)
             tool.tasks.in_turns("add", self._add(results, done))
 
         tool.tasks.submit("apply", compute, add, failed)
@@ -79,13 +96,18 @@ class Applier:
         if were_several and added:
             layers.selection = [layer for layer in added if layer in layers]
         tool.refresh()
+        sentences = []
         if not added:
-            tool.messages.say("apply", "The source was deleted, so no result was added.")
+            sentences.append("The source was deleted, so no result was added.")
         elif any(result.is_costly_to_show for result in results):
-            tool.messages.say("apply", _LAZY)
+            sentences.append(_LAZY)
         elif has_panes:
             what = f"“{shorten(added[0].name, 40)}”" if len(added) == 1 else f"{len(added)} layers"
-            tool.messages.say("apply", f"Added {what}, hidden until this widget closes.")
+            sentences.append(f"Added {what}, hidden until this widget closes.")
+        if any(line.is_doubtful for line in self.report):
+            # The report may be scrolled out of sight, but this message is always in view.
+            sentences.append(_DOUBTFUL)
+        tool.messages.say("apply", "\n".join(sentences))
         done(added)
 
     def _toggled(self) -> None:

@@ -13,7 +13,7 @@ from ...engine.job import Job
 from ...filters.grid import Array
 from ...filters.step import Step
 from ...recipes.plan import Plan
-from ...recipes.recipe import Recipe
+from ...recipes.recipe import Recipe, step_indices
 from ...recipes.stages import settled_stages
 from ...recipes.stand_in import Cuts
 from ..common.contrast import Limits, Tones, symmetric_limits
@@ -95,7 +95,14 @@ class Frame:
     after_tones: Tones
     removed: tuple[Tile, Limits] | None
     spectrum_after: list[Array] | None
-    findings: Mapping[Step, Finding]
+    #: What the steps found, by their index in the recipe. A step may appear in it twice.
+    findings_by_index: Mapping[int, Finding]
+
+    @property
+    def findings(self) -> Mapping[Step, Finding]:
+        """The same findings by step, for what is drawn on the spectrum and in the plot."""
+        steps = self.order.recipe.steps
+        return {steps[index]: finding for index, finding in self.findings_by_index.items()}
 
     @property
     def is_draft(self) -> bool:
@@ -168,5 +175,7 @@ def _removed(before: Array, after: Tile, rgb: bool) -> tuple[Tile, Limits]:
     return replace(after, pixels=difference), symmetric_limits(difference)
 
 
-def _findings(order: Order) -> Mapping[Step, Finding]:
-    return order.block.stages.furthest(settled_stages(order.plan))[1].findings
+def _findings(order: Order) -> Mapping[int, Finding]:
+    _, kept = order.block.stages.furthest(settled_stages(order.plan))
+    indices = step_indices(order.recipe, order.plan)
+    return {indices[stage]: finding for stage, finding in kept.findings.items()}

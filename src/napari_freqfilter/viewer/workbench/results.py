@@ -10,8 +10,10 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from ...engine.job import Job, count_workers
+from ...engine.summaries import ReportLog, Summary
 from ...filters.step import Step
 from ...filters.units import spell_spacing
+from ...recipes.doubts import warn_of_doubts
 from ...recipes.plan import Plan
 from ...recipes.recipe import (
     Recipe,
@@ -49,6 +51,17 @@ class Result:
     metadata: dict[str, Any]
     #: Showing a plane would compute far more than a plane, and napari does that on the GUI thread.
     is_costly_to_show: bool
+    #: What the automatic steps said: of every plane, or for a lazy result, of the part in view.
+    summaries: tuple[Summary, ...]
+
+    @property
+    def is_lazy(self) -> bool:
+        return not isinstance(self.data, np.ndarray)
+
+    def warn_of_doubts(self) -> None:
+        """Give a Python warning for each doubtful step. A lazy result warns as it is computed."""
+        if not self.is_lazy:
+            warn_of_doubts(self.summaries)
 
     @staticmethod
     def plan(source: Source, recipe: Recipe) -> Plan:
@@ -60,6 +73,8 @@ class Result:
         """Do the work; for a dask, Zarr or multiscale layer, only as much as contrast needs."""
         recipe = source.explicit(recipe)
         plan, costly = cls.plan(source, recipe), False
+        log = ReportLog()
+        job = replace(job, on_report=log.add)
         if isinstance(source.data, np.ndarray) and not source.layer.multiscale:
             before, after = source.data, run(source.data, plan, job)
             data = after
@@ -75,10 +90,12 @@ class Result:
             after = run(before, replace(plan, layout=region.layout(axes)), job)
             more_than_shown = math.prod(source.shape) > max(math.prod(region.shape), 2**24)
             costly = region.is_cropped or (plan.output.needs_extremes and more_than_shown)
+        # Like the argument `spacing`, the stored pixel size follows the order of the recipe's axes.
+        given_axes = tuple(axis % len(plan.layout.shape) for axis in recipe.axes or ())
         metadata = {
             "role": "result",
             "recipe": recipe_to_data(recipe),
-            "spacing": spell_spacing(plan.layout.spacing),
+            "spacing": spell_spacing(source.spacing(given_axes or plan.layout.axes)),
             "source": source.layer.name,
         }
         if origin := Origin.of(source.layer):
@@ -86,7 +103,7 @@ class Result:
         if plan.layout.shear:
             metadata["shear"] = list(map(list, plan.layout.shear))
         tones = (Tones.of(array, source.rgb) for array in (after, before))
-        return cls(source, recipe, data, next(tones), next(tones), metadata, costly)
+        return cls(source, recipe, data, next(tones), next(tones), metadata, costly, log.summaries)
 
     def add_to(
         self,
@@ -173,6 +190,12 @@ def add_filtered(
     napari.layers.Image
         The result. ``metadata["freqfilter"]["recipe"]`` holds its recipe as JSON data.
 
+    Warns
+    -----
+    UserWarning
+        Once for each automatic step, such as `Denoise`, that has a reason to distrust its result.
+        A lazy result warns when it is computed.
+
     Examples
     --------
     >>> import numpy as np
@@ -194,4 +217,6 @@ def add_filtered(
     if not isinstance(recipe, Recipe):
         recipe = source.with_axes(Recipe(recipe), source.plane_axes)
     recipe = Recipe(recipe.steps, **{**changed_options(recipe), **options})
-    return Result.compute(source, recipe, Job(count_workers(workers))).add_to(viewer, name=name)
+    result = Result.compute(source, recipe, Job(count_workers(workers)))
+    result.warn_of_doubts()
+    return result.add_to(viewer, name=name)

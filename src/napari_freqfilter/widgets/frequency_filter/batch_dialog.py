@@ -52,7 +52,7 @@ class BatchDialog(QDialog):
         )
         self.start = button("Start", "Filter every image with the widget's recipe.", self._start)
         self.log = QPlainTextEdit(readOnly=True)
-        self.log.setToolTip("A line for each file.")
+        self.log.setToolTip("A line for each file, and under it one for each automatic step.")
         self.note = Note()
         self.progress = Progress(session.tasks, {"batch": "Filtering"})
         self.progress.on_cancel = lambda _: self._end("Cancelled. The finished files stay.")
@@ -90,13 +90,15 @@ class BatchDialog(QDialog):
 
     def _run(self, batch: Batch, folder: str, output: str, ending: str, job: Job) -> str:
         pairs = pair_up([folder], f"{output}/")
-        failed = 0
+        failed = doubtful = 0
         for outcome in batch.run(_ending_in(pairs, ending) if ending else pairs, job):
             failed += outcome.error is not None
-            self._lines.put(_line(outcome))
-        return (
-            f"Wrote {count_text(len(pairs) - failed, 'file')}{f'; {failed} failed' * bool(failed)}."
-        )
+            doubtful += outcome.is_doubtful
+            self._lines.put("\n".join([_line(outcome), *outcome.report_lines]))
+        message = f"Wrote {count_text(len(pairs) - failed, 'file')}"
+        if doubtful:
+            message += f", {doubtful} with a warning"
+        return f"{message}; {failed} failed." if failed else f"{message}."
 
     def _show_lines(self) -> None:
         while not self._lines.empty():

@@ -1,5 +1,6 @@
 """The recipe's steps: the list, the selected step's controls, and its tools."""
 
+from collections.abc import Container
 from dataclasses import replace
 from functools import partial
 
@@ -9,14 +10,22 @@ from qtpy.QtWidgets import QListWidget, QListWidgetItem, QMenu, QPushButton, QWi
 from ...filters.fields import Positions
 from ...filters.mask import Mask
 from ...filters.step import Step, kinds_of
+from ...recipes.axis_order import in_array_order, in_order_of_axes
 from ...viewer.common.catalogue import catalogue
 from ...viewer.common.naming import describe
 from ...viewer.workbench import edits
+from ...viewer.workbench.report_lines import (
+    WARNING_SIGN,
+    ReportLine,
+    current_findings,
+    preview_lines,
+)
 from ...viewer.workbench.session import Session
-from ..common.parts import Note, button, column, fill, row
+from ..common.parts import button, column, fill, row
 from ..fields.position_table import PositionTable
 from ..fields.scope import Scope
 from ..fields.step_editor import StepEditor
+from .report_notes import ReportNote, ReportNotes
 
 _MOST_ROWS_SHOWN = 4
 
@@ -45,10 +54,13 @@ class StepList(QWidget):
         self.redo = button("Redo", "Go forward again (Ctrl+Shift+Z).", state.redo)
 
         self.editor = StepEditor()
-        self.editor.changed.connect(self._edit)
+        self.editor.changed.connect(self._edit_in_array_order)
         self._edited: Scope | None = None
         self._fixed: Step | None = None
-        self.remark = Note()
+        #: What the selected step says of the preview.
+        self.remark = ReportNote()
+        #: The doubts of the other steps, and then what all steps said at the last Apply.
+        self.reports = ReportNotes()
         self.fix = button("Use for all planes", "Treat every plane as this one was.", self._fix)
 
         painter = session.painter
@@ -69,7 +81,7 @@ class StepList(QWidget):
             self.paint, self.draw, self.finish, self.each_plane, self.invert, self.fix
         )
         top = row(*buttons, stretch=(3, 3, 1, 1))
-        fill(self, column(self.list, top, self.editor, self.remark, self._tools))
+        fill(self, column(self.list, top, self.editor, self.remark, self._tools, self.reports))
 
     def follow(self) -> None:
         """Show the workbench's state."""
@@ -78,10 +90,9 @@ class StepList(QWidget):
         self.list.blockSignals(True)
         while self.list.count() > len(recipe.steps):
             self.list.takeItem(self.list.count() - 1)
-        for index, each in enumerate(recipe.steps):
+        for index in range(len(recipe.steps)):
             if index == self.list.count():
                 self.list.addItem(QListWidgetItem())
-            self.list.item(index).setText(describe(each))
             is_off = index in recipe.disabled
             self.list.item(index).setCheckState(
                 Qt.CheckState.Unchecked if is_off else Qt.CheckState.Checked
@@ -95,7 +106,9 @@ class StepList(QWidget):
         self.up.enabled = state.selected > 0
         self.down.enabled = state.selected < len(recipe.steps) - 1
         self.undo.enabled, self.redo.enabled = bool(state.history.past), bool(state.history.future)
-        scope = Scope(session, state.geometry, session.length_unit, step, session.peaks)
+        # The controls name a PSF's widths by the array's axes, whatever the recipe's order.
+        shown = step and in_array_order(step, recipe.axes, self._source_ndim)
+        scope = Scope(session, state.geometry, session.length_unit, shown, session.peaks)
         # Only on a change, or a preview that arrives would wipe what is being typed.
         if scope != self._edited:
             self._edited = scope
@@ -116,10 +129,18 @@ class StepList(QWidget):
         self.show_finding()
 
     def show_finding(self) -> None:
-        """Say what the selected step found on the plane on screen, if it measures the image."""
-        step = self._state.step
-        finding = None if step is None else self._session.drawing.findings.get(step)
-        self.remark.say(finding.remark if finding else self._session.lattice_read_out)
+        """Say what the selected step found on the plane on screen, and what any step doubts."""
+        session, state, step = self._session, self._state, self._state.step
+        findings = current_findings(session.drawing.previewer.frame, state.recipe)
+        if finding := findings.get(state.selected):
+            self.remark.show_line(ReportLine(finding.remark, finding.is_doubtful))
+        else:
+            self.remark.show_line(ReportLine(session.lattice_read_out or ""))
+        lines = preview_lines(findings, state.recipe)
+        doubts = {index: line for index, line in lines.items() if line.is_doubtful}
+        of_others = [line for index, line in doubts.items() if index != state.selected]
+        self.reports.show_lines([*of_others, *session.applier.report])
+        self._label_steps(doubts)
         self._fixed = finding.fixed if finding and finding.fixed != step else None
         self.fix.native.setHidden(self._fixed is None)
         tools = self._tools.findChildren(QPushButton)
@@ -129,6 +150,19 @@ class StepList(QWidget):
         for control in self.editor.controls.values():
             if isinstance(control, PositionTable):
                 control.follow()
+
+    def _label_steps(self, doubtful: Container[int]) -> None:
+        """Name the steps in the list, and mark those that doubt the preview."""
+        self.list.blockSignals(True)
+        for index, step in enumerate(self._state.recipe.steps[: self.list.count()]):
+            sign = f"{WARNING_SIGN} " if index in doubtful else ""
+            self.list.item(index).setText(sign + describe(step))
+        self.list.blockSignals(False)
+
+    @property
+    def _source_ndim(self) -> int:
+        """The number of axes of the source's array; with no source, the most that a plane has."""
+        return self._state.source.data.ndim if self._state.source else 3
 
     def _add(self, step: Step) -> None:
         self._state.add_step(self._state.suited(step))
@@ -149,6 +183,9 @@ class StepList(QWidget):
         selected = self._state.selected
         # A slider's many small moves are one undo; anything else is one each.
         self._state.set_step(selected, step, (selected, field) if self.editor.is_sliding else None)
+
+    def _edit_in_array_order(self, step: Step, field: str) -> None:
+        self._edit(in_order_of_axes(step, self._state.recipe.axes, self._source_ndim), field)
 
     def _invert(self) -> None:
         if (step := self._state.step) is None:

@@ -1,0 +1,76 @@
+"""Turn the doubts of automatic steps into Python warnings: one for each step and call."""
+
+import sys
+import threading
+import uuid
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..engine.call_site import CallSite, warn_caller
+from ..engine.job import Job
+from ..engine.summaries import ReportLog, Summary, lines_of
+from ..filters.grid import Array, Pixels
+from .plan import Plan
+from .run import Batch, run
+
+_OF_ONE_BLOCK = "This is from one block of a lazy result; other doubtful blocks may not warn again."
+
+#: The calls and stages that this process has warned of. They are kept here because a cluster's
+#: worker gets a new copy of a `BlockWarner` with each task.
+_warned: set[tuple[str, int]] = set()
+_warned_lock = threading.Lock()
+
+
+def run_and_warn(
+    image: Pixels, plan: Plan, job: Job, prepared: Sequence[Batch] | None = None
+) -> Array:
+    """Return what `run` does, after a warning for each step that doubts its result."""
+    log = ReportLog()
+    result = run(image, plan, replace(job, on_report=log.add), prepared)
+    warn_of_doubts(log.summaries)
+    return result
+
+
+def warn_of_doubts(summaries: Sequence[Summary]) -> None:
+    """Warn, at the line that called into this package, of each step that doubts its result."""
+    for summary, line in zip(summaries, lines_of(summaries), strict=True):
+        if summary.is_doubtful:
+            warn_caller(line)
+
+
+class BlockWarner:
+    """Warns of doubts as the blocks of a dask result are computed, at the line that made it.
+
+    Only a step's first doubtful block warns in each process, or a long stack would flood the log.
+    """
+
+    def __init__(self) -> None:
+        self._site, self._call_id = CallSite.current(), uuid.uuid4().hex
+
+    def __dask_tokenize__(self) -> object:
+        # Warnings change no pixel, so equal calls still give arrays of the same name.
+        return type(self).__name__
+
+    def __call__(self, block_id: tuple[int, ...], summaries: Sequence[Summary]) -> None:
+        for summary, line in zip(summaries, lines_of(summaries), strict=True):
+            key = self._call_id, summary.stage
+            with _warned_lock:
+                if summary.is_doubtful and key not in _warned:
+                    self._warn(f"{line} {_OF_ONE_BLOCK}")
+                    _warned.add(key)  # Not reached if warnings are errors: a retry fails too.
+
+    def _warn(self, message: str) -> None:
+        if _is_on_cluster():
+            # A plain warning would stay in the worker's log. This one reaches the client too.
+            sys.modules["distributed"].warn(message)
+        else:
+            self._site.warn(message)
+
+
+def _is_on_cluster() -> bool:
+    """Tell whether this thread is running a task for a worker of dask.distributed."""
+    try:
+        sys.modules["distributed"].get_worker()
+    except (KeyError, ValueError):
+        return False
+    return True
