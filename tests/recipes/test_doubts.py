@@ -74,6 +74,14 @@ def test_a_lazy_result_warns_once_when_a_doubtful_block_is_computed(recwarn, out
     assert lazy.name == ff.apply(image, ff.Denoise(), output=output).name
 
 
+def test_a_lazy_result_can_be_filtered_again():
+    """For "stretch", the graph of the first result is copied, with its block ids and listener."""
+    image = planes_at(1, 2, 5)
+    first = ff.apply(da.from_array(image, (1, 32, 32)), ff.Denoise())
+    second = ff.apply(first[::-1], ff.Denoise(), output="stretch")
+    np.testing.assert_allclose(second.compute(), planes_at(1, 0.25, 0))
+
+
 def test_a_warning_that_is_an_error_stops_every_attempt_to_compute():
     lazy = ff.apply(da.from_array(planes_at(101)), ff.Denoise())
     with warnings.catch_warnings():

@@ -9,7 +9,9 @@ import dask.array as da
 import numpy as np
 
 from ..engine.job import Job, count_workers
+from ..engine.reports import Report
 from ..engine.summaries import ReportLog, Summary
+from ..filters.algebra import Filter
 from ..filters.grid import Array
 from .lazy_limits import goes_in_passes
 from .lazy_passes import unmapped_in_passes
@@ -40,7 +42,10 @@ def run_lazily(
             values = unmapped_in_passes(source, plan)
             return values, source.rechunk(values.chunks) if plan.layout.has_alpha else values
         source = source.rechunk(_whole_planes(source.chunks, plan))
-        work = partial(_filter_block, plan, workers, source.npartitions, listener)
+        work = partial(_filter_block, plan, workers, source.npartitions)
+        # Filters have nothing to report, and a task that is told its block's id costs dask more.
+        if not all(isinstance(stage, Filter) for stage in plan.stages):
+            work = partial(_filter_and_report, work, listener)
         meta = np.empty((0,) * source.ndim, plan.float_dtype)
         return source.map_blocks(work, meta=meta, dtype=meta.dtype), source
 
@@ -90,14 +95,19 @@ def _filter_block(
     plan: Plan,
     workers: int | None,
     block_count: int,
-    listener: BlockListener,
     block: Array,
-    block_id: BlockId = (),
+    on_report: Callable[[Report], None] | None = None,
+) -> Array:
+    # dask runs the blocks side by side, so a block gets only the threads that are left over.
+    job = Job(max(count_workers(workers) // block_count, 1), on_report=on_report)
+    return run_unmapped(block, replace(plan, layout=replace(plan.layout, shape=block.shape)), job)
+
+
+def _filter_and_report(
+    work: Callable[..., Array], listener: BlockListener, block: Array, block_id: BlockId = ()
 ) -> Array:
     log = ReportLog()
-    # dask runs the blocks side by side, so a block gets only the threads that are left over.
-    job = Job(max(count_workers(workers) // block_count, 1), on_report=log.add)
-    result = run_unmapped(block, replace(plan, layout=replace(plan.layout, shape=block.shape)), job)
+    result = work(block, on_report=log.add)
     if log.summaries:
         listener(block_id, log.summaries)
     return result
