@@ -52,12 +52,7 @@ class AutomaticStep(Procedure):
 
         doubts = check_level(usable.plane, restored.plane, usable.gaps, restored.explained_shift)
         remarks = (*restored.remarks, *_remarks_on(usable, plane.size), *doubts)
-        report = Report(type(self).__name__, remarks)
-        if job.on_report:
-            job.on_report(report)
-        if job.on_finding:
-            details = restored.details()
-            job.on_finding(replace(details, remark=str(report), is_doubtful=report.is_doubtful))
+        job.send_report(Report(type(self).__name__, remarks), restored.details)
         return result
 
 
