@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 
 from .algebra import Filter, Symmetry
-from .fields import FrequencyUnit, Order, Profile, Size, Vector
+from .fields import Flag, FrequencyUnit, Order, Profile, Size, Vector
 from .grid import Array, Geometry, Grid, along
 from .profiles import falloff, precision_for, reach_squared
 from .step import step
@@ -28,7 +28,7 @@ class Lattice(Filter):
 
     H = L(D; radius), where D is the distance to the nearest spot, and wraps around at Nyquist.
     ``1 - Lattice(...)`` removes the lattice, and the mean with it. Within about 1 / (2π·radius)
-    pixels of the edges, the lattice fades, since it does not go on beyond them.
+    pixels of the borders and of gaps, the lattice fades, unless `to_borders` is set.
 
     Parameters
     ----------
@@ -43,6 +43,10 @@ class Lattice(Filter):
         n, the steepness of a Butterworth or cosine edge. It may be fractional.
     unit : str
         A frequency ("cycles/px", "1/nm"), or "bins".
+    to_borders : bool
+        Keep the lattice's contrast up to the borders and beside gaps, by averaging over the
+        measured cells alone. The `boundary` then has no effect on this filter, and a spot is at
+        least half a bin in radius. `gain` is the H that holds away from the borders.
 
     See Also
     --------
@@ -62,6 +66,7 @@ class Lattice(Filter):
     _: KW_ONLY
     order: Order = 2
     unit: FrequencyUnit = "cycles/px"
+    to_borders: Annotated[bool, Flag("Keep the contrast up to the borders and gaps.")] = False
 
     _symmetry = Symmetry.POINT
 

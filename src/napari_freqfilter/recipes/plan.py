@@ -1,11 +1,8 @@
 """A recipe, checked against one image and ready to run."""
 
-import itertools
 import math
-import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -16,6 +13,7 @@ from ..filters.algebra import Filter, Symmetry, symmetry_of
 from ..filters.grid import Geometry
 from ..filters.step import Step, check_step
 from ..steps.base import Procedure, working_planes
+from ..steps.lattice_to_borders import LatticeToBorders, goes_to_borders, with_filters_multiplied
 from .outputs import OutputMap
 
 
@@ -23,7 +21,8 @@ from .outputs import OutputMap
 class Plan:
     """What is done to an array of one shape and type."""
 
-    #: The steps, with neighbouring filters multiplied into one.
+    #: The steps, with neighbouring filters multiplied into one. A lattice that keeps its contrast
+    #: up to the borders takes more than one transform, and is a `LatticeToBorders` here.
     stages: tuple[Step, ...]
     layout: Layout
     boundary: str
@@ -48,10 +47,10 @@ class Plan:
                     f"{type(step).__name__} needs a real image, not {dtype}; "
                     "give it the real part or the magnitude."
                 )
-        stages: list[Step] = []
-        for are_filters, group in itertools.groupby(steps, lambda step: isinstance(step, Filter)):
-            run = list(group)
-            stages += [reduce(operator.mul, run)] if are_filters else run
+        stages = with_filters_multiplied(steps)
+        for index, stage in enumerate(stages):
+            if isinstance(stage, Filter) and goes_to_borders(stage):
+                stages[index] = LatticeToBorders(stage, layout.geometry(boundary))
         return cls(tuple(stages), layout, boundary, keep_mean, OutputMap.of(output, dtype, steps))
 
     @property

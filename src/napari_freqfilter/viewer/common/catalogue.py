@@ -49,7 +49,7 @@ _PRESETS: list[Step | tuple[str, Step]] = [
     NotchPass([], 0.01, "gaussian"),
     StripeReject(0, 0.004, 0.02),
     WedgeReject(0, 4, 0.02),
-    Lattice((0, 0.1), (0.1, 0), 0.01),
+    Lattice((0, 0.1), (0.1, 0), 0.01, to_borders=True),
     Mask([[1]]),
     PeriodicNoise(),
     Destripe(),
