@@ -76,6 +76,53 @@ def test_a_real_crystal_and_its_superlattice(shared):
     indices = peaks @ np.linalg.inv(ff.find_lattice(image))
     assert abs(indices - np.rint(indices)).max() < 0.05
     assert np.rint(abs(indices[:2])).tolist() == [[0, 2], [4, 0]]
+    basic = ff.find_lattice(image, superlattice=False) @ np.linalg.inv(ff.find_lattice(image))
+    assert_close(basic, [[2, -1], [2, 1]], 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("terms", "cell"),
+    [
+        ([(2, 0, 5), (0, 2, 5), (2, 2, 3), (1, 0, 0.3), (1, 1, 0.3)], [[2, 0], [0, 2]]),
+        ([(1, 1, 5), (1, -1, 4), (2, 0, 2), (1, 0, 1)], [[1, 1], [1, -1]]),
+        ([(3, 0, 5), (0, 1, 4), (3, 1, 2), (1, 0, 0.5), (2, 1, 0.4)], [[3, 0], [0, 1]]),
+        (
+            [(0, 2, 5), (4, 0, 4), (2, 1, 4), (2, -1, 3), (1, 2, 0.3), (1, 1, 0.3)],
+            [[2, 1], [2, -1]],
+        ),
+    ],
+    ids=["2 by 2", "centred", "3 by 1", "first order not the strongest"],
+)
+def test_the_basic_cell_leaves_out_a_faint_superlattice(terms, cell, rng):
+    image = waves(*terms) + rng.normal(0, 0.2, SHAPE)
+    assert_same_lattice(ff.find_lattice(image), A, B)
+    assert_same_lattice(ff.find_lattice(image, superlattice=False), *(cell @ np.array([A, B])))
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        [(1, 0, 1), (0, 1, 1)],
+        [(2, 0, 1), (3, 0, 1), (0, 2, 1), (0, 3, 1)],
+        [(1, 0, 5), (2, 0, 4), (3, 0, 3), (0, 1, 0.3)],
+        [(1, 0, 5), (2, 0, 4), (0, 1, 0.4), (0, 2, 0.6), (0, 3, 0.3)],
+        [(1, 1, 5), (1, -1, 5), (2, 0, 3), (0, 2, 3), (1, 0, 2), (0, 1, 2)],
+        [
+            (2, 0, 5),
+            (0, 2, 5),
+            *((h, k, 1.5) for h, k in [(1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (1, 2)]),
+        ],
+    ],
+    ids=["plain", "no first order", "one row", "a faint direction", "two kinds of atom", "many"],
+)
+def test_weak_first_order_spots_are_no_superlattice(terms, rng):
+    image = waves(*terms) + rng.normal(0, 0.2, SHAPE)
+    assert_same_lattice(ff.find_lattice(image, superlattice=False), A, B)
+
+
+def test_superlattice_is_true_or_false():
+    with pytest.raises(TypeError, match="superlattice"):
+        ff.find_lattice(np.eye(8), superlattice="no")
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 from napari.layers import Image
 
-from ...analysis.periodic.lattice import Basis, lattice_in
+from ...analysis.periodic.lattice import FoundLattice, fit_lattice, lattice_peaks
 from ...analysis.periodic.peaks import SENSITIVITY, Peak, peaks_in, snap_to_peak
 from ...analysis.stripes.direction import find_stripe_angle
 from ...engine.job import Job
@@ -30,6 +30,7 @@ from ..common.source import Source, role_of
 from ..common.tool import Tool
 from .block import Survey
 from .edits import field_of, notch_radius, position_in, spliced, without_marks
+from .lattices import Cell, cell_of, lattice_step, moved_to, what_was_found, why_no_lattice
 from .preview import Previewer
 from .state import State
 
@@ -50,6 +51,8 @@ class Finder:
         self.marked: Image | None = None
         self._clicks = itertools.count()
         self._last_click: tuple[str, Recipe | None] = ("", None)
+        #: What the last search for a lattice found on this layer.
+        self._lattice: FoundLattice | None = None
 
     def mark_peak(self, frequency: Array, reach: float) -> None:
         """Mark the strongest peak within `reach` cycles/px of a click."""
@@ -153,26 +156,55 @@ class Finder:
         )
 
     def find_lattice(self) -> None:
-        """Keep the lattice that the peaks form."""
+        """Keep the lattice that the peaks form; of a superlattice, keep the basic cell."""
+
+        def search(survey: Survey, job: Job) -> tuple[list[Peak], FoundLattice | None]:
+            plane = survey.plane
+            if survey.gaps is not None:
+                plane = np.ma.masked_array(plane, survey.gaps)
+            peaks = lattice_peaks(plane, Layout.of(plane.shape), job)
+            return peaks, fit_lattice(peaks, plane.shape)
+
+        def done(outcome: tuple[list[Peak], FoundLattice | None]) -> None:
+            peaks, self._lattice = outcome
+            if self._lattice is None:
+                self._say(why_no_lattice(peaks))
+            else:
+                self._keep_basic_cell(self._lattice)
+
+        self._search("find", search, done)
+
+    @property
+    def other_cell(self) -> Cell | None:
+        """What `switch_cell` would switch to; None unless the selected step has a found cell."""
+        found, state = self._lattice, self._state
+        if found is None or found.cell_count == 1 or not state.is_by_plane:
+            return None
+        if (cell := cell_of(state.step, found, state.geometry)) is None:
+            return None
+        return "superlattice" if cell == "basic" else "basic"
+
+    def switch_cell(self) -> None:
+        """Switch the selected lattice from the basic cell to the superlattice, or back."""
+        found, cell, state = self._lattice, self.other_cell, self._state
+        if found is not None and cell is not None and isinstance(state.step, Lattice):
+            state.set_step(state.selected, moved_to(state.step, found, cell, state))
+            self._say(what_was_found(found, cell))
+
+    def forget_lattice(self) -> None:
+        """Drop the lattice that was found, because it belongs to the last layer."""
+        self._lattice = None
+
+    def _keep_basic_cell(self, found: FoundLattice) -> None:
         state = self._state
 
-        def found(basis: Basis | None) -> None:
-            if basis is None:
-                self._say("No lattice stands out. To place one by hand, add a Lattice step.")
-                return
+        def moved(step: Step) -> Step:
+            assert isinstance(step, Lattice)
+            return replace(moved_to(step, found, "basic", state), to_borders=True)
 
-            def moved(step: Step) -> Step:
-                a, b = (position_in(unit_of(step), vector, state.geometry) for vector in basis)
-                assert isinstance(step, Lattice)
-                return replace(step, a=a, b=b)
-
-            radius = min(notch_radius(state.geometry), float(f"{np.hypot(*basis[0]) / 6:.2g}"))
-            self._put(lambda s: isinstance(s, Lattice), Lattice(*basis, radius), moved)
-
-        def search(survey: Survey, job: Job) -> Basis | None:
-            return lattice_in(survey.plane, Layout.of(survey.plane.shape), job)
-
-        self._search("find", search, found)
+        new = lattice_step(found, "basic", state.geometry)
+        if self._put(lambda step: isinstance(step, Lattice), new, moved):
+            self._say(what_was_found(found, "basic"))
 
     def denoise(self) -> None:
         """Add a `Denoise`, or select the one that there is."""
@@ -198,8 +230,11 @@ class Finder:
         change: Callable[[Step], Step],
         *,
         first: bool = False,
-    ) -> None:
-        """Change the selected step if it suits, or else the last that does, or add `new`."""
+    ) -> bool:
+        """Change the selected step if it suits, or else the last that does, or add `new`.
+
+        Return whether that worked. If it did not, the message says why.
+        """
         state = self._state
         found = [i for i, step in enumerate(state.recipe.steps) if suits(step)]
         try:
@@ -211,6 +246,8 @@ class Finder:
                 state.add_step(change(state.suited(new)), first=first)
         except ValueError as error:
             self._say(error)
+            return False
+        return True
 
     def _search(
         self,

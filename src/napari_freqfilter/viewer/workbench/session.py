@@ -120,5 +120,6 @@ class Session(Tool):
 
     def _forget(self) -> None:
         self.tasks.cancel("find")
+        self.finder.forget_lattice()
         self.messages.clear("preview", "found", "open")
         self.drawing.forget()

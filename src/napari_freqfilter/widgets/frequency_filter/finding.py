@@ -35,6 +35,9 @@ class FindButtons(Form):
         self.lattice = button(
             "Find lattice", "Measure a crystal's lattice, and keep its spots.", finder.find_lattice
         )
+        self.cell = button(
+            "", "Switch between the basic cell and the superlattice.", finder.switch_cell
+        )
         self.horizontal, self.vertical = (
             button(name, f"Take out {name.lower()} stripes.", partial(self._destripe, name))
             for name in ("Horizontal", "Vertical")
@@ -46,6 +49,7 @@ class FindButtons(Form):
         self.sensitivity.refused.connect(session.messages.teller("found"))
         self.add(None, row(self.noise, self.stripes, stretch=(1, 1)))
         self.add(None, row(self.denoise, self.lattice, stretch=(1, 1)))
+        self.add(None, self.cell)
         self.add("Sensitivity", self.sensitivity)
         self.add(None, note)
         self.add(None, self._directions)
@@ -56,6 +60,9 @@ class FindButtons(Form):
         for each in (self.noise, self.stripes, self.denoise, self.lattice):
             each.enabled = self._session.source is not None
         self._directions.setHidden(self._session.messages.get("found") != NO_STRIPES)
+        other_cell = self._session.finder.other_cell
+        self.cell.native.setHidden(other_cell is None)
+        self.cell.text = "Use the basic cell" if other_cell == "basic" else "Use the superlattice"
         self._searched = layer if self._searched is layer else None
         step = self._session.state.step
         if isinstance(step, PeriodicNoise) and step.at is None:
