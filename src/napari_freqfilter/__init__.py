@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .analysis.correlation import correlate
 from .analysis.periodic.lattice import find_lattice
 from .analysis.periodic.peaks import find_peaks
+from .analysis.shift import find_shift
 from .analysis.spectrum import spectrum
 from .analysis.stripes.direction import find_stripes
 from .filters.directional import StripeReject, WedgeReject
@@ -67,6 +68,7 @@ __all__ = [
     "correlate",
     "find_lattice",
     "find_peaks",
+    "find_shift",
     "find_stripes",
     "prepare",
     "spectrum",

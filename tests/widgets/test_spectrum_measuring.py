@@ -7,6 +7,7 @@ import pytest
 from gui import Mouse, by_role, canvas_of, click, only, settle
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
+from scipy import ndimage
 
 import napari_freqfilter as ff
 from napari_freqfilter.viewer import samples
@@ -80,5 +81,28 @@ def test_the_autocorrelation_and_the_shift_to_another_layer(model, qtbot):
     settle(widget)
     assert "9×9 px" in note.text()
     assert not by_role(model, "correlation preview")
+    widget.close()
+    widget._tasks.wait()
+
+
+def test_the_shift_read_out_is_not_pulled_by_uneven_brightness(model, qtbot, rng):
+    scene = 7 * ndimage.gaussian_filter(rng.normal(size=(168, 168)), 2) + np.linspace(-6, 6, 168)
+    first, moved = scene[20:148, 20:148], scene[13:141, 32:160]
+    model.add_image(moved, name="moved")
+    model.add_image(moved[::-1], name="unrelated")
+    model.add_image(first, scale=(0.5, 0.5), units="um")
+    widget = SpectrumWidget(model)
+    section, note = widget._correlation, widget._notes["correlation"]
+    section.expand()
+    section.other.setCurrentText("moved")
+    settle(widget)
+    assert "“moved” has moved by 7 rows, -12 columns (6.946 µm)." in note.text()
+    shown = only(model, "correlation preview").data
+    np.testing.assert_array_equal(shown, ff.correlate(first, moved))
+    assert shown[64, 64] > shown[64 + 7, 64 - 12]
+
+    section.other.setCurrentText("unrelated")
+    settle(widget)
+    assert note.text().startswith("No shift matches")
     widget.close()
     widget._tasks.wait()

@@ -116,14 +116,16 @@ def _normalised(planes: Array) -> Array:
     return values
 
 
-def peak_shift(correlation: Array) -> tuple[tuple[float, ...], float]:
+def peak_shift(correlation: Array, top: Array | None = None) -> tuple[tuple[float, ...], float]:
     """Return the shift of one real plane's highest point, between pixels, and its height.
 
     The shift is in pixels and array-axis order. A plane with nothing above 0 gives no shift.
+    `top` is the index of a lower peak to measure instead.
     """
     from scipy import ndimage
 
-    top = np.array(np.unravel_index(correlation.argmax(), correlation.shape))
+    if top is None:
+        top = np.array(np.unravel_index(correlation.argmax(), correlation.shape))
     if (height := float(correlation[tuple(top)])) <= 0:
         return (0.0,) * correlation.ndim, height
     corner = np.maximum(top - _PATCH, 0)

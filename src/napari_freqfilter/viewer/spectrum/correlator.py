@@ -9,7 +9,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ...analysis.correlation import correlation_of, peak_shift
+from ...analysis.correlation import correlation_of
+from ...analysis.shift import match_between
 from ...engine.job import Job
 from ...filters.grid import Array
 from ..common.arrangement import BELOW, Arrangement, Panel
@@ -29,19 +30,25 @@ class Correlation:
     region: Region
     values: Array
     title: str
-    #: The highest point in words; nothing for an autocorrelation, where it is at zero.
-    peak: str
+    #: How far the other layer has moved, in words; nothing for an autocorrelation.
+    remark: str
 
     @classmethod
     def of(cls, picture: Picture, other: Region | None, boundary: str, job: Job) -> Self:
         region, second = picture.region, other.read_plane() if other else None
         values = correlation_of(picture.plane, second, region.plane_layout(), boundary, job)
-        if other is None:
+        if other is None or second is None:
             return cls(region, values, "Autocorrelation", "")
-        shift, height = peak_shift(values)
-        peak = f"The peak, {height:.3f}, is at a shift of {describe_shift(shift, region.source)}."
-        title = f"Correlation with {shorten(other.source.layer.name, 24)}"
-        return cls(region, values, title, peak if height > 0 else "The two are nowhere alike.")
+        name = shorten(other.source.layer.name, 24)
+        # Not the peak of `values`, which uneven brightness pulls towards zero shift.
+        if (match := match_between(picture.plane, second, job)) is None:
+            remark = "No shift matches the two better than chance would."
+        else:
+            remark = (
+                f"“{name}” has moved by {describe_shift(match.shift, region.source)}. "
+                f"The overlap correlates at {match.correlation:.2f}."
+            )
+        return cls(region, values, f"Correlation with {name}", remark)
 
     @property
     def look(self) -> dict[str, object]:
@@ -122,7 +129,7 @@ class Correlator:
 
     def _show(self, found: Correlation | None) -> None:
         old, self.shown = self.shown, found
-        self._view.messages.say("correlation", found.peak if found else None)
+        self._view.messages.say("correlation", found.remark if found else None)
         if found or old:
             self._view.redraw()
 

@@ -33,7 +33,7 @@ class CorrelationSection(Folded):
             correlator.refresh()
 
         other = SourcePicker(tool.viewer, partial(change, "other"), nothing="Itself")
-        other.setToolTip("A layer of the same size. The peak says how far it has moved.")
+        other.setToolTip("A layer of the same size. The line below says how far it has moved.")
         boundary = choice(
             [("Zero", "zero"), ("Periodic", "periodic")],
             "What lies beyond the edges: the mean, or the opposite side.",
