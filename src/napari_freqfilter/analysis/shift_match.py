@@ -15,8 +15,6 @@ from .shift_bands import Band
 _LONGEST_SHIFT = 0.75
 #: So many more shifts are computed, because a peak is refined from its neighbours on both sides.
 _BEYOND = 6
-#: The smallest overlap that is judged, as a share of the largest.
-_LEAST_OVERLAP = 0.05
 #: An overlap with less than this share of a band's energy is empty, but for the FFT's rounding.
 _EMPTY = 1e-4
 #: So many peaks are refined for each of the three ways to rank them.
@@ -68,7 +66,7 @@ def best_match(first: Band, second: Band, job: Job) -> Match | None:
     """Return the shift from the first band to the second, or None if it could be chance."""
     sums = _Sums(first.values.shape, job)
     correlation, overlap, lag_products = _correlation_over_overlap(first, second, sums)
-    is_judged = overlap >= max(_LEAST_OVERLAP * overlap.max(), 1)
+    is_judged = overlap >= 1
     for axis, (n, size) in enumerate(zip(first.values.shape, overlap.shape, strict=True)):
         is_near = np.abs(np.arange(size) - size // 2) <= _LONGEST_SHIFT * n
         is_judged &= along(axis, overlap.ndim, is_near)
