@@ -236,3 +236,12 @@ def test_it_can_be_cancelled():
     job.cancelled.set()
     with pytest.raises(Cancelled):
         match_between(X, Y, job)
+
+
+def test_single_pixel_spots_count_only_if_they_have_moved(rng):
+    stars = np.zeros((128, 128))
+    stars.flat[rng.choice(stars.size, 60, replace=False)] = 500
+    first, still = rng.normal(stars, 3), rng.normal(stars, 3)
+    moved = rng.normal(np.roll(stars, (4, -7), (0, 1)), 3)
+    assert ff.find_shift(first, moved) == pytest.approx((4, -7), abs=0.05)
+    assert ff.find_shift(first, still) is None

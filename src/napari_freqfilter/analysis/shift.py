@@ -14,10 +14,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..engine.inputs import as_image, in_memory, require_memory
+from ..engine.gaps import fill_gaps
+from ..engine.inputs import as_image, in_memory, require_memory, working_dtype
 from ..engine.job import Job, count_workers
 from ..engine.layout import looks_like_colour
 from ..filters.grid import Array, Pixels
+from .exclusions.usable import Expectation, UsablePixels
 from .shift_bands import band_pyramid
 from .shift_match import Match, best_match
 
@@ -37,7 +39,8 @@ def find_shift(image: ArrayLike, other: ArrayLike) -> tuple[float, ...] | None:
     ----------
     image : array_like
         A real signal, image or volume. RGB and RGBA count as the mean of their colours. NaN,
-        infinite and masked pixels are left out. A lazy array is read at once.
+        infinite and masked pixels are left out, and so are hot pixels, padding and saturated
+        patches. A lazy array is read at once.
     other : array_like
         Of the same shape. It may differ in type, brightness and contrast.
 
@@ -73,8 +76,28 @@ def match_between(image: Pixels, other: Pixels, job: Job) -> Match | None:
     needed = math.prod(shape) * _BYTES_PER_PIXEL[len(shape)]
     require_memory(needed, "Finding this shift", "use a part of the image")
 
+    sources = [_in_grey(each, job) for each in (image, other)]
+    usable = [UsablePixels.of(*source, Expectation(), job, crop=False) for source in sources]
+    match = _best_of_all_levels([(each.plane, each.gaps) for each in usable], job)
+    if match is None and all(len(each.outliers) for each in usable):
+        # Sharp spots, such as stars, may be all that there is. If they have not moved, they
+        # cannot be told from the camera's hot pixels.
+        with_spots = [
+            (values, each.gaps) for (values, _), each in zip(sources, usable, strict=True)
+        ]
+        match = _best_of_all_levels(with_spots, job)
+        if match is not None and max(map(abs, match.shift)) < 0.5:
+            return None
+    return match
+
+
+def _best_of_all_levels(images: list[tuple[Array, Array | None]], job: Job) -> Match | None:
+    """Return the match of two images, each given with its gaps, at the resolution that suits."""
     best = None
-    pyramids = [band_pyramid(*_values_and_gaps(each), job) for each in (image, other)]
+    pyramids = [
+        band_pyramid(values, np.zeros(values.shape, bool) if gaps is None else gaps, job)
+        for values, gaps in images
+    ]
     for first, second in zip(*pyramids, strict=True):
         if first is None or second is None:
             continue
@@ -114,8 +137,8 @@ def _checked_shape(image: Pixels, other: Pixels) -> tuple[int, ...]:
     return shape
 
 
-def _values_and_gaps(image: Pixels) -> tuple[Array, Array]:
-    """Return an image in grey, and which of its pixels are no evidence of a shift."""
+def _in_grey(image: Pixels, job: Job) -> tuple[Array, Array | None]:
+    """Return an image as grey floats with its gaps filled, and where the gaps are, if anywhere."""
     pixels = in_memory(image)
     values = np.asarray(np.ma.getdata(pixels))
     gaps = ~np.isfinite(values) | np.ma.getmaskarray(pixels)
@@ -123,4 +146,5 @@ def _values_and_gaps(image: Pixels) -> tuple[Array, Array]:
         gaps = gaps[..., :3].any(axis=-1)
         colours = np.where(gaps[..., None], 0, values[..., :3])
         values = (colours / 3).sum(axis=-1)
-    return values, gaps
+    values = values.astype(working_dtype(values.dtype), copy=False)
+    return fill_gaps(values, gaps, job), gaps if gaps.any() else None
