@@ -1,5 +1,6 @@
 """A plane's power at each frequency that a boundary's transform has."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -7,9 +8,14 @@ from typing import Self
 import numpy as np
 import scipy.fft
 
-from ..filters.grid import Array, Geometry, Grid, along
+from ..engine.job import Job
+from ..engine.layout import blocks
+from ..filters.grid import Array, Geometry, Grid
 from .radial import ring_width
-from .tapered import taper
+
+#: The bins in a strip. Larger strips leave the cache, and smaller ones keep threads waiting for
+#: Python's lock.
+_STRIP_BINS = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +26,13 @@ class Periodogram:
     grid: Grid
     #: The bins are a cosine transform's, from zero frequency up; else a DFT's, in its order.
     is_cosine: bool
+    #: The last axis has no negative frequencies, as in ``rfftn``.
+    is_half: bool = False
+    #: The share of the plane that holds data. With less, neighbouring bins repeat each other.
+    coverage: float = 1
 
     @classmethod
-    def of(cls, plane: Array, boundary: str, workers: int) -> Self:
+    def of(cls, plane: Array, boundary: str, workers: int, coverage: float = 1) -> Self:
         """Return the periodogram of a float plane with no gaps, whose values are near 1."""
         geometry = Geometry(plane.shape, zero_padded=boundary == "zero")
         if boundary == "mirror":
@@ -33,16 +43,16 @@ class Periodogram:
             power /= plane.size**0.5
             vectors = [scipy.fft.fftfreq(n) for n in geometry.bins]
         grid = Grid(tuple(vectors), geometry, power.dtype.type)
-        return cls(np.square(power, out=power), grid, boundary == "mirror")
+        return cls(np.square(power, out=power), grid, boundary == "mirror", coverage=coverage)
 
     @classmethod
-    def tapered(cls, plane: Array, workers: int) -> Self:
-        """Return the periodogram under a window, which owes nothing to what lies outside."""
-        faded = plane - plane.mean()
-        for axis, length in enumerate(plane.shape):
-            window = taper(length, 0.3)
-            faded *= along(axis, plane.ndim, window / np.sqrt(np.mean(window**2)))
-        return cls.of(faded, "periodic", workers)
+    def half(cls, plane: Array, workers: int, coverage: float = 1) -> Self:
+        """Return the periodic boundary's periodogram, without the half that repeats the other."""
+        if plane.ndim == 1:
+            return cls.of(plane, "periodic", workers, coverage)
+        power = np.abs(scipy.fft.rfftn(plane, norm="ortho", workers=workers))
+        grid = half_grid(plane.shape, power.dtype)
+        return cls(np.square(power, out=power), grid, False, True, coverage)
 
     @property
     def freedom(self) -> int:
@@ -54,25 +64,79 @@ class Periodogram:
         """The width of a ring in cycles/px."""
         return ring_width(replace(self.grid, geometry=Geometry(self.grid.geometry.shape)), "px")
 
-    @cached_property
-    def rings(self) -> Array:
-        """Each bin's distance from zero frequency, in whole rings."""
-        distance = np.sqrt(self.grid.distance_squared("cycles/px", self.ring_width, np.float64))
-        return np.rint(distance, out=distance).astype(np.int32)
+    def rings(self, rows: slice) -> Array:
+        """Return the distance from zero frequency of a strip's bins, in whole rings."""
+        distance = strip_of(self.grid, rows).distance_squared("cycles/px", self.ring_width)
+        return np.rint(np.sqrt(distance, out=distance), out=distance).astype(np.intp)
 
     def ring_sums(self, values: Array | None = None) -> Array:
         """Return the sum over each ring of one value for each bin; by default, of ones."""
-        return np.bincount(self.rings.ravel(), None if values is None else values.ravel())
+        farthest = np.linalg.norm([np.abs(f).max() for f in self.grid.vectors])
+        sums = np.zeros(int(farthest / self.ring_width) + 2)
+        for rows in strips(self.grid):
+            weights = None if values is None else values[rows].ravel()
+            sums += np.bincount(self.rings(rows).ravel(), weights, len(sums))
+        return sums
+
+    @cached_property
+    def ring_counts(self) -> Array:
+        """The number of bins in each ring."""
+        return self.ring_sums()
 
     def look_up(self, table: Array, grid: Grid) -> Array:
         """Return, from one value for each bin, those of the bins nearest to other frequencies."""
         indices = []
-        for f, n in zip(grid.vectors, table.shape, strict=True):
+        for f, n in zip(grid.vectors, self.grid.geometry.bins, strict=True):
             # Rounding to six digits first makes a frequency midway between two bins always pick
             # the same one, whatever its floating-point error.
             index = np.rint(np.round(np.abs(f) * 2 * n if self.is_cosine else f * n, 6)).astype(int)
             indices.append(np.minimum(index, n - 1) if self.is_cosine else index % n)
-        return table[np.ix_(*indices)].astype(grid.dtype, copy=False)
+        return self.at_bins(table, indices).astype(grid.dtype, copy=False)
+
+    def at_bins(self, table: Array, indices: list[Array]) -> Array:
+        """Return a table's values on a block of the whole spectrum, given each axis's bins."""
+        is_stored = indices[-1] < table.shape[-1]
+        if is_stored.all():
+            return _block(table, indices)
+        opposite = [-index % n for index, n in zip(indices, self.grid.geometry.bins, strict=True)]
+        values = np.empty(tuple(map(len, indices)), table.dtype)
+        values[..., is_stored] = _block(table, [*indices[:-1], indices[-1][is_stored]])
+        values[..., ~is_stored] = _block(table, [*opposite[:-1], opposite[-1][~is_stored]])
+        return values
+
+
+def _block(table: Array, indices: list[Array]) -> Array:
+    """Return ``table[np.ix_(*indices)]``, which is several times slower than this."""
+    for axis in np.argsort([len(index) / n for index, n in zip(indices, table.shape, strict=True)]):
+        table = table.take(indices[axis], axis)
+    return table
+
+
+def half_grid(shape: tuple[int, ...], dtype: np.dtype) -> Grid:
+    """Return the frequencies of ``rfftn``."""
+    vectors = (*map(scipy.fft.fftfreq, shape[:-1]), scipy.fft.rfftfreq(shape[-1]))
+    return Grid(vectors, Geometry(shape), dtype.type)
+
+
+def strips(grid: Grid, least_rows: int = 1) -> list[slice]:
+    """Cut a grid's first axis into strips that stay in the cache."""
+    return blocks(grid.shape[0], max(_STRIP_BINS // int(np.prod(grid.shape[1:])), least_rows))
+
+
+def strip_of(grid: Grid, rows: slice) -> Grid:
+    """Return the frequencies of a strip."""
+    return grid.at((grid.vectors[0][rows], *grid.vectors[1:]))
+
+
+def tabulated(function: Callable[[Grid], Array], grid: Grid, job: Job) -> Array:
+    """Return a real function's value at every frequency of a grid, worked out strip by strip."""
+    table = np.empty(grid.shape, grid.dtype)
+
+    def fill(rows: slice) -> None:
+        table[rows] = function(strip_of(grid, rows))
+
+    job.quiet().each(fill, strips(grid))
+    return table
 
 
 def rounding_power(plane: Array, scale: float) -> float:

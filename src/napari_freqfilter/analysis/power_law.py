@@ -1,25 +1,26 @@
 """A smooth model of an image's spectrum: a power law with a bend, over a floor of white noise."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
-from operator import attrgetter
+from functools import partial, reduce
 
 import numpy as np
-from scipy.special import expit, gammaln
+from scipy.special import gammaln
 
-from ..engine.blas import single_threaded_blas
 from ..engine.job import Job
-from ..engine.layout import blocks
 from ..filters.grid import Array, Grid, along
-from .periodogram import Periodogram
+from .periodogram import Periodogram, strips
+from .scoring import most_likely
 
 #: Bins are pooled into about this many cells along each axis, by the number of axes.
 _CELLS = {1: 64, 2: 24, 3: 10}
 #: Within a cell they are pooled by the blur's |H|², in this many steps of a factor of e².
 _BLUR_LEVELS = 10
-_BINS_AT_ONCE = 2**19
+#: A blur's |H|² is told apart at about this many frequencies along each axis, by the number of axes.
+_BLUR_SAMPLES = {1: 2**14, 2: 256, 3: 64}
+#: The range of S. Within it, sums and ratios stay finite in float32.
+_LEAST_SIGNAL = 1e-36
+_MOST_SIGNAL = 1e20
 #: The highest bend, in cycles/px. Were it beyond Nyquist, noise could pass for a flat signal.
 _HIGHEST_BEND = 0.25
 #: The range of `PowerLaw.leak`, and what stands for 0 among logarithms.
@@ -47,17 +48,21 @@ class PowerLaw:
     leak: float
 
     def signal(self, grid: Grid) -> Array:
-        """Return S on a grid, in float64. It is huge at zero frequency."""
-        squares = map(np.multiply, map(np.square, grid.components("cycles/px")), self.stretches)
-        log_distance = 0.5 * np.log(reduce(np.add, squares) + 1e-20)
-        bent = np.exp(self.steepening * (log_distance - self.log_bend))
-        return np.exp(self.level - self.slope * log_distance) / (1 + bent)
-
-    def all_noise(self, grid: Grid) -> Array | float:
-        """Return N with what leaks, on a grid."""
-        if self.leak < 2 * _NO_LEAK:
-            return self.noise
-        return self.noise + self.leak * np.minimum(self.signal(grid), 1e20)
+        """Return S on a grid, in the grid's precision."""
+        squares = [
+            (np.square(f) * stretch + 1e-20).astype(grid.dtype)
+            for f, stretch in zip(grid.components("cycles/px"), self.stretches, strict=True)
+        ]
+        log_squared = np.log(reduce(np.add, squares))
+        bent = log_squared * (self.steepening / 2)
+        bent -= self.steepening * self.log_bend
+        np.exp(np.clip(bent, -60, 60, out=bent), out=bent)
+        bent += 1
+        signal = np.multiply(log_squared, -self.slope / 2, out=log_squared)
+        signal += self.level
+        np.exp(np.clip(signal, -80, math.log(_MOST_SIGNAL), out=signal), out=signal)
+        signal /= bent
+        return np.maximum(signal, _LEAST_SIGNAL, out=signal)
 
 
 @dataclass(frozen=True)
@@ -75,134 +80,143 @@ def fit_power_law(
     seen: Periodogram,
     least_noise: float,
     job: Job,
-    blur: Callable[[Grid], Array] | None = None,
+    passed: Array | None = None,
     *,
     between_spots: bool = False,
 ) -> PowerLaw:
-    """Return the model under which power = S·(|blur|² + leak) + N is most likely.
+    """Return the model under which power = S·(passed + leak) + N is most likely.
 
-    The likelihood is Whittle's: each bin's power is its expected value times an independent χ².
-    With `between_spots`, each cell counts by its geometric mean, which a few spots hardly move.
+    `passed` is a blur's |H|² at each bin. The likelihood is Whittle's: each bin's power is its
+    expected value times an independent χ². With `between_spots`, each cell counts by its geometric
+    mean, which a few spots hardly move.
     """
-    from scipy.optimize import OptimizeResult, minimize
-
-    cells = _pooled(seen, least_noise, blur, between_spots, job)
+    cells = _pooled(seen, least_noise, passed, between_spots, job)
     ndim, highest = seen.grid.ndim, max(cells.power.max(), 2 * least_noise)
-    # The first guess of N is the power that a quarter of the bins stay below.
+    # The powers that a twentieth and a quarter of the bins stay below.
     order = np.argsort(cells.power)
-    quiet = order[np.searchsorted(np.cumsum(cells.counts[order]), cells.counts.sum() / 4)]
+    shares = np.cumsum(cells.counts[order]) / cells.counts.sum()
+    floor, quiet = cells.power[order[np.searchsorted(shares, [0.05, 0.25])]].tolist()
+    if passed is not None:
+        # A PSF that is sampled coarsely passes a little of every frequency, so the fit could take
+        # the noise for a signal. The flatter the spectrum's floor, the more of it must be noise.
+        least_noise = max(least_noise, floor * (floor / quiet) ** 2)
     lowest = 0.5 * math.log(cells.squares.sum(axis=0).min())
-    bounds = [
-        (math.log(least_noise) - 30, math.log(highest) + 30),
-        (0, 6),
-        (min(lowest, math.log(_HIGHEST_BEND)), math.log(_HIGHEST_BEND)),
-        (1, 12),
-        (math.log(least_noise), math.log(highest)),
-    ]
 
-    def fit(bend: float, leak: float, leaks: tuple[float, float]) -> OptimizeResult:
-        job.check()
-        limits = [*bounds, (math.log(leaks[0]), math.log(leaks[1])), *[(-5, 5)] * (ndim - 1)]
-        start = [math.log(highest) + lowest, 1, math.log(bend), 2, math.log(cells.power[quiet])]
-        start += [math.log(leak), *[0] * (ndim - 1)]
-        start = np.clip(start, *np.transpose(limits)).tolist()
-        options = {"maxiter": 200, "ftol": 1e-9, "maxcor": 20}
-        with single_threaded_blas():
-            return minimize(
-                _misfit, start, (cells,), "L-BFGS-B", True, bounds=limits, options=options
-            )
+    def fit(guesses: list[tuple[float, float]], leaks: tuple[float, float]) -> tuple[Array, float]:
+        """Return the best fit from some guesses of bend and leak, as there can be several summits."""
+        bounds = [
+            (math.log(least_noise) - 40, math.log(highest) + 30),
+            (0, 6),
+            (min(lowest, math.log(_HIGHEST_BEND)), math.log(_HIGHEST_BEND)),
+            (1, 12),
+            (math.log(least_noise), math.log(highest)),
+            (math.log(leaks[0]), math.log(leaks[1])),
+            *[(-5, 5)] * (ndim - 1),
+        ]
+        level, noise = math.log(highest) + lowest, math.log(quiet)
+        starts = [
+            [level, 1, math.log(bend), 2, noise, math.log(leak), *[0] * (ndim - 1)]
+            for bend, leak in guesses
+        ]
+        model, limits = partial(_expected, cells), np.transpose(bounds)[:, None]
+        fits, misfits = most_likely(model, cells.power, cells.counts, np.array(starts), limits, job)
+        return fits[misfits.argmin()], float(misfits.min())
 
-    # The likelihood can have several summits, so each fit is the best from a few starts.
-    misfit = attrgetter("fun")
-    best = min((fit(bend, _NO_LEAK, (_NO_LEAK, _NO_LEAK)) for bend in (0.02, 0.2)), key=misfit)
-    to_beat = best.fun - _LEAK_EVIDENCE * cells.counts.sum()
-    if blur is not None and to_beat > 0:
-        starts = (0.02, 0.01), (0.2, 0.01), (0.1, 1e-3), (0.2, 1e-5)
-        leaky = min((fit(*start, _LEAKS) for start in starts), key=misfit)
-        best = leaky if leaky.fun < to_beat else best
-    level, slope, log_bend, steepening, log_noise, log_leak, *others = best.x
+    best, misfit = fit([(0.02, _NO_LEAK), (0.2, _NO_LEAK)], (_NO_LEAK, _NO_LEAK))
+    to_beat = misfit - _LEAK_EVIDENCE * cells.counts.sum()
+    if passed is not None and to_beat > 0:
+        leaky = fit([(0.02, 0.01), (0.2, 0.01), (0.1, 1e-3), (0.2, 1e-5)], _LEAKS)
+        if leaky[1] < to_beat:
+            best, misfit = leaky
+    level, slope, log_bend, steepening, log_noise, log_leak = best[:6].tolist()
     flat = np.average(cells.power, weights=cells.counts)
-    evidence = (cells.counts @ np.log(flat / cells.power) - best.fun) / 2
-    stretches = tuple(_stretches(others))
-    return PowerLaw(
-        level,
-        slope,
-        log_bend,
-        steepening,
-        stretches,
-        math.exp(log_noise),
-        evidence,
-        math.exp(log_leak),
-    )
+    evidence = float(cells.counts @ np.log(flat / cells.power) - misfit) / 2 * seen.coverage
+    stretches = tuple(_stretches(best[None, 6:])[0].tolist())
+    noise, leak = math.exp(log_noise), math.exp(log_leak) * (log_leak > math.log(2 * _NO_LEAK))
+    return PowerLaw(level, slope, log_bend, steepening, stretches, noise, evidence, leak)
 
 
-def _stretches(logs: list[float]) -> Array:
+def _stretches(logs: Array) -> Array:
     """Return a stretch for each axis from the logarithms of all but the last; their mean is 1."""
-    stretches = np.exp([*logs, 0])
-    return stretches / stretches.sum() * len(stretches)
+    stretches = np.ones((len(logs), logs.shape[1] + 1))
+    stretches[:, :-1] = np.exp(logs)
+    return stretches * (stretches.shape[1] / stretches.sum(axis=1, keepdims=True))
 
 
-def _misfit(unknowns: Array, cells: _Cells) -> tuple[float, Array]:
-    """Return the negative log-likelihood, less its least possible value, and its gradient."""
-    level, slope, log_bend, steepening, log_noise, log_leak, *others = unknowns
-    stretches = _stretches(others)
+def _expected(cells: _Cells, parameters: Array) -> tuple[Array, Array]:
+    """Return the cells' expected power and the derivatives of its logarithm, as a `Model` does."""
+    level, slope, log_bend, steepening, log_noise, log_leak = parameters.T[:6, :, None]
+    stretches = _stretches(parameters[:, 6:])
     squared = stretches @ cells.squares
     log_distance = 0.5 * np.log(squared)
     beyond = log_distance - log_bend
-    log_signal = level - slope * log_distance - np.logaddexp(0, steepening * beyond)
-    sharp, noise, leak = np.exp(log_signal), math.exp(log_noise), math.exp(log_leak)
+    bent = np.exp(steepening * beyond)
+    sharp = np.exp(level - slope * log_distance) / (1 + bent)
+    noise, leak = np.exp(log_noise), np.exp(log_leak)
     signal = sharp * (cells.passed + leak)
-    ratio = cells.power / (signal + noise)
-    misfit = cells.counts @ (ratio - 1 - np.log(ratio))
+    expected = signal + noise
 
-    by_total = cells.counts * (1 - ratio) / (signal + noise)
-    by_signal = by_total * signal
-    by_bend = by_signal * expit(steepening * beyond)
-    by_distance = -slope * by_signal - steepening * by_bend
-    by_stretch = stretches * (
-        cells.squares @ (by_distance / squared) - by_distance.sum() / len(stretches)
-    )
-    gradient = [
-        by_signal.sum(),
-        -by_signal @ log_distance,
-        steepening * by_bend.sum(),
-        -by_bend @ beyond,
-        by_total.sum() * noise,
-        by_total @ sharp * leak,
-        *by_stretch[:-1] / 2,
+    by_level = signal / expected
+    by_bend = by_level * bent / (1 + bent)
+    by_squared = -0.5 * (slope * by_level + steepening * by_bend)
+    by_stretches = [
+        by_squared * stretch[:, None] * (squares / squared - 1 / len(cells.squares))
+        for stretch, squares in zip(stretches.T[:-1], cells.squares[:-1], strict=True)
     ]
-    return misfit, np.array(gradient)
+    derivatives = [
+        by_level,
+        -by_level * log_distance,
+        steepening * by_bend,
+        -by_bend * beyond,
+        noise / expected,
+        sharp * leak / expected,
+        *by_stretches,
+    ]
+    return expected, np.stack(derivatives, axis=1)
 
 
 def _pooled(
-    seen: Periodogram,
-    least_noise: float,
-    blur: Callable[[Grid], Array] | None,
-    in_logs: bool,
-    job: Job,
+    seen: Periodogram, least_noise: float, passed: Array | None, in_logs: bool, job: Job
 ) -> _Cells:
+    """Return the cells. Bins are summed in small boxes first, which is faster than one by one."""
     ndim, side = seen.grid.ndim, _CELLS[seen.grid.ndim]
-    sums = np.zeros((3 + ndim, side**ndim * _BLUR_LEVELS))
-    first, *others = seen.grid.vectors
-    for rows in blocks(len(first), _BINS_AT_ONCE * len(first) // seen.power.size):
-        job.check()
-        grid = Grid((first[rows], *others), seen.grid.geometry)
+    starts, lengths, squares, labels = [], [], [], np.zeros((), np.intp)
+    for axis, (f, n) in enumerate(zip(seen.grid.vectors, seen.grid.geometry.bins, strict=True)):
         # Cells are narrow near zero frequency, where the power changes fastest.
-        places = [np.log1p(np.abs(f) * 400) / math.log(202) * side for f in grid.vectors]
-        labels = sum(
-            along(axis, ndim, place.astype(np.intp) * side**axis * _BLUR_LEVELS)
-            for axis, place in enumerate(places)
-        ) + np.zeros(grid.shape, np.intp)
-        passed = np.ones(grid.shape)
-        if blur is not None:
-            passed = np.square(np.abs(blur(grid)))
-            labels += np.clip(-0.5 * np.log(passed + 1e-300), 0, _BLUR_LEVELS - 1).astype(np.intp)
-        power = np.maximum(seen.power[rows], least_noise, dtype=float)
-        squares = [np.broadcast_to(f * f, grid.shape) for f in grid.components("cycles/px")]
-        values = [np.ones(grid.shape), np.log(power) if in_logs else power, passed, *squares]
-        skipped = 1 if rows.start == 0 else 0  # The mean says nothing of either signal or noise.
-        for total, value in zip(sums, values, strict=True):
-            total += np.bincount(labels.ravel()[skipped:], value.ravel()[skipped:], len(total))
+        place = (np.log1p(np.abs(f) * 400) / math.log(202) * side).astype(np.intp)
+        is_start = np.diff(place, prepend=-1) != 0
+        is_start[:2] = True  # Zero frequency gets a box of its own.
+        if passed is not None:
+            is_start[:: math.ceil(n / _BLUR_SAMPLES[ndim])] = True
+        starts.append(np.flatnonzero(is_start))
+        lengths.append(along(axis, ndim, np.diff(starts[-1], append=len(f))))
+        squares.append(along(axis, ndim, np.add.reduceat(f * f, starts[-1])) / lengths[-1])
+        labels = labels + along(axis, ndim, place[is_start] * side**axis * _BLUR_LEVELS)
+    sizes = reduce(np.multiply, lengths)
+
+    def box_sums(values: Array, floor: float, in_logs: bool = False) -> Array:
+        sums = np.empty((len(values), *sizes.shape[1:]))
+
+        def add_up(rows: slice) -> None:
+            strip = np.maximum(values[rows], floor)
+            if in_logs:
+                np.log(strip, out=strip)
+            for axis in range(ndim - 1, 0, -1):
+                strip = np.add.reduceat(strip, starts[axis], axis)
+            sums[rows] = strip
+
+        job.quiet().each(add_up, strips(seen.grid))
+        return np.add.reduceat(sums, starts[0])
+
+    all_passed = sizes
+    if passed is not None:
+        all_passed = box_sums(passed, 0)
+        levels = -0.5 * np.log(all_passed / sizes + 1e-300)
+        labels = labels + np.clip(levels, 0, _BLUR_LEVELS - 1).astype(np.intp)
+    values = [sizes, box_sums(seen.power, least_noise, in_logs), all_passed]
+    values += [square * sizes for square in squares]
+    # The first box is the mean, which says nothing of either signal or noise.
+    sums = np.array([np.bincount(labels.ravel()[1:], value.ravel()[1:]) for value in values])
     counts = sums[0, sums[0] > 0]
     means = sums[1:, sums[0] > 0] / counts
     if in_logs:

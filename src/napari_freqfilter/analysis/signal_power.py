@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 from scipy.special import gammainccinv
 
 from ..engine.job import Job
 from ..filters.grid import Array
-from .periodogram import Periodogram
-
-Window = tuple[int, ...]
+from .periodogram import Periodogram, strips
+from .window_sums import Window, window_sums
 
 #: The chance that pure noise shows a spot anywhere, for each shape of window.
 _FALSE_SPOT = 0.001
@@ -26,30 +26,42 @@ def standing_out(seen: Periodogram, expected: Array, job: Job) -> Array:
     Windows go from narrow to wide. What one finds is hidden from the next, so that a spot does
     not lift its whole neighbourhood.
     """
-    excess = seen.power / expected - 1
+    job = job.quiet()
+    excess = seen.power / expected
+    excess -= 1
     excess.flat[0] = 0  # The mean is no spot.
     standing = np.zeros_like(excess)
+    changed: list[slice] = []
 
-    def take(mean: Array, limit: Array | float) -> None:
-        found = (mean > limit) & (standing == 0)
-        np.copyto(standing, mean, where=found)
-        np.copyto(excess, 0, where=found)
+    def take(rows: slice, sums: Array, limit: float, count: int) -> None:
+        if sums.max() > limit * count:
+            found = (sums > limit * count) & (standing[rows] == 0)
+            np.divide(sums, count, out=standing[rows], where=found)
+            changed.append(rows)
+
+    def search(window: Window, limit: float, rows: slice) -> None:
+        take(rows, window_sums(excess, rows, window, seen), limit, math.prod(window))
 
     ndim = excess.ndim
     sides = [(1,) * ndim, (3,) * ndim, *_streaks(15, ndim), *_streaks(61, ndim), (9,) * ndim]
     for window in _fitting(sides, seen):
-        job.check()
-        freedom = math.prod(window) * seen.freedom
-        take(_window_mean(excess, window, seen), _limit(freedom, _FALSE_SPOT / excess.size))
+        freedom = max(math.prod(window) * seen.coverage, 1) * seen.freedom
+        limit = float(_limit(freedom, _FALSE_SPOT / excess.size))
+        job.each(partial(search, _in_bins(window, seen), limit), _strips_for(window, seen))
+        # Only now, since a window reaches into the strips of other threads.
+        while changed:
+            rows = changed.pop()
+            np.copyto(excess[rows], 0, where=standing[rows] > 0)
 
     if ndim > 1:
-        counts = np.maximum(seen.ring_sums(), 1)
+        counts = np.maximum(seen.ring_counts, 1)
         # A ring has one degree of freedom for each pixel's worth of bins: a DFT's opposite bins
         # repeat each other, and padding adds bins but no information.
-        freedoms = counts * math.prod(seen.grid.geometry.shape) / excess.size
-        means = seen.ring_sums(excess) / counts
+        freedoms = counts * math.prod(seen.grid.geometry.shape) / excess.size * seen.coverage
+        means = (seen.ring_sums(excess) / counts).astype(excess.dtype)
         means[means <= _limit(freedoms, _FALSE_SPOT / len(counts))] = 0
-        take(means.astype(excess.dtype)[seen.rings], 0)
+        if means.any():
+            job.each(lambda rows: take(rows, means[seen.rings(rows)], 0, 1), strips(seen.grid))
     standing *= expected
     return standing
 
@@ -62,7 +74,7 @@ def with_tails(seen: Periodogram, spots: Array) -> Array:
     """
     from scipy.ndimage import convolve1d
 
-    if not spots.any():
+    if spots.max() == 0:
         return spots
     per_bin = 2 if seen.grid.geometry.zero_padded else 1
     distances = np.arange(-_TAIL_BINS * per_bin, _TAIL_BINS * per_bin + 1) / per_bin
@@ -70,7 +82,9 @@ def with_tails(seen: Periodogram, spots: Array) -> Array:
     mode = "constant" if seen.is_cosine else "wrap"
     tails = np.zeros_like(spots)
     for axis in np.flatnonzero(np.array(spots.shape) > 1):
-        tails += convolve1d(spots, tail, axis, mode=mode)
+        lines = np.moveaxis(spots, axis, -1)
+        has_spot = spots.max(axis=axis) > 0
+        np.moveaxis(tails, axis, -1)[has_spot] += convolve1d(lines[has_spot], tail, mode=mode)
     return np.maximum(spots, tails, out=tails)
 
 
@@ -80,22 +94,34 @@ def local_factors(seen: Periodogram, signal: Array, rest: Array | float, job: Jo
     Each window makes one step of Fisher's scoring. Bins count by the signal's share of their
     power, so that where the noise drowns the signal, the factor stays at 1.
     """
-    factors, ndim = np.ones_like(signal), signal.ndim
-    wide, narrow = ((round(count ** (1 / ndim)) | 1,) * ndim for count in (2500, 150))
-    for window in _fitting([wide, *_streaks(41, ndim), narrow], seen):
-        job.check()
-        share = signal * factors
-        expected = share + rest
+    job, ndim = job.quiet(), signal.ndim
+    rest = np.broadcast_to(np.asarray(rest, signal.dtype), signal.shape)
+    factors, scores, weights = np.ones_like(signal), np.empty_like(signal), np.empty_like(signal)
+
+    def score(rows: slice) -> None:
+        share = np.multiply(signal[rows], factors[rows], out=weights[rows])
+        expected = np.add(share, rest[rows], out=scores[rows])
         share /= expected
-        excess = np.divide(seen.power, expected, out=expected)
+        excess = np.divide(seen.power[rows], expected, out=expected)
         excess -= 1
         excess *= share
-        excess.flat[0] = 0
-        step = _window_mean(excess, window, seen)
-        weight = _window_mean(np.square(share, out=share), window, seen)
-        weight += _INERTIA / (math.prod(window) * seen.freedom)
+        np.square(share, out=share)
+
+    def correct(window: Window, rows: slice) -> None:
+        in_bins = _in_bins(window, seen)
+        freedom = math.prod(window) / math.prod(in_bins) * seen.freedom * seen.coverage
+        weight = window_sums(weights, rows, in_bins, seen)
+        weight += _INERTIA / freedom
+        step = window_sums(scores, rows, in_bins, seen)
         step /= weight
-        factors *= np.clip(step + 1, 0.1, 10, out=step)
+        step += 1
+        factors[rows] *= np.clip(step, 0.1, 10, out=step)
+
+    wide, narrow = ((round(count ** (1 / ndim)) | 1,) * ndim for count in (2500, 150))
+    for window in _fitting([wide, *_streaks(41, ndim), narrow], seen):
+        job.each(score, strips(seen.grid))
+        scores.flat[0] = 0
+        job.each(partial(correct, window), _strips_for(window, seen))
     return factors
 
 
@@ -110,13 +136,14 @@ def _fitting(windows: Iterable[Window], seen: Periodogram) -> list[Window]:
     return list(dict.fromkeys(tuple(map(min, window, most)) for window in windows))
 
 
-def _window_mean(values: Array, window: Window, seen: Periodogram) -> Array:
-    from scipy.ndimage import uniform_filter
+def _in_bins(window: Window, seen: Periodogram) -> Window:
+    """Return a window that covers the same frequencies where padding has doubled the bins."""
+    return tuple(2 * side - 1 for side in window) if seen.grid.geometry.zero_padded else window
 
-    if seen.grid.geometry.zero_padded:
-        window = tuple(2 * side - 1 for side in window)
-    # Not reflected at a cosine transform's ends: bins that count twice would pass for spots.
-    return uniform_filter(values, window, mode="constant" if seen.is_cosine else "wrap")
+
+def _strips_for(window: Window, seen: Periodogram) -> list[slice]:
+    """Return strips that are tall enough for the window's overlap to cost little."""
+    return strips(seen.grid, 2 * _in_bins(window, seen)[0] - 1)
 
 
 def _limit(freedom: Array | float, chance: float) -> Array:

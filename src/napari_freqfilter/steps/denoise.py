@@ -7,8 +7,8 @@ from typing import Annotated
 
 import numpy as np
 
-from ..analysis.periodogram import Periodogram, rounding_power
-from ..analysis.power_law import PowerLaw, fit_power_law
+from ..analysis.periodogram import Periodogram, rounding_power, tabulated
+from ..analysis.power_law import fit_power_law
 from ..analysis.quiet_noise import quiet_noise
 from ..analysis.signal_power import local_factors, standing_out, with_tails
 from ..analysis.tapered import standardised
@@ -87,7 +87,7 @@ class Denoise(AutomaticStep):
             powers = _powers(seen, signal, noise, scale * scale * plane.size)
             return Finding(transfer=transfer, fixed=fixed, powers=powers)
 
-        return Restored(result, (noise_remark(noise, scale, context.gaps),), details)
+        return Restored(result, (noise_remark(noise / seen.coverage, scale),), details)
 
 
 def _measure(
@@ -96,9 +96,9 @@ def _measure(
     """Return the boundary's periodogram, S for each of its bins, and N; all of plane / scale."""
     job, least = context.job, rounding_power(plane, scale)
     # The cosine transform leaks least from the edges, so the smooth model always comes from it.
-    seen = Periodogram.of(centred, "mirror", job.workers)
+    seen = Periodogram.of(centred, "mirror", job.workers, measured_share(context.gaps))
     model = fit_power_law(seen, least, job, between_spots=True)
-    smooth = _signal_of(model, seen)
+    smooth = tabulated(model.signal, seen.grid, job)
     spots = standing_out(seen, smooth + model.noise, job)
     # The first fit used geometric means, to ignore spots. With the spots blanked out, a second
     # can use plain means, which detect a fainter signal, such as that of vacancies.
@@ -111,15 +111,15 @@ def _measure(
     if context.boundary != "mirror":
         # Against zeros the plane's level makes edges, which are part of the signal.
         values = plane / scale if context.boundary == "zero" else centred
-        seen = Periodogram.of(values, context.boundary, job.workers)
-    smooth = _signal_of(model, seen)
+        seen = Periodogram.of(values, context.boundary, job.workers, seen.coverage)
+    smooth = tabulated(model.signal, seen.grid, job)
     spots = with_tails(seen, standing_out(seen, smooth + model.noise, job))
 
     # A spectrum cannot tell the finest texture from noise, but the quietest places can.
     noise = model.noise
     # But a floor that is flat under most of the spectrum is noise even if some places have none,
     # as when photons come from a few bright spots.
-    is_plain = 0 < np.median(smooth) < _FLAT_FLOOR * noise
+    is_plain = 0 < np.median(smooth.ravel()[:: smooth.size // 10_000 | 1]) < _FLAT_FLOOR * noise
     if not is_plain and (quiet := quiet_noise(centred, context.gaps)):
         variance = quiet[0] * measured_share(context.gaps)
         if abs(variance - noise) > 3 * quiet[1] * noise:
@@ -130,15 +130,11 @@ def _measure(
     return seen, np.add(smooth, spots, out=smooth), noise
 
 
-def _signal_of(model: PowerLaw, seen: Periodogram) -> Array:
-    return np.minimum(model.signal(seen.grid), 1e20).astype(seen.power.dtype)
-
-
 def _powers(
     seen: Periodogram, signal: Array, noise: float, factor: float
 ) -> dict[str, tuple[Array, Array]]:
     """Return the signal's and the noise's mean power in each ring but that of zero frequency."""
-    counts = seen.ring_sums()
+    counts = seen.ring_counts
     rings = np.flatnonzero(counts[1:]) + 1
     radii = rings * seen.ring_width
     with np.errstate(over="ignore", invalid="ignore"):

@@ -46,7 +46,7 @@ def measured_share(gaps: Array | None) -> float:
     return 1 if gaps is None else max(1 - float(gaps.mean()), 1 / gaps.size)
 
 
-def noise_remark(noise: float, scale: float, gaps: Array | None) -> Remark:
+def noise_remark(noise: float, scale: float) -> Remark:
     """Return a sentence on the noise whose variance was found in a plane divided by `scale`."""
-    deviation = scale * math.sqrt(noise / measured_share(gaps))
+    deviation = scale * math.sqrt(noise)
     return Remark("The noise has a standard deviation of {:.3g}.", (deviation,))
