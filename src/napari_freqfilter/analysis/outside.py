@@ -21,8 +21,11 @@ Power = Callable[[Grid], Array]
 _LEAST_MARGIN = 16
 #: Past this many pixels it is only one PSF width, since the rim of a wide PSF is faint.
 _WIDE_MARGIN = 48
-#: A large plane's outside is estimated from the pixels within this many margins of the edge.
-_BAND_DEPTH = 2
+#: A large plane's outside is estimated from the pixels near its edges: those within one margin, or
+#: within this many pixels if that is more.
+_LEAST_DEPTH = 64
+#: Such bands are used only if together they are less than this share of the extended plane.
+_MOST_BANDS = 0.8
 #: Conjugate gradients settle the frequencies with the least power first, and an unsettled error in
 #: the others would be amplified into clouds. So the first stages pretend that the noise is higher.
 #: Each stage has the height of that noise, as a share of the way from the least power to the most
@@ -47,17 +50,17 @@ def _margin(psf_side: int) -> int:
     return max(_LEAST_MARGIN, min(2 * psf_side, _WIDE_MARGIN), psf_side)
 
 
-def with_small_gaps_mended(
+def small_gap_values(
     plane: Array, gaps: Array, shape: tuple[int, ...], power: Power, job: Job
 ) -> Array:
-    """Return a plane with likely values in gaps that are a few pixels wide."""
+    """Return the likely values of ``plane[gaps]``, for gaps that are a few pixels wide."""
     extended, inside = _reflected(plane, shape), tuple(map(slice, plane.shape))
     unknown = np.zeros(shape, bool)
     unknown[inside] = gaps
     weights, unit = _weights(_power_table(power, extended, job), 0)
     settled = _SETTLED_PER_PIXEL * int(np.count_nonzero(gaps)) * unit
     _descend(extended, unknown, weights, None, _MOST_GAP_ROUNDS, settled, job.quiet())
-    return extended[inside].copy()
+    return extended[inside][gaps]
 
 
 def extend(
@@ -72,7 +75,7 @@ def extend(
         for axis, (n, total) in enumerate(zip(plane.shape, shape, strict=True))
         if total > n
     }
-    if gaps is not None or sum(length / shape[axis] for axis, length in bands.items()) > 0.8:
+    if gaps is not None or sum(length / shape[axis] for axis, length in bands.items()) > _MOST_BANDS:
         _estimate(extended, unknown, power, job)
         return extended
     for done, (axis, length) in enumerate(bands.items()):
@@ -82,7 +85,7 @@ def extend(
 
 
 def _depth(margin: int) -> int:
-    return _BAND_DEPTH * min(margin, max(margin // 2, _LEAST_MARGIN * 2))
+    return max(margin, _LEAST_DEPTH)
 
 
 def _estimate_in_band(

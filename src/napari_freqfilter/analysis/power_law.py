@@ -99,7 +99,7 @@ def fit_power_law(
     if passed is not None:
         # A PSF that is sampled coarsely passes a little of every frequency, so the fit could take
         # the noise for a signal. The flatter the spectrum's floor, the more of it must be noise.
-        least_noise = max(least_noise, floor * (floor / quiet) ** 2)
+        least_noise = max(least_noise, floor * floor / quiet)
     lowest = 0.5 * math.log(cells.squares.sum(axis=0).min())
 
     def fit(guesses: list[tuple[float, float]], leaks: tuple[float, float]) -> tuple[Array, float]:

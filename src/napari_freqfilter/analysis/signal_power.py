@@ -20,11 +20,12 @@ _INERTIA = 30
 _TAIL, _TAIL_BINS = 0.08, 30
 
 
-def standing_out(seen: Periodogram, expected: Array, job: Job) -> Array:
+def standing_out(seen: Periodogram, expected: Array, job: Job, *, faint: bool = True) -> Array:
     """Return the power above `expected` in spots, streaks and rings, and 0 elsewhere.
 
     Windows go from narrow to wide. What one finds is hidden from the next, so that a spot does
-    not lift its whole neighbourhood.
+    not lift its whole neighbourhood. Without `faint`, the wide windows are left out, which take
+    most of the time.
     """
     job = job.quiet()
     excess = seen.power / expected
@@ -43,7 +44,9 @@ def standing_out(seen: Periodogram, expected: Array, job: Job) -> Array:
         take(rows, window_sums(excess, rows, window, seen), limit, math.prod(window))
 
     ndim = excess.ndim
-    sides = [(1,) * ndim, (3,) * ndim, *_streaks(15, ndim), *_streaks(61, ndim), (9,) * ndim]
+    sides = [(1,) * ndim, (3,) * ndim]
+    if faint:
+        sides += [*_streaks(15, ndim), *_streaks(61, ndim), (9,) * ndim]
     for window in _fitting(sides, seen):
         freedom = max(math.prod(window) * seen.coverage, 1) * seen.freedom
         limit = float(_limit(freedom, _FALSE_SPOT / excess.size))

@@ -1,5 +1,7 @@
 """Sums over a sliding window of a periodogram's bins, one strip at a time."""
 
+import math
+
 import numpy as np
 
 from ..filters.grid import Array
@@ -16,8 +18,12 @@ def window_sums(values: Array, rows: slice, window: Window, seen: Periodogram) -
     """
     sums = _with_margins(values, rows, [side // 2 for side in window], seen)
     for axis, side in enumerate(window):
-        sums = _sums_along(sums.swapaxes(0, axis), side).swapaxes(0, axis)
-    return sums
+        if side > 1:
+            stride = math.prod(sums.shape[axis + 1 :])
+            sums = _run_sums(sums.ravel(), side, stride).reshape(sums.shape)
+        if axis == 0:
+            sums = sums[: rows.stop - rows.start]
+    return sums[(slice(None), *map(slice, values.shape[1:]))]
 
 
 def _with_margins(values: Array, rows: slice, reaches: list[int], seen: Periodogram) -> Array:
@@ -43,18 +49,18 @@ def _with_margins(values: Array, rows: slice, reaches: list[int], seen: Periodog
     return padded
 
 
-def _sums_along(values: Array, side: int) -> Array:
-    """Return the sum of every run of `side` values along the first axis; `side` is odd.
+def _run_sums(values: Array, side: int, stride: int) -> Array:
+    """Return at each index the sum of `side` values, `stride` apart; `values` is overwritten.
 
-    Runs of 2, 4, 8… are added up as the binary digits of `side` say. That is faster than a running
-    sum, and a huge value leaves no rounding error in the runs that follow it.
+    `side` is odd, and runs that would pass the end are left unfinished. Runs of 2, 4, 8… are added
+    up as the binary digits of `side` say. That is several times faster than SciPy's running sum,
+    and a huge value leaves no rounding error in the runs that follow it.
     """
-    count = len(values) - side + 1
-    total, start, width = values[:count], 1, 1
+    total, done, width = values.copy(), 1, 1
     while 2 * width <= side:
-        values = values[:-width] + values[width:]
+        values[: -width * stride] += values[width * stride :]
         width *= 2
         if side & width:
-            total = total + values[start : start + count]
-            start += width
+            total[: -done * stride] += values[done * stride :]
+            done += width
     return total

@@ -14,6 +14,7 @@ from ..analysis.signal_power import local_factors, standing_out, with_tails
 from ..analysis.tapered import standardised
 from ..engine.findings import Finding
 from ..engine.planes import Context
+from ..engine.reports import Remark
 from ..filters.algebra import Symmetry
 from ..filters.fields import Number
 from ..filters.grid import Array, Geometry
@@ -22,10 +23,23 @@ from .automatic import AutomaticStep, Restored
 from .base import GainOf
 from .found import FLAT, as_mask, filter_once, measured_share, noise_remark
 
-#: The evidence for a signal that pure noise can give, where there are more than a few pixels.
-_BY_CHANCE, _FEW_PIXELS = 12, 500
-#: Where the signal is less than this share of the noise, the spectrum counts as flat.
-_FLAT_FLOOR = 0.03
+# Each pair below is the start and the end of a ramp. At a sharp threshold, frames that differ only
+# in their noise would fall on either side, and a series would flicker.
+
+#: The evidence for a signal: from what pure noise often gives to what it never does.
+_EVIDENCE = 4, 16
+#: How many standard errors the noise in the quietest places must differ from the spectrum's floor.
+_QUIET_ERRORS = 1.5, 4.5
+#: The log of the typical S / N, from a spectrum whose floor is flat to one whose floor is not.
+_SLOPING_FLOOR = math.log(0.03), math.log(0.12)
+#: The signal's share of the variance, from too little to make photon noise to enough.
+_SIGNAL_SHARE = 0.1, 0.3
+#: The share of the pixels that carry the variance, from a few spots to noise all over.
+_SPREAD = 0.005, 0.02
+#: On a plane of up to this many pixels, even a real signal gives little evidence.
+_FEW_PIXELS = 500
+#: A filter whose gains are all below this has found no signal.
+_NO_SIGNAL = 0.01
 
 
 @step
@@ -62,7 +76,7 @@ class Denoise(AutomaticStep):
     ] = 1
 
     def _working_planes(self, geometry: Geometry) -> float:
-        return 15 * (2**geometry.ndim if geometry.zero_padded else 1)
+        return 10 * (2**geometry.ndim if geometry.zero_padded else 1)
 
     def _restore(self, plane: Array, context: Context) -> Restored:
         job = context.job
@@ -71,11 +85,14 @@ class Denoise(AutomaticStep):
             return Restored(plane, (FLAT,))
         seen, signal, noise = _measure(plane, centred, scale, context)
         job.report(0.5)
+        del centred
 
-        gains = np.ones_like(signal)
         if self.strength:
-            np.divide(signal, signal + self.strength * noise + 1e-37, out=gains)
+            gains = signal + (self.strength * noise + 1e-37)
+            np.divide(signal, gains, out=gains)
             gains.flat[0] = 1
+        else:
+            gains = np.ones_like(signal)
         symmetry = Symmetry.EVEN if seen.is_cosine else Symmetry.POINT
         transfer = GainOf(partial(seen.look_up, gains), symmetry)
         result = plane
@@ -87,7 +104,19 @@ class Denoise(AutomaticStep):
             powers = _powers(seen, signal, noise, scale * scale * plane.size)
             return Finding(transfer=transfer, fixed=fixed, powers=powers)
 
-        return Restored(result, (noise_remark(noise / seen.coverage, scale),), details)
+        remarks = noise_remark(noise / seen.coverage, scale), _what_was_done(gains)
+        return Restored(result, remarks, details)
+
+
+def _what_was_done(gains: Array) -> Remark:
+    """Return a sentence on how much of the noise a filter removes."""
+    others = gains.ravel()[1:]  # All but zero frequency.
+    if others.max() < _NO_SIGNAL:
+        return Remark("No signal stands out of it, so only the mean is left.")
+    left = math.sqrt(float(np.square(others).mean()))
+    if left > 0.99:
+        return Remark("Next to nothing was removed.")
+    return Remark("The filter lowered it by {:.0f} %.", (min(100 * (1 - left), 99),))
 
 
 def _measure(
@@ -98,16 +127,20 @@ def _measure(
     # The cosine transform leaks least from the edges, so the smooth model always comes from it.
     seen = Periodogram.of(centred, "mirror", job.workers, measured_share(context.gaps))
     model = fit_power_law(seen, least, job, between_spots=True)
-    smooth = tabulated(model.signal, seen.grid, job)
-    spots = standing_out(seen, smooth + model.noise, job)
+    between = tabulated(model.signal, seen.grid, job)
+    between += model.noise
+    spots = standing_out(seen, between, job, faint=False)
     # The first fit used geometric means, to ignore spots. With the spots blanked out, a second
     # can use plain means, which detect a fainter signal, such as that of vacancies.
-    between = np.where(spots > 0, smooth + model.noise, seen.power)
+    np.copyto(between, seen.power, where=spots == 0)
+    del spots
     model = fit_power_law(replace(seen, power=between), least, job)
-    del between
-    if model.evidence < _BY_CHANCE and not spots.any() and plane.size > _FEW_PIXELS:
+    if plane.size > _FEW_PIXELS and (belief := _ramp(model.evidence, _EVIDENCE)) < 1:
         # What was fitted to the accidents of pure noise would show as a pattern.
-        model = replace(model, level=-math.inf, noise=float(centred.var(dtype=float)))
+        level = model.level + math.log(belief) if belief else -math.inf
+        flat = max(float(between.ravel()[1:].mean(dtype=float)), least)
+        model = replace(model, level=level, noise=flat + belief * (model.noise - flat))
+    del between
     if context.boundary != "mirror":
         # Against zeros the plane's level makes edges, which are part of the signal.
         values = plane / scale if context.boundary == "zero" else centred
@@ -115,19 +148,46 @@ def _measure(
     smooth = tabulated(model.signal, seen.grid, job)
     spots = with_tails(seen, standing_out(seen, smooth + model.noise, job))
 
-    # A spectrum cannot tell the finest texture from noise, but the quietest places can.
-    noise = model.noise
-    # But a floor that is flat under most of the spectrum is noise even if some places have none,
-    # as when photons come from a few bright spots.
-    is_plain = 0 < np.median(smooth.ravel()[:: smooth.size // 10_000 | 1]) < _FLAT_FLOOR * noise
-    if not is_plain and (quiet := quiet_noise(centred, context.gaps)):
-        variance = quiet[0] * measured_share(context.gaps)
-        if abs(variance - noise) > 3 * quiet[1] * noise:
-            noise = max(min(variance, noise + float(smooth.min())), least)
-            smooth += model.noise - noise
-            np.maximum(smooth, 0, out=smooth)
+    noise = max(_checked_noise(centred, smooth, model.noise, context.gaps), least)
+    if noise != model.noise:
+        smooth += model.noise - noise
+        np.maximum(smooth, 0, out=smooth)
     smooth *= local_factors(seen, smooth, spots + noise, job)
     return seen, np.add(smooth, spots, out=smooth), noise
+
+
+def _checked_noise(centred: Array, signal: Array, floor: float, gaps: Array | None) -> float:
+    """Return N: the spectrum's floor, moved towards the noise in the plane's quietest places.
+
+    A spectrum cannot tell the finest texture from noise, but the quietest places can.
+    """
+    trust = 1 - _is_plain_noise(centred, signal, floor)
+    if trust == 0 or (quiet := quiet_noise(centred, gaps)) is None:
+        return floor
+    variance, error = quiet[0] * measured_share(gaps), quiet[1] * floor
+    trust *= _ramp(abs(variance - floor) / error, _QUIET_ERRORS)
+    return floor + trust * min(variance - floor, float(signal.min()))
+
+
+def _is_plain_noise(centred: Array, signal: Array, floor: float) -> float:
+    """Return how surely, from 0 to 1, a spectrum's floor is noise even if some places have none.
+
+    A flat floor is noise if photons from bright objects can have made it, or if it comes from all
+    over the plane. Otherwise it is the spectrum of a few sharp spots.
+    """
+    typical = float(np.median(signal.ravel()[:: signal.size // 10_000 | 1]))
+    flatness = 1 - _ramp(math.log(typical / floor + 1e-30), _SLOPING_FLOOR)
+    if flatness == 0:
+        return 0
+    squares = np.square(centred - centred.mean())
+    variance = float(squares.mean())
+    spread = variance**2 / float(np.square(squares, out=squares).mean())
+    return flatness * max(_ramp(1 - floor / variance, _SIGNAL_SHARE), _ramp(spread, _SPREAD))
+
+
+def _ramp(value: float, ends: tuple[float, float]) -> float:
+    """Return 0 up to the first end, 1 from the second on, and a straight line between them."""
+    return float(np.interp(value, ends, (0, 1)))
 
 
 def _powers(

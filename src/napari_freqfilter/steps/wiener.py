@@ -1,5 +1,6 @@
 """Undoing a blur with one H: the Wiener filter, and the plain inverse."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 from ..analysis.blurred_power import BlurredPower, measure_blurred
 from ..analysis.gap_window import wide_gaps
 from ..analysis.otf import Otf
-from ..analysis.outside import extend, extended_shape, with_small_gaps_mended
+from ..analysis.outside import extend, extended_shape, small_gap_values
 from ..analysis.periodogram import Periodogram, rounding_power, strip_of, strips
 from ..analysis.tapered import standardised
 from ..engine.blas import single_threaded_blas
@@ -35,6 +36,10 @@ _MOST_GAIN = 150
 _LEAST_NOISE = 5e-8
 #: If mending small gaps changes a plane by this share of the noise's power, it is measured again.
 _NOTABLE_MENDING = 0.05
+#: The share of the total that filtering against zeros may lose.
+_MOST_LOST = 0.005
+#: A change of level that the noise hides, as a share of the noise's standard deviation.
+_UNSEEN_SHIFT = 0.25
 #: From this `PowerLaw.leak` up, the user is told that the image and the PSF disagree.
 _NOTABLE_LEAK = 0.003
 #: A filter whose largest gain is below this has sharpened nothing.
@@ -74,12 +79,11 @@ class _Wiener:
         leaked = leaked * self.strength
         total = sharp * np.square(np.abs(blur))
         total += leaked + self.strength * noise + np.finfo(grid.dtype).tiny
-        gains = (sharp * blur.conj() + KEEP * leaked) / total
+        gains = (sharp * blur.conj() + leaked) / total
         at_zero = np.ix_(*(f == 0 for f in grid.vectors))
         gains[at_zero] = 1 / blur[at_zero]
         return gains
 
-KEEP=1
 
 def inverse_filter(psf: Array) -> GainOf:
     """Return 1 / B, where B is the H of a PSF with odd sides; 0 where that passes nothing."""
@@ -105,54 +109,106 @@ def deconvolve_by_wiener(plane: Array, psf: Array, strength: float, context: Con
 
 
 def _deconvolve(plane: Array, otf: Otf, strength: float, context: Context) -> Restored:
-    job, boundary = context.job, context.boundary
     centred, scale = standardised(plane)
     if scale == 0:
         return Restored(plane, (FLAT,))
     # Estimated pixels tend to 0, which must be the plane's own level, or they would invent light.
     centred -= float(centred.mean(dtype=float))
-    shape = plane.shape if boundary == "periodic" else extended_shape(plane.shape, otf.psf.shape)
     wide = None if context.gaps is None else wide_gaps(context.gaps)
     small = context.gaps if context.gaps is None or wide is None else context.gaps & ~wide
 
     least_noise = max(rounding_power(plane, scale), _LEAST_NOISE * float(centred.var()))
-    power = measure_blurred(centred, otf, wide, least_noise, boundary, job)
+    measure = partial(
+        measure_blurred, centred, otf, wide, least_noise, context.boundary, context.job
+    )
+    wiener = _Wiener(otf, measure(), strength)
     if small is not None and small.any():
         # A smooth fill is not as smooth as a blurred image, and its error would be amplified.
-        expected = _Wiener(otf, power, strength, _MOST_GAIN).expected
-        mended = with_small_gaps_mended(centred, small, shape, expected, job)
-        change = mended[small] - centred[small]
-        plane, centred = plane.copy(), mended
+        expected = replace(wiener, most_gain=_MOST_GAIN).expected
+        shape = _periodic_shape(otf, context)
+        change = small_gap_values(centred, small, shape, expected, context.job) - centred[small]
+        plane = plane.copy()
         plane[small] += change * scale
-        if change @ change > _NOTABLE_MENDING * power.model.noise * plane.size:
-            power = measure_blurred(centred, otf, wide, least_noise, boundary, job)
-    wiener = _Wiener(otf, power, strength)
-    share = measured_share(context.gaps) / measured_share(wide)
-    found = noise_remark(power.model.noise / share, scale)
+        centred[small] += change
+        if change @ change > _NOTABLE_MENDING * wiener.power.model.noise * plane.size:
+            wiener = replace(wiener, power=measure())
 
-    if wide is None and _outside_fits(
-        plane / scale if boundary == "zero" else centred, wiener, context
-    ):
-        transfer = GainOf(wiener.gain, Symmetry.EVEN if boundary == "mirror" else Symmetry.POINT)
-        result = filter_once(plane, transfer, context)
+    restored = None
+    if wide is None:
+        restored = _within_boundary(plane, centred, scale, wiener, context)
+    if restored is None:
+        wiener = replace(wiener, most_gain=_MOST_GAIN)
+        restored = _with_outside(plane, centred, scale, wiener, wide is not None, context)
+    # Small gaps hold no noise, and wide ones were left out.
+    noise = wiener.power.model.noise * measured_share(wide) / measured_share(context.gaps)
+    remarks = noise_remark(noise, scale), *_what_was_done(wiener, plane.shape), *restored.remarks
+    return replace(restored, remarks=remarks)
 
-        def details() -> Finding:
-            return Finding(transfer=transfer, fixed=as_mask(transfer, plane, result, context))
 
-        return Restored(result, (found, *_what_was_done(wiener, plane.shape)), details)
+def _periodic_shape(otf: Otf, context: Context) -> tuple[int, ...]:
+    """Return the shape of the periodic plane that holds this one and its unknown outside."""
+    shape = context.geometry.shape
+    return shape if context.boundary == "periodic" else extended_shape(shape, otf.psf.shape)
 
-    wiener = replace(wiener, most_gain=_MOST_GAIN)
-    extended = extend(centred, None if wide is None else context.gaps, shape, wiener.expected, job)
+
+def _within_boundary(
+    plane: Array, centred: Array, scale: float, wiener: _Wiener, context: Context
+) -> Restored | None:
+    """Return the plane filtered under its boundary; None if that would ring or lose light."""
+    has_zeros = context.boundary == "zero"
+    if not _outside_fits(plane / scale if has_zeros else centred, wiener, context):
+        return None
+    transfer = GainOf(wiener.gain, Symmetry.EVEN if context.boundary == "mirror" else Symmetry.POINT)
+    job = context.job.quiet() if has_zeros else context.job  # This may not be the last pass.
+    result = filter_once(plane, transfer, replace(context, job=job))
+    shift = 0.0
+    if has_zeros:
+        # Undoing a blur brings light back from the zeros. If light is lost instead, the filter has
+        # taken a faint level for noise, and has spread it over them.
+        level = float(np.mean(plane / scale, dtype=float))
+        shift = float(np.mean(result / scale, dtype=float)) - level
+        if shift * level < -_MOST_LOST * level**2:
+            return None
+
+    def details() -> Finding:
+        return Finding(transfer=transfer, fixed=as_mask(transfer, plane, result, context))
+
+    return Restored(result, (), details, abs(shift) * scale)
+
+
+def _with_outside(
+    plane: Array, centred: Array, scale: float, wiener: _Wiener, in_gaps: bool, context: Context
+) -> Restored:
+    """Return the plane filtered with an estimate of what lies outside it, and perhaps in its gaps."""
+    shape, job = _periodic_shape(wiener.otf, context), context.job
+    extended = extend(centred, context.gaps if in_gaps else None, shape, wiener.expected, job)
     transfer = GainOf(wiener.gain, Symmetry.POINT)
     beyond = Context(Geometry(shape), "periodic", job.quiet())
-    result = filter_once(extended, transfer, beyond)[tuple(map(slice, plane.shape))] - centred
-    result *= scale
-    result += plane
+    change = filter_once(extended, transfer, beyond)[tuple(map(slice, plane.shape))] - centred
+
+    # Light that crosses the edges changes the total, but so does the estimate's own noise, from
+    # frame to frame. So the total is restored, as far as that is invisible in the noise.
+    measured = True if context.gaps is None else ~context.gaps
+    unseen = _UNSEEN_SHIFT * math.sqrt(wiener.power.model.noise)
+    change -= float(np.clip(change.mean(dtype=float, where=measured), -unseen, unseen))
+    change *= scale
+    change += plane
     why = "This boundary would ring, so what lies outside was estimated."
-    if wide is not None:
+    if in_gaps:
         why = "The edges of the gaps would ring, so what lies beyond them was estimated."
-    remarks = (found, *_what_was_done(wiener, plane.shape), Remark(why))
-    return Restored(result, remarks, partial(Finding, transfer=transfer))
+    crossing = _crossing_light(centred, wiener.otf.psf) * scale
+    return Restored(change, (Remark(why),), partial(Finding, transfer=transfer), crossing)
+
+
+def _crossing_light(centred: Array, psf: Array) -> float:
+    """Return about how far the light that a blur carries across the edges can move the mean."""
+    crossing = 0.0
+    for axis, length in enumerate(centred.shape):
+        profile = psf.sum(axis=tuple(a for a in range(psf.ndim) if a != axis))
+        reach = float(np.abs(profile) @ np.abs(np.arange(len(profile)) - len(profile) // 2))
+        edges = centred.take([0, -1], axis)
+        crossing += min(reach / length, 1) * 2 * float(np.abs(edges).mean())
+    return crossing
 
 
 def _outside_fits(plane: Array, wiener: _Wiener, context: Context) -> bool:
