@@ -1,9 +1,12 @@
 """Denoise and Whiten: their definitions, and what they achieve."""
 
+import re
+
 import numpy as np
 import pytest
 import textbook
 from findings import found_by, gain_of
+from gapped import GAPS, near_and_far, noise_told
 from scipy import ndimage
 from skimage import data
 from textbook import BOUNDARIES, assert_close, wave
@@ -63,8 +66,61 @@ def test_the_powers_found_are_the_true_ones(boundary, rng):
 def test_gaps_do_not_lower_the_noise_that_is_told(rng):
     noisy = blobs((128, 128), rng) + rng.normal(0, 4, (128, 128))
     noisy[:60] = np.nan
-    remark = found_by(ff.Denoise(), noisy)[1].remark
-    assert float(remark.split()[-1].rstrip(".")) == pytest.approx(4, rel=0.1)
+    assert noise_told(found_by(ff.Denoise(), noisy)[1]) == pytest.approx(4, rel=0.1)
+
+
+@pytest.mark.parametrize("name", GAPS)
+def test_denoise_beside_gaps(name, rng):
+    clean, gaps = blobs((160, 160), rng), GAPS[name]
+    noisy = clean + rng.normal(0, 4, clean.shape)
+    result, finding = found_by(ff.Denoise(), np.where(gaps, np.nan, noisy))
+    whole, (near, far) = ff.apply(noisy, ff.Denoise()), near_and_far(gaps)
+    assert decibels(result[far], whole[far], clean[far]) < 0.5
+    assert decibels(noisy[near], result[near], clean[near]) > 3
+    assert noise_told(finding) == pytest.approx(4, rel=0.05)
+
+
+def test_denoise_says_what_it_did(rng):
+    noise = rng.normal(size=(96, 96))
+    assert "only the mean is left" in found_by(ff.Denoise(), noise)[1].remark
+    assert "nothing was removed" in found_by(ff.Denoise(0), noise)[1].remark
+    _, finding = found_by(ff.Denoise(), blobs(noise.shape, rng) + noise)
+    left = ff.apply(noise, finding.fixed).std()
+    told = float(re.search(r"lowered it by (\d+) %", finding.remark)[1])
+    assert told == pytest.approx(100 * (1 - left), abs=2)
+
+
+def shares_kept(frames, clean):
+    """How much of a scene's contrast is in each denoised frame."""
+    pattern = clean - clean.mean()
+    return (ff.apply(frames, ff.Denoise()) * pattern).sum((1, 2)) / np.sum(pattern**2)
+
+
+def test_a_scene_fades_in_as_it_gets_brighter(rng):
+    scene, noise = blobs((128, 128), rng, 3) / 10, rng.normal(size=(128, 128))
+    frames = np.stack([height * scene + noise for height in np.arange(0, 0.15, 0.004)])
+    contrasts = ff.apply(frames, ff.Denoise()).std((1, 2))
+    assert contrasts[0] < 0.1 * contrasts[-1]
+    assert np.diff(contrasts).max() < 0.15 * contrasts[-1]
+
+
+def test_a_few_sharp_spots_are_kept_in_every_frame(rng):
+    scene = np.full((128, 128), 100.0)
+    scene.flat[rng.choice(scene.size, 10, replace=False)] += 1000
+    assert shares_kept(rng.poisson(scene, (8, 128, 128)), scene).min() > 0.7
+
+
+def test_dark_frames_are_smoothed_alike(rng):
+    clean = 0.05 * np.exp(blobs((128, 128), rng, 3) / 22)
+    frames = rng.poisson(clean, (12, 128, 128))
+    assert (ff.apply(frames, ff.Denoise()).std((1, 2)) < 0.2 * frames.std((1, 2))).all()
+
+
+def test_denoise_does_not_depend_on_threads_or_strips(rng, monkeypatch):
+    noisy = blobs((90, 120), rng) + 9 * wave((90, 120), (0.21, 0.13)) + rng.normal(0, 4, (90, 120))
+    whole = ff.apply(noisy, ff.Denoise(), workers=1)
+    monkeypatch.setattr("napari_freqfilter.analysis.periodogram._STRIP_BINS", 500)
+    assert_close(ff.apply(noisy, ff.Denoise(), workers=2), whole)
 
 
 @pytest.mark.parametrize(("name", "sigma"), [("camera", 5), ("camera", 25), ("coins", 5)])

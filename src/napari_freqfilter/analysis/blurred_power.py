@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..engine.job import Job
-from ..filters.grid import Array, Grid, along
+from ..filters.grid import Array, Geometry, Grid, along
 from .gap_window import window_beside
 from .otf import Otf
 from .periodogram import Periodogram, tabulated
@@ -26,6 +26,13 @@ class BlurredPower:
     model: PowerLaw
     #: What the model's S is multiplied by, where the plane departs from it.
     factors: Callable[[Grid], Array]
+
+    @property
+    def noise(self) -> float:
+        """N plus what leaks at fine detail, where the fit cannot tell the two apart."""
+        ndim = len(self.model.stretches)
+        fine = Grid((np.array([0.25]),) * ndim, Geometry((4,) * ndim))
+        return self.model.noise + self.model.leak * self.model.signal(fine).item()
 
     def on(self, grid: Grid) -> tuple[Array, Array | float]:
         """Return the sharp image's power S on a grid, and the power that leaks past the blur."""

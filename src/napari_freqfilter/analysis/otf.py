@@ -35,7 +35,9 @@ class Otf:
         """Return B on a grid, in the grid's precision. The sums are done in float64."""
         sizes = zip(self.psf.shape, grid.shape, grid.geometry.shape, strict=True)
         is_padded = grid.geometry.zero_padded
-        if any(side * count > _MOST_WAVES or (is_padded and side >= 2 * n) for side, count, n in sizes):
+        if any(
+            side * count > _MOST_WAVES or (is_padded and side >= 2 * n) for side, count, n in sizes
+        ):
             gains = weights_gain(self.psf, replace(grid, dtype=np.float64))
         else:
             gains = self.psf

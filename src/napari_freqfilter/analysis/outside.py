@@ -75,7 +75,10 @@ def extend(
         for axis, (n, total) in enumerate(zip(plane.shape, shape, strict=True))
         if total > n
     }
-    if gaps is not None or sum(length / shape[axis] for axis, length in bands.items()) > _MOST_BANDS:
+    if (
+        gaps is not None
+        or sum(length / shape[axis] for axis, length in bands.items()) > _MOST_BANDS
+    ):
         _estimate(extended, unknown, power, job)
         return extended
     for done, (axis, length) in enumerate(bands.items()):

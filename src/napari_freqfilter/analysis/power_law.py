@@ -1,7 +1,7 @@
 """A smooth model of an image's spectrum: a power law with a bend, over a floor of white noise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
@@ -28,6 +28,10 @@ _LEAKS, _NO_LEAK = (1e-10, 0.03), 1e-40
 #: A leak is believed only if it lowers the misfit by this much for each bin. A smaller gain can
 #: come from the window alone, and the leak would then cost detail.
 _LEAK_EVIDENCE = 0.04
+#: A narrower blur is believed if it lowers the misfit by this much for each bin above the noise,
+#: and by this much more.
+_NARROWER_EVIDENCE = 0.1
+_NARROWER_BY_CHANCE = 20
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,8 @@ class PowerLaw:
     #: The share of S that shows even where a blur should have left nothing. It stands for noise
     #: that is not white and for the error of the PSF, neither of which may be amplified.
     leak: float
+    #: Whether the image looks as if a narrower PSF had blurred it.
+    is_too_wide: bool
 
     def signal(self, grid: Grid) -> Array:
         """Return S on a grid, in the grid's precision."""
@@ -75,6 +81,12 @@ class _Cells:
     #: The squared frequency, as (axis, cell).
     squares: Array
 
+    def quantile(self, share: float) -> float:
+        """Return the cell power that a share of the bins stay below."""
+        order = np.argsort(self.power)
+        below = np.cumsum(self.counts[order])
+        return float(self.power[order[np.searchsorted(below, share * below[-1])]])
+
 
 def fit_power_law(
     seen: Periodogram,
@@ -91,49 +103,74 @@ def fit_power_law(
     mean, which a few spots hardly move.
     """
     cells = _pooled(seen, least_noise, passed, between_spots, job)
-    ndim, highest = seen.grid.ndim, max(cells.power.max(), 2 * least_noise)
-    # The powers that a twentieth and a quarter of the bins stay below.
-    order = np.argsort(cells.power)
-    shares = np.cumsum(cells.counts[order]) / cells.counts.sum()
-    floor, quiet = cells.power[order[np.searchsorted(shares, [0.05, 0.25])]].tolist()
     if passed is not None:
         # A PSF that is sampled coarsely passes a little of every frequency, so the fit could take
         # the noise for a signal. The flatter the spectrum's floor, the more of it must be noise.
-        least_noise = max(least_noise, floor * floor / quiet)
-    lowest = 0.5 * math.log(cells.squares.sum(axis=0).min())
-
-    def fit(guesses: list[tuple[float, float]], leaks: tuple[float, float]) -> tuple[Array, float]:
-        """Return the best fit from some guesses of bend and leak, as there can be several summits."""
-        bounds = [
-            (math.log(least_noise) - 40, math.log(highest) + 30),
-            (0, 6),
-            (min(lowest, math.log(_HIGHEST_BEND)), math.log(_HIGHEST_BEND)),
-            (1, 12),
-            (math.log(least_noise), math.log(highest)),
-            (math.log(leaks[0]), math.log(leaks[1])),
-            *[(-5, 5)] * (ndim - 1),
-        ]
-        level, noise = math.log(highest) + lowest, math.log(quiet)
-        starts = [
-            [level, 1, math.log(bend), 2, noise, math.log(leak), *[0] * (ndim - 1)]
-            for bend, leak in guesses
-        ]
-        model, limits = partial(_expected, cells), np.transpose(bounds)[:, None]
-        fits, misfits = most_likely(model, cells.power, cells.counts, np.array(starts), limits, job)
-        return fits[misfits.argmin()], float(misfits.min())
-
-    best, misfit = fit([(0.02, _NO_LEAK), (0.2, _NO_LEAK)], (_NO_LEAK, _NO_LEAK))
+        least_noise = max(least_noise, cells.quantile(0.05) ** 2 / cells.quantile(0.25))
+    best, misfit = _fit(cells, least_noise, job)
     to_beat = misfit - _LEAK_EVIDENCE * cells.counts.sum()
     if passed is not None and to_beat > 0:
-        leaky = fit([(0.02, 0.01), (0.2, 0.01), (0.1, 1e-3), (0.2, 1e-5)], _LEAKS)
+        leaky = _fit(cells, least_noise, job, with_leak=True)
         if leaky[1] < to_beat:
             best, misfit = leaky
     level, slope, log_bend, steepening, log_noise, log_leak = best[:6].tolist()
+    noise, leak = math.exp(log_noise), math.exp(log_leak) * (log_leak > math.log(2 * _NO_LEAK))
     flat = np.average(cells.power, weights=cells.counts)
     evidence = float(cells.counts @ np.log(flat / cells.power) - misfit) / 2 * seen.coverage
     stretches = tuple(_stretches(best[None, 6:])[0].tolist())
-    noise, leak = math.exp(log_noise), math.exp(log_leak) * (log_leak > math.log(2 * _NO_LEAK))
-    return PowerLaw(level, slope, log_bend, steepening, stretches, noise, evidence, leak)
+
+    is_too_wide = False
+    if passed is not None and _suits_narrower_blur(cells, noise, misfit, least_noise, job):
+        # A lattice's spots can give that impression, so the power between them must give it too.
+        cells = _pooled(seen, least_noise, passed, True, job)
+        misfit = _fit(cells, least_noise, job, with_leak=leak > 0)[1]
+        is_too_wide = _suits_narrower_blur(cells, noise, misfit, least_noise, job)
+    return PowerLaw(
+        level, slope, log_bend, steepening, stretches, noise, evidence, leak, is_too_wide
+    )
+
+
+def _fit(
+    cells: _Cells, least_noise: float, job: Job, with_leak: bool = False
+) -> tuple[Array, float]:
+    """Return the parameters that `_expected` takes, at their most likely, and their misfit."""
+    ndim, highest = len(cells.squares), max(cells.power.max(), 2 * least_noise)
+    lowest = 0.5 * math.log(cells.squares.sum(axis=0).min())
+    bounds = [
+        (math.log(least_noise) - 40, math.log(highest) + 30),
+        (0, 6),
+        (min(lowest, math.log(_HIGHEST_BEND)), math.log(_HIGHEST_BEND)),
+        (1, 12),
+        (math.log(least_noise), math.log(highest)),
+        tuple(np.log(_LEAKS if with_leak else (_NO_LEAK, _NO_LEAK))),
+        *[(-5, 5)] * (ndim - 1),
+    ]
+    # The likelihood can have several summits, so there are a few guesses of the bend and the leak.
+    guesses = [(0.02, _NO_LEAK), (0.2, _NO_LEAK)]
+    if with_leak:
+        guesses = [(0.02, 0.01), (0.2, 0.01), (0.1, 1e-3), (0.2, 1e-5)]
+    level, noise = math.log(highest) + lowest, math.log(cells.quantile(0.25))
+    starts = [
+        [level, 1, math.log(bend), 2, noise, math.log(leak), *[0] * (ndim - 1)]
+        for bend, leak in guesses
+    ]
+    model, limits = partial(_expected, cells), np.transpose(bounds)[:, None]
+    fits, misfits = most_likely(model, cells.power, cells.counts, np.array(starts), limits, job)
+    return fits[misfits.argmin()], float(misfits.min())
+
+
+def _suits_narrower_blur(
+    cells: _Cells, noise: float, misfit: float, least_noise: float, job: Job
+) -> bool:
+    """Tell whether the root of the blur's |H|² fits clearly better than `misfit`.
+
+    For a Gaussian, that is a PSF 0.7 times as wide. Under a PSF that is too wide, S would have to
+    rise with frequency, which a power law cannot.
+    """
+    above_noise = cells.counts[cells.power > 3 * noise].sum()
+    to_beat = misfit - _NARROWER_EVIDENCE * above_noise - _NARROWER_BY_CHANCE
+    narrower = replace(cells, passed=np.sqrt(cells.passed))
+    return bool(to_beat > 0 and _fit(narrower, least_noise, job)[1] < to_beat)
 
 
 def _stretches(logs: Array) -> Array:

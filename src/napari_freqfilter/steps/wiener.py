@@ -45,6 +45,15 @@ _NOTABLE_LEAK = 0.003
 #: A filter whose largest gain is below this has sharpened nothing.
 _LEAST_SHARPENING = 1.05
 
+_LEAKS = Remark(
+    "The image has finer detail than this PSF leaves: either the PSF is too wide, or the noise is "
+    "not white.",
+    is_doubt=True,
+)
+_TOO_WIDE = Remark(
+    "A narrower PSF would suit the image better, so the result may ring.", is_doubt=True
+)
+
 
 @dataclass(frozen=True)
 class _Wiener:
@@ -130,7 +139,7 @@ def _deconvolve(plane: Array, otf: Otf, strength: float, context: Context) -> Re
         plane = plane.copy()
         plane[small] += change * scale
         centred[small] += change
-        if change @ change > _NOTABLE_MENDING * wiener.power.model.noise * plane.size:
+        if change @ change > _NOTABLE_MENDING * wiener.power.noise * plane.size:
             wiener = replace(wiener, power=measure())
 
     restored = None
@@ -140,7 +149,7 @@ def _deconvolve(plane: Array, otf: Otf, strength: float, context: Context) -> Re
         wiener = replace(wiener, most_gain=_MOST_GAIN)
         restored = _with_outside(plane, centred, scale, wiener, wide is not None, context)
     # Small gaps hold no noise, and wide ones were left out.
-    noise = wiener.power.model.noise * measured_share(wide) / measured_share(context.gaps)
+    noise = wiener.power.noise * measured_share(wide) / measured_share(context.gaps)
     remarks = noise_remark(noise, scale), *_what_was_done(wiener, plane.shape), *restored.remarks
     return replace(restored, remarks=remarks)
 
@@ -158,7 +167,9 @@ def _within_boundary(
     has_zeros = context.boundary == "zero"
     if not _outside_fits(plane / scale if has_zeros else centred, wiener, context):
         return None
-    transfer = GainOf(wiener.gain, Symmetry.EVEN if context.boundary == "mirror" else Symmetry.POINT)
+    transfer = GainOf(
+        wiener.gain, Symmetry.EVEN if context.boundary == "mirror" else Symmetry.POINT
+    )
     job = context.job.quiet() if has_zeros else context.job  # This may not be the last pass.
     result = filter_once(plane, transfer, replace(context, job=job))
     shift = 0.0
@@ -189,7 +200,7 @@ def _with_outside(
     # Light that crosses the edges changes the total, but so does the estimate's own noise, from
     # frame to frame. So the total is restored, as far as that is invisible in the noise.
     measured = True if context.gaps is None else ~context.gaps
-    unseen = _UNSEEN_SHIFT * math.sqrt(wiener.power.model.noise)
+    unseen = _UNSEEN_SHIFT * math.sqrt(wiener.power.noise)
     change -= float(np.clip(change.mean(dtype=float, where=measured), -unseen, unseen))
     change *= scale
     change += plane
@@ -247,9 +258,9 @@ def _what_was_done(wiener: _Wiener, shape: tuple[int, ...]) -> list[Remark]:
     some = [np.geomspace(min(1 / n, 0.5), 0.5, 48 // len(shape)) for n in shape]
     grid = Grid(tuple(np.r_[-f, 0, f] for f in some), Geometry(shape))
     largest = float(np.abs(wiener.gain(grid)).max())
-    remarks = [Remark("The Wiener filter amplified detail by up to {:.3g} times.", (largest,))]
+    done = Remark("The Wiener filter amplified detail by up to {:.3g} times.", (largest,))
     if largest < _LEAST_SHARPENING:
-        remarks = [Remark("Nothing was sharpened: no detail that this PSF blurs is above the noise.")]
+        done = Remark("Nothing was sharpened: no detail that the PSF weakens is above the noise.")
     if wiener.power.model.leak > _NOTABLE_LEAK:
-        remarks.append(Remark("The image has finer detail than this PSF leaves, and that detail was not sharpened."))
-    return remarks
+        return [done, _LEAKS]
+    return [done, _TOO_WIDE] if wiener.power.model.is_too_wide else [done]
