@@ -12,6 +12,10 @@ from ..filters.kernel import weights_gain
 
 #: Past this many weights times frequencies along an axis, an FFT is faster than a table of waves.
 _MOST_WAVES = 2**18
+#: A PSF's cone of light is cut off if an end slice holds this share of the fullest slice's light,
+#: and if that light is spread so thinly that it stays below this share of the PSF's peak.
+_LEAST_END_LIGHT = 0.1
+_MOST_END_PEAK = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,36 @@ class Otf:
     def passed(self, grid: Grid) -> Array:
         """Return |B|², the share of the power that the blur lets through."""
         return np.square(np.abs(self(grid)))
+
+    def uncertainty(self, grid: Grid) -> Array | float:
+        """Return about how much |B|² a widefield PSF lacks for being cut off along its cone.
+
+        Every slice of such a PSF holds the same light, so no array holds it all. What is cut off
+        decides B in and around the missing cone, where B is small and its inverse is huge. It is
+        taken to be like the end slice, fading over half of the PSF's length.
+        """
+        if self._cut_cone is None:
+            return 0.0
+        axis, end = self._cut_cone
+        across = [np.zeros(1) if a == axis else f for a, f in enumerate(grid.vectors)]
+        fading = (2 / self.psf.shape[axis]) ** 2 + (2 * np.pi * grid.vectors[axis]) ** 2
+        return end.passed(grid.at(across)) / along(axis, grid.ndim, fading.astype(grid.dtype))
+
+    @cached_property
+    def _cut_cone(self) -> "tuple[int, Otf] | None":
+        """The axis along which a 3-D PSF ends in defocused light, and the OTF of that light."""
+        if self.psf.ndim < 3 or min(self.psf.shape) < 5:
+            return None
+        # The last slice may be the zeros that made the side odd.
+        ends = [self.psf.take([0, -2], axis).mean(axis, keepdims=True) for axis in range(3)]
+        shares = [
+            end.sum() / self.psf.sum(tuple({0, 1, 2} - {axis})).max()
+            for axis, end in enumerate(ends)
+        ]
+        axis = int(np.argmax(shares))
+        if shares[axis] < _LEAST_END_LIGHT or ends[axis].max() > _MOST_END_PEAK * self.psf.max():
+            return None
+        return axis, Otf(ends[axis])
 
     def seen_through(self, windows: list[Array]) -> Self:
         """Return what gives |B|² as a periodogram shows it, with a window along each axis.

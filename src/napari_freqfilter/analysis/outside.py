@@ -66,7 +66,7 @@ def small_gap_values(
 def extend(
     plane: Array, gaps: Array | None, shape: tuple[int, ...], power: Power, job: Job
 ) -> Array:
-    """Return a plane at the start of a larger, periodic one, with its outside and gaps estimated."""
+    """Return a plane at the start of a larger, periodic one whose unknown pixels are estimated."""
     extended, inside = _reflected(plane, shape), tuple(map(slice, plane.shape))
     unknown = np.ones(shape, bool)
     unknown[inside] = False if gaps is None else gaps

@@ -16,7 +16,7 @@ from .scoring import most_likely
 _CELLS = {1: 64, 2: 24, 3: 10}
 #: Within a cell they are pooled by the blur's |H|², in this many steps of a factor of e².
 _BLUR_LEVELS = 10
-#: A blur's |H|² is told apart at about this many frequencies along each axis, by the number of axes.
+#: A blur's |H|² is resolved to about this many steps along each axis, by the number of axes.
 _BLUR_SAMPLES = {1: 2**14, 2: 256, 3: 64}
 #: The range of S. Within it, sums and ratios stay finite in float32.
 _LEAST_SIGNAL = 1e-36
@@ -28,10 +28,14 @@ _LEAKS, _NO_LEAK = (1e-10, 0.03), 1e-40
 #: A leak is believed only if it lowers the misfit by this much for each bin. A smaller gain can
 #: come from the window alone, and the leak would then cost detail.
 _LEAK_EVIDENCE = 0.04
+#: A cell is above the noise if it has this many times the noise's power.
+_ABOVE_NOISE = 3
 #: A narrower blur is believed if it lowers the misfit by this much for each bin above the noise,
 #: and by this much more.
 _NARROWER_EVIDENCE = 0.1
 _NARROWER_BY_CHANCE = 20
+#: Where a cell's mean is above its geometric mean by more than this logarithm, it holds spots.
+_MOST_SPOTTINESS = 0.35
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,8 @@ def fit_power_law(
     expected value times an independent χ². With `between_spots`, each cell counts by its geometric
     mean, which a few spots hardly move.
     """
-    cells = _pooled(seen, least_noise, passed, between_spots, job)
+    pool = partial(_pooled, seen, least_noise, passed)
+    cells = pool(between_spots, job)
     if passed is not None:
         # A PSF that is sampled coarsely passes a little of every frequency, so the fit could take
         # the noise for a signal. The flatter the spectrum's floor, the more of it must be noise.
@@ -121,10 +126,10 @@ def fit_power_law(
 
     is_too_wide = False
     if passed is not None and _suits_narrower_blur(cells, noise, misfit, least_noise, job):
-        # A lattice's spots can give that impression, so the power between them must give it too.
-        cells = _pooled(seen, least_noise, passed, True, job)
-        misfit = _fit(cells, least_noise, job, with_leak=leak > 0)[1]
-        is_too_wide = _suits_narrower_blur(cells, noise, misfit, least_noise, job)
+        # A lattice's spots give the same impression. They show as means above the geometric means.
+        spottiness = np.log(cells.power / pool(True, job).power)
+        weights = cells.counts * (cells.power > _ABOVE_NOISE * noise)
+        is_too_wide = bool(weights @ spottiness < _MOST_SPOTTINESS * weights.sum())
     return PowerLaw(
         level, slope, log_bend, steepening, stretches, noise, evidence, leak, is_too_wide
     )
@@ -167,7 +172,7 @@ def _suits_narrower_blur(
     For a Gaussian, that is a PSF 0.7 times as wide. Under a PSF that is too wide, S would have to
     rise with frequency, which a power law cannot.
     """
-    above_noise = cells.counts[cells.power > 3 * noise].sum()
+    above_noise = cells.counts[cells.power > _ABOVE_NOISE * noise].sum()
     to_beat = misfit - _NARROWER_EVIDENCE * above_noise - _NARROWER_BY_CHANCE
     narrower = replace(cells, passed=np.sqrt(cells.passed))
     return bool(to_beat > 0 and _fit(narrower, least_noise, job)[1] < to_beat)

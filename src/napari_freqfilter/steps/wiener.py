@@ -39,7 +39,7 @@ _NOTABLE_MENDING = 0.05
 #: The share of the total that filtering against zeros may lose.
 _MOST_LOST = 0.005
 #: A change of level that the noise hides, as a share of the noise's standard deviation.
-_UNSEEN_SHIFT = 0.25
+_UNSEEN_SHIFT = 0.5
 #: From this `PowerLaw.leak` up, the user is told that the image and the PSF disagree.
 _NOTABLE_LEAK = 0.003
 #: A filter whose largest gain is below this has sharpened nothing.
@@ -65,8 +65,10 @@ class _Wiener:
     most_gain: float = np.inf
 
     def terms(self, grid: Grid) -> tuple[Array, Array | float, Array | float]:
-        """Return S, the power that leaks past the blur, and N."""
+        """Return S, the power that the PSF cannot account for, and N."""
         sharp, leaked = self.power.on(grid)
+        if np.ndim(uncertainty := self.otf.uncertainty(grid)):
+            leaked = leaked + sharp * uncertainty
         noise: Array | float = self.power.model.noise
         if self.most_gain < np.inf:
             # |B| / (|B|² + c) is at most 1 / (2·√c).
@@ -81,7 +83,8 @@ class _Wiener:
     def gain(self, grid: Grid) -> Array:
         """Return S·B* / (S·|B|² + strength·N), and 1 / B at zero frequency.
 
-        What leaks is added above and below the line, so it is neither amplified nor erased.
+        The power that the PSF cannot account for is added to both the numerator and the
+        denominator, so it is neither amplified nor erased.
         """
         blur = self.otf(grid)
         sharp, leaked, noise = self.terms(grid)
@@ -190,7 +193,7 @@ def _within_boundary(
 def _with_outside(
     plane: Array, centred: Array, scale: float, wiener: _Wiener, in_gaps: bool, context: Context
 ) -> Restored:
-    """Return the plane filtered with an estimate of what lies outside it, and perhaps in its gaps."""
+    """Return the plane filtered with an estimate of its outside, and perhaps of its gaps."""
     shape, job = _periodic_shape(wiener.otf, context), context.job
     extended = extend(centred, context.gaps if in_gaps else None, shape, wiener.expected, job)
     transfer = GainOf(wiener.gain, Symmetry.POINT)
@@ -235,8 +238,8 @@ def _outside_fits(plane: Array, wiener: _Wiener, context: Context) -> bool:
 
     def add_up(index: int) -> None:
         grid = strip_of(seen.grid, parts[index])
-        sharp, leaked, noise = wiener.terms(grid)
-        passed, rest = wiener.otf.passed(grid), leaked + noise
+        sharp, leaked = wiener.power.on(grid)
+        passed, rest = wiener.otf.passed(grid), leaked + wiener.power.model.noise
         blurred = sharp * passed
         expected = blurred + rest
         excess = seen.power[parts[index]] / expected
