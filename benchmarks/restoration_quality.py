@@ -146,6 +146,45 @@ def deconvolving(images: list[np.ndarray], rng: np.random.Generator) -> bool:
     return met
 
 
+def widefield_psf(offset: float) -> np.ndarray:
+    """Return the scalar model at NA 1.2 in water, `offset` pixels off centre along y and x.
+
+    Its voxels are 0.5 × 0.2 × 0.2 wavelengths.
+    """
+    across, down = np.fft.fftfreq(128, 0.2), np.fft.fftfreq(128, 0.2)[:, None]
+    squared, depths = across**2 + down**2, 0.5 * np.arange(-16, 17)[:, None, None]
+    phase = depths * np.sqrt(np.maximum(1.33**2 - squared, 0)) + 0.2 * offset * (across + down)
+    field = np.fft.ifft2((squared <= 1.2**2) * np.exp(2j * np.pi * phase))
+    psf = np.fft.fftshift(abs(field) ** 2, (1, 2))[:, 32:97, 32:97]
+    return psf / psf.sum()
+
+
+def widefield(rng: np.random.Generator) -> bool:
+    """Print Wiener's gain on stacks of 32×96×96 that are cut from a larger specimen."""
+    shape, inside = (64, 160, 160), np.s_[16:-16, 32:-32, 32:-32]
+    beads = ndimage.gaussian_filter((rng.random(shape) < 3e-4) * 1.0, (0.8, 1.5, 1.5))
+    bodies = ndimage.gaussian_filter(rng.normal(size=shape), (3, 7, 7))
+    cells = ndimage.gaussian_filter((bodies > bodies.std()) * rng.exponential(1, shape), 1)
+    exact, gains = widefield_psf(0), []
+    psfs = {
+        "exact": exact,
+        "0.3 px off centre": widefield_psf(0.3),
+        "with noise of 0.1 % of its peak": rng.normal(exact, 1e-3 * exact.max()),
+        "cut to half its size": exact[8:-8, 16:-16, 16:-16],
+    }
+    for name, specimen in {"beads": beads, "cells": cells}.items():
+        light = signal.fftconvolve(specimen, exact, "same")[inside]
+        clean, noisy = (
+            1000 / light.max() * specimen[inside],
+            rng.poisson(1000 / light.max() * light),
+        )
+        for kind, psf in psfs.items():
+            result = ff.apply(noisy.astype(np.float32), ff.Deconvolve(psf), axes=(0, 1, 2))
+            gains.append(psnr(result, clean) - psnr(noisy, clean))
+            print(f"Deconvolve, widefield {name}, PSF {kind}: {gains[-1]:+.1f} dB over the input")
+    return min(gains) > 0
+
+
 def borders(images: list[np.ndarray]) -> None:
     """Print Richardson–Lucy's error within 10 px of a crop's border, and its change of total."""
     for name, psf in blurs().items():
@@ -171,7 +210,7 @@ def main() -> int:
     images = [read_grey(bundled(name)) for name in IMAGES if (name in TUNING) == tuning]
     rng = np.random.default_rng(0 if tuning else 1)
     print(f"{len(images)} images")
-    met = [denoising(images, rng), lattices(rng), deconvolving(images, rng)]
+    met = [denoising(images, rng), lattices(rng), deconvolving(images, rng), widefield(rng)]
     borders(images)
     return 0 if all(met) else 1
 

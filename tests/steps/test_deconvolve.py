@@ -158,7 +158,9 @@ def test_wiener_does_not_amplify_noise_that_is_not_white(rng):
     clean = data.camera()[100:260, 150:310].astype(float)
     noise = ndimage.gaussian_filter(rng.normal(0, 6, clean.shape), 0.8)
     noisy = ndimage.gaussian_filter(clean, 2) + noise
-    assert error(ff.apply(noisy, ff.Deconvolve(2 * FWHM)), clean) < error(noisy, clean) - 1
+    result, finding = found_by(ff.Deconvolve(2 * FWHM), noisy)
+    assert error(result, clean) < error(noisy, clean) - 1
+    assert "not white" in finding.remark
 
 
 def test_wiener_tells_of_a_psf_that_is_far_too_wide(rng):
@@ -167,6 +169,7 @@ def test_wiener_tells_of_a_psf_that_is_far_too_wide(rng):
     assert "PSF" not in found_by(ff.Deconvolve(2 * FWHM), noisy)[1].remark
     result, finding = found_by(ff.Deconvolve(4 * FWHM), noisy)
     assert "finer detail than this PSF" in finding.remark
+    assert finding.is_doubtful
     assert np.ptp(result) < 2 * np.ptp(clean)
 
 

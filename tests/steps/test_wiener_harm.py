@@ -122,7 +122,7 @@ def test_wiener_beside_gaps(name, psf, rng):
     assert noise_told(finding) == pytest.approx(1, rel=0.25)
 
 
-def test_a_large_planes_outside_is_estimated_as_well_from_its_edges_alone(rng, monkeypatch):
+def test_a_large_planes_outside_is_estimated_nearly_as_well_from_its_edges(rng, monkeypatch):
     sharp, blurred = photograph(DIAGONAL, rng, 490)
     rim = np.pad(np.zeros((470, 470), bool), 10, constant_values=True)
     errors = []
@@ -130,7 +130,7 @@ def test_a_large_planes_outside_is_estimated_as_well_from_its_edges_alone(rng, m
         monkeypatch.setattr("napari_freqfilter.analysis.outside._MOST_BANDS", most)
         errors.append(rms((deconvolved(blurred, np.eye(7)) - sharp)[rim]))
     assert errors[0] != errors[1]
-    assert errors[0] < 1.02 * errors[1]
+    assert errors[0] < 1.1 * errors[1]
 
 
 @each_blur

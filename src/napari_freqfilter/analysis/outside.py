@@ -17,13 +17,15 @@ from .periodogram import half_grid, tabulated
 #: Returns the expected power at any frequencies.
 Power = Callable[[Grid], Array]
 
-#: The margin is two PSF widths, but at least this many pixels.
+#: The margin is twice as wide as the PSF's array, but at least this many pixels.
 _LEAST_MARGIN = 16
-#: Past this many pixels it is only one PSF width, since the rim of a wide PSF is faint.
+#: The margin grows past this many pixels only for the PSF's core, since every round transforms it.
 _WIDE_MARGIN = 48
+#: The core is where the PSF reaches this share of its peak.
+_CORE_HEIGHT = 0.02
 #: A large plane's outside is estimated from the pixels near its edges: those within one margin, or
 #: within this many pixels if that is more.
-_LEAST_DEPTH = 64
+_LEAST_DEPTH = 96
 #: Such bands are used only if together they are less than this share of the extended plane.
 _MOST_BANDS = 0.8
 #: Conjugate gradients settle the frequencies with the least power first, and an unsettled error in
@@ -38,16 +40,14 @@ _SETTLED_PER_PIXEL = 0.01
 _MOST_GAP_ROUNDS = 40
 
 
-def extended_shape(shape: tuple[int, ...], psf_shape: tuple[int, ...]) -> tuple[int, ...]:
+def extended_shape(shape: tuple[int, ...], psf: Array) -> tuple[int, ...]:
     """Return a shape with room after each axis for the blur to reach out from both edges."""
-    return tuple(
-        n if n == 1 else scipy.fft.next_fast_len(n + _margin(side), True)
-        for n, side in zip(shape, psf_shape, strict=True)
-    )
-
-
-def _margin(psf_side: int) -> int:
-    return max(_LEAST_MARGIN, min(2 * psf_side, _WIDE_MARGIN), psf_side)
+    is_core, lengths = np.abs(psf) >= _CORE_HEIGHT * psf.max(), []
+    for axis, (n, side) in enumerate(zip(shape, psf.shape, strict=True)):
+        core = int(np.ptp(np.nonzero(is_core)[axis])) + 1
+        margin = max(_LEAST_MARGIN, min(2 * side, _WIDE_MARGIN), min(2 * core, side), side // 2 + 1)
+        lengths.append(n if n == 1 else scipy.fft.next_fast_len(n + margin, True))
+    return tuple(lengths)
 
 
 def small_gap_values(

@@ -26,7 +26,8 @@ class Deconvolve(AutomaticStep):
 
     "wiener" applies H = B* / (|B|² + strength·N / S), where B is the PSF's transfer function. The
     sharp image's spectrum S and the noise level N are estimated from each plane. Where a reflection
-    or zeros beyond the edges would ring, as under a slanted blur, the outside is estimated too.
+    or zeros beyond the edges would ring, as under a slanted blur, the outside is estimated too,
+    and so are gaps. The step doubts its result if the image is sharper than the PSF allows.
 
     "richardson-lucy" repeats x ← x·(turned PSF ∗ (image / (PSF ∗ x))) from a flat start. It suits
     photon counts: it keeps the total intensity and gives no negative values. Those in the image
@@ -132,11 +133,13 @@ class Deconvolve(AutomaticStep):
         return inverse_filter(psf_weights(self.psf, self.unit, geometry))
 
     def _working_planes(self, geometry: Geometry) -> float:
-        sides, shape = psf_weights(self.psf, self.unit, geometry).shape, geometry.shape
+        psf, shape = psf_weights(self.psf, self.unit, geometry), geometry.shape
         if self.method != "wiener":
-            return 2 + 2 * math.prod(padded_shape(shape, sides, "mirror")) / math.prod(shape)
-        extended = math.prod(extended_shape(shape, sides)) / math.prod(shape)
-        return 19 * max(extended, 2**geometry.ndim if geometry.zero_padded else 1)
+            return 2 + 2 * math.prod(padded_shape(shape, psf.shape, "mirror")) / math.prod(shape)
+        extended = math.prod(extended_shape(shape, psf)) / math.prod(shape)
+        padded = 2**geometry.ndim if geometry.zero_padded else 1
+        # A line's frequencies are float64 vectors that are as long as the line itself.
+        return max(13 * extended, 5 * padded) + (19 if geometry.ndim == 1 else 0)
 
     def _expectation(self, geometry: Geometry) -> Expectation | None:
         if self.method != "wiener" or not self.strength:

@@ -76,7 +76,8 @@ class Denoise(AutomaticStep):
     ] = 1
 
     def _working_planes(self, geometry: Geometry) -> float:
-        return 10 * (2**geometry.ndim if geometry.zero_padded else 1)
+        planes = {1: 17, 2: 12, 3: 16}[geometry.ndim]
+        return planes * (2**geometry.ndim if geometry.zero_padded else 1)
 
     def _restore(self, plane: Array, context: Context) -> Restored:
         job = context.job

@@ -160,7 +160,7 @@ def _deconvolve(plane: Array, otf: Otf, strength: float, context: Context) -> Re
 def _periodic_shape(otf: Otf, context: Context) -> tuple[int, ...]:
     """Return the shape of the periodic plane that holds this one and its unknown outside."""
     shape = context.geometry.shape
-    return shape if context.boundary == "periodic" else extended_shape(shape, otf.psf.shape)
+    return shape if context.boundary == "periodic" else extended_shape(shape, otf.psf)
 
 
 def _within_boundary(
