@@ -1,7 +1,6 @@
 """Wiener deconvolution on the data that can fool it: dark frames, widefield PSFs and gaps."""
 
 import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +14,6 @@ from textbook import BOUNDARIES, assert_close, wave
 import napari_freqfilter as ff
 from napari_freqfilter.engine.job import Job
 
-SHARED = Path("/work/shared")
 FWHM = np.sqrt(8 * np.log(2))
 SHAPES = [(2000,), (96, 120), (16, 30, 36)]
 GAUSSIAN = ndimage.gaussian_filter(np.pad([[1.0]], 10), 2, mode="constant")
@@ -93,11 +91,10 @@ def test_a_widefield_psf_sharpens(offset, psf_noise, rng):
     assert rms(result - sharp) < 0.7 * rms(blurred - sharp)
 
 
-@pytest.mark.skipif(not SHARED.exists(), reason="needs the shared images")
-def test_a_real_widefield_stack_gets_nearer_to_its_confocal_twin():
-    stack = tifffile.imread(SHARED / "images" / "xyzc_16bit__dna_conf_wf.tif").astype(np.float32)
+def test_a_real_widefield_stack_gets_nearer_to_its_confocal_twin(shared):
+    stack = tifffile.imread(shared / "images" / "xyzc_16bit__dna_conf_wf.tif").astype(np.float32)
     confocal, widefield = ndimage.shift(stack[:, 0], (-2, 0.2, 3.5), order=1), stack[:, 1]
-    vector_psf = runpy.run_path(str(SHARED / "restoration" / "cases.py"))["vector_psf"]
+    vector_psf = runpy.run_path(str(shared / "restoration" / "cases.py"))["vector_psf"]
     psf = vector_psf((33, 41, 41), (0.4994, 0.5119, 0.5119), 1.2, 1.33, 0.455)
     result, finding = found_by(ff.Deconvolve(psf), widefield)
     before, after = (np.corrcoef(v.ravel(), confocal.ravel())[0, 1] for v in (widefield, result))

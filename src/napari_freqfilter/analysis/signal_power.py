@@ -24,8 +24,8 @@ def standing_out(seen: Periodogram, expected: Array, job: Job, *, faint: bool = 
     """Return the power above `expected` in spots, streaks and rings, and 0 elsewhere.
 
     Windows go from narrow to wide. What one finds is hidden from the next, so that a spot does
-    not lift its whole neighbourhood. Without `faint`, the wide windows are left out, which take
-    most of the time.
+    not lift its whole neighbourhood. Without `faint`, rings and wide windows are left out, which
+    take most of the time.
     """
     job = job.quiet()
     excess = seen.power / expected
@@ -56,7 +56,7 @@ def standing_out(seen: Periodogram, expected: Array, job: Job, *, faint: bool = 
             rows = changed.pop()
             np.copyto(excess[rows], 0, where=standing[rows] > 0)
 
-    if ndim > 1:
+    if faint and ndim > 1:
         counts = np.maximum(seen.ring_counts, 1)
         # A ring has one degree of freedom for each pixel's worth of bins: a DFT's opposite bins
         # repeat each other, and padding adds bins but no information.
@@ -146,7 +146,8 @@ def _in_bins(window: Window, seen: Periodogram) -> Window:
 
 def _strips_for(window: Window, seen: Periodogram) -> list[slice]:
     """Return strips that are tall enough for the window's overlap to cost little."""
-    return strips(seen.grid, 2 * _in_bins(window, seen)[0] - 1)
+    # A shallow stack is still cut into a few strips, or each would be several times its size.
+    return strips(seen.grid, min(2 * _in_bins(window, seen)[0] - 1, len(seen.power) // 4))
 
 
 def _limit(freedom: Array | float, chance: float) -> Array:

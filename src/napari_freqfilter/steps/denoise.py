@@ -76,7 +76,7 @@ class Denoise(AutomaticStep):
     ] = 1
 
     def _working_planes(self, geometry: Geometry) -> float:
-        planes = {1: 17, 2: 12, 3: 16}[geometry.ndim]
+        planes = {1: 17, 2: 11, 3: 13}[geometry.ndim]
         return planes * (2**geometry.ndim if geometry.zero_padded else 1)
 
     def _restore(self, plane: Array, context: Context) -> Restored:
@@ -153,7 +153,9 @@ def _measure(
     if noise != model.noise:
         smooth += model.noise - noise
         np.maximum(smooth, 0, out=smooth)
-    smooth *= local_factors(seen, smooth, spots + noise, job)
+    spots += noise  # In place, and undone below, to spare a plane of memory.
+    smooth *= local_factors(seen, smooth, spots, job)
+    spots -= noise
     return seen, np.add(smooth, spots, out=smooth), noise
 
 
