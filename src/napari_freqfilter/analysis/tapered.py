@@ -4,9 +4,13 @@ Positions here are in bins, as rows of (row, column), and are never wrapped. Pha
 the middle of the plane, where an error in a frequency does not disturb them.
 """
 
+import copy
+from typing import Self
+
 import numpy as np
 from scipy import fft
 
+from ..engine.layout import blocks
 from ..filters.grid import Array
 
 Shape = tuple[int, ...]
@@ -14,6 +18,8 @@ Shape = tuple[int, ...]
 # The share of each axis that a Tukey window tapers. HANN leaks least; LIGHT wastes few pixels.
 HANN = 1.0
 LIGHT = 0.2
+#: Strips of rows with this many pixels stay in the cache.
+STRIP_PIXELS = 2**18
 
 
 def centred_axis(length: int) -> Array:
@@ -79,26 +85,43 @@ class TaperedSpectrum:
 
     def __init__(self, plane: Array, share: float) -> None:
         self.shape: Shape = plane.shape
-        down, across = (taper(length, share).astype(np.float32) for length in plane.shape)
-        tapered = np.subtract(plane, down @ plane @ across / plane.size, dtype=np.float32)
-        tapered *= down[:, None] * (2 / plane.size)
-        tapered *= across
+        self._tapers = tuple(taper(length, share).astype(np.float32) for length in plane.shape)
+        down, across = self._tapers
+        level = down @ plane @ across / plane.size
+        half = np.empty((len(plane), plane.shape[1] // 2 + 1), np.complex64)
+        for rows in blocks(len(plane), STRIP_PIXELS // plane.shape[1]):
+            tapered = np.subtract(plane[rows], level, dtype=np.float32)
+            tapered *= down[rows, None] * (2 / plane.size)
+            tapered *= across
+            half[rows] = fft.rfft(tapered)
         #: The columns of non-negative frequency.
-        self.half: Array = fft.rfft2(tapered)
+        self.half: Array = fft.fft(half, axis=0, overwrite_x=True)
+
+    def less(self, left: Array, right: Array) -> Self:
+        """Return the spectrum of the plane less ``left @ right.T``, with no 2-D transform."""
+        down, across = self._tapers
+        size = len(down) * len(across)
+        level = (down @ left) @ (across @ right) / size
+        left = np.column_stack([-left, np.full(len(down), level)]) * (2 / size * down[:, None])
+        right = np.column_stack([right, np.ones(len(across))]) * across[:, None]
+        columns, rows = fft.fft(left, axis=0), fft.rfft(right.T)
+        other = copy.copy(self)
+        other.half = columns.astype(np.complex64) @ rows.astype(np.complex64)
+        other.half += self.half
+        return other
 
     def power(self, rows: Array, columns: Array) -> Array:
         """Return the squared magnitude at whole bins."""
-        stored = self.half[self._stored(rows, columns)[:2]]
+        stored = self._stored(rows, columns)[0]
         power: Array = stored.real**2 + stored.imag**2
         return power
 
     def values(self, rows: Array, columns: Array) -> Array:
         """Return the complex amplitude at whole bins."""
-        stored_rows, stored_columns, mirrored = self._stored(rows, columns)
-        stored = self.half[stored_rows, stored_columns]
+        stored, mirrored = self._stored(rows, columns)
         values: Array = np.where(mirrored, stored.conj(), stored)
         for bins, length in zip((rows, columns), self.shape, strict=True):
-            values *= np.exp(1j * np.pi * bins * (length - 1) / length)
+            values *= np.exp(1j * np.pi * bins * (length - 1) / length).astype(np.complex64)
         return values
 
     def is_summit(self, bins: Array) -> Array:
@@ -135,12 +158,11 @@ class TaperedSpectrum:
             amplitudes *= (1 - offset**2) / np.sinc(offset)
         return positions, amplitudes
 
-    def _stored(self, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
+    def _stored(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+        """Return the stored value for each bin, and whether it is that of the opposite bin."""
         height, width = self.shape
         columns = columns % width
         mirrored = columns > width // 2
-        return (
-            np.where(mirrored, -rows % height, rows % height),
-            np.where(mirrored, width - columns, columns),
-            mirrored,
-        )
+        places = np.where(mirrored, -rows % height, rows % height) * self.half.shape[1]
+        places += np.where(mirrored, width - columns, columns)
+        return self.half.take(places), mirrored

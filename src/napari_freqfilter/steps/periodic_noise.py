@@ -7,17 +7,24 @@ from typing import Annotated
 import numpy as np
 import scipy.fft
 
-from ..analysis.periodic.patterns import find_pattern, remove_pattern
+from ..analysis.periodic.interference import Cleaned, remove_at, remove_found
 from ..analysis.periodic.peaks import SENSITIVITY
+from ..analysis.periodic.ripple import Ripple
+from ..analysis.periodic.sinusoids import Waves
+from ..analysis.tapered import Shape, wrapped
 from ..engine.planes import Context
+from ..engine.reports import Remark
 from ..filters.fields import FrequencyUnit, Positions
 from ..filters.grid import Array, Geometry
 from ..filters.step import step
-from .base import Procedure
+from .automatic import AutomaticStep, Restored
+
+#: A wave that was left is not worth a remark below this share of the strongest one removed.
+_WORTH_A_REMARK = 0.1
 
 
 @step
-class PeriodicNoise(Procedure):
+class PeriodicNoise(AutomaticStep):
     """Remove repeating patterns, such as interference or a halftone screen, up to the borders.
 
     Each wave A·cos(2π·f·x + φ) has its frequency f, amplitude A and phase φ fitted by least
@@ -27,12 +34,16 @@ class PeriodicNoise(Procedure):
     drove to the end of the range are estimated from their neighbours.
     The boundary makes no difference.
 
+    Without `at`, a resonant scanner's ripple is removed too: one waveform along every row, or
+    along every column, with another phase in each.
+
     Parameters
     ----------
     at : list of positions, optional
         Each in array-axis order, (row, column), in `unit`, and within about a bin of its peak.
         A position with no peak is passed over. None means those that `find_peaks` gives for each
-        plane. With none, the plane comes back unchanged.
+        plane, and any ripple; a wave that barely stands out is then removed only in part. With
+        no pattern, the plane comes back unchanged.
     sensitivity : float
         From 0, for only the clearest peaks, to 1, for faint and local ones too. It is used only
         when `at` is None.
@@ -71,15 +82,79 @@ class PeriodicNoise(Procedure):
             )
         super()._check(geometry)
 
-    def _run(self, plane: Array, context: Context) -> Array:
+    def _restore(self, plane: Array, context: Context) -> Restored:
         flat, job = np.atleast_2d(plane), context.job
+        gaps = None if context.gaps is None else np.atleast_2d(context.gaps)
         with scipy.fft.set_workers(job.workers):
             if self.at is None:
-                # By way of cycles/px, so that `find_peaks` as marks gives the very same numbers.
-                at = find_pattern(flat, self.sensitivity, job).bins / flat.shape
+                cleaned = remove_found(flat, self.sensitivity, job, gaps)
             else:
                 at = np.reshape(self.at, (-1, plane.ndim)) / context.geometry.scales(self.unit)
-                at = np.pad(at, [(0, 0), (2 - plane.ndim, 0)])
-            job.report(0.5)
-            gaps = None if context.gaps is None else np.atleast_2d(context.gaps)
-            return remove_pattern(flat, at * flat.shape, job, gaps).reshape(plane.shape)
+                cleaned = remove_at(flat, np.pad(at, [(0, 0), (2 - plane.ndim, 0)]), job, gaps)
+        remarks = _what_was_done(cleaned) or [self._why_nothing_was_done()]
+        remarks += _what_was_left(cleaned)
+        return Restored(
+            cleaned.plane.reshape(plane.shape), tuple(remarks), explained_shift=cleaned.shift
+        )
+
+    def _why_nothing_was_done(self) -> Remark:
+        if self.at is None:
+            return Remark("No pattern stands out, so nothing was removed.")
+        if not len(self.at):
+            return Remark("No positions are given, so nothing was removed.")
+        return Remark("There is no peak at the given positions, so nothing was removed.")
+
+
+def _what_was_done(cleaned: Cleaned) -> list[Remark]:
+    remarks = []
+    if len(cleaned.waves):
+        strongest = _period_and_amplitude(cleaned.waves, cleaned.plane.shape)
+        measures = "a period of {:.4g} px and an amplitude of {:.3g}"
+        if len(cleaned.waves) == 1:
+            remarks.append(Remark(f"Removed one wave, with {measures}.", strongest))
+        else:
+            template = f"Removed {{:.0f}} waves; the strongest has {measures}."
+            remarks.append(Remark(template, (len(cleaned.waves), *strongest)))
+    if cleaned.skirts:
+        template = "The pattern varies in strength, so a notch was cut at {:.0f} of its peaks."
+        remarks.append(Remark(template, (cleaned.skirts,)))
+    if cleaned.ripple is not None:
+        remarks.append(_ripple_remark(cleaned.ripple))
+    if cleaned.clipped_share:
+        template = "The pattern had clipped {:.2g} % of the pixels, which were estimated."
+        remarks.append(Remark(template, (100 * cleaned.clipped_share,)))
+    return remarks
+
+
+def _what_was_left(cleaned: Cleaned) -> list[Remark]:
+    remarks = []
+    least = _WORTH_A_REMARK * np.abs(cleaned.waves.amplitudes).max(initial=0)
+    left = np.abs(cleaned.marginal.amplitudes) * (1 - cleaned.shares)
+    if left.max(initial=0) > least:
+        index = int(left.argmax())
+        numbers = _period_and_amplitude(cleaned.marginal[index : index + 1], cleaned.plane.shape)
+        template = (
+            "A likely wave, with a period of {:.4g} px and an amplitude of {:.3g}, is not sure, so "
+            "{:.0f} % of it was left; a higher sensitivity removes it."
+        )
+        remarks.append(Remark(template, (*numbers, 100 * (1 - float(cleaned.shares[index])))))
+    if cleaned.ripple is not None and cleaned.ripple.certainty < 1:
+        template = "The ripple barely stands out of the picture, so {:.0f} % of it was left."
+        remarks.append(Remark(template, (100 * (1 - cleaned.ripple.certainty),)))
+    return remarks
+
+
+def _ripple_remark(ripple: Ripple) -> Remark:
+    lines = "rows" if ripple.axis else "columns"
+    template = (
+        f"Removed a ripple along the {lines}, with a period of {{:.3g}} to {{:.3g}} px and an "
+        "amplitude of {:.3g}."
+    )
+    return Remark(template, (*ripple.periods, ripple.amplitude))
+
+
+def _period_and_amplitude(waves: Waves, shape: Shape) -> tuple[float, float]:
+    """Return the strongest wave's period in pixels, and its amplitude."""
+    strongest = waves.strongest_first()
+    frequency = np.linalg.norm(wrapped(strongest.bins[0] / shape, 1))
+    return float(1 / frequency), float(abs(strongest.amplitudes[0]))

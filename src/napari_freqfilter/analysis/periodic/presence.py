@@ -4,6 +4,8 @@ Lines of text and rows of objects repeat, but the paper between the letters is f
 subtracting their wave would print it there. Noise is in the flat parts too.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ...engine.layout import blocks
@@ -17,21 +19,21 @@ _STRIP_PIXELS = 2**17
 _MOST_STRIPS = 12
 
 
-def presence(plane: Array, rest: Array, waves: Waves) -> Array:
+def presence(plane: Array, rest: Array, waves: Waves, gaps: Array | None) -> Array:
     """Return the share of each wave that is there where the picture is smooth.
 
     `rest` is the plane without the waves.
     """
-    shares = _shares(plane, rest, waves)
+    shares = _shares(plane, rest, waves, gaps)
     doubtful = shares < _BEYOND_DOUBT
     if doubtful.any() and not doubtful.all():
         # The true waves roughen the flat parts, so look again without them.
         others = Waves(waves.bins[doubtful], -waves.amplitudes[doubtful])
-        shares[doubtful] = _shares(others.subtracted_from(rest), rest, waves[doubtful])
+        shares[doubtful] = _shares(others.subtracted_from(rest, gaps), rest, waves[doubtful], gaps)
     return shares
 
 
-def _shares(plane: Array, rest: Array, waves: Waves) -> Array:
+def _shares(plane: Array, rest: Array, waves: Waves, gaps: Array | None) -> Array:
     """Regress the plane's slopes on each wave's, weighting the smooth pixels."""
     # The slope of exp(2 pi i f n), over itself.
     gains = np.exp(2j * np.pi * waves.bins / rest.shape) - 1
@@ -39,6 +41,8 @@ def _shares(plane: Array, rest: Array, waves: Waves) -> Array:
     down, across = waves.carriers(rest.shape)
 
     strips = blocks(len(rest), max(_STRIP_PIXELS // rest.shape[1], 16))
+    if gaps is not None:
+        strips = [strip for strip in strips if not gaps[strip].all()]
     strips = strips[:: -(-len(strips) // _MOST_STRIPS)]  # A million pixels tell enough.
     slopes = [_slopes(rest[strip]) for strip in strips]
     # Smooth with the waves or without them, so that the choice of pixels favours neither answer.
@@ -46,18 +50,43 @@ def _shares(plane: Array, rest: Array, waves: Waves) -> Array:
         np.minimum(*(box_sums(a * a + b * b) for a, b in (_slopes(plane[strip]), without)))
         for strip, without in zip(strips, slopes, strict=True)
     ]
-    typical = np.median(np.concatenate([values[::3, ::3] for values in roughness]))
+    # Filled gaps are the smoothest places of all, and lack the waves.
+    counted = [_measured_slopes(None if gaps is None else gaps[strip]) for strip in strips]
+    typical = np.median(_sample(roughness, counted))
     left, total = np.zeros(len(waves), complex), 0.0
-    for strip, pair, values in zip(strips, slopes, roughness, strict=True):
+    for strip, pair, values, counts in zip(strips, slopes, roughness, counted, strict=True):
         weights = 1 / (values + np.float32(typical + own.sum() + 1e-20))
+        if counts is not None:
+            weights *= counts
         total += float(weights.sum())
         for slope, gain in zip(pair, gains.T, strict=True):
             left += project(weights * slope, down[strip], across) * gain
     shares: Array = 1 + (left * waves.amplitudes).real / (own * total + 1e-30)
     # A wave that makes much of the plane's roughness is no by-product of its edges, even if it
     # fades out where the picture is dark.
-    left_over = np.mean([np.mean(a * a + b * b) for a, b in slopes])
+    left_over = _sample((a * a + b * b for a, b in slopes), counted).mean()
     return np.where(own > _PROMINENT * left_over, np.maximum(shares, _BEYOND_DOUBT), shares)
+
+
+def _measured_slopes(gaps: Array | None) -> Array | None:
+    """Tell which pixels have both their slopes between measured pixels; None stands for all."""
+    if gaps is None:
+        return None
+    measured = ~gaps
+    measured[:-1] &= ~gaps[1:]
+    measured[:, :-1] &= ~gaps[:, 1:]
+    return measured
+
+
+def _sample(strips: Iterable[Array], counted: list[Array | None]) -> Array:
+    """Return a ninth of the values that count, or a zero if none does."""
+    values = np.concatenate(
+        [
+            strip[::3, ::3].flatten() if counts is None else strip[counts][::9]
+            for strip, counts in zip(strips, counted, strict=True)
+        ]
+    )
+    return values if len(values) else np.zeros(1)
 
 
 def _slopes(plane: Array) -> tuple[Array, Array]:

@@ -34,20 +34,26 @@ def clipping_limits(plane: Array) -> tuple[float, float] | None:
     return (low, high) if np.isfinite([low, high]).any() else None
 
 
-def unclipped(plane: Array, limits: tuple[float, float], waves: Waves, job: Job) -> Array | None:
+def unclipped(
+    plane: Array, limits: tuple[float, float], waves: Waves, job: Job, gaps: Array | None
+) -> Array | None:
     """Return the plane as if `waves` had not been clipped, or None if that explains too little."""
-    even = waves.subtracted_from(plane)
+    even = waves.subtracted_from(plane, gaps)
     if even.std() < 1e-3 * plane.std():
         return None  # The crests of a bare wave pile up too.
     # Compression and conversion leave clipped pixels a level or two short of the end.
     slack = 0.015 * np.abs(waves.amplitudes).sum()
     dark, bright = plane <= limits[0] + slack, plane >= limits[1] - slack
+    if gaps is not None:
+        dark, bright = dark & ~gaps, bright & ~gaps
     intact = ~(dark | bright)
-    refitted = _fit_to_intact(plane, intact, waves)
+    if intact.all():
+        return None
+    refitted = _fit_to_intact(plane, intact if gaps is None else intact & ~gaps, waves)
     if refitted is None:
         return None
     job.check()
-    rest = refitted.subtracted_from(plane)
+    rest = refitted.subtracted_from(plane, gaps)
     picture = np.empty(plane.shape, np.float32)
     # In strips that stay in cache, each with the rows round it that its filling can reach.
     for rows in blocks(len(plane), _STRIP):
@@ -56,7 +62,7 @@ def unclipped(plane: Array, limits: tuple[float, float], waves: Waves, job: Job)
         wide = slice(start, rows.stop + 2 * _COARSE)
         filled = _fill(rest[wide].astype(np.float32), dark[wide], bright[wide], limits)
         picture[rows] = filled[rows.start - start : rows.stop - start]
-    if intact.mean() > _FEW_CLIPPED:
+    if intact.mean(where=True if gaps is None else ~gaps) > _FEW_CLIPPED:
         # Too few to show in the spectrum; ask whether the waves' crests are what was clipped.
         crests = np.r_[plane[bright] - rest[bright], rest[dark] - plane[dark]]
         explained = crests.mean() > 0.3 * np.linalg.norm(waves.amplitudes)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...filters.grid import Array
 from ..tapered import LIGHT, Shape, centred_axis, taper
+from .coverage import Coverage
 
 _MOST_ITERATIONS = 8
 _LONGEST_STEP = 0.3  # bins; the fit is linear in the frequency only this far
@@ -40,17 +41,26 @@ class Waves:
         """Return the waves by falling amplitude."""
         return self[np.argsort(-np.abs(self.amplitudes), kind="stable")]
 
+    def scaled(self, gains: Array | float) -> "Waves":
+        """Return the waves with their amplitudes multiplied."""
+        return Waves(self.bins, self.amplitudes * gains)
+
     def carriers(self, shape: Shape) -> tuple[Array, Array]:
         """Return each wave's two factors, down the rows and across the columns, as columns."""
         return _carrier(shape[0], self.bins[:, 0]), _carrier(shape[1], self.bins[:, 1])
 
-    def subtracted_from(self, plane: Array) -> Array:
-        """Return a new plane without these waves."""
-        down, across = self.carriers(plane.shape)
+    def factors(self, shape: Shape) -> tuple[Array, Array]:
+        """Return two real matrices such that ``left @ right.T`` is the sum of the waves."""
+        down, across = self.carriers(shape)
         down *= self.amplitudes
-        left = np.hstack([-down.real, down.imag]).astype(plane.dtype)
-        right = np.hstack([across.real, across.imag]).astype(plane.dtype)
-        rest: Array = left @ right.T
+        return np.hstack([down.real, -down.imag]), np.hstack([across.real, across.imag])
+
+    def subtracted_from(self, plane: Array, gaps: Array | None = None) -> Array:
+        """Return a new plane without these waves, in which any `gaps` stay as they are."""
+        left, right = self.factors(plane.shape)
+        rest: Array = (-left).astype(plane.dtype) @ right.astype(plane.dtype).T
+        if gaps is not None:
+            np.copyto(rest, 0, where=gaps)
         rest += plane
         return rest
 
@@ -75,7 +85,7 @@ def _row_sums(plane: Array, across: Array) -> Array:
     return sums
 
 
-def fit_together(plane: Array, waves: Waves) -> Waves:
+def fit_together(plane: Array, waves: Waves, coverage: Coverage | None) -> Waves:
     """Refine the frequencies, amplitudes and phases of all the waves at once, by Gauss-Newton.
 
     Fitting them together, with a constant, separates waves that overlap each other, their own
@@ -83,13 +93,14 @@ def fit_together(plane: Array, waves: Waves) -> Waves:
     """
     last_gain = np.inf
     for _ in range(_MOST_ITERATIONS):
-        rest = waves.subtracted_from(plane)
-        amplitude_steps, bin_steps, gain = _newton_step(rest, waves)
+        rest = waves.subtracted_from(plane, None if coverage is None else coverage.gaps)
+        amplitude_steps, bin_steps, gain = _newton_step(rest, waves, coverage)
         bin_steps = np.clip(bin_steps, -_LONGEST_STEP, _LONGEST_STEP)
         waves = Waves(waves.bins + bin_steps, waves.amplitudes + amplitude_steps)
         # What a step leaves undone is of the order of its square. Gains that do not fall come
         # from waves that are no true sinusoids, and more steps would not help those.
         variance = rest[::7, ::7].var()
+        del rest
         if gain <= max(2e-5 * variance, 1e-7 * np.abs(waves.amplitudes).max() ** 2):
             break
         if 0.7 * last_gain < gain < 1e-3 * variance:
@@ -98,7 +109,9 @@ def fit_together(plane: Array, waves: Waves) -> Waves:
     return waves
 
 
-def _newton_step(rest: Array, waves: Waves) -> tuple[Array, Array, float]:
+def _newton_step(
+    rest: Array, waves: Waves, coverage: Coverage | None
+) -> tuple[Array, Array, float]:
     """Return the steps in amplitude and frequency, and the variance that they would explain."""
     # The derivative by every unknown is Re(factor * outer(down, across)), so the normal equations
     # need sums along single axes only. Each axis has the carriers, the carriers times the
@@ -112,14 +125,22 @@ def _newton_step(rest: Array, waves: Waves) -> tuple[Array, Array, float]:
 
     same, crossed = np.outer(factors, factors), np.outer(factors, factors.conj())
     tapered = []
-    for carriers, pick in zip(waves.carriers(rest.shape), picks, strict=True):
+    for axis, (carriers, pick) in enumerate(zip(waves.carriers(rest.shape), picks, strict=True)):
         t = centred_axis(len(carriers))[:, None]
         vectors = np.hstack([carriers, t * carriers, np.ones_like(t)])
         tapered.append(vectors * (taper(len(t), LIGHT)[:, None] / len(t)))
+        if coverage is not None:
+            # Exact for a rectangle. For other shapes the steps are rougher, but end at the same fit.
+            vectors *= coverage.profiles[axis][:, None]
         same *= (tapered[-1].T @ vectors)[np.ix_(pick, pick)]
         crossed *= (tapered[-1].T @ vectors.conj())[np.ix_(pick, pick)]
     normal = (same + crossed).real / 2 + _DAMPING * np.eye(len(factors))
-    misfit = (factors * (tapered[0].T @ _row_sums(rest, tapered[1]))[picks]).real
+    sums = tapered[0].T @ _row_sums(rest, tapered[1])
+    if coverage is not None:
+        # The level fills the gaps too, unlike the waves, so it is taken out and not fitted.
+        sums -= sums[-1, -1] * np.outer(tapered[0].sum(axis=0), tapered[1].sum(axis=0))
+        normal[-1, :-1] = normal[:-1, -1] = 0
+    misfit = (factors * sums[picks]).real
 
     steps = np.linalg.solve(normal, misfit)
     real, imaginary, *slopes = steps[:-1].reshape(4, -1)

@@ -15,6 +15,7 @@ from ..tapered import (
     separations,
     wrapped,
 )
+from .coverage import Coverage
 from .envelopes import varies_like_a_pattern
 
 SHORTEST_SIDE = 32  # with fewer bins a skirt has no surroundings to stand out from
@@ -36,7 +37,7 @@ def power_near(spectrum: TaperedSpectrum, bins: Array) -> Array:
     return power
 
 
-def has_clear_skirt(rest: TaperedSpectrum, bins: Array) -> Array:
+def has_clear_skirt(rest: TaperedSpectrum, bins: Array, coverage: Coverage | None) -> Array:
     """Tell which positions surely have a skirt, in a spectrum without the even waves.
 
     A skirt falls away in every direction, unlike a ridge of the picture's own.
@@ -44,17 +45,21 @@ def has_clear_skirt(rest: TaperedSpectrum, bins: Array) -> Array:
     over_rings, over_ridge = _skirt_heights(rest, bins)
     clear: Array = (over_rings > 3.5) & (over_ridge > 2.5)
     if clear.any():
-        clear[clear] = varies_like_a_pattern(rest, bins[clear])
+        clear[clear] = varies_like_a_pattern(rest, bins[clear], coverage)
     return clear
 
 
-def has_skirt(rest: TaperedSpectrum, bins: Array) -> Array:
+def has_skirt(rest: TaperedSpectrum, bins: Array, coverage: Coverage | None) -> Array:
     """Tell which positions have a skirt. Once two are clear, fainter ones count too."""
-    clear = has_clear_skirt(rest, bins)
-    return clear | _has_faint_skirt(rest, bins, bins[clear]) if clear.sum() >= 2 else clear
+    clear = has_clear_skirt(rest, bins, coverage)
+    if clear.sum() < 2:
+        return clear
+    return clear | _has_faint_skirt(rest, bins, bins[clear], coverage)
 
 
-def _has_faint_skirt(rest: TaperedSpectrum, bins: Array, clear: Array) -> Array:
+def _has_faint_skirt(
+    rest: TaperedSpectrum, bins: Array, clear: Array, coverage: Coverage | None
+) -> Array:
     """Tell which positions have a skirt by a milder test, given those of two or more `clear` ones.
 
     A straight edge of the picture also raises the power round any position on its ridge. But it
@@ -66,7 +71,7 @@ def _has_faint_skirt(rest: TaperedSpectrum, bins: Array, clear: Array) -> Array:
     is_close = np.linalg.norm(apart, axis=-1).min(axis=(0, 2)) < _WIDEST / 2
     faint: Array = (over_rings > _FAINT) & ((over_ridge > 1) | is_close)
     if faint.any():
-        faint[faint] = varies_like_a_pattern(rest, bins[faint])
+        faint[faint] = varies_like_a_pattern(rest, bins[faint], coverage)
     return faint
 
 
@@ -88,24 +93,28 @@ def _skirt_heights(rest: TaperedSpectrum, bins: Array) -> tuple[Array, Array]:
     return near / np.median(far, axis=(1, 2)), near / ridge
 
 
-def skirts_of_harmonics(rest: TaperedSpectrum, bins: Array) -> Array:
+def skirts_of_harmonics(rest: TaperedSpectrum, bins: Array, coverage: Coverage | None) -> Array:
     """Return the sums and differences of the first four `bins` that have a skirt and no wave.
 
     A harmonic that has one sign in the shadows and the other in the highlights averages to
     nothing, so it has no peak, yet it shows in both.
     """
-    clear = bins[:4][has_clear_skirt(rest, bins[:4])]
+    if len(bins) < 2:
+        return np.empty((0, 2))
+    clear = bins[:4][has_clear_skirt(rest, bins[:4], coverage)]
     if len(clear) < 2:
         return np.empty((0, 2))
     mixed = np.stack([bins[:4, None] + sign * bins[:4] for sign in (1, -1)], axis=1)
     mixed = wrapped(mixed.reshape(-1, 2), rest.shape)
-    mixed = mixed[_has_faint_skirt(rest, mixed, clear)]
+    mixed = mixed[_has_faint_skirt(rest, mixed, clear, coverage)]
     mixed = mixed[separations(mixed, bins, rest.shape).min(axis=1) > 2]
     new: Array = mixed[first_of_each(mixed, rest.shape, 2)]
     return new
 
 
-def varying_part(rest: Array, spectrum: TaperedSpectrum, bins: Array, job: Job) -> Array:
+def varying_part(
+    rest: Array, spectrum: TaperedSpectrum, bins: Array, job: Job, gaps: Array | None
+) -> Array:
     """Return the part of the plane `rest` that the skirts at `bins` hold."""
     height, width = rest.shape
     shape = tuple(fft.next_fast_len(length + 2 * _MARGIN, real=True) for length in rest.shape)
@@ -121,6 +130,8 @@ def varying_part(rest: Array, spectrum: TaperedSpectrum, bins: Array, job: Job) 
     for _ in range(_CONTINUATIONS):
         job.check()
         picture = (rest - pattern[inside]).astype(np.float32)
+        if gaps is not None:  # The pattern is carried on into the gaps likewise.
+            np.copyto(picture, rest, where=gaps, casting="same_kind")
         pattern += np.pad(picture, margins, mode="symmetric")
         pattern = fft.irfft2(fft.rfft2(pattern) * share, shape)
     return pattern[inside]

@@ -1,18 +1,23 @@
 """Finding the waves that lie over a plane, unaided or from marks."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...engine.job import Job
+from ...engine.layout import blocks
 from ...filters.grid import Array
 from ..tapered import (
     HANN,
     LIGHT,
+    STRIP_PIXELS,
     Shape,
     TaperedSpectrum,
     first_of_each,
     separations,
     wrapped,
 )
+from .coverage import Coverage
 from .envelopes import (
     Evidence,
     examine,
@@ -20,6 +25,7 @@ from .envelopes import (
     polish,
     ridge_level,
 )
+from .measured import MeasuredPlane
 from .presence import presence
 from .sinusoids import Waves, fit_together
 
@@ -32,87 +38,171 @@ _HIDDEN_WITHIN = 16  # bins: how far a strong wave can hide a weak one
 _OVERLAP = 4  # bins
 MARK_REACH = 1.8  # bins: a mark one bin off, and a summit half a bin further, on both axes
 _MARK_CONTRAST = 15
-_BLOCK = 16
+_BLOCK = 16  # bins along the side of a block whose median is the local level
+_LEAST_EXCESS = 8  # times that median, for a summit to be examined
+#: A wave's margin is above 1 if it passes the tests. From this margin up, it is likely.
+_LIKELY = 0.6
+#: The margins at which the removal of a wave starts, and is complete. A start below 1 would change
+#: images that have no pattern.
+_SOFT_MARGINS = (1, 1.6)
+#: The removal is complete where a wave's presence is this far above the least that is allowed.
+_SOFT_PRESENCE = 0.1
 
 
-def search(plane: Array, sensitivity: float, faintest: float, job: Job) -> tuple[Waves, Array]:
-    """Return the waves that stand out of a standardised plane, and the plane without them."""
-    least_contrast = 50 * 3 ** (1 - 2 * sensitivity)
-    least_coherence = np.interp(sensitivity, [0, 0.5, 1], [0.8, 0.6, 0.1])
-    least_presence = np.interp(sensitivity, [0, 0.5, 0.8], [0.7, 0.5, -0.5])
+@dataclass(frozen=True)
+class Search:
+    """What an unaided search found."""
 
-    waves, rest = Waves.none(), plane
+    #: The waves that pass every test, strongest first.
+    waves: Waves
+    #: The waves that pass so narrowly, or fail so narrowly, that they are not removed in full.
+    marginal: Waves
+    #: The share to remove of each marginal wave, from 0 to 1.
+    shares: Array
+    #: The plane, with any gaps filled again from the picture without the waves.
+    plane: MeasuredPlane
+
+
+
+def search(plane: MeasuredPlane, sensitivity: float, faintest: float, job: Job) -> Search:
+    """Return the waves that stand out of a plane, and those that nearly do."""
+    shape, coverage = plane.shape, plane.coverage
+    waves, seen, margins = Waves.none(), Waves.none(), np.empty(0)
+    near = None
     for _ in range(_PASSES):
         job.check()
-        hann = TaperedSpectrum(rest, HANN)
-        summits = _summits(hann, faintest)
-        if len(waves):
-            summits = summits[
-                separations(summits, waves.bins, plane.shape).min(axis=1) < _HIDDEN_WITHIN
-            ]
+        hann = plane.spectrum(HANN, waves)
+        summits = _summits(hann, faintest, near)
         if not len(summits):
             break
-        evidence = _weigh(rest, hann, summits)
-        # Two waves close together beat, which costs both their coherence but not their contrast.
-        allowance = np.interp(evidence.contrast / least_contrast, [3, 5, 20, 40], [1, 0.6, 0.6, 0])
-        accepted = evidence.coherence >= least_coherence * allowance
-        # A few objects in a row make a slow wave by chance.
-        cycles = np.linalg.norm(wrapped(summits, plane.shape), axis=1)
-        accepted &= evidence.contrast > least_contrast * np.interp(cycles, [4, 7], [4, 1])
-        accepted &= np.abs(evidence.waves.amplitudes) > faintest
-        more = _distinct(waves + evidence.waves[accepted].strongest_first(), plane.shape)
+        rough, levels = _read_summits(hann, summits)
+        del hann
+        evidence = _weigh(plane, waves, rough, levels)
+        scores = _margins(evidence, sensitivity, plane)
+        counts = (scores > _LIKELY) & (np.abs(evidence.waves.amplitudes) > faintest)
+        counts &= ~_are_sidelobes(evidence.waves, counts, coverage)
+        seen, margins = seen + evidence.waves[counts], np.r_[margins, scores[counts]]
+        more = _distinct(waves + evidence.waves[counts & (scores > 1)].strongest_first(), shape)
         if len(more) == len(waves):
             break
         job.check()
-        waves = refit(plane, more[:_MOST_WAVES])
+        plane, waves = _refit_with_gaps(plane, more[:_MOST_WAVES], job)
         # What the fit itself leaves of a wave is no new wave.
         faintest = max(faintest, 1e-3 * np.abs(waves.amplitudes).max(initial=0))
         waves = waves[np.abs(waves.amplitudes) > faintest]
-        rest = waves.subtracted_from(plane)
-        if len(waves) > _MOST_FITTED_TOGETHER:
+        if not 0 < len(waves) <= _MOST_FITTED_TOGETHER:
             break
+        # With gaps, a wave's sidelobes can hide another anywhere in the spectrum.
+        near = waves.bins if coverage is None else None
 
-    if len(waves) and sensitivity < 0.8:
-        job.check()
-        present = presence(plane, rest, waves) > least_presence
-        if not present.all():
-            waves = waves[present]
-            rest = waves.subtracted_from(plane)
-    return waves, rest
+    order = np.argsort(-margins, kind="stable")
+    order = order[np.abs(seen.amplitudes[order]) > faintest]
+    return _judged(plane, waves.strongest_first(), seen[order], margins[order], sensitivity, job)
 
 
-def follow_marks(plane: Array, marks: Array, job: Job) -> Waves:
-    """Return the waves at or beside `marks`, in bins. A mark with no wave yields none."""
-    waves, rest = Waves.none(), plane
+def _judged(
+    plane: MeasuredPlane, waves: Waves, seen: Waves, margins: Array, sensitivity: float, job: Job
+) -> Search:
+    """Test the waves for their presence, and decide how much of each to remove.
+
+    `seen` holds every likely candidate as it was first measured, by falling `margins`. A share
+    that rises gradually keeps a wave near a threshold from coming and going between frames.
+    """
+    if not len(seen):
+        return Search(waves, seen, np.empty(0), plane)
+    job.check()
+    # Beside another wave a margin is lowered by that wave, and so does not tell how sure it is.
+    is_likely = (margins <= 1) & first_of_each(seen.bins, plane.shape, _OVERLAP)
+    is_likely &= _distances(seen.bins, waves.bins, plane.shape) >= _HIDDEN_WITHIN
+    of_waves = margins[separations(waves.bins, seen.bins, plane.shape).argmin(axis=1)]
+    is_crowded = (separations(waves.bins, waves.bins, plane.shape) < _HIDDEN_WITHIN).sum(axis=1) > 1
+    both = waves + seen[is_likely]
+    shares = np.interp(np.r_[of_waves, margins[is_likely]], _SOFT_MARGINS, [0, 1])
+
+    is_present = np.ones(len(both), bool)
+    if sensitivity < 0.8 and len(both):
+        spare = presence(plane.values, plane.without(both), both, plane.gaps)
+        spare -= np.interp(sensitivity, [0, 0.5, 0.8], [0.7, 0.5, -0.5])
+        is_present = spare > 0
+        shares *= np.clip(spare / _SOFT_PRESENCE, 0, 1)
+    shares[np.flatnonzero(is_crowded)] = 1
+    passes = np.arange(len(both)) < len(waves)
+    is_marginal = is_present & (shares < 1)
+    return Search(both[is_present & passes], both[is_marginal], shares[is_marginal], plane)
+
+
+def _margins(evidence: Evidence, sensitivity: float, plane: MeasuredPlane) -> Array:
+    """Return how each wave does in the test that it does worst in; above 1, it passes them all."""
+    contrast = evidence.contrast / (50 * 3 ** (1 - 2 * sensitivity))
+    # Two waves close together beat, which costs both their coherence but not their contrast.
+    allowance = np.interp(contrast, [3, 5, 20, 40], [1, 0.6, 0.6, 0])
+    least_coherence = allowance * np.interp(sensitivity, [0, 0.5, 1], [0.8, 0.6, 0.1])
+    # A few objects in a row make a slow wave by chance.
+    cycles = np.linalg.norm(wrapped(evidence.waves.bins, plane.shape), axis=1)
+    if plane.coverage is not None:
+        cycles *= np.sqrt(plane.coverage.share)
+    # As odds, the coherence grows with a wave's power as the contrast does.
+    coherence = np.minimum(evidence.coherence, 0.999)
+    odds = coherence / (1 - coherence) * (1 - least_coherence) / (least_coherence + 1e-9)
+    margins: Array = np.minimum(contrast / np.interp(cycles, [4, 7], [4, 1]), odds)
+    return margins
+
+
+def _are_sidelobes(waves: Waves, counts: Array, coverage: Coverage | None) -> Array:
+    """Tell which of the waves that count could be what the gaps scatter from a stronger one."""
+    sidelobes = np.zeros(len(waves), bool)
+    if coverage is not None and counts.any():
+        bins, amplitudes = waves.bins[counts], np.abs(waves.amplitudes[counts])
+        scattered = coverage.sidelobes(bins, bins) * amplitudes * (amplitudes > amplitudes[:, None])
+        sidelobes[counts] = amplitudes < 2 * scattered.max(axis=1)
+    return sidelobes
+
+
+def _distances(bins: Array, others: Array | None, shape: Shape) -> Array:
+    """Return the distance from each position to the nearest of `others`, which None puts at 0."""
+    if others is None:
+        return np.zeros(len(bins))
+    nearest: Array = separations(bins, others, shape).min(axis=1, initial=np.inf)
+    return nearest
+
+
+def follow_marks(plane: MeasuredPlane, marks: Array, job: Job) -> tuple[MeasuredPlane, Waves]:
+    """Return the plane with its gaps filled again, and the waves at or beside `marks`, in bins.
+
+    A mark with no wave yields none.
+    """
+    waves = Waves.none()
     for _ in range(_PASSES):
         job.check()
-        more, taken = match_marks(rest, TaperedSpectrum(rest, HANN), marks, waves)
+        more, taken = match_marks(plane, marks, waves)
         if not len(taken):
             break
         job.check()
-        waves = refit(plane, waves + more)
-        rest = waves.subtracted_from(plane)
+        plane, waves = _refit_with_gaps(plane, waves + more, job)
         marks = np.delete(marks, taken, axis=0)
-        marks = marks[
-            separations(marks, waves.bins, plane.shape).min(axis=1, initial=np.inf) < _HIDDEN_WITHIN
-        ]
+        if plane.coverage is None:
+            marks = marks[_distances(marks, waves.bins, plane.shape) < _HIDDEN_WITHIN]
         if not len(marks):
             break
+    if not len(waves):
+        return plane, waves
     # In a plane of a few pixels, a fit can be right in the middle and wild at the borders.
-    if not len(waves) or rest.var() > 2 * plane.var():
-        return Waves.none()
+    if plane.values.size < STRIP_PIXELS and plane.without(waves).var() > 2 * plane.values.var():
+        return plane, Waves.none()
     job.check()
     alone = ~_overlapping(waves.bins, plane.shape, _OVERLAP / 2)
-    return polish(TaperedSpectrum(rest, LIGHT), waves[alone]) + waves[~alone]
+    return plane, polish(plane.spectrum(LIGHT, waves), waves[alone], plane.coverage) + waves[~alone]
 
 
-def match_marks(
-    plane: Array, hann: TaperedSpectrum, marks: Array, known: Waves
-) -> tuple[Waves, Array]:
+def match_marks(plane: MeasuredPlane, marks: Array, known: Waves) -> tuple[Waves, Array]:
     """Return a first measure of the new waves at `marks`, and the index of each one's mark."""
+    hann = plane.spectrum(HANN, known)
     summits, found = hann.strongest_summits(marks, MARK_REACH)
-    evidence = _weigh(plane, hann, summits)
+    rough, levels = _read_summits(hann, summits)
+    del hann
+    evidence = _weigh(plane, known, rough, levels)
     found &= _confirms_mark(evidence, plane.shape)
+    found &= ~_are_sidelobes(evidence.waves, found, plane.coverage)
     # Of several marks on one wave the nearest takes it. The others may try again without it.
     order = np.argsort(np.linalg.norm(evidence.waves.bins - marks, axis=1), kind="stable")
     order = order[found[order]]
@@ -133,50 +223,90 @@ def _confirms_mark(evidence: Evidence, shape: Shape) -> Array:
     return confirmed
 
 
-def _summits(hann: TaperedSpectrum, faintest: float) -> Array:
-    """Return the whole bins worth a closer look, one of each opposite pair."""
-    power = np.abs(hann.half) ** 2
-    height, width = power.shape
-    tall = min(height, _BLOCK)
-    wide = min(width, _BLOCK**2 // tall, 4 * _BLOCK)
-    blocks = np.pad(power, [(0, -height % tall), (0, -width % wide)], mode="symmetric")
-    blocks = blocks.reshape(-1, tall, blocks.shape[1] // wide, wide).swapaxes(1, 2)
-    ranked = np.sort(blocks.reshape(*blocks.shape[:2], -1), axis=-1)
-    median = np.maximum(ranked[..., tall * wide // 2], faintest**2 / 32)
-    # Not by `repeat`, which keeps the interpreter's lock, and so stalls the viewer.
-    spread = np.broadcast_to(median[..., None, None], blocks.shape).swapaxes(1, 2)
-    excess = power / spread.reshape(len(blocks) * tall, -1)[:height, :width]
+def _summits(hann: TaperedSpectrum, faintest: float, near: Array | None) -> Array:
+    """Return the whole bins worth a closer look, one of each opposite pair.
 
-    likely = excess > 8
-    # Most of the test for a summit, done here where it is cheap.
-    for mask, values in ((likely, power), (likely.T, power.T)):
-        mask[1:] &= values[1:] >= 0.999 * values[:-1]
-        mask[:-1] &= values[:-1] >= 0.999 * values[1:]
-    bins = np.argwhere(likely)
-    bins = bins[np.linalg.norm(wrapped(bins, hann.shape), axis=1) > _SLOWEST]
-    bins = bins[(2 * bins[:, 1] % hann.shape[1] != 0) | (2 * bins[:, 0] <= height)]
-    bins = bins[hann.is_summit(bins)]
+    With `near`, they are only those that a strong wave at one of these positions could hide.
+    """
+    height, width = hann.half.shape
+    strips = blocks(height, max(STRIP_PIXELS // 4 // width // _BLOCK, 1) * _BLOCK)
+    if near is not None:
+        apart = wrapped(np.arange(height)[:, None] - np.r_[near[:, 0], -near[:, 0]], height)
+        is_near = np.abs(apart).min(axis=1) < _HIDDEN_WITHIN
+        strips = [rows for rows in strips if is_near[rows].any()]
+    found = [_outstanding(hann.half[rows], min(height, _BLOCK), faintest) for rows in strips]
+    bins = np.vstack(
+        [places + (rows.start, 0) for rows, (places, _) in zip(strips, found, strict=True)]
+    )
+    excess = np.concatenate([values for _, values in found])
+
+    wanted = np.linalg.norm(wrapped(bins, hann.shape), axis=1) > _SLOWEST
+    wanted &= (2 * bins[:, 1] % hann.shape[1] != 0) | (2 * bins[:, 0] <= height)
+    wanted[wanted] = hann.is_summit(bins[wanted])
+    bins, excess = bins[wanted], excess[wanted]
     # Both the strongest, which matter most, and those that stand out most.
-    ranks = [np.argsort(np.argsort(-measure[tuple(bins.T)])) for measure in (power, excess)]
-    chosen: Array = bins[np.argsort(np.minimum(*ranks), kind="stable")[:_MOST_CANDIDATES]]
+    ranks = [np.argsort(np.argsort(-measure)) for measure in (hann.power(*bins.T), excess)]
+    bins = bins[np.argsort(np.minimum(*ranks), kind="stable")[:_MOST_CANDIDATES]]
+    chosen: Array = bins[_distances(bins, near, hann.shape) < _HIDDEN_WITHIN]
     return chosen
 
 
-def _weigh(plane: Array, hann: TaperedSpectrum, summits: Array) -> Evidence:
+def _outstanding(strip: Array, tall: int, faintest: float) -> tuple[Array, Array]:
+    """Return the bins of a strip of a spectrum that stand out of their block, and by how much."""
+    power = np.abs(strip)
+    power *= power
+    height, width = power.shape
+    wide = min(width, _BLOCK**2 // tall, 4 * _BLOCK)
+    padded = power
+    for axis, (length, size) in enumerate([(height, tall), (width, wide)]):
+        if length % size:  # The last block is completed by its mirror image.
+            mirrored = (length - 1 - np.arange(-length % size)) % length
+            padded = np.concatenate([padded, padded.take(mirrored, axis)], axis)
+    tiles = padded.reshape(-1, tall, padded.shape[1] // wide, wide)
+    ranked = tiles.swapaxes(1, 2).copy().reshape(len(tiles), -1, tall * wide)
+    ranked.sort(axis=-1)
+    medians = np.maximum(ranked[..., tall * wide // 2], faintest**2 / 32)
+    limits = _LEAST_EXCESS * medians[:, None, np.arange(padded.shape[1]) // wide]
+    likely = (padded.reshape(len(tiles), tall, -1) > limits).reshape(padded.shape)[:height, :width]
+    # Half of the test for a summit, done here where it is cheap.
+    likely[:, 1:] &= power[:, 1:] >= 0.999 * power[:, :-1]
+    likely[:, :-1] &= power[:, :-1] >= 0.999 * power[:, 1:]
+    rows, columns = np.divmod(np.flatnonzero(likely), width)
+    excess = power[rows, columns] / medians[rows // tall, columns // wide]
+    return np.column_stack([rows, columns]), excess
+
+
+def _read_summits(hann: TaperedSpectrum, summits: Array) -> tuple[Waves, Array]:
+    """Return the wave behind each summit, without its phase, and the power of its surroundings."""
     positions, amplitudes = hann.between_bins(summits)
-    evidence = examine(TaperedSpectrum(plane, LIGHT), positions)
-    # Where the surroundings are only the leakage of other waves, the Hann window sees better.
-    rows, columns, counts = lines_through_peak(plane.shape)
+    rows, columns, counts = lines_through_peak(hann.shape)
     around = hann.power(summits[:, 0, None, None] + rows, summits[:, 1, None, None] + columns)
-    amplitudes = np.minimum(amplitudes, np.abs(evidence.waves.amplitudes))
-    contrast = np.maximum(evidence.contrast, amplitudes**2 / ridge_level(around, counts))
+    return Waves(positions, amplitudes), ridge_level(around, counts)
+
+
+def _weigh(plane: MeasuredPlane, known: Waves, rough: Waves, levels: Array) -> Evidence:
+    """Measure what `_read_summits` gave, in the plane without the `known` waves."""
+    positions = rough.bins
+    evidence = examine(plane.spectrum(LIGHT, known), positions, plane.coverage)
+    # Where the surroundings are only the leakage of other waves, the Hann window sees better.
+    amplitudes = np.minimum(rough.amplitudes, np.abs(evidence.waves.amplitudes))
+    contrast = np.maximum(evidence.contrast, amplitudes**2 / levels)
     # Near Nyquist a wave beats with its own opposite.
     beats = np.linalg.norm(wrapped(2 * positions, plane.shape), axis=1) < _OVERLAP
     beats &= np.linalg.norm(wrapped(positions, plane.shape), axis=1) > _SLOWEST
     return Evidence(evidence.waves, contrast, evidence.coherence * np.where(beats, 2, 1))
 
 
-def refit(plane: Array, waves: Waves) -> Waves:
+def _refit_with_gaps(plane: MeasuredPlane, waves: Waves, job: Job) -> tuple[MeasuredPlane, Waves]:
+    """Refine the waves, and take out of the gaps what their filling carried in of the waves."""
+    waves = _refit(plane, waves)
+    for _ in range(plane.refills_needed(waves)):
+        plane = plane.refilled(waves, job)
+        waves = _refit(plane, waves)
+    return plane, waves
+
+
+def _refit(plane: MeasuredPlane, waves: Waves) -> Waves:
     """Refine the waves that gain by it: the strongest, and those that overlap."""
     if not len(waves):
         return waves
@@ -185,10 +315,10 @@ def refit(plane: Array, waves: Waves) -> Waves:
     wanted[: _MOST_FITTED_TOGETHER // 4] = True
     wanted &= np.cumsum(wanted) <= _MOST_FITTED_TOGETHER
     others = waves[~wanted]
-    plane = others.subtracted_from(plane) if len(others) else plane
+    values = plane.without(others) if len(others) else plane.values
     start = waves[wanted]
     while len(start):
-        fitted = fit_together(plane, start)
+        fitted = fit_together(values, start, plane.coverage)
         # Two may run together, and grow huge by cancelling each other. One may run into zero
         # frequency, where it would shift the mean.
         close = separations(start.bins, start.bins, plane.shape) < _OVERLAP

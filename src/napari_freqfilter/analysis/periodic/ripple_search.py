@@ -1,0 +1,200 @@
+"""A quick look for a ripple, which guesses the ripple's phase along a line.
+
+A ripple is Re(c[line] * w[pixel]), so a sample of lines has a pair of singular vectors that hold
+the real and imaginary parts of the waveform w. The phase of w advances smoothly, and that of a
+picture's own singular vectors does not. A guess is no proof: `ripple.py` fits and judges it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+from ...filters.grid import Array
+
+#: A ripple with fewer cycles along a line cannot be told from the picture.
+FEWEST_CYCLES = 5
+#: Fewer lines, or shorter ones, fit some waveform by chance.
+_SHORTEST_SIDE = 32
+_SAMPLED_LINES = 64
+#: The lines are binned by each of these in turn, since noise hides a slow ripple's slopes.
+_BINNINGS = (1, 3, 9, 27)
+#: The differences of neighbouring lines are tried too, with this binning. They lack most of the
+#: picture, and keep a ripple whose phase jumps from line to line.
+_BINNING_OF_DIFFERENCES = 2
+_FEWEST_BINS = 24
+#: Which singular vectors are tried as pairs. The picture or a plane wave can take the first ones.
+#: The last pair is tried on the even lines alone: a scan in both directions has two waveforms.
+_PAIRS = np.array([(0, 1), (1, 2), (2, 3), (4, 5), (0, 1)])
+_ROUNDS = 3
+#: The phase's advance is measured across this many samples, beyond the reach of a slope's noise.
+_STRIDE = 3
+#: How alike the advances within `ROUGHNESS_WINDOW` must be, from 0 to 1.
+_LEAST_SMOOTHNESS = 0.7
+#: A pattern is a plane wave if one frequency holds this share of its power.
+_PLANE_WAVE = 0.95
+#: The picture's roughness is averaged over this many slopes.
+ROUGHNESS_WINDOW = 9
+_TINY = 1e-20
+
+
+def guess_phases(lines: Array, gaps: Array | None) -> Iterator[Array]:
+    """Yield the phase at each pixel of a line, in radians, for whatever looks like a ripple."""
+    chosen = sample_lines(len(lines) - 1, None if gaps is None else gaps[:-1], _SAMPLED_LINES)
+    if min(len(chosen) + 1, lines.shape[1]) < _SHORTEST_SIDE:
+        return
+    sample = np.ascontiguousarray(lines[chosen], np.float32)
+    differences = np.subtract(sample, lines[chosen + 1], dtype=np.float32)
+    missing = None if gaps is None else gaps[chosen]
+    either_missing = None if gaps is None else gaps[chosen] | gaps[chosen + 1]
+    views = [(sample, missing, binning) for binning in _BINNINGS]
+    views.append((differences, either_missing, _BINNING_OF_DIFFERENCES))
+    for values, holes, binning in views:
+        if lines.shape[1] < binning * _FEWEST_BINS:
+            continue
+        slopes, coverage = _weighted_slopes(values, holes, binning)
+        for waveform, factors in _smooth_waveforms(slopes, coverage, chosen % 2 == 0):
+            if _purity(waveform, np.arange(len(waveform))) * _purity(factors, chosen) > _PLANE_WAVE:
+                continue
+            steps = _phase_steps(waveform)
+            if abs(steps[coverage[1:] > 0].sum()) > 2 * np.pi * (FEWEST_CYCLES - 1):
+                # A step lies between two slopes, each of which lies between two bins.
+                places = (np.arange(len(steps)) + 1.5) * binning
+                yield np.cumsum(np.interp(np.arange(lines.shape[1]), places, steps / binning))
+                break
+
+
+def sample_lines(count: int, gaps: Array | None, most: int) -> Array:
+    """Return the indices of up to `most` lines, spread over those with the fewest gaps."""
+    usable = np.arange(count)
+    if gaps is not None:
+        measured = np.count_nonzero(~gaps[:, :: max(gaps.shape[1] // 64, 1) | 1], axis=1)
+        usable = usable[measured >= measured.max() / 3]
+    if len(usable) <= most:
+        return usable
+    # At even spacing, the sample could fall in step with the lines' phases.
+    places = np.arange(most) + np.random.default_rng(0).random(most)
+    sampled: Array = usable[np.unique((places * len(usable) / most).astype(int))]
+    return sampled
+
+
+def local_power(slopes: Array, known: Array | None) -> Array:
+    """Return the mean square of the known slopes round each one, along its line."""
+    from scipy.ndimage import uniform_filter1d
+
+    if known is None:
+        power = uniform_filter1d(slopes * slopes, ROUGHNESS_WINDOW)
+    else:
+        power = uniform_filter1d(slopes * slopes * known, ROUGHNESS_WINDOW)
+        power /= uniform_filter1d(known.astype(np.float32), ROUGHNESS_WINDOW) + 1e-3
+    # A running sum can fall below zero by rounding.
+    positive: Array = np.abs(power, out=power)
+    return positive
+
+
+def weight_floor(roughness: Array, known: Array | None) -> float:
+    """Return the roughness below which all places get about the same weight: half the median."""
+    values = roughness[:, ::7] if known is None else roughness[:, ::7][known[:, ::7]]
+    median = np.sort(values, axis=None)[values.size // 2] if values.size else 0
+    return float(median) / 2 + 1e-12
+
+
+def _weighted_slopes(sample: Array, missing: Array | None, binning: int) -> tuple[Array, Array]:
+    """Return the slopes of the binned lines, and the share of the lines that has each slope.
+
+    Each slope is divided by the roughness round it, so that edges count for little.
+    """
+    slopes = np.diff(_binned(sample, binning))
+    known, coverage = None, np.ones(slopes.shape[1], np.float32)
+    if missing is not None:
+        whole = _binned(missing.astype(np.float32), binning) <= binning // 3
+        known = whole[:, 1:] & whole[:, :-1]
+        slopes *= known
+        coverage = known.mean(axis=0, dtype=np.float32)
+    roughness = local_power(slopes, known)
+    floor = weight_floor(roughness, known)
+    roughness += floor
+    slopes /= roughness
+    slopes *= floor**0.5
+    return slopes, coverage
+
+
+def _binned(lines: Array, binning: int) -> Array:
+    if binning == 1:
+        return lines
+    whole = lines[:, : lines.shape[1] // binning * binning]
+    sums: Array = whole.reshape(len(lines), -1, binning) @ np.ones(binning, np.float32)
+    return sums
+
+
+def _smooth_waveforms(slopes: Array, coverage: Array, is_even: Array) -> list[tuple[Array, Array]]:
+    """Return waveforms whose phase advances smoothly, best first, each with the lines' factors."""
+    from scipy.ndimage import uniform_filter1d
+
+    vectors = np.linalg.eigh(slopes @ slopes.T)[1].T[::-1]
+    takes_part = np.ones((len(_PAIRS), len(slopes)), bool)
+    takes_part[-1] = is_even
+    factors = (vectors[_PAIRS[:, 0]] + 1j * vectors[_PAIRS[:, 1]]) * takes_part
+
+    # Power iteration in which every line and every pixel counts alike, as they do in a ripple.
+    # That parts the ripple from those features of the picture that have a like singular value.
+    for _ in range(_ROUNDS):
+        waveforms = _unit(_circular(_times(factors.conj(), slopes))) * coverage
+        factors = _unit(_times(waveforms.conj(), slopes.T)) * takes_part
+
+    advances = waveforms[:, _STRIDE:] * waveforms[:, :-_STRIDE].conj()
+    alike = np.abs(uniform_filter1d(advances, ROUGHNESS_WINDOW))
+    smoothness = alike.sum(axis=1) / (np.abs(advances).sum(axis=1) + _TINY)
+    order = np.argsort(-smoothness, kind="stable")
+    return [(waveforms[k], factors[k]) for k in order if smoothness[k] > _LEAST_SMOOTHNESS]
+
+
+def _times(rows: Array, matrix: Array) -> Array:
+    """Multiply complex rows by a real matrix, without making the matrix complex."""
+    both = np.concatenate([rows.real, rows.imag]) @ matrix
+    product: Array = both[: len(rows)] + 1j * both[len(rows) :]
+    return product
+
+
+def _unit(values: Array) -> Array:
+    unit: Array = values * (1 / (np.abs(values) + _TINY))
+    return unit
+
+
+def _circular(waveforms: Array) -> Array:
+    """Stretch each row's ellipse in the complex plane into a circle."""
+    power = np.sum(np.abs(waveforms) ** 2, axis=1, keepdims=True) + _TINY
+    skew = np.sum(waveforms * waveforms, axis=1, keepdims=True) / power
+    mirrored = skew / (1 + np.sqrt(np.maximum(1 - np.abs(skew) ** 2, 0)))
+    circular: Array = waveforms - mirrored * waveforms.conj()
+    return circular
+
+
+def _purity(values: Array, places: Array) -> float:
+    """Return 1 for values whose phase grows in proportion to their places, and less for others."""
+    spread = np.zeros(fft.next_fast_len(8 * int(places[-1] + 1)), np.complex64)
+    spread[places] = values
+    return float(np.abs(fft.fft(spread)).max() / (np.abs(values).sum() + _TINY)) ** 2
+
+
+def smooth_angle(values: Array, width: float) -> Array:
+    """Return the unwrapped angle of complex values under a Gaussian. Zeros are bridged."""
+    from scipy.ndimage import gaussian_filter1d
+
+    smoothed = gaussian_filter1d(values, width, mode="constant")
+    known = np.flatnonzero(np.abs(smoothed) >= 1e-4 * np.abs(smoothed).max())
+    angle: Array = np.interp(np.arange(len(values)), known, np.unwrap(np.angle(smoothed[known])))
+    return angle
+
+
+def _phase_steps(waveform: Array) -> Array:
+    """Return the smoothed advance of a noisy waveform's phase from each sample to the next."""
+    width = max(len(waveform) / 100, 1.5)
+    steps = smooth_angle(waveform[1:] * waveform[:-1].conj(), 2 * width)
+    # A ripple can pass Nyquist at the ends of a line, but is taken to be slower where it is slowest.
+    steps -= 2 * np.pi * np.rint(np.median(steps[len(steps) // 3 : -len(steps) // 3]) / (2 * np.pi))
+    # The errors of the steps add up along the line, so the sum is put back on the waveform.
+    phase = np.r_[0, np.cumsum(steps)]
+    for _ in range(2):
+        phase += smooth_angle(waveform * np.exp(-1j * phase), width)
+    return np.diff(phase)
