@@ -7,7 +7,7 @@ mask of the measured pixels: its peak is lower and wider, and has the mask's sid
 import numpy as np
 
 from ...filters.grid import Array
-from ..tapered import LIGHT, TaperedSpectrum, taper
+from ..tapered import LIGHT, TaperedSpectrum, centred_axis, taper
 
 #: Fewer gaps than this share of a plane, such as hot pixels, hardly change a wave's measure.
 _NEGLIGIBLE = 5e-4
@@ -25,6 +25,8 @@ class Coverage:
         self.share = max(float(down @ rows), 1e-9)
         #: A weight for each row and each column. Their product stands in for the mask.
         self.profiles = rows / self.share, columns
+        #: How far the measured pixels reach along each axis, as a share of its length.
+        self.extents = np.array([_extent(rows), _extent(columns)])
         #: The spectrum of the mask less its mean.
         self.spectrum = TaperedSpectrum(mask, LIGHT)
         edges = sum(np.count_nonzero(np.diff(gaps, axis=axis)) for axis in (0, 1))
@@ -48,3 +50,9 @@ class Coverage:
             highest = np.maximum(highest, power.max(axis=(2, 3)))
         shares: Array = np.sqrt(highest) / (2 * self.share)
         return shares
+
+
+def _extent(profile: Array) -> float:
+    """Return the length of an even profile with the same spread, as a share of the axis."""
+    places, weights = centred_axis(len(profile)), profile / (profile.sum() + 1e-30)
+    return min(float(np.sqrt(12 * (weights @ (places - weights @ places) ** 2))), 1)

@@ -19,6 +19,7 @@ from .patterns import (
     search_pattern,
 )
 from .ripple import Ripple, fit_ripple
+from .saturation import are_crests, clipping_limits, estimate_clipped
 from .sinusoids import Waves
 from .wave_search import Search
 
@@ -71,8 +72,11 @@ def remove_found(plane: Array, sensitivity: float, job: Job, gaps: Array | None)
     del found
     removal = remove_marked(measured, frequencies * plane.shape, job)
     removal = _with_doubtful_part(removal, marginal, shares, measured)
-    if ripple is not None and removal.rest is None:
-        removal = replace(removal, rest=measured.values)
+    if ripple is not None:
+        rest = measured.values if removal.rest is None else removal.rest
+        removal = _with_ripple_unclipped(
+            replace(removal, rest=rest), ripple, centred, measured, job
+        )
     return replace(
         _cleaned(removal, centred, plane, scale, gaps),
         ripple=None if ripple is None else ripple.scaled(scale),
@@ -106,17 +110,13 @@ def _search_both(
     """Return a standardised plane without its ripple, the waves found there, and the ripple."""
     plane = MeasuredPlane(centred, Coverage.of(gaps))
     found = search_pattern(plane, sensitivity, faintest, job)
-    without_waves = plane.without(found.waves) if len(found.waves) else None
-    ripple = fit_ripple(centred, gaps, job, without_waves)
-    if ripple is None and without_waves is not None:
-        ripple = fit_ripple(without_waves, gaps, job)
-    del without_waves
+    ripple = fit_ripple(centred, gaps, found.waves, found.even, job)
 
     for round_number in range(_ROUNDS):
         if ripple is None:
             break
         if round_number:
-            ripple = fit_ripple(found.waves.subtracted_from(centred, gaps), gaps, job) or ripple
+            ripple = fit_ripple(centred, gaps, found.waves, found.waves, job) or ripple
         coverage = plane.coverage
         del found, plane
         rest = ripple.scaled(ripple.certainty).subtracted_from(centred, gaps)
@@ -138,6 +138,23 @@ def _with_doubtful_part(
     removed = np.where(apart.min(axis=1) < 1, shares[apart.argmin(axis=1)], 1)
     rest = waves.scaled(removed - 1)[removed < 1].subtracted_from(removal.rest, plane.gaps)
     return replace(removal, rest=rest, waves=waves.scaled(removed))
+
+
+def _with_ripple_unclipped(
+    removal: Removal, ripple: Ripple, centred: Array, without_ripple: MeasuredPlane, job: Job
+) -> Removal:
+    """Return the removal with the pixels estimated that the ripple's crests drove into clipping."""
+    limits = clipping_limits(centred)
+    if limits is None or removal.rest is None:
+        return removal
+    dark, bright = centred <= limits[0], centred >= limits[1]
+    if without_ripple.gaps is not None:
+        dark, bright = dark & ~without_ripple.gaps, bright & ~without_ripple.gaps
+    if not are_crests(centred, without_ripple.values, dark, bright, ripple.amplitude):
+        return removal
+    picture = estimate_clipped(removal.rest, dark, bright, limits, job)
+    change = np.where(dark | bright, picture - removal.rest, 0)
+    return removal.with_unclipping(change, removal.rest + change)
 
 
 def _cleaned(

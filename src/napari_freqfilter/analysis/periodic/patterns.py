@@ -33,6 +33,15 @@ class Removal:
     #: The sum of the sizes of the changes to those pixels.
     clipped_change: float = 0.0
 
+    def with_unclipping(self, change: Array, rest: Array | None = None) -> "Removal":
+        """Return the removal with a `change` of the clipped pixels counted in, and a new `rest`."""
+        return replace(
+            self,
+            rest=rest,
+            clipped=self.clipped + int(np.count_nonzero(change)),
+            clipped_change=self.clipped_change + float(np.abs(change).sum(dtype=float)),
+        )
+
 
 @single_threaded_blas()
 def find_pattern(plane: Array, sensitivity: float, job: Job, gaps: Array | None = None) -> Waves:
@@ -112,12 +121,7 @@ def remove_marked(plane: MeasuredPlane, marks: Array, job: Job) -> Removal:
         return Removal()
     removal = Removal()
     if (whole := _without_clipping(plane, marks, job)) is not None:
-        plane.forget_spectra()
-        change = np.abs(whole - plane.values)
-        removal = Removal(
-            clipped=int(np.count_nonzero(change)), clipped_change=float(change.sum(dtype=float))
-        )
-        del change
+        removal = removal.with_unclipping(whole - plane.values)
         plane = MeasuredPlane(whole, plane.coverage)
     plane, waves = follow_marks(plane, marks, job)
 

@@ -11,6 +11,7 @@ import numpy as np
 from ...engine.layout import blocks
 from ...filters.grid import Array
 from ..tapered import box_sums
+from .lines import Lines
 from .sinusoids import Waves, project
 
 _BEYOND_DOUBT = 0.85
@@ -19,35 +20,34 @@ _STRIP_PIXELS = 2**17
 _MOST_STRIPS = 12
 
 
-def presence(plane: Array, rest: Array, waves: Waves, gaps: Array | None) -> Array:
-    """Return the share of each wave that is there where the picture is smooth.
-
-    `rest` is the plane without the waves.
-    """
-    shares = _shares(plane, rest, waves, gaps)
+def presence(plane: Array, waves: Waves, gaps: Array | None) -> Array:
+    """Return the share of each wave that is there where the picture is smooth."""
+    lines = Lines(plane, gaps, 1, Waves.none())
+    rest = lines.without(waves)
+    shares = _shares(lines, rest, waves)
     doubtful = shares < _BEYOND_DOUBT
     if doubtful.any() and not doubtful.all():
         # The true waves roughen the flat parts, so look again without them.
-        others = Waves(waves.bins[doubtful], -waves.amplitudes[doubtful])
-        shares[doubtful] = _shares(others.subtracted_from(rest, gaps), rest, waves[doubtful], gaps)
+        shares[doubtful] = _shares(lines.without(waves[~doubtful]), rest, waves[doubtful])
     return shares
 
 
-def _shares(plane: Array, rest: Array, waves: Waves, gaps: Array | None) -> Array:
+def _shares(plane: Lines, rest: Lines, waves: Waves) -> Array:
     """Regress the plane's slopes on each wave's, weighting the smooth pixels."""
+    shape, gaps = plane.plane.shape, plane.gaps
     # The slope of exp(2 pi i f n), over itself.
-    gains = np.exp(2j * np.pi * waves.bins / rest.shape) - 1
+    gains = np.exp(2j * np.pi * waves.bins / shape) - 1
     own = np.sum(np.abs(gains * waves.amplitudes[:, None]) ** 2, axis=1) / 2
-    down, across = waves.carriers(rest.shape)
+    down, across = waves.carriers(shape)
 
-    strips = blocks(len(rest), max(_STRIP_PIXELS // rest.shape[1], 16))
+    strips = blocks(len(rest), max(_STRIP_PIXELS // rest.length, 16))
     if gaps is not None:
         strips = [strip for strip in strips if not gaps[strip].all()]
     strips = strips[:: -(-len(strips) // _MOST_STRIPS)]  # A million pixels tell enough.
-    slopes = [_slopes(rest[strip]) for strip in strips]
+    slopes = [_slopes(rest.read(strip)) for strip in strips]
     # Smooth with the waves or without them, so that the choice of pixels favours neither answer.
     roughness = [
-        np.minimum(*(box_sums(a * a + b * b) for a, b in (_slopes(plane[strip]), without)))
+        np.minimum(*(box_sums(a * a + b * b) for a, b in (_slopes(plane.read(strip)), without)))
         for strip, without in zip(strips, slopes, strict=True)
     ]
     # Filled gaps are the smoothest places of all, and lack the waves.

@@ -8,6 +8,7 @@ to the places where the picture is smooth.
 """
 
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Self
 
 import numpy as np
@@ -16,14 +17,18 @@ from numpy.polynomial.chebyshev import chebvander
 from ...engine.job import Job
 from ...engine.layout import blocks
 from ...filters.grid import Array
+from ..tapered import separations, wrapped
+from .lines import Lines
 from .ripple_search import (
     FEWEST_CYCLES,
+    PLANE_WAVE,
     guess_phases,
+    likeness_to_a_plane_wave,
     local_power,
-    sample_lines,
     smooth_angle,
     weight_floor,
 )
+from .sinusoids import Waves
 
 #: The waveform of the even lines is fitted to this many of them, and so is that of the odd lines.
 _FITTED_LINES = 96
@@ -40,16 +45,24 @@ _TILES = 4
 _LEAST_EVENNESS = 0.55
 #: A ripple's frequency nowhere falls below this share of its median, as a zone plate's does.
 _SLOWEST_SHARE = 0.4
+#: Nor does it rise above this many times its median.
+_FASTEST_FACTOR = 5
+#: In cycles/px, where a ripple is slowest. Nearer to Nyquist, patterns of alternate pixels pass.
+_HIGHEST_FREQUENCY = 0.46
 #: Lines whose phases agree better than this, from 0 to 1, show stripes or a grating.
 _IN_STEP = 0.95
 #: The ripple's power over that of the error of its fit: where removal starts, and is complete.
 _CONTRASTS = (4, 8)
 #: Plane waves explain a ripple if they leave less than this share of its power.
-_LEFT_BY_WAVES = 0.02
-#: A lattice with uneven rows is mostly plane waves, which leave less than this share of one of
-#: its directions. The waves then hold at least `_LATTICE_POWER` times that direction's power.
+_LEFT_BY_WAVES = 0.01
+#: A lattice with uneven rows is mostly plane waves, which leave less than this share of the power.
 _LEFT_OF_LATTICE = 0.6
-_LATTICE_POWER = 1.3
+#: It has waves of at least this share of the supposed ripple's amplitude in two directions.
+_STRONG_IN_LATTICE = 0.25
+#: The sine of the least angle between those directions.
+_LEAST_SINE = 0.6
+#: Later guesses along one axis are mostly the first ones again.
+_MOST_GUESSES = 2
 _TINY = 1e-30
 
 
@@ -96,77 +109,79 @@ class Ripple:
 
 
 def fit_ripple(
-    plane: Array, gaps: Array | None, job: Job, without_waves: Array | None = None
+    plane: Array, gaps: Array | None, waves: Waves, even: Waves, job: Job
 ) -> Ripple | None:
     """Return the ripple along the rows or the columns of a standardised plane, if it has one.
 
-    `without_waves` is the plane less the plane waves that were found in it. A ripple that is gone
-    from there was only those waves.
+    `waves` are the plane waves that were found in the plane. Those that are `even` are surely
+    plane waves, and would hide a ripple. The others may be parts of it.
     """
-    found = []
-    for axis in (1, 0):
-        lines, missing, others = (
-            each if axis or each is None else each.T for each in (plane, gaps, without_waves)
-        )
-        assert lines is not None
-        job.check()
-        for phase in guess_phases(lines, missing):
-            job.check()
-            ripple = _follow_guess(lines, missing, others, phase, job)
-            if ripple is not None:
-                found.append(replace(ripple, axis=axis))
-                break
+    along_rows, along_columns = (
+        _fit_along(Lines(plane, gaps, axis, Waves.none()), waves, even, job) for axis in (1, 0)
+    )
     # With evenly spaced phases, a ripple along the rows is one along the columns too.
+    found = [ripple for ripple in (along_rows, along_columns) if ripple is not None]
     return max(found, key=lambda ripple: ripple.contrast, default=None)
 
 
-def _follow_guess(
-    lines: Array, gaps: Array | None, without_waves: Array | None, phase: Array, job: Job
-) -> Ripple | None:
+def _fit_along(lines: Lines, waves: Waves, even: Waves, job: Job) -> Ripple | None:
+    job.check()
+    # Lines whose phases scatter only a little have an even wave as their mean. So a ripple that is
+    # none without the even waves is tried with them too.
+    tries = [lines.without(even), lines] if len(even) else [lines]
+    for phase in islice(guess_phases(tries[0]), _MOST_GUESSES):
+        for each in tries:
+            if (ripple := _follow_guess(each, lines.without(waves), phase, job)) is not None:
+                return ripple
+    return None
+
+
+def _follow_guess(lines: Lines, without_waves: Lines, phase: Array, job: Job) -> Ripple | None:
     """Fit a ripple from a guess of its phase along a line, and return it if it is one."""
     fits = []
     for parity in (0, 1):
-        missing = None if gaps is None else gaps[parity::2]
-        chosen = parity + 2 * sample_lines(len(lines[parity::2]), missing, _FITTED_LINES)
-        slopes = _Slopes(lines, gaps, chosen, np.array([-1.0, 1.0]))
+        job.check()
+        chosen = lines.sample(np.arange(parity, len(lines), 2), _FITTED_LINES)
+        slopes = _Slopes(lines, chosen, np.array([-1.0, 1.0]))
         if not slopes.known.any():
             return None
         # The odd lines of a scan in both directions can have the waveform's mirror image.
-        start = max((phase, phase[::-1]), key=lambda each: slopes.power(np.exp(1j * each)))
+        start = max((phase, phase[::-1]), key=lambda each: slopes.explained(np.exp(1j * each)))
         fit = _fit_waveform(slopes, start)
         if fit.contrast < 1 or not fit.has_steady_frequency():
             return None
-        fit = _fit_waveform(_Slopes(lines, gaps, chosen, fit.whitening_filter()), fit.phase)
+        fit = _fit_waveform(_Slopes(lines, chosen, fit.whitening_filter()), fit.phase)
         if not fit.is_ripple():
             return None
         fits.append(fit)
         phase = fit.phase
-        job.check()
 
     even, odd = fits
     if _are_in_step(even, odd):
         return None
-    if without_waves is not None and _is_made_of_waves(even, lines, without_waves, gaps):
+    if len(without_waves.waves) > len(lines.waves) and _is_made_of_waves(
+        even, lines, without_waves
+    ):
         return None
     factors = np.zeros(len(lines), complex)
     for parity, fit in enumerate(fits):
-        factors[parity::2] = _fit_every_line(lines, gaps, parity, fit, job)
-    periods = 1 / even.frequencies
+        factors[parity::2] = _fit_every_line(lines, parity, fit, job)
     contrast = min(even.contrast, odd.contrast)
-    limits = float(periods.min()), float(periods.max())
-    return Ripple(1, (even.waveform, odd.waveform), factors, limits, contrast)
+    fastest, slowest = np.percentile(even.frequencies, [99, 1])
+    limits = float(1 / fastest), float(1 / slowest)
+    return Ripple(lines.axis, (even.waveform, odd.waveform), factors, limits, contrast)
 
 
 class _Slopes:
     """The `chosen` lines through a filter that takes out their level, with a weight for each value."""
 
-    def __init__(self, lines: Array, gaps: Array | None, chosen: Array, taps: Array) -> None:
+    def __init__(self, lines: Lines, chosen: Array, taps: Array) -> None:
         self.chosen = chosen
         self.taps = taps
-        self.values = self.of(np.ascontiguousarray(lines[chosen], np.float32))
+        self.values = self.of(lines.read(chosen))
         self.known = np.ones(self.values.shape, bool)
-        if gaps is not None:
-            self.known = ~np.any(_shifted(gaps[chosen], len(taps)), axis=0)
+        if (gaps := lines.gaps_of(chosen)) is not None:
+            self.known = ~np.any(_shifted(gaps, len(taps)), axis=0)
         self._some_known = None if gaps is None else self.known
         self._roughness = local_power(self.values, self._some_known)
         self._weigh(self._roughness, None)
@@ -206,6 +221,11 @@ class _Slopes:
         factors = 2 * (damped * seen - skew * seen.conj()) / (damped**2 - np.abs(skew) ** 2)
         return factors.conj(), total
 
+    def explained(self, waveform: Array) -> float:
+        """Return the weighted sum of squares that a waveform explains, up to a factor."""
+        factors, weights = self.fit_lines(waveform)
+        return float(weights @ np.abs(factors) ** 2)
+
     def power(self, waveform: Array) -> float:
         """Return the mean power of a waveform in the lines."""
         factors, weights = self.fit_lines(waveform)
@@ -240,10 +260,9 @@ class _WaveformFit:
         self.amplitude = float(np.median(np.abs(self.factors)))
         coverage = slopes.known.mean(axis=0)
         is_covered = coverage > coverage.max() / 4
+        covered = np.flatnonzero(is_covered) + len(slopes.taps) // 2 - 1
         #: In cycles/px, wherever the lines were measured.
-        self.frequencies: Array = np.abs(np.diff(phase))[
-            np.flatnonzero(is_covered) + len(slopes.taps) // 2 - 1
-        ] / (2 * np.pi)
+        self.frequencies: Array = np.abs(np.diff(phase))[covered] / (2 * np.pi)
 
         # What the picture adds to a factor shows in waveforms a few cycles faster and slower.
         self.rest = rest = slopes.values - slopes.model(self.factors, self.waveform)
@@ -267,10 +286,11 @@ class _WaveformFit:
 
     def has_steady_frequency(self) -> bool:
         """Tell whether the waveform has enough cycles, and nowhere comes near to standing still."""
-        frequencies = self.frequencies
+        slowest, typical, fastest = np.percentile(self.frequencies, [2, 50, 98])
         return bool(
-            frequencies.sum() > FEWEST_CYCLES
-            and frequencies.min() > _SLOWEST_SHARE * np.median(frequencies)
+            self.frequencies.sum() > FEWEST_CYCLES
+            and _SLOWEST_SHARE * typical < slowest < _HIGHEST_FREQUENCY
+            and fastest < _FASTEST_FACTOR * typical
         )
 
     def is_ripple(self) -> bool:
@@ -279,7 +299,13 @@ class _WaveformFit:
             self.contrast > _CONTRASTS[0]
             and self.has_steady_frequency()
             and self.evenness() > _LEAST_EVENNESS
+            and not self.is_a_plane_wave()
         )
+
+    def is_a_plane_wave(self) -> bool:
+        """Tell whether the fit differs from a plane wave by no more than its own errors."""
+        likeness = likeness_to_a_plane_wave(self.waveform, self.factors, self.slopes.chosen)
+        return likeness > PLANE_WAVE - 1 / self.contrast
 
     def evenness(self) -> float:
         """Return the strength in the weakest tiles, as a share of that of an even ripple."""
@@ -315,7 +341,7 @@ def _fit_waveform(slopes: _Slopes, phase: Array) -> _WaveformFit:
     basis = chebvander(places, int(np.clip(cycles, _LOWEST_PHASE_DEGREE, _HIGHEST_PHASE_DEGREE)))
     # The waveform is exp(terms @ coefficients). Its constant factor is left to the lines.
     terms = np.hstack([1j * basis[:, 1:], basis[:, 1 : _AMPLITUDE_DEGREE + 1]])
-    exponent = 1j * (basis @ np.linalg.lstsq(basis, phase)[0])
+    exponent = 1j * (basis @ np.linalg.lstsq(basis[first : last + 1], phase[first : last + 1])[0])
 
     for _ in range(_WAVEFORM_ROUNDS):
         waveform = np.exp(exponent)
@@ -331,7 +357,10 @@ def _fit_waveform(slopes: _Slopes, phase: Array) -> _WaveformFit:
         exponent += terms @ np.linalg.solve(normal, misfit)
         # A wrong guess must not run away into an overflow.
         exponent.real = np.clip(exponent.real - np.median(exponent.real[first:last]), -2, 2)
-    return _WaveformFit(slopes, exponent.imag, np.exp(exponent.real))
+    # Nothing is known of the waveform beyond the measured pixels.
+    envelope = np.zeros(len(phase))
+    envelope[first : last + 1] = np.exp(exponent.real[first : last + 1])
+    return _WaveformFit(slopes, exponent.imag, envelope)
 
 
 def _without_slips(slopes: _Slopes, phase: Array) -> Array:
@@ -347,18 +376,21 @@ def _without_slips(slopes: _Slopes, phase: Array) -> Array:
     return phase
 
 
-def _is_made_of_waves(
-    fit: _WaveformFit, lines: Array, without_waves: Array, gaps: Array | None
-) -> bool:
+def _is_made_of_waves(fit: _WaveformFit, lines: Lines, without_waves: Lines) -> bool:
     """Tell whether a ripple is only the plane waves that were found, or a part of their lattice."""
     chosen = fit.slopes.chosen
     power = fit.slopes.power(fit.waveform)
-    left = _Slopes(without_waves, gaps, chosen, fit.slopes.taps).power(fit.waveform) / power
-    if left < _LEFT_BY_WAVES + 2 / fit.contrast:
+    left = _Slopes(without_waves, chosen, fit.slopes.taps).power(fit.waveform) / power
+    if left < _LEFT_BY_WAVES + 1.5 / fit.contrast:
         return True
-    waves = lines[chosen] - without_waves[chosen]
-    waves_power = 2 * np.mean(waves * waves, where=True if gaps is None else ~gaps[chosen])
-    return bool(left < _LEFT_OF_LATTICE and waves_power > _LATTICE_POWER * (1 - left) * power)
+    waves = without_waves.waves
+    # A wave that is out of `lines` already was even, and a lattice is uneven in every direction.
+    apart = separations(waves.bins, lines.waves.bins, lines.plane.shape)
+    uneven = waves[apart.min(axis=1, initial=np.inf) > 0]
+    strong = uneven[np.abs(uneven.amplitudes) > _STRONG_IN_LATTICE * fit.amplitude]
+    directions = np.arctan2(*wrapped(strong.bins / lines.plane.shape, 1).T)
+    has_two_directions = np.any(np.abs(np.sin(directions - directions[:1])) > _LEAST_SINE)
+    return bool(left < _LEFT_OF_LATTICE and has_two_directions)
 
 
 def _are_in_step(*fits: _WaveformFit) -> bool:
@@ -367,15 +399,13 @@ def _are_in_step(*fits: _WaveformFit) -> bool:
     return bool(np.median(np.abs(mean)) ** 2 > _IN_STEP)
 
 
-def _fit_every_line(
-    lines: Array, gaps: Array | None, parity: int, fit: _WaveformFit, job: Job
-) -> Array:
+def _fit_every_line(lines: Lines, parity: int, fit: _WaveformFit, job: Job) -> Array:
     """Return the factors of all the even lines, or of all the odd ones."""
     indices = np.arange(parity, len(lines), 2)
     factors, weights = np.zeros(len(indices), complex), np.zeros(len(indices))
-    for strip in blocks(len(indices), max(_STRIP_PIXELS // lines.shape[1], 16)):
+    for strip in blocks(len(indices), max(_STRIP_PIXELS // lines.length, 16)):
         job.check()
-        slopes = _Slopes(lines, gaps, indices[strip], fit.slopes.taps)
+        slopes = _Slopes(lines, indices[strip], fit.slopes.taps)
         slopes.reweigh(slopes.fit_lines(fit.waveform)[0], fit.waveform, fit.slopes.floor)
         factors[strip], weights[strip] = slopes.fit_lines(fit.waveform)
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ...filters.grid import Array
+from .lines import Lines
 
 #: A ripple with fewer cycles along a line cannot be told from the picture.
 FEWEST_CYCLES = 5
@@ -32,50 +33,35 @@ _STRIDE = 3
 #: How alike the advances within `ROUGHNESS_WINDOW` must be, from 0 to 1.
 _LEAST_SMOOTHNESS = 0.7
 #: A pattern is a plane wave if one frequency holds this share of its power.
-_PLANE_WAVE = 0.95
+PLANE_WAVE = 0.98
 #: The picture's roughness is averaged over this many slopes.
 ROUGHNESS_WINDOW = 9
 _TINY = 1e-20
 
 
-def guess_phases(lines: Array, gaps: Array | None) -> Iterator[Array]:
+def guess_phases(lines: Lines) -> Iterator[Array]:
     """Yield the phase at each pixel of a line, in radians, for whatever looks like a ripple."""
-    chosen = sample_lines(len(lines) - 1, None if gaps is None else gaps[:-1], _SAMPLED_LINES)
-    if min(len(chosen) + 1, lines.shape[1]) < _SHORTEST_SIDE:
+    chosen = lines.sample(np.arange(len(lines) - 1), _SAMPLED_LINES)
+    if min(len(chosen) + 1, lines.length) < _SHORTEST_SIDE:
         return
-    sample = np.ascontiguousarray(lines[chosen], np.float32)
-    differences = np.subtract(sample, lines[chosen + 1], dtype=np.float32)
-    missing = None if gaps is None else gaps[chosen]
-    either_missing = None if gaps is None else gaps[chosen] | gaps[chosen + 1]
+    sample, missing = lines.read(chosen), lines.gaps_of(chosen)
+    differences = sample - lines.read(chosen + 1)
+    either_missing = None if missing is None else missing | lines.gaps_of(chosen + 1)
     views = [(sample, missing, binning) for binning in _BINNINGS]
     views.append((differences, either_missing, _BINNING_OF_DIFFERENCES))
     for values, holes, binning in views:
-        if lines.shape[1] < binning * _FEWEST_BINS:
+        if lines.length < binning * _FEWEST_BINS:
             continue
         slopes, coverage = _weighted_slopes(values, holes, binning)
         for waveform, factors in _smooth_waveforms(slopes, coverage, chosen % 2 == 0):
-            if _purity(waveform, np.arange(len(waveform))) * _purity(factors, chosen) > _PLANE_WAVE:
+            if likeness_to_a_plane_wave(waveform, factors, chosen) > PLANE_WAVE:
                 continue
             steps = _phase_steps(waveform)
             if abs(steps[coverage[1:] > 0].sum()) > 2 * np.pi * (FEWEST_CYCLES - 1):
                 # A step lies between two slopes, each of which lies between two bins.
                 places = (np.arange(len(steps)) + 1.5) * binning
-                yield np.cumsum(np.interp(np.arange(lines.shape[1]), places, steps / binning))
+                yield np.cumsum(np.interp(np.arange(lines.length), places, steps / binning))
                 break
-
-
-def sample_lines(count: int, gaps: Array | None, most: int) -> Array:
-    """Return the indices of up to `most` lines, spread over those with the fewest gaps."""
-    usable = np.arange(count)
-    if gaps is not None:
-        measured = np.count_nonzero(~gaps[:, :: max(gaps.shape[1] // 64, 1) | 1], axis=1)
-        usable = usable[measured >= measured.max() / 3]
-    if len(usable) <= most:
-        return usable
-    # At even spacing, the sample could fall in step with the lines' phases.
-    places = np.arange(most) + np.random.default_rng(0).random(most)
-    sampled: Array = usable[np.unique((places * len(usable) / most).astype(int))]
-    return sampled
 
 
 def local_power(slopes: Array, known: Array | None) -> Array:
@@ -170,9 +156,14 @@ def _circular(waveforms: Array) -> Array:
     return circular
 
 
+def likeness_to_a_plane_wave(waveform: Array, factors: Array, chosen: Array) -> float:
+    """Return the share of a ripple's power, in the `chosen` lines, that one plane wave holds."""
+    return _purity(waveform, np.arange(len(waveform))) * _purity(factors, chosen)
+
+
 def _purity(values: Array, places: Array) -> float:
     """Return 1 for values whose phase grows in proportion to their places, and less for others."""
-    spread = np.zeros(fft.next_fast_len(8 * int(places[-1] + 1)), np.complex64)
+    spread = np.zeros(fft.next_fast_len(16 * int(places[-1] + 1)), np.complex64)
     spread[places] = values
     return float(np.abs(fft.fft(spread)).max() / (np.abs(values).sum() + _TINY)) ** 2
 

@@ -54,21 +54,34 @@ def unclipped(
         return None
     job.check()
     rest = refitted.subtracted_from(plane, gaps)
-    picture = np.empty(plane.shape, np.float32)
+    picture = estimate_clipped(rest, dark, bright, limits, job)
+    if intact.mean(where=True if gaps is None else ~gaps) > _FEW_CLIPPED:
+        # Too few to show in the spectrum; ask whether the waves' crests are what was clipped.
+        explained = are_crests(plane, rest, dark, bright, float(np.linalg.norm(waves.amplitudes)))
+    else:
+        explained = _skirts_shrink(even, picture, waves.bins[:4])
+    return np.where(intact, plane, plane + (picture - rest)) if explained else None
+
+
+def are_crests(plane: Array, rest: Array, dark: Array, bright: Array, amplitude: float) -> bool:
+    """Tell whether the clipped pixels lie on the crests of the pattern that `rest` lacks."""
+    crests = np.r_[plane[bright] - rest[bright], rest[dark] - plane[dark]]
+    return bool(len(crests) and crests.mean() > 0.3 * amplitude)
+
+
+def estimate_clipped(
+    rest: Array, dark: Array, bright: Array, limits: tuple[float, float], job: Job
+) -> Array:
+    """Return a plane without its pattern, with the pixels that were clipped estimated."""
+    picture = np.empty(rest.shape, np.float32)
     # In strips that stay in cache, each with the rows round it that its filling can reach.
-    for rows in blocks(len(plane), _STRIP):
+    for rows in blocks(len(rest), _STRIP):
         job.check()
         start = max(rows.start - 2 * _COARSE, 0)
         wide = slice(start, rows.stop + 2 * _COARSE)
         filled = _fill(rest[wide].astype(np.float32), dark[wide], bright[wide], limits)
         picture[rows] = filled[rows.start - start : rows.stop - start]
-    if intact.mean(where=True if gaps is None else ~gaps) > _FEW_CLIPPED:
-        # Too few to show in the spectrum; ask whether the waves' crests are what was clipped.
-        crests = np.r_[plane[bright] - rest[bright], rest[dark] - plane[dark]]
-        explained = crests.mean() > 0.3 * np.linalg.norm(waves.amplitudes)
-    else:
-        explained = _skirts_shrink(even, picture, waves.bins[:4])
-    return np.where(intact, plane, plane + (picture - rest)) if explained else None
+    return picture
 
 
 def _skirts_shrink(before: Array, after: Array, bins: Array) -> bool:

@@ -1,6 +1,6 @@
 """Finding the waves that lie over a plane, unaided or from marks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,10 @@ MARK_REACH = 1.8  # bins: a mark one bin off, and a summit half a bin further, o
 _MARK_CONTRAST = 15
 _BLOCK = 16  # bins along the side of a block whose median is the local level
 _LEAST_EXCESS = 8  # times that median, for a summit to be examined
+#: A summit is examined if the Hann spectrum alone gives it this share of the contrast it needs.
+_FIRST_LOOK = 0.11
+_FADED = 0.2  # of a wave's first measure
+_EVEN = 0.95  # the coherence of a wave that is surely a plane wave
 #: A wave's margin is above 1 if it passes the tests. From this margin up, it is likely.
 _LIKELY = 0.6
 #: The margins at which the removal of a wave starts, and is complete. A start below 1 would change
@@ -61,14 +65,15 @@ class Search:
     shares: Array
     #: The plane, with any gaps filled again from the picture without the waves.
     plane: MeasuredPlane
-
+    #: Those of `waves` that have one amplitude and phase all over the plane.
+    even: Waves
 
 
 def search(plane: MeasuredPlane, sensitivity: float, faintest: float, job: Job) -> Search:
     """Return the waves that stand out of a plane, and those that nearly do."""
     shape, coverage = plane.shape, plane.coverage
     waves, seen, margins = Waves.none(), Waves.none(), np.empty(0)
-    near = None
+    near, uneven = None, Waves.none()
     for _ in range(_PASSES):
         job.check()
         hann = plane.spectrum(HANN, waves)
@@ -77,12 +82,17 @@ def search(plane: MeasuredPlane, sensitivity: float, faintest: float, job: Job) 
             break
         rough, levels = _read_summits(hann, summits)
         del hann
-        evidence = _weigh(plane, waves, rough, levels)
+        worthy = rough.amplitudes**2 > _FIRST_LOOK * _least_contrast(sensitivity) * levels
+        if not worthy.any():
+            break
+        evidence = _weigh(plane, waves, rough[worthy], levels[worthy])
         scores = _margins(evidence, sensitivity, plane)
         counts = (scores > _LIKELY) & (np.abs(evidence.waves.amplitudes) > faintest)
         counts &= ~_are_sidelobes(evidence.waves, counts, coverage)
         seen, margins = seen + evidence.waves[counts], np.r_[margins, scores[counts]]
-        more = _distinct(waves + evidence.waves[counts & (scores > 1)].strongest_first(), shape)
+        accepted = counts & (scores > 1)
+        uneven += evidence.waves[accepted & (evidence.coherence < _EVEN)]
+        more = _distinct(waves + evidence.waves[accepted].strongest_first(), shape)
         if len(more) == len(waves):
             break
         job.check()
@@ -97,7 +107,8 @@ def search(plane: MeasuredPlane, sensitivity: float, faintest: float, job: Job) 
 
     order = np.argsort(-margins, kind="stable")
     order = order[np.abs(seen.amplitudes[order]) > faintest]
-    return _judged(plane, waves.strongest_first(), seen[order], margins[order], sensitivity, job)
+    found = _judged(plane, waves.strongest_first(), seen[order], margins[order], sensitivity, job)
+    return replace(found, even=found.waves[_distances(found.waves.bins, uneven.bins, shape) > 1])
 
 
 def _judged(
@@ -109,7 +120,7 @@ def _judged(
     that rises gradually keeps a wave near a threshold from coming and going between frames.
     """
     if not len(seen):
-        return Search(waves, seen, np.empty(0), plane)
+        return Search(waves, seen, np.empty(0), plane, waves)
     job.check()
     # Beside another wave a margin is lowered by that wave, and so does not tell how sure it is.
     is_likely = (margins <= 1) & first_of_each(seen.bins, plane.shape, _OVERLAP)
@@ -121,26 +132,31 @@ def _judged(
 
     is_present = np.ones(len(both), bool)
     if sensitivity < 0.8 and len(both):
-        spare = presence(plane.values, plane.without(both), both, plane.gaps)
+        spare = presence(plane.values, both, plane.gaps)
         spare -= np.interp(sensitivity, [0, 0.5, 0.8], [0.7, 0.5, -0.5])
         is_present = spare > 0
         shares *= np.clip(spare / _SOFT_PRESENCE, 0, 1)
     shares[np.flatnonzero(is_crowded)] = 1
     passes = np.arange(len(both)) < len(waves)
     is_marginal = is_present & (shares < 1)
-    return Search(both[is_present & passes], both[is_marginal], shares[is_marginal], plane)
+    return Search(
+        both[is_present & passes], both[is_marginal], shares[is_marginal], plane, Waves.none()
+    )
+
+
+def _least_contrast(sensitivity: float) -> float:
+    return float(50 * 3 ** (1 - 2 * sensitivity))
 
 
 def _margins(evidence: Evidence, sensitivity: float, plane: MeasuredPlane) -> Array:
     """Return how each wave does in the test that it does worst in; above 1, it passes them all."""
-    contrast = evidence.contrast / (50 * 3 ** (1 - 2 * sensitivity))
+    contrast = evidence.contrast / _least_contrast(sensitivity)
     # Two waves close together beat, which costs both their coherence but not their contrast.
     allowance = np.interp(contrast, [3, 5, 20, 40], [1, 0.6, 0.6, 0])
     least_coherence = allowance * np.interp(sensitivity, [0, 0.5, 1], [0.8, 0.6, 0.1])
     # A few objects in a row make a slow wave by chance.
-    cycles = np.linalg.norm(wrapped(evidence.waves.bins, plane.shape), axis=1)
-    if plane.coverage is not None:
-        cycles *= np.sqrt(plane.coverage.share)
+    extents = 1 if plane.coverage is None else plane.coverage.extents
+    cycles = np.linalg.norm(wrapped(evidence.waves.bins, plane.shape) * extents, axis=1)
     # As odds, the coherence grows with a wave's power as the contrast does.
     coherence = np.minimum(evidence.coherence, 0.999)
     odds = coherence / (1 - coherence) * (1 - least_coherence) / (least_coherence + 1e-9)
@@ -299,7 +315,13 @@ def _weigh(plane: MeasuredPlane, known: Waves, rough: Waves, levels: Array) -> E
 
 def _refit_with_gaps(plane: MeasuredPlane, waves: Waves, job: Job) -> tuple[MeasuredPlane, Waves]:
     """Refine the waves, and take out of the gaps what their filling carried in of the waves."""
-    waves = _refit(plane, waves)
+    start, waves = waves, _refit(plane, waves)
+    if plane.coverage is not None and len(waves):
+        # A wave that fades when it is fitted together with the others was a sidelobe of theirs.
+        nearest = separations(waves.bins, start.bins, plane.shape).argmin(axis=1)
+        stays = np.abs(waves.amplitudes) > _FADED * np.abs(start.amplitudes[nearest])
+        if not stays.all():
+            waves = _refit(plane, waves[stays])
     for _ in range(plane.refills_needed(waves)):
         plane = plane.refilled(waves, job)
         waves = _refit(plane, waves)
