@@ -51,6 +51,12 @@ def separations(these: Array, those: Array, shape: Shape) -> Array:
     return nearer
 
 
+def distances(these: Array, those: Array, shape: Shape) -> Array:
+    """Return the distance in bins from each of `these` to the nearest of `those`, or infinity."""
+    nearest: Array = separations(these, those, shape).min(axis=1, initial=np.inf)
+    return nearest
+
+
 def first_of_each(bins: Array, shape: Shape, within: float = 0.5) -> Array:
     """Tell which positions are not the same as an earlier one, or as its opposite."""
     first: Array = np.tril(separations(bins, bins, shape) < within, -1).sum(axis=1) == 0

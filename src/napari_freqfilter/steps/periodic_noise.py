@@ -135,7 +135,7 @@ def _what_was_left(cleaned: Cleaned) -> list[Remark]:
         numbers = _period_and_amplitude(cleaned.marginal[index : index + 1], cleaned.plane.shape)
         template = (
             "A likely wave, with a period of {:.4g} px and an amplitude of {:.3g}, is not sure, so "
-            "{:.0f} % of it was left; a higher sensitivity removes it."
+            "{:.0f} % of it was left; a higher sensitivity removes more."
         )
         remarks.append(Remark(template, (*numbers, 100 * (1 - float(cleaned.shares[index])))))
     if cleaned.ripple is not None and cleaned.ripple.certainty < 1:

@@ -7,13 +7,14 @@ import numpy as np
 from ...engine.blas import single_threaded_blas
 from ...engine.job import Job
 from ...filters.grid import Array
-from ..tapered import HANN, LIGHT, separations, standardised, wrapped
+from ..tapered import HANN, LIGHT, distances, standardised, wrapped
 from .coverage import Coverage
+from .marks import MARK_REACH, follow_marks, match_marks
 from .measured import MeasuredPlane
 from .saturation import clipping_limits, unclipped
 from .sinusoids import Waves
 from .skirts import has_clear_skirt, has_skirt, skirts_of_harmonics, varying_part
-from .wave_search import MARK_REACH, Search, follow_marks, match_marks, search
+from .wave_search import Search, search
 
 _MOST_CLIPPED_WAVES = 8
 
@@ -78,7 +79,7 @@ def rounding_level(plane: Array, scale: float) -> float:
 
 
 def in_grey_levels(rest: Array, centred: Array, plane: Array, scale: float) -> Array:
-    """Return `plane` changed as its standardised copy `centred` was into `rest`, which is reused."""
+    """Return `plane` changed as its standardised copy `centred` became `rest`, which is reused."""
     # As a difference, so that where nothing is removed no digit changes.
     rest -= centred
     rest *= scale
@@ -108,7 +109,10 @@ def search_pattern(plane: MeasuredPlane, sensitivity: float, faintest: float, jo
     # change the picture more than they do.
     visible = np.interp(sensitivity, [0, 0.5, 0.7], [0.06, 0.03, 0]) * plane.deviation()
     if np.abs(waves.amplitudes[uneven]).max() < visible:
-        return replace(found, waves=waves[~uneven])
+        dropped = waves.bins[uneven]
+        stays = distances(found.marginal.bins, dropped, plane.shape) > 0
+        even = found.even[distances(found.even.bins, dropped, plane.shape) > 0]
+        return Search(waves[~uneven], found.marginal[stays], found.shares[stays], found.plane, even)
     harmonics = skirts_of_harmonics(spectrum, waves.bins, coverage)
     amplitudes = spectrum.values(*np.rint(harmonics).astype(int).T)
     waves += Waves(harmonics, amplitudes)[np.abs(amplitudes) > 1e-3 * abs(waves.amplitudes[0])]
@@ -128,7 +132,7 @@ def remove_marked(plane: MeasuredPlane, marks: Array, job: Job) -> Removal:
     job.check()
     spectrum = plane.spectrum(LIGHT, waves)
     plane.forget_spectra()
-    without_wave = separations(marks, waves.bins, plane.shape).min(axis=1, initial=np.inf) > 2
+    without_wave = distances(marks, waves.bins, plane.shape) > 2
     places = np.vstack([waves.bins, marks[without_wave]])
     places = places[has_skirt(spectrum, places, plane.coverage)]
     if not (len(waves) or len(places) or removal.clipped):

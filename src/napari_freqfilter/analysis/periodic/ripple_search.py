@@ -182,7 +182,7 @@ def _phase_steps(waveform: Array) -> Array:
     """Return the smoothed advance of a noisy waveform's phase from each sample to the next."""
     width = max(len(waveform) / 100, 1.5)
     steps = smooth_angle(waveform[1:] * waveform[:-1].conj(), 2 * width)
-    # A ripple can pass Nyquist at the ends of a line, but is taken to be slower where it is slowest.
+    # A ripple can pass Nyquist at the ends of a line, but is taken to be below it in the middle.
     steps -= 2 * np.pi * np.rint(np.median(steps[len(steps) // 3 : -len(steps) // 3]) / (2 * np.pi))
     # The errors of the steps add up along the line, so the sum is put back on the waveform.
     phase = np.r_[0, np.cumsum(steps)]

@@ -130,7 +130,7 @@ def _newton_step(
         vectors = np.hstack([carriers, t * carriers, np.ones_like(t)])
         tapered.append(vectors * (taper(len(t), LIGHT)[:, None] / len(t)))
         if coverage is not None:
-            # Exact for a rectangle. For other shapes the steps are rougher, but end at the same fit.
+            # Exact for a rectangle. Other shapes get rougher steps, which end at the same fit.
             vectors *= coverage.profiles[axis][:, None]
         same *= (tapered[-1].T @ vectors)[np.ix_(pick, pick)]
         crossed *= (tapered[-1].T @ vectors.conj())[np.ix_(pick, pick)]

@@ -29,6 +29,7 @@ _MARGIN = 24  # pixels over which the pattern is carried on beyond the borders
 _CONTINUATIONS = 3
 # Wiener's gain is squared: the eye finds a trace of pattern sooner than a trace of blur.
 _GAIN_POWER = 2
+_NEARLY_AS_LOW = 0.2  # in the natural logarithm of power
 
 
 def power_near(spectrum: TaperedSpectrum, bins: Array) -> Array:
@@ -161,10 +162,17 @@ def _notch_profile(spectrum: TaperedSpectrum, position: Array) -> tuple[Array, A
     radii = np.geomspace(min(1.5 / np.sqrt(size.prod()), widest / 2), widest, 16)
     power = np.median(_rings(spectrum, position[None], radii[:, None] * size)[0], axis=1) + 1e-30
     threes = np.lib.stride_tricks.sliding_window_view(np.pad(power, 1, "edge"), 3)
-    foot = int(np.log(threes).sum(axis=1).argmin())
-    picture = np.median(threes[foot])
-    falling = np.maximum.accumulate(np.maximum(power[foot::-1], picture))[::-1]
-    return radii[: foot + 1], (picture / falling) ** _GAIN_POWER
+    # The foot is where the power is lowest. Rings that are nearly as low get a say too, or noise
+    # would make the notch jump from one frame to the next.
+    heights = np.log(threes, dtype=float).mean(axis=1)
+    votes = np.maximum(1 - (heights - heights.min()) / _NEARLY_AS_LOW, 0)
+    feet = np.flatnonzero(votes)
+    gains = np.ones((len(feet), feet[-1] + 1))
+    for profile, foot in zip(gains, feet, strict=True):
+        picture = np.median(threes[foot])
+        falling = np.maximum.accumulate(np.maximum(power[foot::-1], picture))[::-1]
+        profile[: foot + 1] = (picture / falling) ** _GAIN_POWER
+    return radii[: feet[-1] + 1], np.average(gains, axis=0, weights=votes[feet])
 
 
 def _rings(spectrum: TaperedSpectrum, bins: Array, radii: Array) -> Array:
