@@ -1,10 +1,12 @@
 """How well `PeriodicNoise()` removes added sinusoids, against the best Gaussian notch.
 
 python benchmarks/noise_quality.py           # quality; exits with 1 if a target is missed
+python benchmarks/noise_quality.py --ripple  # how much of a resonant scanner's ripple is left
 python benchmarks/noise_quality.py --time    # seconds to find and remove at 2048 x 2048
 """
 
 import argparse
+import itertools
 import sys
 import time
 from collections.abc import Iterator
@@ -25,6 +27,8 @@ IMAGES = [
 ]
 NOTCH_RADII = np.geomspace(0.25, 16, 13)  # bins
 MEDIAN_LEAD, LEAST_LEAD, CLEAN_PSNR = 15, 5, 50  # dB
+RIPPLE_AMPLITUDES = (15, 3)  # grey levels
+RIPPLE_NOISE = 3  # grey levels, the standard deviation of the noise under a ripple
 
 
 def read_grey(path: Path) -> np.ndarray:
@@ -100,6 +104,37 @@ def measure_quality(paths: list[Path], seed: int, count: int) -> bool:
     return all(found >= target for _, found, target in outcomes)
 
 
+def scanner_ripple(shape: tuple[int, ...], phases: str, rng: np.random.Generator) -> np.ndarray:
+    """Return a sinusoid in time of amplitude 1, as a mirror that swings along the rows draws it."""
+    height, width = shape
+    sweep, period = rng.uniform(0.6, 0.95), rng.uniform(4, 14)
+    time = width / 2 * np.arcsin(sweep * np.linspace(-1, 1, width)) / np.arcsin(sweep)
+    steps = {
+        "random": rng.uniform(0, 2 * np.pi, height),
+        "even": np.full(height, rng.uniform(0.2, 3)),
+        "wandering": rng.normal(0, 0.2, height),
+    }
+    return np.sin(2 * np.pi * time / period + steps[phases].cumsum()[:, None])
+
+
+def measure_ripple(paths: list[Path], seed: int) -> None:
+    """Print the share of a ripple's root mean square that is left, over the images."""
+    print("| Amplitude | Phases | Median left | Most left | Under 25 % left |")
+    print("|--:|---|--:|--:|--:|")
+    images = [read_grey(path) for path in paths]
+    for amplitude, phases in itertools.product(RIPPLE_AMPLITUDES, ("random", "even", "wandering")):
+        left = []
+        for number, image in enumerate(images):
+            rng = np.random.default_rng([seed, number])
+            scene = rng.normal(image, RIPPLE_NOISE)
+            ripple = amplitude * scanner_ripple(scene.shape, phases, rng)
+            error = ff.apply(scene + ripple, ff.PeriodicNoise()) - scene
+            left.append(100 * np.sqrt(np.mean(error**2) / np.mean(ripple**2)))
+        good = sum(share < 25 for share in left)
+        figures = f"{np.median(left):.0f} % | {max(left):.0f} % | {good} of {len(left)}"
+        print(f"| {amplitude} | {phases} | {figures} |", flush=True)
+
+
 def measure_time(seed: int) -> None:
     """Print the median of five runs, for an easy pattern and for hard ones."""
     rng = np.random.default_rng(seed)
@@ -131,11 +166,15 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=7)
     parser.add_argument("--trials", type=int, default=5, help="noise patterns for each image")
     parser.add_argument("--time", action="store_true", help="measure speed instead of quality")
+    parser.add_argument("--ripple", action="store_true", help="measure the removal of a ripple")
     options = parser.parse_args()
     if options.time:
         measure_time(options.seed)
         return 0
     paths = options.images or [bundled(name) for name in IMAGES]
+    if options.ripple:
+        measure_ripple(paths, options.seed)
+        return 0
     return 0 if measure_quality(paths, options.seed, options.trials) else 1
 
 

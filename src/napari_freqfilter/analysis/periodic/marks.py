@@ -31,7 +31,6 @@ from .wave_fit import (
 #: In bins: a mark one bin off, and a summit half a bin further, on both axes.
 MARK_REACH = 1.8
 _MARK_CONTRAST = 15
-_SMALL_PLANE = 2**18  # pixels
 
 
 def follow_marks(plane: MeasuredPlane, marks: Array, job: Job) -> tuple[MeasuredPlane, Waves]:
@@ -54,9 +53,6 @@ def follow_marks(plane: MeasuredPlane, marks: Array, job: Job) -> tuple[Measured
             break
     if not len(waves):
         return plane, waves
-    # In a small plane, a fit can be right in the middle and wild at the borders.
-    if plane.values.size < _SMALL_PLANE and plane.without(waves).var() > 2 * plane.values.var():
-        return plane, Waves.none()
     job.check()
     alone = ~overlapping(waves.bins, plane.shape, OVERLAP / 2)
     return plane, polish(plane.spectrum(LIGHT, waves), waves[alone], plane.coverage) + waves[~alone]

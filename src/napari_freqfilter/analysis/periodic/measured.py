@@ -11,9 +11,8 @@ from .sinusoids import Waves
 
 #: Up to this many waves are taken out of a spectrum faster than the plane is transformed again.
 _MOST_SUBTRACTED = 8
-#: The gaps are filled again until their share in a wave's measured amplitude is below this.
-_TOLERATED_BIAS = 2e-3
-_MOST_REFILLS = 3
+#: Waves that multiply the variance by this when they are subtracted were fitted wrongly.
+_WORSE = 2
 
 
 class MeasuredPlane:
@@ -55,21 +54,29 @@ class MeasuredPlane:
             sample = sample[~self.gaps[::3, ::3]]
         return float(sample.std())
 
-    def refills_needed(self, waves: Waves) -> int:
-        """Return how often to fill the gaps again, and fit the waves again, for an unbiased fit.
+    def fill_bias(self, waves: Waves) -> float:
+        """Return about how much too strong the waves read, as a share, for being in the gaps too.
 
-        The first filling carried the waves about a sixth of a period into the gaps.
+        Filling the gaps carried each wave about a sixth of its period into them.
         """
         if self.coverage is None or not len(waves):
             return 0
         frequencies = np.linalg.norm(wrapped(waves.bins / self.shape, 1), axis=1)
         strengths = np.abs(waves.amplitudes) / (np.abs(waves.amplitudes).max() + 1e-30)
-        depth = np.max(strengths / (6 * frequencies + 1e-3))
-        bias = min(self.coverage.edge_share * depth, 0.5)
-        return int(np.count_nonzero(bias ** np.arange(1, _MOST_REFILLS + 1) > _TOLERATED_BIAS))
+        depth = float(np.max(strengths / (6 * frequencies + 1e-3)))
+        return min(self.coverage.edge_share * depth, 1 / self.coverage.share - 1)
 
-    def refilled(self, waves: Waves, job: Job) -> "MeasuredPlane":
-        """Return the plane with its gaps filled from the picture without the waves."""
+    def refilled(self, waves: Waves, step: float, job: Job) -> "MeasuredPlane":
+        """Return the plane with its gaps moved by `step` towards the picture without the waves."""
         assert self.gaps is not None
-        filled = fill_gaps(self.without(waves), self.gaps, job)
-        return MeasuredPlane(np.where(self.gaps, filled, self.values), self.coverage)
+        values = fill_gaps(self.without(waves), self.gaps, job)
+        values -= self.values
+        values *= step
+        values *= self.gaps
+        values += self.values
+        return MeasuredPlane(values, self.coverage)
+
+    def is_worse_without(self, waves: Waves) -> bool:
+        """Tell whether subtracting the waves adds much to the variance of the measured pixels."""
+        measured = np.s_[:] if self.gaps is None else ~self.gaps
+        return bool(self.without(waves)[measured].var() > _WORSE * self.values[measured].var())

@@ -43,6 +43,10 @@ _IN_STEP = 0.95
 _CONTRASTS = (4, 8)
 #: Plane waves explain a ripple if they leave less than this share of its power.
 _LEFT_BY_WAVES = 0.01
+#: A wave's first fit can be off by this share of its amplitude.
+_WAVE_ERROR = 0.3
+#: The lines' phases follow a wave's if they agree with them this well, from 0 to 1.
+_FOLLOWS_A_WAVE = 0.5
 #: A lattice with uneven rows is mostly plane waves, which leave less than this share of the power.
 _LEFT_OF_LATTICE = 0.6
 #: It has waves of at least this share of the supposed ripple's amplitude in two directions.
@@ -147,6 +151,8 @@ def _follow_guess(lines: Lines, without_waves: Lines, phase: Array, job: Job) ->
     even, odd = fits
     if _are_in_step(even, odd) or _is_made_of_waves(even, lines, without_waves):
         return None
+    if _is_left_by_a_wave(even, lines):
+        return None
     factors = np.zeros(len(lines), complex)
     for parity, fit in enumerate(fits):
         factors[parity::2] = fit_every_line(lines, parity, fit, job)
@@ -204,6 +210,14 @@ def _tile_sums(values: Array) -> Array:
         starts = np.unique(np.arange(_TILES) * values.shape[axis] // _TILES)
         values = np.add.reduceat(values, starts, axis=axis)
     return values
+
+
+def _is_left_by_a_wave(fit: WaveformFit, lines: Lines) -> bool:
+    """Tell whether a fit is only the error of a far stronger wave that `lines` lack."""
+    stronger = lines.waves[_WAVE_ERROR * np.abs(lines.waves.amplitudes) > fit.amplitude]
+    carriers = stronger.carriers(lines.plane.shape)[1 - lines.axis][fit.slopes.chosen]
+    agreement = np.abs(fit.factors @ np.hstack([carriers, carriers.conj()]))
+    return bool(np.any(agreement > _FOLLOWS_A_WAVE * np.abs(fit.factors).sum()))
 
 
 def _is_made_of_waves(fit: WaveformFit, lines: Lines, without_waves: Lines) -> bool:

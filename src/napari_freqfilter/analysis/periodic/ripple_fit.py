@@ -18,6 +18,8 @@ _WAVEFORM_ROUNDS = 3
 _LOWEST_PHASE_DEGREE = 8
 _HIGHEST_PHASE_DEGREE = 32
 _AMPLITUDE_DEGREE = 2
+#: The size that the phase's third difference is expected to stay below, in radians.
+_USUAL_JERK = 0.02
 #: The whitening filter predicts each slope from this many before it.
 _PREDICTORS = 4
 _STRIP_PIXELS = 2**17
@@ -148,6 +150,7 @@ def fit_waveform(slopes: Slopes, phase: Array) -> WaveformFit:
     # The waveform is exp(terms @ coefficients). Its constant factor is left to the lines.
     terms = np.hstack([1j * basis[:, 1:], basis[:, 1 : _AMPLITUDE_DEGREE + 1]])
     exponent = 1j * (basis @ np.linalg.lstsq(basis[first : last + 1], phase[first : last + 1])[0])
+    jerks = np.diff(terms.imag[first : last + 1], 3, axis=0) / _USUAL_JERK
 
     for _ in range(_WAVEFORM_ROUNDS):
         waveform = np.exp(exponent)
@@ -160,6 +163,10 @@ def fit_waveform(slopes: Slopes, phase: Array) -> WaveformFit:
         normal = ((changes * power) @ changes.conj().T + (changes * skew) @ changes.T).real / 2
         normal += (1e-5 * normal.diagonal().max() + _TINY) * np.eye(len(normal))
         misfit = (changes @ _weighted_sums((slopes.weights * rest).T, factors)).real
+        # The last few pixels of a line say little, and the polynomial would swing wildly there.
+        noise = float(np.mean(slopes.weights * rest * rest, where=slopes.known))
+        normal += noise * jerks.T @ jerks
+        misfit -= noise * jerks.T @ np.diff(exponent.imag[first : last + 1], 3) / _USUAL_JERK
         exponent += terms @ np.linalg.solve(normal, misfit)
         # A wrong guess must not run away into an overflow.
         exponent.real = np.clip(exponent.real - np.median(exponent.real[first:last]), -2, 2)

@@ -27,6 +27,10 @@ OVERLAP = 4
 MOST_FITTED_TOGETHER = 24
 #: A wave has faded if the joint fit leaves less than this share of its first measure.
 _FADED = 0.2
+#: The gaps are filled again until their share in a wave's measured amplitude is below this.
+_TOLERATED_BIAS = 2e-3
+_MOST_REFILLS = 5
+_FEW_PIXELS = 2**14
 
 
 def weigh(plane: MeasuredPlane, known: Waves, rough: Waves, levels: Array) -> Evidence:
@@ -51,9 +55,19 @@ def refit(plane: MeasuredPlane, waves: Waves, job: Job) -> tuple[MeasuredPlane, 
         stays = np.abs(waves.amplitudes) > _FADED * np.abs(start.amplitudes[nearest])
         if not stays.all():
             waves = _refit_once(plane, waves[stays])
-    for _ in range(plane.refills_needed(waves)):
-        plane = plane.refilled(waves, job)
+    bias = plane.fill_bias(waves)
+    # A full step would overshoot by the bias, and so run away where most pixels are gaps.
+    step = 1 / (1 + bias)
+    for _ in range(_MOST_REFILLS):
+        if bias < _TOLERATED_BIAS or not len(waves):
+            break
+        plane = plane.refilled(waves, step, job)
         waves = _refit_once(plane, waves)
+        bias *= 1 - step
+    # Where few pixels were measured, a fit can be right in the middle and wild at the borders.
+    measured = plane.values.size * (1 if plane.coverage is None else plane.coverage.share)
+    if measured < _FEW_PIXELS and plane.is_worse_without(waves):
+        return plane, Waves.none()
     return plane, waves
 
 
