@@ -5,10 +5,10 @@ import re
 import imageio.v3 as iio
 import numpy as np
 import pytest
+from findings import found_by
 from scipy import ndimage
 
 import napari_freqfilter as ff
-from findings import found_by
 from napari_freqfilter.analysis.periodic.interference import remove_found
 from napari_freqfilter.engine.job import Job
 

@@ -3,13 +3,13 @@
 import imageio.v3 as iio
 import numpy as np
 import pytest
+from findings import found_by
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 from skimage import data
 
 import napari_freqfilter as ff
-from findings import found_by
 from napari_freqfilter.analysis.periodic.interference import find_ripple
 from napari_freqfilter.engine.job import Cancelled, Job
 

@@ -29,9 +29,9 @@ class Coverage:
         self.extents = np.array([_extent(rows), _extent(columns)])
         #: The spectrum of the mask less its mean.
         self.spectrum = TaperedSpectrum(mask, LIGHT)
-        edges = sum(np.count_nonzero(np.diff(gaps, axis=axis)) for axis in (0, 1))
+        edges = sum(int(np.count_nonzero(np.diff(gaps, axis=axis))) for axis in (0, 1))
         #: The length of the gaps' edges, over the number of measured pixels.
-        self.edge_share = edges / max(gaps.size - np.count_nonzero(gaps), 1)
+        self.edge_share = edges / max(gaps.size - int(np.count_nonzero(gaps)), 1)
 
     @classmethod
     def of(cls, gaps: Array | None) -> "Coverage | None":

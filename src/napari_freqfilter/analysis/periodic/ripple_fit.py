@@ -44,9 +44,10 @@ class Slopes:
         """Return lines or waveforms through the filter."""
         # From differences, so that a high level costs no digits.
         steps = _shifted(np.diff(values), len(self.taps) - 1)
-        filtered: Array = sum(
-            float(-tap) * step for tap, step in zip(np.cumsum(self.taps), steps, strict=False)
-        )
+        gains = (-np.cumsum(self.taps)[:-1]).tolist()
+        filtered: Array = gains[0] * steps[0]
+        for gain, step in zip(gains[1:], steps[1:], strict=True):
+            filtered += gain * step
         return filtered
 
     def model(self, factors: Array, waveform: Array) -> Array:

@@ -96,6 +96,10 @@ def fit_together(plane: Array, waves: Waves, coverage: Coverage | None) -> Waves
         rest = waves.subtracted_from(plane, None if coverage is None else coverage.gaps)
         amplitude_steps, bin_steps, gain = _newton_step(rest, waves, coverage)
         bin_steps = np.clip(bin_steps, -_LONGEST_STEP, _LONGEST_STEP)
+        if coverage is not None:
+            # A wave that lies almost wholly in the gaps would otherwise grow without bound.
+            longest = np.abs(waves.amplitudes).max() + 1e-30
+            amplitude_steps /= np.maximum(np.abs(amplitude_steps) / longest, 1)
         waves = Waves(waves.bins + bin_steps, waves.amplitudes + amplitude_steps)
         # What a step leaves undone is of the order of its square. Gains that do not fall come
         # from waves that are no true sinusoids, and more steps would not help those.

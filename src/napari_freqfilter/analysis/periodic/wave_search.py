@@ -118,7 +118,7 @@ def _judged(
     of_waves = margins[separations(waves.bins, seen.bins, plane.shape).argmin(axis=1)]
     is_crowded = (separations(waves.bins, waves.bins, plane.shape) < HIDDEN_WITHIN).sum(axis=1) > 1
     both = waves + seen[is_likely]
-    shares = np.interp(np.r_[of_waves, margins[is_likely]], _SOFT_MARGINS, [0, 1])
+    shares: Array = np.interp(np.concatenate([of_waves, margins[is_likely]]), _SOFT_MARGINS, [0, 1])
 
     is_present = np.ones(len(both), bool)
     if sensitivity < 0.8 and len(both):
