@@ -35,6 +35,11 @@ def wave(down, across):
     return np.cos(2 * np.pi * (down * ROWS + across * COLUMNS) + 0.7)
 
 
+def smooth_field(seed, blur):
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=SHAPE), blur)
+    return field / field.std()
+
+
 def cleaned(image):
     return ff.apply(image, ff.PeriodicNoise())
 
@@ -103,6 +108,11 @@ def test_with_gaps(gaps):
     assert share_left(CAMERA, 15 * ripple(), gaps) < 0.15
 
 
+def test_a_ripple_that_shows_only_between_neighbouring_lines():
+    scene = np.random.default_rng(0).normal(100 + 20 * smooth_field(5, 2), 3)
+    assert share_left(scene, 4 * ripple()) < 0.35
+
+
 def test_troughs_that_are_clipped_at_black_are_estimated():
     picture = np.clip(ndimage.gaussian_filter(CAMERA, 1) - 15, 2, None)
     total = picture + 20 * ripple()
@@ -133,7 +143,20 @@ def test_the_search_can_be_cancelled():
         find_ripple(CAMERA + 15 * ripple(), job)
 
 
+def warped_lattice(strength, seed):
+    across, down = (strength * smooth_field(seed + each, 40) for each in (0, 1))
+    return np.cos(0.7 * COLUMNS + 0.2 * ROWS + across) + np.cos(0.6 * ROWS - 0.3 * COLUMNS + down)
+
+
+RANDOM = PHASES["random"][:, None]
 NO_RIPPLES = {
+    "chirped grating with ragged lines": np.cos((COLUMNS + 150) ** 2 / 600 + 0.06 * RANDOM),
+    "frequency that passes zero": np.cos((COLUMNS - 60) ** 2 / 500 + RANDOM),
+    "frequency that runs away": np.cos(0.3 * COLUMNS + RANDOM + 30 * np.exp((COLUMNS - 260) / 12)),
+    "alternate pixels": np.cos(3.1 * COLUMNS + RANDOM),
+    "fabric that fades out": ripple() * (COLUMNS / 260) ** 2,
+    "slightly warped lattice": warped_lattice(0.4, 3),
+    "warped lattice": warped_lattice(0.6, 1),
     "plane wave": wave(0.11, 0.2),
     "grating": np.sign(wave(0.02, 0.11)),
     "chirped grating": np.cos((COLUMNS + 100) ** 2 / 600),
@@ -149,13 +172,20 @@ NO_RIPPLES = {
 
 
 @pytest.mark.parametrize("name", NO_RIPPLES)
-def test_other_patterns_are_no_ripple(name, rng):
+def test_other_patterns_are_no_ripple(name):
+    rng = np.random.default_rng(0)
     assert find_ripple(rng.normal(100 + 20 * NO_RIPPLES[name], 2), Job()) is None
 
 
 @pytest.mark.parametrize("name", ["brick", "camera", "coins", "grass", "page", "text"])
 def test_pictures_have_no_ripple(name):
     assert find_ripple(getattr(data, name)().astype(float), Job()) is None
+
+
+@pytest.mark.parametrize("amplitude", [6, 8, 10, 12])
+def test_a_plane_wave_that_the_search_leaves_is_no_ripple(amplitude):
+    scene = np.random.default_rng(0).normal(100 + 20 * smooth_field(5, 2), 3)
+    assert find_ripple(scene + amplitude * wave(0.03, 0.06), Job(), sensitivity=0) is None
 
 
 def test_the_error_of_a_plane_waves_fit_is_no_ripple():
