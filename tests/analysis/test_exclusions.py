@@ -8,10 +8,13 @@ from scipy import ndimage
 from skimage import data
 from spoiled import BLANK_AREAS, OUTLIERS, spoil, texture
 
-from napari_freqfilter.analysis.exclusions.usable import Expectation, UsablePixels
+from napari_freqfilter.analysis.exclusions.usable import (
+    PATTERNS,
+    STRIPES,
+    Expectation,
+    UsablePixels,
+)
 from napari_freqfilter.engine.job import Job
-
-PATTERNS = Expectation(patterns=True)
 
 
 def gaussian(sigma, ndim=2):
@@ -97,7 +100,7 @@ def test_a_dead_column_at_the_border_is_left_for_the_step_that_fills_it(rng):
     plane = rng.normal(texture(), 10)
     plane[:, :2] = 0
     assert np.array_equal(left_out(plane), plane == 0)
-    assert not left_out(plane, Expectation(patterns=True, dead_lines=True)).any()
+    assert not left_out(plane, STRIPES).any()
 
 
 @pytest.mark.parametrize("pattern", [np.s_[:, 50], np.s_[50], np.s_[3::12, 5::12]])

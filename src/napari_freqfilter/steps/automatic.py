@@ -8,7 +8,9 @@ from ..engine.findings import Finding
 from ..engine.planes import Context
 from ..engine.reports import Remark, Report
 from ..filters.grid import Array, Geometry
+from ..filters.mask import Mask
 from .base import Procedure
+from .found import gives_result
 from .level_check import check_level
 
 
@@ -52,7 +54,16 @@ class AutomaticStep(Procedure):
 
         doubts = check_level(usable.plane, restored.plane, usable.gaps, restored.explained_shift)
         remarks = (*restored.remarks, *_remarks_on(usable, plane.size), *doubts)
-        job.send_report(Report(type(self).__name__, remarks), restored.details)
+
+        def details() -> Finding:
+            found = restored.details()
+            # A mask filters every pixel, also those that this step left out.
+            if isinstance(found.fixed, Mask) and result is not restored.plane:
+                is_alike = gives_result(found.fixed, plane, result, context)
+                return found if is_alike else replace(found, fixed=None)
+            return found
+
+        job.send_report(Report(type(self).__name__, remarks), details)
         return result
 
 

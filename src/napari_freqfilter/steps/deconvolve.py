@@ -16,6 +16,7 @@ from ..filters.grid import Array, Geometry
 from ..filters.psf import Psf, check_psf, psf_weights
 from ..filters.step import scaled, step
 from .automatic import AutomaticStep, Restored
+from .level_check import TOTAL_TOLERANCE
 from .richardson_lucy import padded_shape, richardson_lucy
 from .wiener import deconvolve_by_wiener, inverse_filter
 
@@ -151,7 +152,15 @@ class Deconvolve(AutomaticStep):
         if self.method == "wiener":
             return deconvolve_by_wiener(plane, psf, self.strength, context)
         result = richardson_lucy(plane, np.maximum(psf, 0), context.boundary, self.iterations, job)
-        remarks = [Remark("Ran Richardson–Lucy for {:,} rounds.", (self.iterations,))]
-        if below := int(np.count_nonzero(plane < 0)):
-            remarks.append(Remark("Pixels below 0 counted as 0: {:,}.", (below,)))
-        return Restored(result, tuple(remarks))
+        done = Remark("Ran Richardson–Lucy for {:,} rounds.", (self.iterations,))
+        negatives = plane[plane < 0]
+        if not len(negatives):
+            return Restored(result, (done,))
+        added = -float(np.sum(negatives / plane.size, dtype=float))
+        share = added / float(np.sum(np.abs(plane) / plane.size, dtype=float) or 1)
+        clipped = Remark(
+            "Pixels below 0 counted as 0: {:,}. That raised the mean by {:.3g}.",
+            (len(negatives), added),
+            is_doubt=share > TOTAL_TOLERANCE,
+        )
+        return Restored(result, (done, clipped), explained_shift=added)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..analysis.exclusions.sampling import picture_range
 from ..engine.planes import Context, filter_plane
 from ..engine.reports import Remark
 from ..filters.algebra import Filter, sample
@@ -13,7 +14,7 @@ from ..filters.mask import Mask
 
 #: A mask of this many gains still fits in a recipe file, however little it compresses.
 _MOST_GAINS = 2048 * 2048
-#: How far a coarser mask's result may be from the step's own, as a share of its contrast.
+#: How far a mask's result may be from the step's own, as a share of a quarter of its range.
 _TOLERANCE = 0.01
 FLAT = Remark("The plane is flat, and was left as it is.")
 
@@ -34,11 +35,16 @@ def as_mask(transfer: Filter, plane: Array, result: Array, context: Context) -> 
     if np.iscomplexobj(gains) or not 1e-30 < np.abs(gains).max() < 1e30:
         return None
     mask = Mask(gains.astype(np.float32))  # With fewer digits, its file is half the size.
-    if is_exact:
-        return mask
+    return mask if is_exact or gives_result(mask, plane, result, context) else None
+
+
+def gives_result(mask: Mask, plane: Array, result: Array, context: Context) -> bool:
+    """Tell whether a mask makes about the same of a plane as a step did."""
     error = filter_once(plane, mask, replace(context, job=context.job.quiet()))
     error -= result
-    return mask if error.std(dtype=float) <= _TOLERANCE * result.std(dtype=float) else None
+    # Not the result's standard deviation, which one hot pixel can multiply.
+    low, high = picture_range(result, context.gaps)
+    return bool(error.std(dtype=float) <= _TOLERANCE * (high / 4 - low / 4))
 
 
 def measured_share(gaps: Array | None) -> float:

@@ -10,7 +10,7 @@ from ..engine.reports import Remark
 from ..filters.grid import Array
 
 #: The mean may move by this share of the pixels' mean magnitude.
-_TOTAL_TOLERANCE = 0.02
+TOTAL_TOLERANCE = 0.02
 #: It may move by no more than this share of the contrast, or a camera's offset would hide it.
 _CONTRAST_TOLERANCE = 0.1
 #: It may also move by this many standard errors of the change, which matters on small planes.
@@ -38,7 +38,7 @@ def check_level(source: Array, result: Array, gaps: Array | None, explained: flo
         magnitude = max(float(np.abs(before).mean()), abs(mean))
         allowed = explained + 4 * float(np.finfo(source.dtype).eps) * magnitude
         chance = _STANDARD_ERRORS * float(np.std(after - before)) / math.sqrt(source.size)
-    tolerance = min(_TOTAL_TOLERANCE * magnitude, _CONTRAST_TOLERANCE * contrast)
+    tolerance = min(TOTAL_TOLERANCE * magnitude, _CONTRAST_TOLERANCE * contrast)
 
     if abs(shift) > allowed + tolerance + chance:
         if abs(mean) > magnitude / 2:

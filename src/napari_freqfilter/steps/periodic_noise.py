@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 import scipy.fft
 
+from ..analysis.exclusions.usable import PATTERNS, Expectation
 from ..analysis.periodic.interference import Cleaned, remove_at, remove_found
 from ..analysis.periodic.peaks import SENSITIVITY
 from ..analysis.periodic.ripple import Ripple
@@ -81,6 +82,9 @@ class PeriodicNoise(AutomaticStep):
                 "transform one or two."
             )
         super()._check(geometry)
+
+    def _expectation(self, geometry: Geometry) -> Expectation:
+        return PATTERNS
 
     def _restore(self, plane: Array, context: Context) -> Restored:
         flat, job = np.atleast_2d(plane), context.job

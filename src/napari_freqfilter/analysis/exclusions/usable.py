@@ -28,6 +28,12 @@ class Expectation:
     dead_lines: bool = False
 
 
+#: What a search for waves or a lattice expects.
+PATTERNS = Expectation(patterns=True)
+#: What a search for stripes expects.
+STRIPES = Expectation(patterns=True, dead_lines=True)
+
+
 @dataclass(frozen=True, eq=False)
 class UsablePixels:
     """The part of a plane that holds evidence, with the other pixels in it filled smoothly."""

@@ -15,6 +15,7 @@ from ...engine.job import Job, count_workers
 from ...engine.layout import Layout
 from ...filters.fields import Number, Size, real_number
 from ...filters.grid import Array, Pixels
+from ..exclusions.usable import PATTERNS, UsablePixels
 from ..tapered import HANN, LIGHT, TaperedSpectrum, separations, standardised, taper, wrapped
 from .patterns import find_pattern
 from .sinusoids import Waves, project
@@ -128,8 +129,12 @@ def peaks_in(image: Pixels, layout: Layout, sensitivity: float, job: Job) -> lis
         planes, gaps = split_gaps(layout.planes(image, batch), job)
         plane = np.ascontiguousarray(planes, dtype).reshape(shape)
         holes = None if gaps is None else gaps.reshape(shape)
+        usable = UsablePixels.of(plane, holes, PATTERNS, job)
         with scipy.fft.set_workers(job.workers):
-            found = find_pattern(plane, sensitivity, job.part(number, len(batches)), holes)
+            part = job.part(number, len(batches))
+            found = find_pattern(usable.plane, sensitivity, part, usable.gaps)
+        if usable.plane.shape != shape:
+            found = Waves(found.bins / usable.plane.shape * shape, found.amplitudes)
         waves = _merged(waves, found, shape)
     return [
         Peak(tuple(map(float, (bins / shape)[-len(layout.axes) :])), float(abs(amplitude)))

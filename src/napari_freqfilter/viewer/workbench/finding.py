@@ -9,9 +9,12 @@ from typing import TypeVar
 import numpy as np
 from napari.layers import Image
 
+from ...analysis.exclusions.usable import PATTERNS, UsablePixels
+from ...analysis.periodic.interference import find_ripple
 from ...analysis.periodic.lattice import FoundLattice, fit_lattice, lattice_peaks
 from ...analysis.periodic.peaks import SENSITIVITY, Peak, peaks_in, snap_to_peak
 from ...analysis.stripes.direction import find_stripe_angle
+from ...engine.inputs import working_dtype
 from ...engine.job import Job
 from ...engine.layout import Layout
 from ...filters.directional import convert_angle
@@ -102,7 +105,10 @@ class Finder:
                 return replace(step, at=at, sensitivity=sensitivity)
             return replace(step, **{field_of(step, Positions) or "": at})
 
-        def mark(peaks: list[Peak]) -> None:
+        def mark(peaks: list[Peak], has_ripple: bool) -> None:
+            if has_ripple:
+                self._remove_ripple(sensitivity)
+                return
             if peaks or isinstance(state.step, PeriodicNoise):
                 # Notches that the user placed are refilled only if they are what is selected.
                 self._put(
@@ -121,11 +127,26 @@ class Finder:
                 else "No periodic noise stands out. A higher sensitivity finds fainter peaks."
             )
 
-        def search(survey: Survey, job: Job) -> list[Peak]:
+        def search(survey: Survey, job: Job) -> tuple[list[Peak], bool]:
             checked = SENSITIVITY.check("Sensitivity", sensitivity)
-            return peaks_in(survey.plane, Layout.of(survey.plane.shape), checked, job)
+            peaks = peaks_in(_with_gaps(survey), Layout.of(survey.plane.shape), checked, job)
+            plane = np.asarray(survey.plane, working_dtype(survey.plane.dtype))
+            usable = UsablePixels.of(plane, survey.gaps, PATTERNS, job)
+            return peaks, find_ripple(usable.plane, job, usable.gaps, checked) is not None
 
-        self._search("find", search, mark)
+        self._search("find", search, lambda found: mark(*found))
+
+    def _remove_ripple(self, sensitivity: float) -> None:
+        """Leave a `PeriodicNoise` to search each plane, as a ripple has no peak to mark."""
+
+        def searching(step: Step) -> Step:
+            assert isinstance(step, PeriodicNoise)
+            return replace(step, at=None, sensitivity=sensitivity)
+
+        if self._put(
+            lambda s: isinstance(s, PeriodicNoise), PeriodicNoise(), searching, first=True
+        ):
+            self._say("Found a scanner's ripple. It has no peak to mark.")
 
     def find_stripes(self) -> None:
         """Remove the stripes that stand out; if none do, offer the two usual directions."""
@@ -159,9 +180,7 @@ class Finder:
         """Keep the lattice that the peaks form; of a superlattice, keep the basic cell."""
 
         def search(survey: Survey, job: Job) -> tuple[list[Peak], FoundLattice | None]:
-            plane = survey.plane
-            if survey.gaps is not None:
-                plane = np.ma.masked_array(plane, survey.gaps)
+            plane = _with_gaps(survey)
             peaks = lattice_peaks(plane, Layout.of(plane.shape), job)
             return peaks, fit_lattice(peaks, plane.shape)
 
@@ -270,6 +289,11 @@ class Finder:
                 self._say,
                 delay=delay,
             )
+
+
+def _with_gaps(survey: Survey) -> Array:
+    """Return the plane with its gaps masked, so that a search does not take their fill for data."""
+    return survey.plane if survey.gaps is None else np.ma.masked_array(survey.plane, survey.gaps)
 
 
 def _has(kind: type[Kind]) -> Callable[[Step], bool]:
