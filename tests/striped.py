@@ -94,3 +94,27 @@ def striped(clean, kind, rng, decibels=27, angle=None):
 def psnr(clean, result):
     """Return the PSNR for a range of 1, at most 100 dB. The mean is unknowable, and left out."""
     return float(-10 * np.log10(max(np.nanvar(result - clean), 1e-10)))
+
+
+def heavy_curtain(shape, angle, rng, place=(0.5, 0.65), size=(0.7, 0.2), **lines):
+    """Return a bundle of lines with a deviation of 1, in a patch whose `place` and `size` are
+    shares of the plane, along the stripes and across them."""
+    along, across = coordinates(shape, angle)
+    envelope = np.exp(
+        -(((along / max(shape) + 0.5 - place[0]) / (size[0] / 2)) ** 8)
+        - ((across / max(shape) + 0.5 - place[1]) / (size[1] / 2)) ** 4
+    )
+    return envelope * random_lines(shape, angle, rng, **lines)
+
+
+def random_lines(shape, angle, rng, length=60, width=0.9, waver=0.0):
+    """Return noise that is smoothed over `length` and `width`, and sways by `waver` pixels."""
+    side = round(1.5 * max(shape))
+    noise = ndimage.gaussian_filter(
+        rng.normal(size=(side // 4, side)), (length / 4, width), mode="wrap"
+    )
+    sway = ndimage.gaussian_filter(rng.normal(size=(side // 4, side)), (6, 10), mode="wrap")
+    along, across = coordinates(shape, angle)
+    rows, columns = (along + side / 2) / 4, across + side / 2
+    columns += waver * ndimage.map_coordinates(sway / sway.std(), [rows, columns], order=1)
+    return ndimage.map_coordinates(noise / noise.std(), [rows, columns])

@@ -42,6 +42,8 @@ def _clipped_parts(plane: Array) -> Array:
     parts = np.zeros(plane.shape, bool)
     for limit in (plane.min(), plane.max()):
         at_limit = plane == limit
+        if np.count_nonzero(at_limit) < 4:
+            continue
         share = at_limit.mean(axis=0)
         raised = _narrow(share > _usual(share) + max(0.15, 4 / len(plane)))
         for run in _runs(raised):  # At a border it may be the rim of a large patch.
@@ -125,7 +127,13 @@ def _follow(rows: Array, left: int, right: int) -> Array:
 
 def _spread(differences: Array) -> Array:
     """Return how far from their median the nearest third of each column's values lie."""
-    spread: Array = np.quantile(np.abs(differences - np.median(differences, axis=0)), 0.35, axis=0)
+    # Sorting rows is several times as fast as NumPy's median and quantile down columns.
+    ordered = np.array(differences.T, order="C")
+    ordered.sort()
+    count = ordered.shape[-1]
+    ordered -= (ordered[..., (count - 1) // 2, None] + ordered[..., count // 2, None]) / 2
+    np.abs(ordered, out=ordered).sort()
+    spread: Array = ordered[..., round(0.35 * (count - 1))]
     return spread
 
 

@@ -101,7 +101,7 @@ def angle_beside_lattice(
 
     with scipy.fft.set_workers(job.workers):
         search = _Search(centred, gaps, job)
-        angle = search.best(ridges_of(centred, job), has_lattice=lattice is not None)
+        angle = search.best(ridges_of(centred, gaps, job), has_lattice=lattice is not None)
         if angle is not None:
             return angle
         # One line draws too faint a ridge.

@@ -17,6 +17,7 @@ from .slopes import ALONG, Field, Slopes, slopes_of
 
 _SOLVER_STEPS = 10
 _WHOLE_SOLVER_STEPS = 40
+_TOLERANCE = 1e-7  # of the first squared residual, at which full-length stripes count as solved
 _LEAST_PRIOR, _FREE_MEAN = 1e-6, 1e-4
 _FEW = 0.35  # the share of a Gaussian's median slope below which stripes count as a few lines
 DARK = -0.22  # the skew below which they count as shadows
@@ -52,6 +53,7 @@ class Estimate:
         self._shape = "plain"
         self._fullness = 1.0
         self._afresh = False
+        self._enough: float | None = None
         self.stripes: Array | None = None
 
     @property
@@ -196,8 +198,12 @@ class Estimate:
         residual = fft.dctn(target, norm="ortho") - cost_slope(cosines)
         direction = residual / diagonal
         size = float(np.vdot(residual, direction))
+        if self._is_whole and self._enough is None:
+            self._enough = _TOLERANCE * size
         for _ in range(_WHOLE_SOLVER_STEPS if self._is_whole else _SOLVER_STEPS):
             job.check()
+            if size < (self._enough or 0):
+                break
             change = cost_slope(direction)
             if not (curvature := float(np.vdot(direction, change))) > 1e-24:
                 break

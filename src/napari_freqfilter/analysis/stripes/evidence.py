@@ -12,7 +12,7 @@ from scipy import fft
 from ...engine.job import Job
 from ...filters.grid import Array
 from ..tapered import box_sums
-from .frame import BLOCK, block_sums, each_strip, strips
+from .frame import BLOCK, block_sums, each_strip, median, ramp, strips
 from .own_lines import own_lines
 
 _CELL_BLOCKS = (12, 48)  # a cell's length, for short stripes and for faint long ones
@@ -39,7 +39,7 @@ class Evidence:
         all_rows = list(strips(values.shape))
         some = map(steps_in, all_rows[:: -(-len(all_rows) // 5)])
         sample = np.concatenate([[0], *(rough[::3, ::3][ok[::3, ::3]] for _, rough, ok in some)])
-        floor = np.float32(0.3 * np.median(sample) + 1e-4 * sample.mean() + 1e-13)
+        floor = np.float32(0.3 * median(sample) + 1e-4 * sample.mean() + 1e-13)
         sums = np.empty((4, len(values) // BLOCK, values.shape[1] - 1), np.float32)
 
         def add_up(rows: slice) -> None:
@@ -164,8 +164,6 @@ def _full_lines(sums: Array, is_sheared: bool) -> Array:
     """Return the two edges of each narrow line that is as high in every part of its length."""
     steps, squares, weights, known = sums
     length = known.sum(axis=0)
-    parts = min(_LINE_PARTS, len(steps))
-    part_of = (np.cumsum(known, axis=0) - known / 2) * parts // (length + 1e-9)
     if is_sheared:  # Shifting a sharp edge by part of a pixel makes it ring.
         steps = (steps + np.roll(steps, 1, axis=1)) / 2
     total = steps.sum(axis=0)
@@ -173,11 +171,18 @@ def _full_lines(sums: Array, is_sheared: bool) -> Array:
     is_edge = np.abs(total) > 6 * np.sqrt(squares.sum(axis=0))
     is_edge &= length > length.max() / 2
     is_edge &= np.sum(steps * total > 0, axis=0) > _AGREEING * length
-    for part in range(parts):
-        step, weight = (np.sum(a * (part_of == part), axis=0) for a in (steps, weights))
-        is_edge &= step * np.sign(total) > 0.5 * height * weight
-    # A line steps one way and soon back. One edge alone is a horizon or a border.
     edges = np.flatnonzero(is_edge)
+    steps, weights, known = (
+        steps[:, edges] * np.sign(total[edges]),
+        weights[:, edges],
+        known[:, edges],
+    )
+    parts = min(_LINE_PARTS, len(steps))
+    part_of = (np.cumsum(known, axis=0) - known / 2) * parts // (length[edges] + 1e-9)
+    in_part = part_of == np.arange(parts)[:, None, None]
+    spare = np.sum((steps - 0.5 * height[edges] * weights) * in_part, axis=1)
+    edges = edges[np.all(spare > 0, axis=0)]
+    # A line steps one way and soon back. One edge alone is a horizon or a border.
     is_line = (np.diff(np.sign(total[edges])) != 0) & (np.diff(edges) <= _WIDEST_LINE)
     return np.column_stack([edges[:-1][is_line], edges[1:][is_line]])
 
@@ -192,10 +197,13 @@ def _is_even(steps: Array, weights: Array) -> bool:
 def _tilted_sums(blocks: Array, length: int, drift: float) -> Array:
     """Sum each run of `length` blocks along lines that move `drift` columns over the run."""
     runs = blocks[: len(blocks) // length * length].reshape(-1, length, blocks.shape[1])
-    shifts = np.rint(((np.arange(length) + 0.5) / length - 0.5) * drift).astype(int)
-    sums = np.zeros((len(runs), blocks.shape[1]))
-    for shift in np.unique(shifts):
-        sums += np.roll(runs[:, shifts == shift].sum(axis=1), shift, axis=1)
+    if drift:
+        shifts = np.rint(((np.arange(length) + 0.5) / length - 0.5) * drift).astype(int)
+        reach, width = int(np.abs(shifts).max()), blocks.shape[1]
+        wrapped = runs.take(np.arange(-reach, width + reach), axis=2, mode="wrap")
+        windows = np.lib.stride_tricks.sliding_window_view(wrapped, width, axis=2)
+        runs = windows[:, np.arange(length), reach - shifts]
+    sums: Array = runs.sum(axis=1).astype(float)
     return sums
 
 

@@ -41,6 +41,37 @@ def block_sums(values: Array, rows: int = BLOCK) -> Array:
     return sums
 
 
+def median(values: Array) -> float:
+    """Return the upper median of some values, without the many small steps of `np.median`."""
+    return float(np.partition(values, values.size // 2, axis=None)[values.size // 2])
+
+
+def ramp(value: float, start: float, end: float) -> float:
+    """Return 0 for a value at or before `start`, 1 at or beyond `end`, and a share in between.
+
+    It stands in for a threshold, which frames that differ only in noise could fall either side of.
+    """
+    return min(max((value - start) / (end - start), 0.0), 1.0)
+
+
+def running(combine: np.ufunc, values: Array, rows: int, columns: int) -> Array:
+    """Return the sum, least or greatest in an odd window round each value, edges repeated.
+
+    For small windows this is several times as fast as SciPy's filters.
+    """
+    for axis, length in enumerate((rows, columns)):
+        if length == 1:
+            continue
+        view = values.swapaxes(0, axis)
+        ends = [view[:1]] * (length // 2) + [view] + [view[-1:]] * (length // 2)
+        padded = np.concatenate([end.swapaxes(0, axis) for end in ends], axis).swapaxes(0, axis)
+        total = combine(padded[: len(view)], padded[1 : len(view) + 1])
+        for start in range(2, length):
+            combine(total, padded[start : start + len(view)], out=total)
+        values = total.swapaxes(0, axis)
+    return values
+
+
 def at_every_row(by_block: Array, rows: slice, columns: slice = slice(None)) -> Array:
     """Return values that are known at the middle of each block, interpolated for these rows."""
     if len(by_block) == 1:

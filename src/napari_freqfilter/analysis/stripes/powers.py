@@ -25,6 +25,8 @@ _OWN_DOUBT = 0.5  # of the rest of the model; under short stripes such structure
 _BAND = 3  # times the model, above which short stripes have a spacing of their own
 _LEAST_BAND = 0.03  # cycles/px
 _FEWEST_HALF_CYCLES = 12  # a slower peak is the picture's shading
+_SHORT_ROUNDS = 50  # of the first fit to short stripes
+_LATER_ROUNDS = 10  # of each later fit, which starts from the one before
 _PEAK = 30  # times the median round it, above which a bin holds evenly spaced stripes
 
 
@@ -33,6 +35,7 @@ class Powers:
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         height, width = shape
+        self._last_fit: Array | None = None
         down = (np.arange(height, dtype=np.float32) / (2 * height * BLOCK))[:, None]
         across = np.arange(width, dtype=np.float32) / (2 * width)
         #: The power of each cosine's slopes across the stripes, and along them from block to block.
@@ -77,18 +80,35 @@ class Powers:
         lengths, widths = np.ones(len(along)), np.full(len(across), picture[3] / 0.15)
         uprights = _run_means(self._uprights, self._columns)
         own = np.array([0.1, 0.3, 0.3]) * [picture[3], power[0, 0], power[0, 0]]
-        for _ in range(50):
-            down, sideways = lengths @ along, widths @ across
-            model = self._curves @ picture * bias + laplace * np.outer(down, sideways)
-            model[0] += own @ uprights
-            expected, seen = self._counts / model, self._counts * power / model**2
-            own *= _step(uprights @ seen[0], uprights @ expected[0])
-            picture *= _step(*(np.tensordot(a, self._curves, 2) for a in (seen, expected)))
+        # All amounts in one vector, so that a round is a few calls whatever the model holds.
+        amounts = np.concatenate([picture, own, lengths, widths])
+        rounds = _SHORT_ROUNDS
+        if self._last_fit is not None:
+            # A term that has died away could not come back in a few rounds.
+            amounts, rounds = np.maximum(self._last_fit, 1e-2 * amounts), _LATER_ROUNDS
+        ends = np.cumsum([len(picture), len(own), len(lengths)])
+        picture, own, lengths, widths = np.split(amounts, ends)
+        # Each patch is measured against `laplace`, which leaves the stripes a plain outer product.
+        terms = np.zeros((*power.shape, ends[1]))
+        terms[..., : ends[0]], terms[0, :, ends[0] :] = self._curves * bias[..., None], uprights.T
+        terms = (terms / laplace[..., None]).reshape(power.size, -1)
+        counts = np.stack([self._counts * power / laplace, self._counts])
+        down, sideways = lengths @ along, widths @ across
+        for _ in range(rounds):
+            model = (terms @ amounts[: ends[1]]).reshape(power.shape) + down[:, None] * sideways
+            shares = counts / model
+            shares[0] /= model
+            sums = [
+                shares.reshape(2, -1) @ terms,
+                shares @ sideways @ along.T,
+                down @ shares @ across.T,
+            ]
+            amounts *= _step(*np.concatenate(sums, axis=1))
             np.maximum(picture, least, out=picture)
-            lengths *= _step(*(along @ (a * laplace) @ sideways for a in (seen, expected)))
-            widths *= _step(*(across @ (down @ (a * laplace)) for a in (seen, expected)))
             for wide in (3, 4):
-                widths[wide] = min(widths[wide], wide_share * widths[:wide].sum())
+                widths[wide] = min(widths[wide], wide_share * sum(widths[:wide]))
+            down, sideways = lengths @ along, widths @ across
+        self._last_fit = amounts
         smooth = laplace * np.outer(lengths @ along, widths @ across)
         by_patch = self._curves @ picture * bias
         by_patch[0] += own @ uprights
@@ -121,19 +141,21 @@ class Powers:
 
         def fitted(amounts: Array, rounds: int) -> tuple[Array, float]:
             for _ in range(rounds):
-                model = 1 + amounts @ terms
-                amounts = amounts * _step(
-                    terms @ (counts * smooth / model**2), terms @ (counts / model)
+                model = 1 + amounts.dot(terms)
+                # This model is linear in the amounts, so it can take the whole step.
+                expected = counts / model
+                amounts = (
+                    amounts * terms.dot(expected * smooth / model) / (terms.dot(expected) + 1e-30)
                 )
-            model = 1 + amounts @ terms
-            return amounts, float(counts @ (np.log(model) + smooth / model)) / 2
+            model = 1 + amounts.dot(terms)
+            return amounts, float(counts.dot(np.log(model) + smooth / model)) / 2
 
-        amounts, cost = fitted(1 / parts[:, len(seen) // 8].clip(1e-3 * gains[len(seen) // 8]), 80)
+        amounts, cost = fitted(1 / parts[:, len(seen) // 8].clip(1e-3 * gains[len(seen) // 8]), 48)
         # The wide terms are doubted first: in a tie, leaving a stripe is the lesser harm.
         for doubtful, penalty in ((4, _PENALTY), (3, _PENALTY), (2, _PENALTY), (own, _OWN_PENALTY)):
             fewer = amounts.copy()
             fewer[doubtful] = 0
-            fewer, worse = fitted(fewer, 30)
+            fewer, worse = fitted(fewer, 18)
             if worse < cost + penalty:
                 amounts, cost = fewer, worse
         parts *= amounts[:, None]
@@ -144,10 +166,12 @@ class Powers:
     def _bands(self, power: Array, picture: Array, stripes: Array) -> Array:
         """Return by column a factor for the bands that hold far more stripes than the model."""
         factors = np.ones(len(self._columns))
-        for _ in range(20):
+        for _ in range(8):
             model = picture + stripes * factors
             expected = self._counts * stripes / model
-            factors *= _step(np.sum(expected * power / model, axis=0), expected.sum(axis=0))
+            factors *= ((expected * power / model).sum(axis=0) + 1e-30) / (
+                expected.sum(axis=0) + 1e-30
+            )
         is_band = (factors > _BAND) & (self._columns > 2 * _LEAST_BAND * len(self.across))
         return np.r_[1, np.where(is_band, factors, 1).repeat(self._sizes[0])]
 

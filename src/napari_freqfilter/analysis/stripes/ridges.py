@@ -7,13 +7,14 @@ import numpy as np
 from ...engine.job import Job
 from ...filters.grid import Array
 from ..tapered import HANN, TaperedSpectrum, box_sums
-from .frame import each_strip
+from .frame import each_strip, median
 
 _CANDIDATES = 3
 _LEAST_SCORE = 4.0
 _BANDS = (0.5, 0.25, 0.12)  # cycles/px; wide stripes have power in the lower bands only
 _ASIDE = (4, 5, 6, 7, 8)  # degrees from a line at which the picture's own power is read
 _MOST_ANGLES = 4096
+_SETTLED = 0.01  # px over the length of the plane; a smaller turn ends the search for the centre
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,9 @@ class Ridge:
     is_periodic: bool
 
 
-def ridges_of(plane: Array, job: Job) -> list[Ridge]:
+def ridges_of(plane: Array, gaps: Array | None, job: Job) -> list[Ridge]:
     """Return the clearest ridges of a plane that is scaled to about one, clearest first."""
-    fan = _Fan(_without_edges(plane, job))
+    fan = _Fan(_without_edges(plane, gaps, job))
     count = min(2 * max(*plane.shape, 90), _MOST_ANGLES)
     angles = np.arange(count) * np.pi / count
     scores = fan.scores(angles, job)
@@ -49,19 +50,38 @@ def ridges_of(plane: Array, job: Job) -> list[Ridge]:
     return ridges
 
 
-def _without_edges(plane: Array, job: Job) -> Array:
+def _without_edges(plane: Array, gaps: Array | None, job: Job) -> Array:
     """Return the plane's curvature, in which a strong edge counts for no more than a stripe."""
-    down, across = np.empty((2, plane.shape[0] - 1, plane.shape[1] - 1), np.float32)
-    np.subtract(plane[1:, :-1], plane[:-1, :-1], out=down)
-    np.subtract(plane[:-1, 1:], plane[:-1, :-1], out=across)
-    roughness = box_sums(down**2 + across**2)
-    roughness += 0.1 * np.median(roughness[::3, ::3]) + 1e-4 * roughness.mean() + 1e-20
-    job.check()
-    np.sqrt(roughness, out=roughness)
-    down /= roughness
-    across /= roughness
-    curvature: Array = np.diff(down[:, 1:], axis=0)
-    curvature += np.diff(across[1:])
+    height, width = plane.shape[0] - 1, plane.shape[1] - 1
+
+    def slopes_in(rows: slice) -> tuple[Array, Array]:
+        corner = plane[rows, :-1]
+        return plane[rows.start + 1 : rows.stop + 1, :-1] - corner, plane[rows, 1:] - corner
+
+    roughness = np.empty((height, width), np.float32)
+
+    def measure(rows: slice) -> None:
+        wide = slice(max(rows.start - 1, 0), min(rows.stop + 1, height))
+        down, across = slopes_in(wide)
+        roughness[rows] = box_sums(down**2 + across**2)[
+            rows.start - wide.start : rows.stop - wide.start
+        ]
+
+    each_strip(measure, roughness.shape, job)
+    sample = roughness[::3, ::3] if gaps is None else roughness[::3, ::3][~gaps[:-1:3, :-1:3]]
+    sample = np.append(sample, np.float32(0))
+    roughness += 0.1 * median(sample) + 1e-4 * sample.mean() + 1e-20
+    curvature = np.empty((height - 1, width - 1), np.float32)
+
+    def bend(rows: slice) -> None:
+        wide = slice(rows.start, rows.stop + 1)
+        scale = np.sqrt(roughness[wide])
+        down, across = (slopes / scale for slopes in slopes_in(wide))
+        curvature[rows] = np.diff(down[:, 1:], axis=0) + np.diff(across[1:])
+
+    each_strip(bend, curvature.shape, job)
+    if gaps is not None:  # The fill of a large gap has faint streaks of its own.
+        curvature[gaps[1:-1, 1:-1]] = 0
     return curvature
 
 
@@ -117,6 +137,8 @@ class _Fan:
             weights = np.maximum(excess - 2, 0)
             turns = np.sum(weights * along * aside, axis=1) / (np.sum(weights * along**2) + 1e-30)
             angle += turns.sum()
+            if abs(turns.sum()) < _SETTLED / self._size.max():
+                break
         # Each radius asks for its own turn, and their scatter is the error of the sum.
         error = max(6 * float(np.linalg.norm(turns)), 0.15 / self._size[axis])
         square = round(angle / (np.pi / 2))
