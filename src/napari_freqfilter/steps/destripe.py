@@ -1,24 +1,34 @@
 """Removing stripes."""
 
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, replace
+from functools import partial
 from typing import Annotated
 
 import scipy.fft
 
 from ..analysis.stripes.direction import angle_beside_lattice
+from ..analysis.stripes.frame import SHORTEST_SIDE
 from ..analysis.stripes.lattices import lattice_of
 from ..analysis.stripes.removal import Destriped, remove_stripes
 from ..engine.blas import single_threaded_blas
 from ..engine.findings import Finding
 from ..engine.planes import Context
+from ..engine.reports import Remark
 from ..filters.fields import Angle, Number
 from ..filters.grid import Array, Geometry
 from ..filters.step import step
-from .base import Procedure
+from .automatic import AutomaticStep, Restored
+from .found import FLAT
+
+_NO_STRIPES = Remark("No stripes stand out.")
+_TOO_SMALL = Remark(
+    f"The plane has a side under {SHORTEST_SIDE} pixels, too few to tell stripes from picture."
+)
 
 
 @step
-class Destripe(Procedure):
+class Destripe(AutomaticStep):
     """Estimate the stripes in each plane, and take them out.
 
     For scan lines, curtaining, light-sheet shadows and the columns of a sinogram. The stripes s in
@@ -89,29 +99,46 @@ class Destripe(Procedure):
         super()._check(geometry)
 
     @single_threaded_blas()
-    def _run(self, plane: Array, context: Context) -> Array:
+    def _restore(self, plane: Array, context: Context) -> Restored:
         job, angle = context.job, self.angle
+        if min(plane.shape) < SHORTEST_SIDE:
+            return Restored(plane, (_TOO_SMALL,))
+        if plane.min() == plane.max():
+            return Restored(plane, (FLAT,))
         lattice = lattice_of(plane, job, context.gaps)
         if angle is None:
             angle = angle_beside_lattice(plane, lattice, job.part(0, 5), context.gaps)
-        done = Destriped(plane)
-        if angle is not None:
-            rest = replace(job, on_progress=lambda share: job.report(0.2 + 0.8 * share))
-            with scipy.fft.set_workers(job.workers):
-                done = remove_stripes(plane, angle, self.strength, rest, context.gaps, lattice)
-        if job.on_finding:
-            fixed = None if angle is None else replace(self, angle=angle)
-            job.on_finding(Finding(self._remark(angle, done), fixed=fixed))
-        return done.plane
-
-    def _remark(self, angle: float | None, done: Destriped) -> str:
         if angle is None:
-            return "No stripes stand out."
-        if done.has_stripes or self.strength == 0:
-            remark = f"{'Found stripes' if self.angle is None else 'Stripes'} at {angle:g}°."
-        else:
-            remark = f"No {'other ' * bool(done.filled)}stripes stand out at {angle:g}°."
-        if not done.filled:
-            return remark
-        filled = f"Filled {done.filled} dead or saturated line{'s' * (done.filled > 1)}."
-        return f"{remark} {filled}" if done.has_stripes else f"{filled} {remark}"
+            return Restored(plane, (_NO_STRIPES,))
+        rest = replace(job, on_progress=lambda share: job.report(0.2 + 0.8 * share))
+        with scipy.fft.set_workers(job.workers):
+            done = remove_stripes(plane, angle, self.strength, rest, context.gaps, lattice)
+        details = partial(Finding, fixed=replace(self, angle=angle))
+        # Even stripes with a mean of zero widen the histogram, and so had moved the background.
+        shift = done.shift + done.height / 2
+        return Restored(done.plane, tuple(self._remarks(angle, done)), details, shift)
+
+    def _remarks(self, angle: float, done: Destriped) -> Iterator[Remark]:
+        if self.strength == 0:
+            if self.angle is None:
+                yield Remark("Found stripes at {:g}°.", (angle,))
+            yield Remark("The strength is 0, so the plane was left as it is.")
+            return
+        if done.height:
+            opening = "Found stripes" if self.angle is None else "Stripes"
+            yield Remark(opening + " at {:g}°.", (angle,))
+            kind = "multiplied" if done.gain > 0.5 else "added to"
+            template = f"They {kind} the picture, and {{:.3g}} grey levels (RMS) were taken out."
+            yield Remark(template, (done.height,))
+        if done.heavy_share:
+            template = "Heavy stripes were filtered further in {:.0f} % of the plane."
+            yield Remark(template, (max(100 * done.heavy_share, 1),))
+        if done.remaining_share:
+            template = "Heavy stripes remain in {:.0f} % of the plane; try a higher strength."
+            yield Remark(template, (max(100 * done.remaining_share, 1),), is_doubt=True)
+        if done.filled:
+            lines = "line" if done.filled == 1 else "lines"
+            yield Remark(f"Filled {{:g}} dead or saturated {lines}.", (done.filled,))
+        if not done.height:
+            other = "other " if done.filled else ""
+            yield Remark(f"No {other}stripes stand out at {{:g}}°.", (angle,))

@@ -12,11 +12,13 @@ from ...engine.job import Job, count_workers
 from ...engine.layout import Layout
 from ...filters.grid import Array
 from ..tapered import standardised
+from .bundles import find_bundles
 from .dead_lines import dead_pixels
 from .evidence import Evidence
 from .frame import SHORTEST_SIDE, Frame, pieces, upright
 from .lattices import lattice_of
 from .ridges import Ridge, ridges_of
+from .scattered import refill_short_gaps
 
 _AXES = (0.0, 90.0)
 _MOST_PLANES = 16
@@ -127,26 +129,34 @@ class _Search:
             if has_lattice and ridge.is_periodic:  # What is left of the lattice.
                 continue
             ridge = self._squared(ridge)
-            evidence = self.evidence(ridge.angle)
-            if self._is_laid_over(ridge, evidence):
+            values, inside, is_sheared = self._straightened(ridge.angle)
+            evidence = self.evidence(ridge.angle, (values, inside, is_sheared))
+            if self._is_laid_over(ridge, evidence) or find_bundles(values, inside).certainty > 0.5:
                 striped.append((evidence.variance, ridge.angle))
+            del values, inside
         return max(striped)[1] if striped else None
 
-    def evidence(self, angle: float) -> Evidence:
-        """Return what the plane shows in one direction."""
+    def evidence(self, angle: float, frame: tuple[Array, Array, bool] | None = None) -> Evidence:
+        """Return what the plane shows in one direction, for which `frame` may be at hand."""
         if angle in self._along_axes:
             return self._along_axes[angle]
+        evidence = Evidence(*(frame or self._straightened(angle)), self._job)
+        if angle in _AXES:
+            self._along_axes[angle] = evidence
+        return evidence
+
+    def _straightened(self, angle: float) -> tuple[Array, Array, bool]:
+        """Return a direction's frame, where that is known, and whether it is sheared."""
         self._job.check()
         view, slope = upright(self._plane, angle)
         parts = pieces(view.shape, slope)
         rows = parts[len(parts) // 2]
-        known = None if self._gaps is None else ~upright(self._gaps, angle)[0][rows]
-        frame = Frame(view[rows].shape, slope)
-        values, inside = frame.straightened(view[rows], known, self._job)
-        evidence = Evidence(values, inside, frame.is_sheared, self._job)
-        if angle in _AXES:
-            self._along_axes[angle] = evidence
-        return evidence
+        view, known = view[rows], None
+        if self._gaps is not None:
+            view = view.copy()
+            known = ~refill_short_gaps(view, upright(self._gaps, angle)[0][rows], slope)
+        frame = Frame(view.shape, slope)
+        return *frame.straightened(view, known, self._job), frame.is_sheared
 
     def _squared(self, ridge: Ridge) -> Ridge:
         """Put a ridge on the axis beside it, unless the stripes clearly lean.
@@ -167,7 +177,7 @@ class _Search:
         # One straight line at just any angle is more likely a wire or a mast.
         least_lines = 1 if ridge.angle in _AXES else _LEAST_OBLIQUE_LINES
         return (
-            evidence.is_widespread(contrast)
+            evidence.coverage(contrast) >= 0.5
             or evidence.is_consistent
             or evidence.line_count >= least_lines
         )

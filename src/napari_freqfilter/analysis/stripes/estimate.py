@@ -11,7 +11,7 @@ from scipy import fft
 
 from ...engine.job import Job
 from ...filters.grid import Array
-from .frame import BLOCK, block_sums
+from .frame import BLOCK, block_sums, ramp
 from .powers import Powers
 from .slopes import ALONG, Field, Slopes, slopes_of
 
@@ -20,8 +20,12 @@ _WHOLE_SOLVER_STEPS = 40
 _TOLERANCE = 1e-7  # of the first squared residual, at which full-length stripes count as solved
 _LEAST_PRIOR, _FREE_MEAN = 1e-6, 1e-4
 _FEW = 0.35  # the share of a Gaussian's median slope below which stripes count as a few lines
-DARK = -0.22  # the skew below which they count as shadows
+_FEW_FADES = (0.25, 0.45)  # the same shares, between which the spectral prior comes back
+_FEW_LEVEL = (0.6, 0.1)  # and between which the level moves from the mean to the median
+_DARK = -0.22  # the skew at which stripes half count as shadows
 _DARK_GAINS = -0.15  # and the same for stripes that are known to multiply
+_DARK_RANGE = 0.1  # on either side of that skew
+_DARK_LEVEL_SKEWS = (0.0, -0.45)  # between which the level moves up from the mean
 # The most that a wide term of the spectrum may hold, over all the narrower ones. Left free, wide
 # terms take the picture's own upright structure, unless the stripes must be dark.
 _WIDE_SHARE, _DARK_WIDE_SHARE = 0.36, 2
@@ -46,12 +50,14 @@ class Estimate:
 
     def __init__(self, values: Array, inside: Array, is_whole: bool, trust: float) -> None:
         """`is_whole` stripes run the frame's whole length; `trust` multiplies their power."""
-        self._values, self._inside, self._is_whole, self._trust = values, inside, is_whole, trust
+        self._values, self._inside, self._trust = values, inside, trust
+        self.is_whole = is_whole
         self._cover = block_sums(inside) / BLOCK
         self._powers = Powers(self._cover.shape)
         self._known = self._cover.max(axis=0)[None] > 0 if is_whole else self._cover > 0.5
-        self._shape = "plain"
-        self._fullness = 1.0
+        #: How far the stripes count as a few lines, as shadows, and as stripes that come and go.
+        self._few = self._dark = self._patchy = 0.0
+        self._fullness, self._first_skew = 1.0, 0.0
         self._afresh = False
         self._enough: float | None = None
         self.stripes: Array | None = None
@@ -59,7 +65,7 @@ class Estimate:
     @property
     def is_plain(self) -> bool:
         """Whether nothing is assumed of the stripes but their spectrum."""
-        return self._shape == "plain"
+        return not (self._few or self._dark or self._patchy)
 
     def improve(self, job: Job) -> None:
         """Do one round."""
@@ -68,14 +74,14 @@ class Estimate:
         stripes = np.zeros(self._known.shape, np.float32) if self.stripes is None else self.stripes
         cosines = self._cosines(stripes, slopes)
         weights, pulls = slopes.weights, slopes.pulls
-        if self._is_whole:
+        if self.is_whole:
             ratios, variance = self._powers.of_whole_stripes(cosines), 0.0
             weights, pulls = (
                 Field(field.across.mean(axis=0)[None], field.along[:0])
                 for field in (weights, pulls)
             )
         else:
-            share = _DARK_WIDE_SHARE if self._shape == "dark" else _WIDE_SHARE
+            share = _WIDE_SHARE + self._dark * (_DARK_WIDE_SHARE - _WIDE_SHARE)
             ratios, variance = self._powers.of_short_stripes(cosines, share)
         del cosines
         spectral = self._powers.laplace[: len(ratios)] / np.maximum(self._trust * ratios, 1e-6)
@@ -86,29 +92,62 @@ class Estimate:
         prior = self._shaped(_Prior(spectral), stripes, variance)
         self.stripes = self._solved(weights, target, prior, stripes, job)
 
-    def learn_shape(self, are_gains: bool) -> None:
-        """Choose what later rounds assume: a few lines, shadows, or stripes that come and go."""
+    def learn_shape(self, gain: float) -> None:
+        """Set what later rounds assume: a few lines, shadows, or stripes that come and go.
+
+        `gain` is how far the stripes are known to multiply.
+        """
         assert self.stripes is not None
         steps = np.diff(self.stripes)[self._known[:, 1:]]
         if not steps.any():
             return
-        self._fullness = float(np.median(np.abs(steps)) / 0.6745 / (steps.std() + 1e-20))
-        if self._fullness < _FEW and self._is_whole:
+        if self.is_whole:
+            # The middle half of the steps, since the median alone varies more with the noise.
+            sizes = np.sort(np.abs(steps))
+            middle = sizes[len(sizes) // 4 : len(sizes) - len(sizes) // 4].mean()
+            self._fullness = float(middle / 0.69 / (steps.std() + 1e-20))
+            self._few = 1 - ramp(self._fullness, *_FEW_FADES)
             # What the first rounds left of a high line would count as an edge, and stay.
-            self._shape, self._afresh = "few", True
-            self.stripes -= np.median(self.stripes[self._known])
-        elif not self._is_whole and self.skew() < (_DARK_GAINS if are_gains else DARK):
-            self._shape = "dark"
-            self.stripes -= np.quantile(self.stripes[self._known], _DARK_LEVEL)
-        elif not self._is_whole:
-            self._shape = "local"
+            self._afresh = self._few > 0
+            self.stripes -= self._few * np.median(self.stripes[self._known])
+        else:
+            self._first_skew = self._skew()
+            self._dark = self.darkness(gain)
+            self._patchy = 1 - self._dark
+            self.stripes -= self._dark * np.quantile(self.stripes[self._known], _DARK_LEVEL)
 
-    def skew(self) -> float:
+    def levelled(self) -> tuple[Array, float, float]:
+        """Return the stripes with their zero set, their standard deviation, and the lift.
+
+        Slopes say nothing of the zero. It is the stripes' mean, which keeps the plane's level,
+        unless they are a few lines or shadows. Then it is lifted to the level between them.
+        """
+        assert self.stripes is not None
+        known = self.stripes[self._known]
+        if not known.size:
+            return 0 * self.stripes, 0.0, 0.0
+        mean = float(known.mean(dtype=float))
+        if self.is_whole:
+            between, share = float(np.median(known)), ramp(self._fullness, *_FEW_LEVEL)
+        else:
+            between = float(np.quantile(known, _DARK_LEVEL))
+            share = ramp(self._first_skew, *_DARK_LEVEL_SKEWS)
+        lift = share * (between - mean)
+        return self.stripes - (mean + lift), float(known.std()), lift
+
+    def darkness(self, gain: float) -> float:
+        """Return how far the stripes count as shadows, from 0 to 1."""
+        half = _DARK + gain * (_DARK_GAINS - _DARK)
+        return ramp(self._skew(), half + _DARK_RANGE, half - _DARK_RANGE)
+
+    def _skew(self) -> float:
         """Return −1 if all stripes are darker than what is round them, 1 if all are brighter."""
         from scipy.ndimage import uniform_filter1d
 
         assert self.stripes is not None
         fine = (self.stripes - uniform_filter1d(self.stripes, 15, axis=1))[self._known]
+        if not fine.size:
+            return 0.0
         # Clipped, or two deep scratches would speak for all the stripes.
         fine = np.clip(fine, -2.5 * fine.std(), 2.5 * fine.std()).astype(float)
         cubes = (fine - fine.mean()) ** 3
@@ -122,7 +161,7 @@ class Estimate:
         """
         assert self.stripes is not None
         slopes = slopes_of(self._values, self._inside, self.stripes, job, levels=True)
-        run = len(self._cover) if self._is_whole else 8
+        run = len(self._cover) if self.is_whole else 8
         starts = np.arange(0, len(self._cover), run)
         weight, pull, level, level_pull, square = (
             np.add.reduceat(a, starts, dtype=float)
@@ -137,7 +176,7 @@ class Estimate:
 
     def _cosines(self, stripes: Array, slopes: Slopes) -> Array:
         """Transform the stripes plus what is left of the picture with its edges weighted down."""
-        cover = np.ones_like(self._cover) if self._is_whole else self._cover
+        cover = np.ones_like(self._cover) if self.is_whole else self._cover
         even = Field(cover[:, 1:], cover[1:] * np.float32(ALONG / BLOCK**2))
         own = even * Field.slopes_of(np.broadcast_to(stripes, cover.shape))
         cosines: Array = fft.dctn((slopes.pulls + own).gathered(), norm="ortho")
@@ -145,20 +184,20 @@ class Estimate:
 
     def _shaped(self, prior: _Prior, stripes: Array, variance: float) -> _Prior:
         """Return the prior with what the stripes' shape adds to their spectrum."""
-        if self._shape == "plain":
+        if self.is_plain:
             return prior
         heights = stripes / (stripes[self._known].std() + np.float32(1e-12))
-        if self._shape == "few":
-            pull = 0.3 * (_FEW / max(self._fullness, 0.03) - 1) ** 1.5
-            kept = min(self._fullness / _FEW, 0.3)
+        if self._few:
+            pull = 0.3 * max(_FEW / max(self._fullness, 0.03) - 1, 0) ** 1.5
+            kept = min(self._fullness / _FEW, 0.3) ** self._few
             prior = _Prior(kept * prior.spectral, pull / (1 + (heights / 0.3) ** 2) ** 2)
-        elif self._shape == "dark":
-            pulls = _DARK_PULL / (1 + (_DARK_SCALE * np.minimum(heights, 0)) ** 2) ** 2
-            stiffness = self._stiffness(stripes, _DARK_STIFFNESS * variance)
-            prior = _Prior(_DARK_KEPT * prior.spectral, pulls, stiffness)
         else:
-            pulls = self._local(stripes, _HEIGHT * variance, 0.04)
-            prior = _Prior(_KEPT * prior.spectral, pulls, self._stiffness(stripes, variance))
+            dark, patchy = self._dark, self._patchy
+            pulls = dark * _DARK_PULL / (1 + (_DARK_SCALE * np.minimum(heights, 0)) ** 2) ** 2
+            if patchy:
+                pulls += patchy * self._local(stripes, _HEIGHT * variance, 0.04)
+            stiffness = self._stiffness(stripes, (dark * _DARK_STIFFNESS + patchy) * variance)
+            prior = _Prior((dark * _DARK_KEPT + patchy * _KEPT) * prior.spectral, pulls, stiffness)
         prior.spectral[0, 0] = _FREE_MEAN  # The level between the stripes sets their mean.
         return replace(prior, pull=prior.pull / self._trust)
 
@@ -192,15 +231,15 @@ class Estimate:
 
         diagonal = prior.spectral + weights.across.mean() * self._powers.across
         diagonal += np.mean(prior.pull) + 1e-12
-        if not self._is_whole:
+        if not self.is_whole:
             diagonal += weights.along.mean() * self._powers.along
         cosines: Array = fft.dctn(start, norm="ortho")
         residual = fft.dctn(target, norm="ortho") - cost_slope(cosines)
         direction = residual / diagonal
         size = float(np.vdot(residual, direction))
-        if self._is_whole and self._enough is None:
+        if self.is_whole and self._enough is None:
             self._enough = _TOLERANCE * size
-        for _ in range(_WHOLE_SOLVER_STEPS if self._is_whole else _SOLVER_STEPS):
+        for _ in range(_WHOLE_SOLVER_STEPS if self.is_whole else _SOLVER_STEPS):
             job.check()
             if size < (self._enough or 0):
                 break

@@ -21,6 +21,7 @@ _BLURS = (0, 1.5)  # pixels across, for narrow stripes and for wide ones
 _WIDEST_LINE = 8
 _LINE_PARTS = 6
 _EVEN = 0.15  # the share of its height by which a line may vary
+_PLAUSIBLE = (2.0, 3.6)  # standard errors, between which stripes at a given angle come to count
 _AGREEING = 0.85  # the share of a line's blocks that must step the same way
 
 
@@ -72,21 +73,23 @@ class Evidence:
         sums *= ~(self.own[:, 1:] | self.own[:, :-1])
         self._steps, _, self._weights, self._known = sums[:, :used]
 
-    def is_widespread(self, contrast: float = 1.4) -> bool:
-        """Tell whether stripes of just this direction cover most of the plane, or all of a part.
+    def coverage(self, contrast: float = 1.4) -> float:
+        """Return how surely stripes of just this direction cover most of the plane, or a part.
 
-        A typical cell must have `contrast` times the power of tilted lines.
+        It runs from 0 to 1. At one half, a typical cell has `contrast` times the power of
+        tilted lines.
         """
+        best = 0.0
         for ratios in self._ratios:
-            if _is_majority(ratios, share=0.69, median=contrast, errors=3.5):
-                return True
+            best = max(best, _majority(ratios, share=0.69, typical=contrast, errors=3.5))
             height, width = (-(-length // 2) for length in ratios.shape)
             for top in {0, height // 2, len(ratios) - height}:
                 for left in {0, width // 2, ratios.shape[1] - width}:
+                    if best == 1:
+                        return best
                     part = ratios[top : top + height, left : left + width]
-                    if _is_majority(part, share=0.88, median=2.2, errors=4.2):
-                        return True
-        return False
+                    best = max(best, _majority(part, share=0.88, typical=2.2, errors=4.2))
+        return best
 
     @property
     def is_consistent(self) -> bool:
@@ -123,9 +126,13 @@ class Evidence:
         return max(float(excess / (weight**2 * self._known.mean() + 1e-30)), self._lines_variance)
 
     @property
-    def is_plausible(self) -> bool:
-        """Whether this direction is any more striped than those beside it."""
-        return any(_standard_errors(ratios[np.isfinite(ratios)]) > 3 for ratios in self._ratios)
+    def certainty(self) -> float:
+        """How surely this direction is more striped than those beside it, from 0 to 1."""
+        if self.line_count:
+            return 1.0
+        errors = max(_standard_errors(ratios[np.isfinite(ratios)]) for ratios in self._ratios)
+        certainty = ramp(errors, *_PLAUSIBLE)
+        return certainty if certainty == 1 else max(certainty, min(2 * self.coverage(), 1))
 
     @property
     def persistence(self) -> float:
@@ -220,13 +227,20 @@ def _standard_errors(ratios: Array) -> float:
     return float(excess.mean() * np.sqrt(len(excess)) / (excess.std() + 1e-9))
 
 
-def _is_majority(ratios: Array, share: float, median: float, errors: float) -> bool:
-    """Tell whether enough cells are more striped straight than tilted, and not by chance."""
+def _majority(ratios: Array, share: float, typical: float, errors: float) -> float:
+    """Return how surely enough cells are more striped straight than tilted, and not by chance.
+
+    It runs from 0 to 1, and is one half where the weakest of the three demands is just met.
+    """
     ratios = ratios[np.isfinite(ratios)]
     if not len(ratios):
-        return False
-    found, typical = np.mean(ratios > 1), np.median(ratios)
+        return 0.0
+    found = np.count_nonzero(ratios > 1) / len(ratios)
+    enough = ramp(found, share - 0.06, share + 0.06)
+    if not enough:
+        return 0.0
+    sure = ramp((2 * found - 1) * len(ratios) ** 0.5, errors - 0.6, errors + 0.6)
     # A small plane has too few cells to outvote chance, so there they must all be clear.
-    is_sure = (2 * found - 1) * np.sqrt(len(ratios)) > errors
-    is_sure |= len(ratios) >= errors - 1.5 and ratios.min() > 2 * median
-    return bool(found >= share and typical > median and is_sure)
+    if len(ratios) >= errors - 1.5:
+        sure = max(sure, ramp(float(ratios.min()), 1.6 * typical, 2.4 * typical))
+    return min(enough, sure, ramp(float(np.median(ratios)), 0.88 * typical, 1.12 * typical))

@@ -26,7 +26,7 @@ _BAND = 3  # times the model, above which short stripes have a spacing of their 
 _LEAST_BAND = 0.03  # cycles/px
 _FEWEST_HALF_CYCLES = 12  # a slower peak is the picture's shading
 _SHORT_ROUNDS = 50  # of the first fit to short stripes
-_LATER_ROUNDS = 10  # of each later fit, which starts from the one before
+_LATER_ROUNDS = 15  # of each later fit, which starts from the one before
 _PEAK = 30  # times the median round it, above which a bin holds evenly spaced stripes
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...engine.job import Job
 from ...filters.grid import Array
 from ..tapered import HANN, TaperedSpectrum, box_sums
-from .frame import each_strip, median
+from .frame import each_strip, median, running
 
 _CANDIDATES = 3
 _LEAST_SCORE = 4.0
@@ -81,7 +81,7 @@ def _without_edges(plane: Array, gaps: Array | None, job: Job) -> Array:
 
     each_strip(bend, curvature.shape, job)
     if gaps is not None:  # The fill of a large gap has faint streaks of its own.
-        curvature[gaps[1:-1, 1:-1]] = 0
+        curvature[running(np.logical_and, gaps, 3, 3)[1:-1, 1:-1]] = 0
     return curvature
 
 

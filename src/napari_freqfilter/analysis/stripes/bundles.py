@@ -1,0 +1,128 @@
+"""Finding bundles of heavy stripes in one part of a plane, such as the curtains of FIB-SEM.
+
+They are high enough to pass for the picture's own edges and lines. But unlike those they lie side
+by side and unevenly spaced, so that every column of a patch keeps its height from block to block.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ...filters.grid import Array
+from .frame import BLOCK, block_sums, median, ramp, running
+
+_LAG = 2  # blocks, over which a stripe must keep its height
+_PATCH_BLOCKS = 11  # the length of a patch
+_PATCH_COLUMNS = 33  # and its width, in averaged columns
+_SCALES = 3  # the columns are averaged in ones, twos and fours, for ever wider stripes
+_TEXTURE = 0.1  # how much the power of single rows counts, beside that of the blocks' means
+_QUIET = 0.1  # of a patch's mean power; quieter columns count as showing no stripe
+_FAINT = 0.005  # of the plane's standard deviation; lower stripes are not heavy
+_RIM = (0.25, 0.42)  # coherences, between which a patch beside a bundle comes to be part of it
+_CORE = (0.59, 0.64)  # and between which the best patch of a region makes it a bundle
+_REPEATING = (0.45, 0.6)  # correlations across, between which it comes to count as a fence
+_PROMINENT = (2.0, 3.0)  # times the steps elsewhere, between which bundles come to tower
+_LEAST_REST = 0.1  # of the bundles' area; a smaller rest is nothing to compare them with
+_LONGEST_PERIOD = 24  # averaged columns
+
+
+@dataclass(frozen=True, eq=False)
+class Bundles:
+    """The heavy bundles in a frame."""
+
+    #: The mean of each block of the frame.
+    means: Array
+    #: How far each block lies in a bundle, from 0 to 1.
+    mask: Array
+    #: How surely there is a bundle at all, from 0 to 1.
+    certainty: float = 0.0
+    #: The share of the known blocks that lie in bundles.
+    share: float = 0.0
+    #: How far the bundles tower over the rest of the frame, from 0 to 1.
+    prominence: float = 0.0
+
+
+def find_bundles(values: Array, inside: Array) -> Bundles:
+    """Return the bundles of a frame whose known pixels are `inside`."""
+    means, known = block_sums(values) / BLOCK, inside[BLOCK // 2 :: BLOCK]
+    mask = np.zeros(means.shape, np.float32)
+    if len(means) < _PATCH_BLOCKS or not known.any():
+        return Bundles(means, mask)
+    faint = _FAINT * float(means[known].std())
+    blocks, rows = means, values[BLOCK // 2 :: BLOCK]
+    for scale in 2 ** np.arange(_SCALES):
+        width = blocks.shape[1]
+        if width < _PATCH_COLUMNS:
+            break
+        found = _bundles_at_one_scale(blocks, rows, known[:, ::scale][:, :width], faint)
+        if found is not None:
+            part = mask[:, : width * scale]
+            np.maximum(part, found.repeat(scale, axis=1), out=part)
+            mask[:, width * scale :] = part[:, -1:]
+        blocks, rows = ((a[:, : width - 1 : 2] + a[:, 1::2]) / 2 for a in (blocks, rows))
+    if not mask.any():
+        return Bundles(means, mask)
+    prominence = _prominence(means, mask, known)
+    return Bundles(means, mask, float(mask.max()), float(mask[known].mean()), prominence)
+
+
+def _prominence(means: Array, mask: Array, known: Array) -> float:
+    """Return how far the steps across the bundles are higher than those elsewhere, from 0 to 1."""
+    steps = np.abs(np.diff(running(np.add, means, 5, 1)))
+    within = (mask / mask.max())[:, 1:]
+    heavy, rest = (steps[part & known[:, 1:]] for part in (within > 0.5, within == 0))
+    if not heavy.size or rest.size < _LEAST_REST * heavy.size:
+        return 0.0
+    return ramp(median(heavy) / (median(rest) + 1e-20), *_PROMINENT)
+
+
+def _bundles_at_one_scale(blocks: Array, rows: Array, known: Array, faint: float) -> Array | None:
+    """Return how far each block lies in a bundle; None if none does. `rows` has one row of each."""
+    from scipy import ndimage
+
+    fine, texture = ((a - running(np.add, a, 1, 3) / 3) * known for a in (blocks, rows))
+    power = (1 - _TEXTURE) * fine**2 + _TEXTURE * texture**2
+    power = running(np.add, power[:-_LAG] + power[_LAG:], 3, 3) / 18
+    # Dividing by the power gives each column one vote, so that one high line is no bundle.
+    power += _QUIET * np.abs(_patch_means(power)) + (faint**2 + 1e-20)
+    upper, lower = fine[:-_LAG], fine[_LAG:]
+    coherence = _patch_means(running(np.add, upper * lower, 3, 3) / (9 * power))
+    if coherence.max() <= _CORE[0]:
+        return None
+    # Smooth shading keeps its height too, but also when it is moved sideways.
+    aside = upper * (np.roll(lower, 2, axis=1) + np.roll(lower, -2, axis=1))
+    coherence -= np.maximum(_patch_means(running(np.add, aside, 3, 3) / (18 * power)), 0)
+
+    labels, _ = ndimage.label(coherence > _RIM[0])
+    boxes, found = ndimage.find_objects(labels), np.zeros_like(coherence)
+    for label in np.unique(labels[coherence > _CORE[0]]):
+        box = boxes[label - 1]
+        own = np.where(labels[box] == label, coherence[box], 0)
+        peak = float(own.max())
+        core = np.zeros(labels.shape, bool)
+        core[box] = own > 0.8 * peak
+        votes = running(np.logical_or, core[box[0]], 1, _PATCH_COLUMNS) / np.sqrt(power[box[0]])
+        repeating = _repetition(upper[box[0]] * votes, lower[box[0]] * votes)
+        certainty = ramp(peak, *_CORE) * (1 - ramp(repeating, *_REPEATING))
+        found[box] += certainty * np.clip((own - _RIM[0]) / (_RIM[1] - _RIM[0]), 0, 1)
+    if not found.any():
+        return None
+    found = np.pad(found, [(_LAG // 2, _LAG // 2), (0, 0)], "edge")
+    return running(np.maximum, found, 3, 9)
+
+
+def _patch_means(values: Array) -> Array:
+    from scipy.ndimage import uniform_filter1d
+
+    sums = running(np.add, values, _PATCH_BLOCKS, 1)
+    means: Array = uniform_filter1d(sums, _PATCH_COLUMNS) / _PATCH_BLOCKS
+    return means
+
+
+def _repetition(upper: Array, lower: Array) -> float:
+    """Return the highest correlation of some lines with themselves when they are moved sideways."""
+    length = fft.next_fast_len(upper.shape[1] + _LONGEST_PERIOD, real=True)
+    shared = (fft.rfft(upper, length) * fft.rfft(lower, length).conj()).real.sum(axis=0)
+    correlation = fft.irfft(shared, length)
+    return float(correlation[2:_LONGEST_PERIOD].max() / (abs(correlation[0]) + 1e-20))

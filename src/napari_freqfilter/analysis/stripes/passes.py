@@ -1,0 +1,184 @@
+"""The passes that take stripes out: full-length ones, shorter ones, and heavy bundles."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...engine.job import Job
+from ...filters.grid import Array
+from ..tapered import standardised
+from .bundles import Bundles, find_bundles
+from .estimate import Estimate
+from .evidence import Evidence
+from .frame import BLOCK, Frame, each_strip, ramp
+from .gains import brightness_share, gain_of, take_logarithm
+from .local_wiener import filtered_stripes
+
+_FIRST_ROUNDS = 2  # before the stripes' shape is learnt
+_ROUNDS = 5
+_WHOLE = (0.7, 0.9)  # the persistences between which stripes come to count as full-length
+_TRIAL_PIXELS = 2**19  # on which adding is told from multiplying
+_LARGE = 2**21  # pixels, above which a frame may skip the last round
+
+
+@dataclass(frozen=True)
+class Removed:
+    """What one pass took out of a plane."""
+
+    #: The root mean square of the stripes, in grey levels.
+    height: float
+    #: From 0 for stripes that add to 1 for stripes that multiply.
+    gain: float = 0.0
+    #: How far the level was moved to that between the stripes, in grey levels.
+    lift: float = 0.0
+
+
+class Passes:
+    """Takes the stripes out of the `known` pixels of a plane, in place."""
+
+    def __init__(
+        self, plane: Array, lattice: Array | None, known: Array, slope: float, job: Job
+    ) -> None:
+        self._plane, self._lattice, self._known, self._job = plane, lattice, known, job
+        self._frame = Frame(plane.shape, slope)
+        self.removed: list[Removed] = []
+        #: The shares of the plane in which bundles were filtered, and in which they still show.
+        self.heavy_share = self.remaining_share = 0.0
+
+    def run(self, trust: float) -> None:
+        """Do the passes. `trust` multiplies the power that the stripes are believed to have.
+
+        Each pass takes a share of its estimate that grows with the evidence, so that no small
+        change in the plane switches a whole pass on or off.
+        """
+        if not self._straighten():
+            return
+        bundles = find_bundles(self._values, self._inside)
+        has_bundles = bundles.certainty > 0
+        # Bundles that tower over the other stripes go first, or they would set the estimates.
+        if bundles.prominence and not self._filter(bundles, bundles.prominence, trust):
+            return
+        del bundles
+        if not (self._estimate(trust) and has_bundles and self._straighten()):
+            return
+        bundles = find_bundles(self._values, self._inside)
+        if not (bundles.certainty and self._filter(bundles, 1, trust)):
+            return
+        left = find_bundles(self._values, self._inside)
+        self.remaining_share = left.share if left.certainty == 1 else 0.0
+
+    def _estimate(self, trust: float) -> bool:
+        """Take out full-length stripes and then short ones. Tell whether anything is left."""
+        evidence = self._weigh()
+        certainty = evidence.certainty
+        whole = ramp(evidence.persistence, *_WHOLE)
+        if evidence.line_count:
+            whole = max(whole, 1 - evidence.coverage())
+        short = certainty * min(2 * (1 - whole), 1)
+        del evidence
+        if certainty * whole > 0:
+            self._take_pass(True, certainty * whole, trust, self._job.part(0, 2))
+            if not self._straighten():
+                return False
+            # Shorter stripes may show now that the others are gone.
+            short = max(short, certainty * self._weigh().coverage())
+        if short > 0:
+            self._take_pass(False, short, trust, self._job.part(1, 2))
+        return True
+
+    def _straighten(self) -> bool:
+        """Put the plane, as it now is, into the frame. Tell whether it has anything to measure."""
+        bare = self._plane if self._lattice is None else self._plane - self._lattice
+        lowest = float(bare.min())
+        centred, self._scale = standardised(bare)
+        del bare
+        if self._scale == 0 or not self._known.any():
+            return False
+        #: The frame's value for black.
+        self._zero = -(lowest / self._scale + 1)
+        self._values, self._inside = self._frame.straightened(centred, self._known, self._job)
+        return True
+
+    def _weigh(self) -> Evidence:
+        """Return the evidence for stripes, and note the picture's own lines."""
+        evidence = Evidence(self._values, self._inside, self._frame.is_sheared, self._job)
+        self._own = evidence.own
+        return evidence
+
+    def _take_pass(self, is_whole: bool, share: float, trust: float, job: Job) -> None:
+        """Estimate full-length or short stripes, and take out a `share` of them."""
+        values, inside = self._values, self._inside
+        del self._values, self._inside  # They are changed below, and then out of date.
+        inside &= ~self._own.repeat(BLOCK, axis=0)
+        if not inside.any():
+            return
+        gain, trial = self._try_gain(values, inside, is_whole, job)
+        unit = self._scale
+        if gain:
+            unit *= take_logarithm(values, inside, self._zero, gain)
+        if gain or trial is None or trust != 1:
+            estimate, first = Estimate(values, inside, is_whole, trust), 0
+        else:
+            estimate, first = trial, _FIRST_ROUNDS
+        del trial
+        for number in range(first, _ROUNDS):
+            job.report((number + 1) / (_ROUNDS + 1))
+            if number == _FIRST_ROUNDS:
+                estimate.learn_shape(gain)
+            # Long columns settle sooner, and there the time matters.
+            is_settled = estimate.is_plain or bool(self.removed)
+            if number == _ROUNDS - 1 and values.size > _LARGE and is_settled:
+                break
+            estimate.improve(job)
+        stripes, height, lift = estimate.levelled()
+        self._take_out(share * stripes, unit, gain)
+        self.removed.append(Removed(share * unit * height, gain, share * unit * lift))
+
+    def _try_gain(
+        self, values: Array, inside: Array, is_whole: bool, job: Job
+    ) -> tuple[float, Estimate | None]:
+        """Return how far the stripes multiply, from a quick estimate on the middle columns.
+
+        That estimate is returned too, if it covers the whole frame.
+        """
+        most = brightness_share(self._plane, self._known)
+        if not most:
+            return 0.0, None
+        width = max(_TRIAL_PIXELS // len(values), 256)
+        counts = np.cumsum(inside[::4].sum(axis=0))
+        middle = int(np.searchsorted(counts, counts[-1] / 2))
+        start = max(min(middle - width // 2, values.shape[1] - width), 0)
+        some = np.s_[:, start : start + width]
+        if not inside[some].any():
+            return 0.0, None
+        trial = Estimate(values[some], inside[some], is_whole, 1)
+        for _ in range(_FIRST_ROUNDS):
+            trial.improve(job)
+        return gain_of(trial, self._zero, most, job), trial if width >= values.shape[1] else None
+
+    def _filter(self, bundles: Bundles, share: float, trust: float) -> bool:
+        """Take out a `share` of the bundles. Tell whether anything is left to measure."""
+        del self._values, self._inside
+        stripes = share * filtered_stripes(bundles, trust, self._job)
+        self._take_out(stripes, self._scale, 0)
+        power = float(np.sum(stripes**2, dtype=float)) * BLOCK / self._plane.size
+        self.removed.append(Removed(self._scale * math.sqrt(power)))
+        self.heavy_share = max(self.heavy_share, bundles.share)
+        return self._straighten()
+
+    def _take_out(self, stripes: Array, unit: float, gain: float) -> None:
+        """Take out stripes that are given by block, in multiples of `unit` grey levels.
+
+        With a `gain`, the stripes are logarithms and `unit` is the plane's mean.
+        """
+        plane = self._plane
+
+        def take_out(rows: slice) -> None:
+            found = (self._frame.restored(stripes, rows) * self._known[rows]).astype(plane.dtype)
+            if gain:
+                plane[rows] += (plane[rows] + unit * (1 / gain - 1)) * np.expm1(-gain * found)
+            else:
+                plane[rows] -= found * unit
+
+        each_strip(take_out, plane.shape, self._job)
