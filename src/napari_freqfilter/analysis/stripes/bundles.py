@@ -15,6 +15,7 @@ from .frame import BLOCK, block_sums, median, ramp, running
 _LAG = 2  # blocks, over which a stripe must keep its height
 _PATCH_BLOCKS = 11  # the length of a patch
 _PATCH_COLUMNS = 33  # and its width, in averaged columns
+_FEWEST_BLOCKS = 8  # in a shorter frame too much of a picture runs from end to end
 _SCALES = 3  # the columns are averaged in ones, twos and fours, for ever wider stripes
 _TEXTURE = 0.1  # how much the power of single rows counts, beside that of the blocks' means
 _QUIET = 0.1  # of a patch's mean power; quieter columns count as showing no stripe
@@ -47,7 +48,7 @@ def find_bundles(values: Array, inside: Array) -> Bundles:
     """Return the bundles of a frame whose known pixels are `inside`."""
     means, known = block_sums(values) / BLOCK, inside[BLOCK // 2 :: BLOCK]
     mask = np.zeros(means.shape, np.float32)
-    if len(means) < _PATCH_BLOCKS or not known.any():
+    if len(means) < _FEWEST_BLOCKS or not known.any():
         return Bundles(means, mask)
     faint = _FAINT * float(means[known].std())
     blocks, rows = means, values[BLOCK // 2 :: BLOCK]
@@ -84,25 +85,32 @@ def _bundles_at_one_scale(blocks: Array, rows: Array, known: Array, faint: float
     fine, texture = ((a - running(np.add, a, 1, 3) / 3) * known for a in (blocks, rows))
     power = (1 - _TEXTURE) * fine**2 + _TEXTURE * texture**2
     power = running(np.add, power[:-_LAG] + power[_LAG:], 3, 3) / 18
+    known = known[:-_LAG] & known[_LAG:]
+    cover = _patch_sums(known.astype(np.float32)) + 1e-3
     # Dividing by the power gives each column one vote, so that one high line is no bundle.
-    power += _QUIET * np.abs(_patch_means(power)) + (faint**2 + 1e-20)
+    power += _QUIET * np.abs(_patch_sums(power * known)) / cover + (faint**2 + 1e-20)
     upper, lower = fine[:-_LAG], fine[_LAG:]
-    coherence = _patch_means(running(np.add, upper * lower, 3, 3) / (9 * power))
-    if coherence.max() <= _CORE[0]:
+    coherence = _patch_sums(running(np.add, upper * lower, 3, 3) * known / (9 * power)) / cover
+    # A patch that a border or a gap cuts short is more easily filled by one thing in the picture.
+    fullness = np.sqrt(cover / (min(_PATCH_BLOCKS, len(cover)) * _PATCH_COLUMNS))
+    if np.max(coherence * fullness) <= _CORE[0]:
         return None
     # Smooth shading keeps its height too, but also when it is moved sideways.
     aside = upper * (np.roll(lower, 2, axis=1) + np.roll(lower, -2, axis=1))
-    coherence -= np.maximum(_patch_means(running(np.add, aside, 3, 3) / (18 * power)), 0)
+    aside = running(np.add, aside, 3, 3) * known / (18 * power)
+    coherence -= np.maximum(_patch_sums(aside) / cover, 0)
+    scores = coherence * fullness
 
     labels, _ = ndimage.label(coherence > _RIM[0])
     boxes, found = ndimage.find_objects(labels), np.zeros_like(coherence)
-    for label in np.unique(labels[coherence > _CORE[0]]):
+    for label in np.unique(labels[(scores > _CORE[0]) & (labels > 0)]):
         box = boxes[label - 1]
         own = np.where(labels[box] == label, coherence[box], 0)
-        peak = float(own.max())
-        core = np.zeros(labels.shape, bool)
-        core[box] = own > 0.8 * peak
-        votes = running(np.logical_or, core[box[0]], 1, _PATCH_COLUMNS) / np.sqrt(power[box[0]])
+        score = own * fullness[box]
+        peak = float(score.max())
+        core = np.zeros((len(own), labels.shape[1]), bool)
+        core[:, box[1]] = score > 0.8 * peak
+        votes = running(np.logical_or, core, 1, _PATCH_COLUMNS) / np.sqrt(power[box[0]])
         repeating = _repetition(upper[box[0]] * votes, lower[box[0]] * votes)
         certainty = ramp(peak, *_CORE) * (1 - ramp(repeating, *_REPEATING))
         found[box] += certainty * np.clip((own - _RIM[0]) / (_RIM[1] - _RIM[0]), 0, 1)
@@ -112,12 +120,13 @@ def _bundles_at_one_scale(blocks: Array, rows: Array, known: Array, faint: float
     return running(np.maximum, found, 3, 9)
 
 
-def _patch_means(values: Array) -> Array:
+def _patch_sums(values: Array) -> Array:
     from scipy.ndimage import uniform_filter1d
 
-    sums = running(np.add, values, _PATCH_BLOCKS, 1)
-    means: Array = uniform_filter1d(sums, _PATCH_COLUMNS) / _PATCH_BLOCKS
-    return means
+    rim = _PATCH_BLOCKS // 2
+    sums = running(np.add, np.pad(values, [(rim, rim), (0, 0)]), _PATCH_BLOCKS, 1)[rim:-rim]
+    patches: Array = uniform_filter1d(sums, _PATCH_COLUMNS, mode="constant") * _PATCH_COLUMNS
+    return patches
 
 
 def _repetition(upper: Array, lower: Array) -> float:

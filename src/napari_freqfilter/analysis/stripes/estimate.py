@@ -24,8 +24,9 @@ _FEW_FADES = (0.25, 0.45)  # the same shares, between which the spectral prior c
 _FEW_LEVEL = (0.6, 0.1)  # and between which the level moves from the mean to the median
 _DARK = -0.22  # the skew at which stripes half count as shadows
 _DARK_GAINS = -0.15  # and the same for stripes that are known to multiply
-_DARK_RANGE = 0.1  # on either side of that skew
-_DARK_LEVEL_SKEWS = (0.0, -0.45)  # between which the level moves up from the mean
+_DARK_RANGE = 0.06  # on either side of that skew
+_DARK_LEVEL_SKEWS = (-0.08, -0.38)  # between which the level moves up from the mean
+_DARK_LEVEL_CONSTANCIES = (0.86, 0.66)  # and the same for the share that runs the whole length
 # The most that a wide term of the spectrum may hold, over all the narrower ones. Left free, wide
 # terms take the picture's own upright structure, unless the stripes must be dark.
 _WIDE_SHARE, _DARK_WIDE_SHARE = 0.36, 2
@@ -57,7 +58,7 @@ class Estimate:
         self._known = self._cover.max(axis=0)[None] > 0 if is_whole else self._cover > 0.5
         #: How far the stripes count as a few lines, as shadows, and as stripes that come and go.
         self._few = self._dark = self._patchy = 0.0
-        self._fullness, self._first_skew = 1.0, 0.0
+        self._fullness = 1.0
         self._afresh = False
         self._enough: float | None = None
         self.stripes: Array | None = None
@@ -81,7 +82,7 @@ class Estimate:
                 for field in (weights, pulls)
             )
         else:
-            share = _WIDE_SHARE + self._dark * (_DARK_WIDE_SHARE - _WIDE_SHARE)
+            share = _WIDE_SHARE * (_DARK_WIDE_SHARE / _WIDE_SHARE) ** self._dark
             ratios, variance = self._powers.of_short_stripes(cosines, share)
         del cosines
         spectral = self._powers.laplace[: len(ratios)] / np.maximum(self._trust * ratios, 1e-6)
@@ -111,16 +112,16 @@ class Estimate:
             self._afresh = self._few > 0
             self.stripes -= self._few * np.median(self.stripes[self._known])
         else:
-            self._first_skew = self._skew()
             self._dark = self.darkness(gain)
             self._patchy = 1 - self._dark
             self.stripes -= self._dark * np.quantile(self.stripes[self._known], _DARK_LEVEL)
 
-    def levelled(self) -> tuple[Array, float, float]:
+    def levelled(self, lifting: float) -> tuple[Array, float, float]:
         """Return the stripes with their zero set, their standard deviation, and the lift.
 
         Slopes say nothing of the zero. It is the stripes' mean, which keeps the plane's level,
-        unless they are a few lines or shadows. Then it is lifted to the level between them.
+        unless they are a few lines or shadows. Then it moves to the level between them, by at most
+        the share `lifting`.
         """
         assert self.stripes is not None
         known = self.stripes[self._known]
@@ -131,14 +132,24 @@ class Estimate:
             between, share = float(np.median(known)), ramp(self._fullness, *_FEW_LEVEL)
         else:
             between = float(np.quantile(known, _DARK_LEVEL))
-            share = ramp(self._first_skew, *_DARK_LEVEL_SKEWS)
-        lift = share * (between - mean)
+            share = ramp(self._skew(), *_DARK_LEVEL_SKEWS)
+            # Dark full-length stripes keep the mean, so those that are nearly as long must too.
+            share *= ramp(self._constancy(), *_DARK_LEVEL_CONSTANCIES)
+        lift = lifting * share * (between - mean)
         return self.stripes - (mean + lift), float(known.std()), lift
 
     def darkness(self, gain: float) -> float:
         """Return how far the stripes count as shadows, from 0 to 1."""
         half = _DARK + gain * (_DARK_GAINS - _DARK)
         return ramp(self._skew(), half + _DARK_RANGE, half - _DARK_RANGE)
+
+    def _constancy(self) -> float:
+        """Return the share of the power of the stripes' steps that runs their whole length."""
+        assert self.stripes is not None
+        known = self._known[:, 1:]
+        steps = np.diff(self.stripes) * known
+        constant = np.sum(steps.sum(axis=0) ** 2 / np.maximum(known.sum(axis=0), 1))
+        return float(constant / (np.sum(steps**2) + 1e-30))
 
     def _skew(self) -> float:
         """Return −1 if all stripes are darker than what is round them, 1 if all are brighter."""

@@ -125,13 +125,15 @@ class Evidence:
         # The weights take a few high lines for edges, and so would understate them.
         return max(float(excess / (weight**2 * self._known.mean() + 1e-30)), self._lines_variance)
 
+    @cached_property
+    def significance(self) -> float:
+        """By how many standard errors the best kind of cell is more striped than tilted ones."""
+        return max(_standard_errors(ratios[np.isfinite(ratios)]) for ratios in self._ratios)
+
     @property
     def certainty(self) -> float:
         """How surely this direction is more striped than those beside it, from 0 to 1."""
-        if self.line_count:
-            return 1.0
-        errors = max(_standard_errors(ratios[np.isfinite(ratios)]) for ratios in self._ratios)
-        certainty = ramp(errors, *_PLAUSIBLE)
+        certainty = ramp(self.significance, *_PLAUSIBLE)
         return certainty if certainty == 1 else max(certainty, min(2 * self.coverage(), 1))
 
     @property
@@ -235,7 +237,8 @@ def _majority(ratios: Array, share: float, typical: float, errors: float) -> flo
     ratios = ratios[np.isfinite(ratios)]
     if not len(ratios):
         return 0.0
-    found = np.count_nonzero(ratios > 1) / len(ratios)
+    # A cell near 1 casts part of a vote, or on a small plane it could tip the balance.
+    found = float((ratios - 0.7).clip(0, 0.6).sum()) / (0.6 * len(ratios))
     enough = ramp(found, share - 0.06, share + 0.06)
     if not enough:
         return 0.0

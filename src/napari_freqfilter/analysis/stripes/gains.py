@@ -36,7 +36,7 @@ def gain_of(trial: Estimate, zero: float, most: float, job: Job) -> float:
     else:
         # Where the picture is too even to tell, dark stripes are taken for shadows.
         leaning = 2 * error * (2 * trial.darkness(0) - 1)
-        gain = ramp((share + leaning - _SHORT_SHARE) / (0.08 + error), -1, 1)
+        gain = ramp((share + leaning - _SHORT_SHARE) / (0.06 + error / 2), -1, 1)
     return gain * most if gain * most > _LEAST_GAIN else 0.0
 
 

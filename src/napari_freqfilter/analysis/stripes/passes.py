@@ -17,7 +17,8 @@ from .local_wiener import filtered_stripes
 
 _FIRST_ROUNDS = 2  # before the stripes' shape is learnt
 _ROUNDS = 5
-_WHOLE = (0.7, 0.9)  # the persistences between which stripes come to count as full-length
+_WHOLE = (0.76, 0.9)  # the persistences between which stripes come to count as full-length
+_MANY = (3.0, 6.0)  # standard errors, between which stripes come to be more than a few lines
 _TRIAL_PIXELS = 2**19  # on which adding is told from multiplying
 _LARGE = 2**21  # pixels, above which a frame may skip the last round
 
@@ -35,7 +36,7 @@ class Removed:
 
 
 class Passes:
-    """Takes the stripes out of the `known` pixels of a plane, in place."""
+    """Measures the stripes on the `known` pixels of a plane, and takes them out in place."""
 
     def __init__(
         self, plane: Array, lattice: Array | None, known: Array, slope: float, job: Job
@@ -71,20 +72,21 @@ class Passes:
     def _estimate(self, trust: float) -> bool:
         """Take out full-length stripes and then short ones. Tell whether anything is left."""
         evidence = self._weigh()
-        certainty = evidence.certainty
-        whole = ramp(evidence.persistence, *_WHOLE)
-        if evidence.line_count:
-            whole = max(whole, 1 - evidence.coverage())
-        short = certainty * min(2 * (1 - whole), 1)
+        certainty, persistent = evidence.certainty, ramp(evidence.persistence, *_WHOLE)
+        many = ramp(evidence.significance, *_MANY)
+        whole, short = certainty * persistent, certainty * min(2 * (1 - persistent), 1)
+        if evidence.line_count:  # A few lines and nothing else say little of their persistence.
+            whole, certainty = max(persistent, 1 - max(evidence.coverage(), many)), 1
         del evidence
-        if certainty * whole > 0:
-            self._take_pass(True, certainty * whole, trust, self._job.part(0, 2))
+        if whole > 0:
+            self._take_pass(True, whole, 1, trust, self._job.part(0, 2))
             if not self._straighten():
                 return False
             # Shorter stripes may show now that the others are gone.
             short = max(short, certainty * self._weigh().coverage())
         if short > 0:
-            self._take_pass(False, short, trust, self._job.part(1, 2))
+            # Faint shadows, or what a full-length pass has left over, say little of the level.
+            self._take_pass(False, short, many * (1 - whole), trust, self._job.part(1, 2))
         return True
 
     def _straighten(self) -> bool:
@@ -106,8 +108,13 @@ class Passes:
         self._own = evidence.own
         return evidence
 
-    def _take_pass(self, is_whole: bool, share: float, trust: float, job: Job) -> None:
-        """Estimate full-length or short stripes, and take out a `share` of them."""
+    def _take_pass(
+        self, is_whole: bool, share: float, lifting: float, trust: float, job: Job
+    ) -> None:
+        """Estimate full-length or short stripes, and take out a `share` of them.
+
+        `lifting` is how far the level may move to that between the stripes, from 0 to 1.
+        """
         values, inside = self._values, self._inside
         del self._values, self._inside  # They are changed below, and then out of date.
         inside &= ~self._own.repeat(BLOCK, axis=0)
@@ -122,8 +129,10 @@ class Passes:
         else:
             estimate, first = trial, _FIRST_ROUNDS
         del trial
-        for number in range(first, _ROUNDS):
+        for number in range(_ROUNDS):
             job.report((number + 1) / (_ROUNDS + 1))
+            if number < first:
+                continue
             if number == _FIRST_ROUNDS:
                 estimate.learn_shape(gain)
             # Long columns settle sooner, and there the time matters.
@@ -131,7 +140,7 @@ class Passes:
             if number == _ROUNDS - 1 and values.size > _LARGE and is_settled:
                 break
             estimate.improve(job)
-        stripes, height, lift = estimate.levelled()
+        stripes, height, lift = estimate.levelled(lifting)
         self._take_out(share * stripes, unit, gain)
         self.removed.append(Removed(share * unit * height, gain, share * unit * lift))
 
@@ -175,7 +184,7 @@ class Passes:
         plane = self._plane
 
         def take_out(rows: slice) -> None:
-            found = (self._frame.restored(stripes, rows) * self._known[rows]).astype(plane.dtype)
+            found = self._frame.restored(stripes, rows).astype(plane.dtype, copy=False)
             if gain:
                 plane[rows] += (plane[rows] + unit * (1 / gain - 1)) * np.expm1(-gain * found)
             else:

@@ -51,13 +51,14 @@ def remove_stripes(
         return Destriped(plane)
     source, slope = upright(plane, angle)
     view = source.copy()  # In the order of its own rows, which all that follows runs along.
-    holes = None if gaps is None else refill_short_gaps(view, upright(gaps, angle)[0], slope)
+    gaps = None if gaps is None else upright(gaps, angle)[0]
+    holes = None if gaps is None else refill_short_gaps(view, gaps, slope)
     dead = None if slope else dead_pixels(view, holes)
     shift = 0.0
     if dead is not None:
         fill_dead(view, dead)
         shift = abs(float(np.mean(view[dead] - source[dead]))) * float(dead.mean())
-    saturation = Saturation(source if dead is None else view.copy(), job)
+    saturation = Saturation(source if dead is None else view.copy(), gaps, job)
     known = np.ones(view.shape, bool) if holes is None else ~holes
     known &= ~_clipped_areas(view)
     saturation.leave_out(known)

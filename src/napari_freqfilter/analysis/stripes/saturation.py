@@ -12,15 +12,15 @@ from ...engine.job import Job
 from ...filters.grid import Array
 from .frame import each_strip, median, running
 
-_FEWEST = 25  # pixels at one end of the range, from which the plane counts as saturated there
+_FEWEST = 9  # pixels at one end of the range, from which the plane counts as saturated there
 _NEAR = 0.05  # of the way from that end to the plane's median
 
 
 class Saturation:
     """The ends of the range at which a plane, whose stripes run down it, is saturated."""
 
-    def __init__(self, plane: Array, job: Job) -> None:
-        self._plane, self._job = plane, job
+    def __init__(self, plane: Array, gaps: Array | None, job: Job) -> None:
+        self._plane, self._gaps, self._job = plane, gaps, job
         self._limits = []
         for limit in (plane.min(), plane.max()):
             at_limit = plane == limit
@@ -58,5 +58,7 @@ class Saturation:
         top = max(rows.start - 2, 0)
         for limit in self._limits:
             room = np.abs(np.subtract(self._plane[top : rows.stop + 2], limit, order="C"))
+            if self._gaps is not None:  # A saturated patch may have been made a gap.
+                room[self._gaps[top : rows.stop + 2]] = 0
             room = running(np.minimum, running(np.maximum, room, 3, 3), 3, 3)
             yield limit, room[rows.start - top : rows.stop - top]
