@@ -100,19 +100,19 @@ class Destripe(AutomaticStep):
 
     @single_threaded_blas()
     def _restore(self, plane: Array, context: Context) -> Restored:
-        job, angle = context.job, self.angle
+        job, angle, verdict = context.job, self.angle, None
         if min(plane.shape) < SHORTEST_SIDE:
             return Restored(plane, (_TOO_SMALL,))
         if plane.min() == plane.max():
             return Restored(plane, (FLAT,))
         lattice = lattice_of(plane, job, context.gaps)
         if angle is None:
-            angle = angle_beside_lattice(plane, lattice, job.part(0, 5), context.gaps)
+            angle, verdict = angle_beside_lattice(plane, lattice, job.part(0, 5), context.gaps)
         if angle is None:
             return Restored(plane, (_NO_STRIPES,))
         rest = replace(job, on_progress=lambda share: job.report(0.2 + 0.8 * share))
         with scipy.fft.set_workers(job.workers):
-            done = remove_stripes(plane, angle, self.strength, rest, context.gaps, lattice)
+            done = remove_stripes(plane, angle, self.strength, rest, context.gaps, lattice, verdict)
         details = partial(Finding, fixed=replace(self, angle=angle))
         # Even stripes with a mean of zero widen the histogram, and so had moved the background.
         shift = done.shift + done.height / 2

@@ -14,7 +14,7 @@ from ...filters.grid import Array
 from ..tapered import standardised
 from .bundles import find_bundles
 from .dead_lines import dead_pixels
-from .evidence import Evidence
+from .evidence import Evidence, Verdict
 from .frame import SHORTEST_SIDE, Frame, pieces, upright
 from .lattices import lattice_of
 from .ridges import Ridge, ridges_of
@@ -87,31 +87,34 @@ def find_stripes(image: Any) -> float | None:
 def find_stripe_angle(plane: Array, job: Job, gaps: Array | None = None) -> float | None:
     """Do the work of `find_stripes` on one 2-D plane, in which any `gaps` have been filled."""
     plane = np.asarray(plane, working_dtype(plane.dtype))
-    return angle_beside_lattice(plane, lattice_of(plane, job, gaps), job, gaps)
+    return angle_beside_lattice(plane, lattice_of(plane, job, gaps), job, gaps)[0]
 
 
 def angle_beside_lattice(
     plane: Array, lattice: Array | None, job: Job, gaps: Array | None
-) -> float | None:
-    """Return the stripes' direction in a float plane whose `lattice`, if it has one, is known."""
+) -> tuple[float | None, Verdict | None]:
+    """Return the stripes' direction in a float plane whose `lattice`, if it has one, is known.
+
+    If the search weighed the evidence in that direction, its verdict is returned too.
+    """
     if min(plane.shape) < SHORTEST_SIDE:
-        return None
+        return None, None
     centred, scale = standardised(plane if lattice is None else plane - lattice)
     if scale == 0:
-        return None
+        return None, None
     centred = centred.astype(np.float32, copy=False)
 
     with scipy.fft.set_workers(job.workers):
         search = _Search(centred, gaps, job)
-        angle = search.best(ridges_of(centred, gaps, job), has_lattice=lattice is not None)
-        if angle is not None:
-            return angle
+        best = search.best(ridges_of(centred, gaps, job), has_lattice=lattice is not None)
+        if best is not None:
+            return best
         # One line draws too faint a ridge.
         counts = [search.evidence(axis).line_count for axis in _AXES]
     if not any(counts):
         dead = (dead_pixels(plane.T, None if gaps is None else gaps.T), dead_pixels(plane, gaps))
         counts = [0 if pixels is None else int(pixels.sum()) for pixels in dead]
-    return _AXES[int(np.argmax(counts))] if any(counts) else None
+    return _AXES[int(np.argmax(counts))] if any(counts) else None, None
 
 
 class _Search:
@@ -121,9 +124,9 @@ class _Search:
         self._plane, self._gaps, self._job = plane, gaps, job
         self._along_axes: dict[float, Evidence] = {}
 
-    def best(self, ridges: list[Ridge], has_lattice: bool) -> float | None:
+    def best(self, ridges: list[Ridge], has_lattice: bool) -> tuple[float, Verdict] | None:
         """Return the direction of the highest stripes among those that drew these ridges."""
-        striped: list[tuple[float, float]] = []
+        striped: list[tuple[float, float, Verdict]] = []
         for number, ridge in enumerate(ridges):
             self._job.report((number + 1) / (len(ridges) + 1))
             if has_lattice and ridge.is_periodic:  # What is left of the lattice.
@@ -132,9 +135,9 @@ class _Search:
             values, inside, is_sheared = self._straightened(ridge.angle)
             evidence = self.evidence(ridge.angle, (values, inside, is_sheared))
             if self._is_laid_over(ridge, evidence) or find_bundles(values, inside).certainty > 0.5:
-                striped.append((evidence.variance, ridge.angle))
-            del values, inside
-        return max(striped)[1] if striped else None
+                striped.append((evidence.variance, ridge.angle, evidence.verdict()))
+            del values, inside, evidence
+        return max(striped, key=lambda each: each[:2])[1:] if striped else None
 
     def evidence(self, angle: float, frame: tuple[Array, Array, bool] | None = None) -> Evidence:
         """Return what the plane shows in one direction, for which `frame` may be at hand."""

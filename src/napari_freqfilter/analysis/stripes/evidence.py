@@ -4,6 +4,7 @@ Text, bricks and masts draw a ridge in the spectrum too. But stripes also cross 
 the picture and all have the very same direction, or else they run from border to border.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import fft
 from ...engine.job import Job
 from ...filters.grid import Array
 from ..tapered import box_sums
-from .frame import BLOCK, block_sums, each_strip, median, ramp, strips
+from .frame import BLOCK, block_sums, each_strip, median, ramp, sampled_rows
 from .own_lines import own_lines
 
 _CELL_BLOCKS = (12, 48)  # a cell's length, for short stripes and for faint long ones
@@ -23,6 +24,22 @@ _LINE_PARTS = 6
 _EVEN = 0.15  # the share of its height by which a line may vary
 _PLAUSIBLE = (2.0, 3.6)  # standard errors, between which stripes at a given angle come to count
 _AGREEING = 0.85  # the share of a line's blocks that must step the same way
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """The little of an `Evidence` that the removal goes by. The names are explained there."""
+
+    own: Array
+    line_count: int
+    coverage: float
+    significance: float
+    persistence: float
+
+    @property
+    def certainty(self) -> float:
+        """How surely this direction is more striped than those beside it, from 0 to 1."""
+        return max(ramp(self.significance, *_PLAUSIBLE), min(2 * self.coverage, 1))
 
 
 class Evidence:
@@ -37,8 +54,7 @@ class Evidence:
             roughness = box_sums(along[:, 1:] + along[:, :-1]) / 9 + across**2 / 4
             return across, roughness, inside[rows, 1:] & inside[rows, :-1]
 
-        all_rows = list(strips(values.shape))
-        some = map(steps_in, all_rows[:: -(-len(all_rows) // 5)])
+        some = map(steps_in, sampled_rows(values.shape))
         sample = np.concatenate([[0], *(rough[::3, ::3][ok[::3, ::3]] for _, rough, ok in some)])
         floor = np.float32(0.3 * median(sample) + 1e-4 * sample.mean() + 1e-13)
         sums = np.empty((4, len(values) // BLOCK, values.shape[1] - 1), np.float32)
@@ -125,16 +141,16 @@ class Evidence:
         # The weights take a few high lines for edges, and so would understate them.
         return max(float(excess / (weight**2 * self._known.mean() + 1e-30)), self._lines_variance)
 
-    @cached_property
+    @property
     def significance(self) -> float:
         """By how many standard errors the best kind of cell is more striped than tilted ones."""
         return max(_standard_errors(ratios[np.isfinite(ratios)]) for ratios in self._ratios)
 
-    @property
-    def certainty(self) -> float:
-        """How surely this direction is more striped than those beside it, from 0 to 1."""
-        certainty = ramp(self.significance, *_PLAUSIBLE)
-        return certainty if certainty == 1 else max(certainty, min(2 * self.coverage(), 1))
+    def verdict(self) -> Verdict:
+        """Return what the removal goes by, so that the large arrays can be freed."""
+        return Verdict(
+            self.own, self.line_count, self.coverage(), self.significance, self.persistence
+        )
 
     @property
     def persistence(self) -> float:

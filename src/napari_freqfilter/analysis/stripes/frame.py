@@ -28,6 +28,12 @@ def strips(shape: tuple[int, ...], pixels: int = _STRIP_PIXELS) -> Iterator[slic
         yield slice(start, min(start + rows, shape[0]))
 
 
+def sampled_rows(shape: tuple[int, ...]) -> list[slice]:
+    """Return up to five strips that are spread over a plane, for measuring what is usual in it."""
+    all_rows = list(strips(shape))
+    return all_rows[:: -(-len(all_rows) // 5)]
+
+
 def each_strip(work: Callable[[slice], object], shape: tuple[int, ...], job: Job) -> None:
     """Call `work` on every strip, several at a time, and report no progress for it."""
     threads = replace(job.quiet(), workers=min(job.workers, _MOST_THREADS))

@@ -42,7 +42,9 @@ def gain_of(trial: Estimate, zero: float, most: float, job: Job) -> float:
 
 def take_logarithm(values: Array, inside: Array, zero: float, gain: float) -> float:
     """Replace a frame by log(1 + g·x) / g. Return its mean brightness above `zero`."""
-    mean = float(values.sum(axis=1, where=inside).sum(dtype=float)) / np.count_nonzero(inside)
+    step = max(values.size // 2**18, 1)
+    some = values[::step][inside[::step]]
+    mean = float((some if some.size else values[inside]).mean(dtype=float))
     brightness = max(mean - zero, 1e-12)
     values -= mean
     values *= gain / brightness

@@ -10,7 +10,7 @@ from ...filters.grid import Array
 from ..tapered import standardised
 from .bundles import Bundles, find_bundles
 from .estimate import Estimate
-from .evidence import Evidence
+from .evidence import Evidence, Verdict
 from .frame import BLOCK, Frame, each_strip, ramp
 from .gains import brightness_share, gain_of, take_logarithm
 from .local_wiener import filtered_stripes
@@ -47,9 +47,10 @@ class Passes:
         #: The shares of the plane in which bundles were filtered, and in which they still show.
         self.heavy_share = self.remaining_share = 0.0
 
-    def run(self, trust: float) -> None:
+    def run(self, trust: float, verdict: Verdict | None = None) -> None:
         """Do the passes. `trust` multiplies the power that the stripes are believed to have.
 
+        `verdict` is that on this very plane, if the search for the angle has left one.
         Each pass takes a share of its estimate that grows with the evidence, so that no small
         change in the plane switches a whole pass on or off.
         """
@@ -58,10 +59,14 @@ class Passes:
         bundles = find_bundles(self._values, self._inside)
         has_bundles = bundles.certainty > 0
         # Bundles that tower over the other stripes go first, or they would set the estimates.
-        if bundles.prominence and not self._filter(bundles, bundles.prominence, trust):
-            return
+        if bundles.prominence:
+            verdict = None
+            if not self._filter(bundles, bundles.prominence, trust):
+                return
         del bundles
-        if not (self._estimate(trust) and has_bundles and self._straighten()):
+        if not (
+            self._estimate(verdict or self._weigh(), trust) and has_bundles and self._straighten()
+        ):
             return
         bundles = find_bundles(self._values, self._inside)
         if not (bundles.certainty and self._filter(bundles, 1, trust)):
@@ -69,24 +74,23 @@ class Passes:
         left = find_bundles(self._values, self._inside)
         self.remaining_share = left.share if left.certainty == 1 else 0.0
 
-    def _estimate(self, trust: float) -> bool:
+    def _estimate(self, verdict: Verdict, trust: float) -> bool:
         """Take out full-length stripes and then short ones. Tell whether anything is left."""
-        evidence = self._weigh()
-        certainty, persistent = evidence.certainty, ramp(evidence.persistence, *_WHOLE)
-        many = ramp(evidence.significance, *_MANY)
+        certainty, persistent = verdict.certainty, ramp(verdict.persistence, *_WHOLE)
+        many = ramp(verdict.significance, *_MANY)
         whole, short = certainty * persistent, certainty * min(2 * (1 - persistent), 1)
-        if evidence.line_count:  # A few lines and nothing else say little of their persistence.
-            whole, certainty = max(persistent, 1 - max(evidence.coverage(), many)), 1
-        del evidence
+        if verdict.line_count:  # A few lines and nothing else say little of their persistence.
+            whole, certainty = max(persistent, 1 - max(verdict.coverage, many)), 1
         if whole > 0:
-            self._take_pass(True, whole, 1, trust, self._job.part(0, 2))
+            self._take_pass(True, verdict.own, whole, 1, trust)
             if not self._straighten():
                 return False
             # Shorter stripes may show now that the others are gone.
-            short = max(short, certainty * self._weigh().coverage())
+            verdict = self._weigh()
+            short = max(short, certainty * verdict.coverage)
         if short > 0:
             # Faint shadows, or what a full-length pass has left over, say little of the level.
-            self._take_pass(False, short, many * (1 - whole), trust, self._job.part(1, 2))
+            self._take_pass(False, verdict.own, short, many * (1 - whole), trust)
         return True
 
     def _straighten(self) -> bool:
@@ -102,22 +106,21 @@ class Passes:
         self._values, self._inside = self._frame.straightened(centred, self._known, self._job)
         return True
 
-    def _weigh(self) -> Evidence:
-        """Return the evidence for stripes, and note the picture's own lines."""
-        evidence = Evidence(self._values, self._inside, self._frame.is_sheared, self._job)
-        self._own = evidence.own
-        return evidence
+    def _weigh(self) -> Verdict:
+        return Evidence(self._values, self._inside, self._frame.is_sheared, self._job).verdict()
 
     def _take_pass(
-        self, is_whole: bool, share: float, lifting: float, trust: float, job: Job
+        self, is_whole: bool, own: Array, share: float, lifting: float, trust: float
     ) -> None:
         """Estimate full-length or short stripes, and take out a `share` of them.
 
+        `own` marks the blocks on the picture's own lines, which are no evidence.
         `lifting` is how far the level may move to that between the stripes, from 0 to 1.
         """
         values, inside = self._values, self._inside
         del self._values, self._inside  # They are changed below, and then out of date.
-        inside &= ~self._own.repeat(BLOCK, axis=0)
+        job = self._job.part(0 if is_whole else 1, 2)
+        inside &= ~own.repeat(BLOCK, axis=0)
         if not inside.any():
             return
         gain, trial = self._try_gain(values, inside, is_whole, job)

@@ -9,6 +9,7 @@ from ...engine.job import Job
 from ...filters.grid import Array
 from ..tapered import box_sums
 from .dead_lines import dead_pixels, fill_dead
+from .evidence import Verdict
 from .frame import SHORTEST_SIDE, pieces, upright
 from .passes import Passes, Removed
 from .saturation import Saturation
@@ -41,11 +42,12 @@ def remove_stripes(
     job: Job,
     gaps: Array | None = None,
     lattice: Array | None = None,
+    verdict: Verdict | None = None,
 ) -> Destriped:
     """Return a 2-D float plane without its stripes at `angle` degrees.
 
     `gaps` marks pixels that were filled in, and so lack the stripes. `lattice` is a part of the
-    plane that is known to be picture.
+    plane that is known to be picture. `verdict` is what the search for the angle found, if any.
     """
     if min(plane.shape) < SHORTEST_SIDE or strength == 0 or plane.min() == plane.max():
         return Destriped(plane)
@@ -60,17 +62,20 @@ def remove_stripes(
         shift = abs(float(np.mean(view[dead] - source[dead]))) * float(dead.mean())
     saturation = Saturation(source if dead is None else view.copy(), gaps, job)
     known = np.ones(view.shape, bool) if holes is None else ~holes
+    measured = np.count_nonzero(known)
     known &= ~_clipped_areas(view)
     saturation.leave_out(known)
     if dead is not None:
         known &= ~(dead & ~dead.all(axis=0))
 
     parts, heavy, remaining = pieces(view.shape, slope), 0.0, 0.0
+    if len(parts) > 1 or dead is not None or np.count_nonzero(known) < measured:
+        verdict = None  # The search saw other pixels.
     removed: list[Removed] = []
     for number, rows in enumerate(parts):
         own = None if lattice is None else upright(lattice, angle)[0][rows]
         passes = Passes(view[rows], own, known[rows], slope, job.part(number, len(parts)))
-        passes.run(trust=max(strength, 1) ** 2)
+        passes.run(trust=max(strength, 1) ** 2, verdict=verdict)
         removed += passes.removed
         heavy += passes.heavy_share / len(parts)
         remaining += passes.remaining_share / len(parts)

@@ -7,7 +7,7 @@ import numpy as np
 from ...engine.job import Job
 from ...filters.grid import Array
 from ..tapered import HANN, TaperedSpectrum, box_sums
-from .frame import each_strip, median, running
+from .frame import each_strip, median, running, sampled_rows
 
 _CANDIDATES = 3
 _LEAST_SCORE = 4.0
@@ -54,30 +54,30 @@ def _without_edges(plane: Array, gaps: Array | None, job: Job) -> Array:
     """Return the plane's curvature, in which a strong edge counts for no more than a stripe."""
     height, width = plane.shape[0] - 1, plane.shape[1] - 1
 
-    def slopes_in(rows: slice) -> tuple[Array, Array]:
-        corner = plane[rows, :-1]
-        return plane[rows.start + 1 : rows.stop + 1, :-1] - corner, plane[rows, 1:] - corner
+    def slopes_in(rows: slice) -> tuple[Array, Array, Array]:
+        """Return the slopes down and across, and the roughness round each."""
+        top, bottom = max(rows.start - 1, 0), min(rows.stop + 1, height)
+        corner = plane[top:bottom, :-1]
+        down, across = plane[top + 1 : bottom + 1, :-1] - corner, plane[top:bottom, 1:] - corner
+        own = slice(rows.start - top, rows.stop - top)
+        return down[own], across[own], box_sums(down**2 + across**2)[own]
 
-    roughness = np.empty((height, width), np.float32)
-
-    def measure(rows: slice) -> None:
-        wide = slice(max(rows.start - 1, 0), min(rows.stop + 1, height))
-        down, across = slopes_in(wide)
-        roughness[rows] = box_sums(down**2 + across**2)[
-            rows.start - wide.start : rows.stop - wide.start
-        ]
-
-    each_strip(measure, roughness.shape, job)
-    sample = roughness[::3, ::3] if gaps is None else roughness[::3, ::3][~gaps[:-1:3, :-1:3]]
-    sample = np.append(sample, np.float32(0))
-    roughness += 0.1 * median(sample) + 1e-4 * sample.mean() + 1e-20
+    samples = [np.zeros(1, np.float32)]
+    for rows in sampled_rows((height, width)):
+        roughness = slopes_in(rows)[2][::3, ::3]
+        samples.append(roughness.ravel() if gaps is None else roughness[~gaps[rows, :-1][::3, ::3]])
+    sample = np.concatenate(samples)
+    floor = np.float32(0.1 * median(sample) + 1e-4 * sample.mean() + 1e-20)
     curvature = np.empty((height - 1, width - 1), np.float32)
 
     def bend(rows: slice) -> None:
-        wide = slice(rows.start, rows.stop + 1)
-        scale = np.sqrt(roughness[wide])
-        down, across = (slopes / scale for slopes in slopes_in(wide))
-        curvature[rows] = np.diff(down[:, 1:], axis=0) + np.diff(across[1:])
+        down, across, roughness = slopes_in(slice(rows.start, rows.stop + 1))
+        roughness += floor
+        np.sqrt(roughness, out=roughness)
+        down /= roughness
+        across /= roughness
+        np.subtract(down[1:, 1:], down[:-1, 1:], out=curvature[rows])
+        curvature[rows] += np.diff(across[1:])
 
     each_strip(bend, curvature.shape, job)
     if gaps is not None:  # The fill of a large gap has faint streaks of its own.
@@ -104,8 +104,15 @@ class _Fan:
         counts = np.maximum(bands.sum(axis=0), 1)
         strengths = np.empty((len(angles), len(_BANDS)))
 
+        half = self._spectrum.half
+        power = half.real**2
+        power += half.imag**2
+        shares = (bands / counts / self._usual[:, None]).astype(np.float32)
+
         def read(some: slice) -> None:
-            strengths[some] = (self._power(angles[some]) / self._usual) @ bands / counts
+            # Below 180°, every line lies in the stored half. Negative rows count from its end.
+            rows, columns = np.rint(self._line(angles[some])).astype(np.int32)
+            strengths[some] = power.take(rows * power.shape[1] + columns) @ shares
 
         each_strip(read, (len(angles), len(self._radii)), job)
         steps = np.rint(np.array(_ASIDE) * len(angles) / 180).astype(int)
