@@ -1,6 +1,8 @@
 """How well `Destripe()` removes known stripes, against algotom and pystripe at their best.
 
 python benchmarks/stripe_quality.py             # quality, on scikit-image's pictures or your own
+python benchmarks/stripe_quality.py --heavy     # heavy curtains in one part, against a wedge
+python benchmarks/stripe_quality.py --series    # flicker in frames that differ only in noise
 python benchmarks/stripe_quality.py --time      # seconds and memory
 
 pystripe pins old versions of NumPy and SciPy, but runs on new ones. Install it with
@@ -23,7 +25,16 @@ from skimage import transform
 import napari_freqfilter as ff
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from striped import ANGLES, coordinates, picture, psnr, striped
+from striped import (
+    ANGLES,
+    best_wedge,
+    coordinates,
+    heavy_curtain,
+    picture,
+    psnr,
+    random_lines,
+    striped,
+)
 
 IMAGES = ["coffee", "grass", "hubble_deep_field", "moon", "retina", "rocket"]
 SIZE = 384
@@ -101,6 +112,47 @@ def measure_quality(pictures: list[np.ndarray], seed: int) -> None:
         print(f"\nWithout stripes, given {name} (100 is unchanged):", *np.round(scores, 1))
 
 
+def measure_heavy(pictures: list[np.ndarray], seed: int) -> None:
+    """Print the lead over the best wedge, which is given the angle, on random heavy curtains."""
+    print("| Height | Input | Wedge | Destripe | Median lead | Least lead | Ahead |")
+    print("|--:|--:|--:|--:|--:|--:|--:|")
+    rng = np.random.default_rng(seed)
+    for height in (0.05, 0.15, 0.3):
+        scores = []
+        for clean in 2 * pictures:
+            angle = rng.choice([0, 90, rng.uniform(0, 180)])
+            place, size = rng.uniform(0.25, 0.75, 2), rng.uniform([0.3, 0.1], [1.2, 0.6])
+            length, width, waver = rng.uniform([20, 0.6, 0], [80, 2, 0.8])
+            lines = {"length": length, "width": width, "waver": waver}
+            image = clean + height * heavy_curtain(clean.shape, angle, rng, place, size, **lines)
+            image += rng.uniform(0, 0.015) * random_lines(clean.shape, angle, rng)
+            result = ff.apply(image, ff.Destripe())
+            scores.append(
+                [psnr(clean, image), best_wedge(clean, image, angle), psnr(clean, result)]
+            )
+        leads = np.diff(scores)[:, 1]
+        figures = (*np.median(scores, axis=0), np.median(leads), leads.min())
+        ahead = f"{np.sum(leads > 0)} of {len(leads)} |"
+        print(f"| {height} |", *(f"{figure:.1f} |" for figure in figures), ahead, flush=True)
+
+
+def measure_series(pictures: list[np.ndarray], seed: int) -> None:
+    """Print how far five frames of a striped scene, with 2 % of noise, come out apart."""
+    print("| Stripes | Mean, median | Mean, worst | Pixels, median | Pixels, worst |")
+    print("|---|--:|--:|--:|--:|")
+    rng, noise = np.random.default_rng(seed), 0.02
+    for kind in ("rows", "gains", "curtain", "shadows", "sparse"):
+        means, pixels = [], []
+        for clean in pictures:
+            scene = striped(clean[::2, ::2], kind, rng, rng.uniform(24, 30), 90)
+            frames = rng.normal(scene, noise, (5, *scene.shape))
+            results = ff.apply(frames, ff.Destripe(90))
+            means.append(100 * np.ptp(results.mean((1, 2)) / frames.mean((1, 2))))
+            pixels.append(np.sqrt(np.var(results - frames, axis=0).mean()) / noise)
+        figures = (np.median(means), max(means), np.median(pixels), max(pixels))
+        print(f"| {kind} |", *(f"{figure:.2f} |" for figure in figures), flush=True)
+
+
 def measure_time(seed: int) -> None:
     """Print the median of three runs, and the most memory in use, the result included."""
     print("| Stripes | Side | Seconds | CPU seconds | Memory, in planes |\n|---|--:|--:|--:|--:|")
@@ -135,12 +187,20 @@ def main() -> None:
     parser.add_argument("images", nargs="*", type=Path, help="clean images to use instead")
     parser.add_argument("--seed", type=int, default=7)
     parser.add_argument("--time", action="store_true", help="measure speed instead of quality")
+    parser.add_argument("--heavy", action="store_true", help="measure heavy, local curtains")
+    parser.add_argument("--series", action="store_true", help="measure flicker")
     options = parser.parse_args()
     if options.time:
         measure_time(options.seed)
+        return
+    sources = [iio.imread(path) for path in options.images] or IMAGES
+    pictures = [picture(source, SIZE) for source in sources]
+    if options.heavy:
+        measure_heavy(pictures, options.seed)
+    elif options.series:
+        measure_series(pictures, options.seed)
     else:
-        sources = [iio.imread(path) for path in options.images] or IMAGES
-        measure_quality([picture(source, SIZE) for source in sources], options.seed)
+        measure_quality(pictures, options.seed)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,8 @@ import numpy as np
 from scipy import ndimage
 from skimage import color, data
 
+import napari_freqfilter as ff
+
 #: Each kind of stripe, with the angle that it usually has.
 ANGLES = {"rows": 0, "gains": 90, "curtain": 90, "shadows": 0, "oblique": 17, "sparse": 0}
 
@@ -91,14 +93,24 @@ def striped(clean, kind, rng, decibels=27, angle=None):
     return clean + stripes
 
 
+def best_wedge(clean, image, angle):
+    """Return the PSNR of the best of nine plain wedges, chosen with the answer known."""
+    wedges = [
+        ff.WedgeReject(angle, width, keep) for width in (2, 5, 10) for keep in (0.005, 0.02, 0.05)
+    ]
+    return max(psnr(clean, ff.apply(image, wedge)) for wedge in wedges)
+
+
 def psnr(clean, result):
     """Return the PSNR for a range of 1, at most 100 dB. The mean is unknowable, and left out."""
     return float(-10 * np.log10(max(np.nanvar(result - clean), 1e-10)))
 
 
 def heavy_curtain(shape, angle, rng, place=(0.5, 0.65), size=(0.7, 0.2), **lines):
-    """Return a bundle of lines with a deviation of 1, in a patch whose `place` and `size` are
-    shares of the plane, along the stripes and across them."""
+    """Return a patch of `random_lines`.
+
+    Its `place` and `size` are shares of the plane's side, along the stripes and across them.
+    """
     along, across = coordinates(shape, angle)
     envelope = np.exp(
         -(((along / max(shape) + 0.5 - place[0]) / (size[0] / 2)) ** 8)

@@ -100,7 +100,8 @@ def test_dead_lines_among_stripes_and_at_the_border(rng):
     image[:, [0, 77, 78, 79]] = 0
     image[:100, 150] = image.max()
     result, finding = run(image)
-    assert finding.remark == "Found stripes at 90°. Filled 5 dead or saturated lines."
+    assert finding.remark.startswith("Found stripes at 90°.")
+    assert finding.remark.endswith("Filled 5 dead or saturated lines.")
     assert psnr(clean, result) > 39
     np.testing.assert_allclose(result[:, 78], (result[:, 76] + result[:, 80]) / 2)
     np.testing.assert_allclose(result[:100, 150], (result[:100, 149] + result[:100, 151]) / 2)
@@ -111,7 +112,9 @@ def test_dead_lines_among_stripes_and_at_the_border(rng):
 @pytest.mark.parametrize("kind", ["curtain", "shadows", "sparse"])
 def test_stripes_are_not_counted_as_dead_lines(kind, name, rng):
     image = striped(picture(name), kind, rng, 25, 90)
-    assert run(image, ff.Destripe(90))[1].remark == "Stripes at 90°."
+    remark = run(image, ff.Destripe(90))[1].remark
+    assert remark.startswith("Stripes at 90°.")
+    assert "Filled" not in remark
 
 
 def test_the_paper_between_lines_of_print_is_not_dead(rng):

@@ -37,6 +37,9 @@ class Destripe(AutomaticStep):
     plane. So is whether the stripes add, giving f − s, or multiply, giving f·exp(−s) with s found
     in log f.
 
+    Bundles of heavy stripes in one part of a plane, as in FIB-SEM, also get a Wiener filter whose
+    gain is measured at each place. If very high lines remain, the step reports a doubt.
+
     Dead and saturated rows or columns along the stripes are filled from their neighbours.
     A plane that shows no stripes, or has a side under 12 pixels, comes back unchanged.
     The boundary makes no difference.
@@ -134,7 +137,9 @@ class Destripe(AutomaticStep):
             template = "Heavy stripes were filtered further in {:.0f} % of the plane."
             yield Remark(template, (max(100 * done.heavy_share, 1),))
         if done.remaining_share:
-            template = "Heavy stripes remain in {:.0f} % of the plane; try a higher strength."
+            template = (
+                "Heavy lines remain in {:.0f} % of the plane. If they are stripes, try WedgeReject."
+            )
             yield Remark(template, (max(100 * done.remaining_share, 1),), is_doubt=True)
         if done.filled:
             lines = "line" if done.filled == 1 else "lines"

@@ -26,7 +26,7 @@ _DARK = -0.22  # the skew at which stripes half count as shadows
 _DARK_GAINS = -0.15  # and the same for stripes that are known to multiply
 _DARK_RANGE = 0.06  # on either side of that skew
 _DARK_LEVEL_SKEWS = (-0.08, -0.38)  # between which the level moves up from the mean
-_DARK_LEVEL_CONSTANCIES = (0.86, 0.66)  # and the same for the share that runs the whole length
+_DARK_LEVEL_CONSTANCIES = (0.88, 0.72)  # and the same for the share that runs the whole length
 # The most that a wide term of the spectrum may hold, over all the narrower ones. Left free, wide
 # terms take the picture's own upright structure, unless the stripes must be dark.
 _WIDE_SHARE, _DARK_WIDE_SHARE = 0.36, 2
@@ -234,10 +234,20 @@ class Estimate:
         """Return the stripes of least cost, by conjugate gradients on their cosines."""
         weights = weights if prior.stiffness is None else weights + prior.stiffness
 
+        # This runs hundreds of times on small arrays, so it makes as few calls as it can.
+        forward, backward = (fft.dct, fft.idct) if self.is_whole else (fft.dctn, fft.idctn)
+
         def cost_slope(cosines: Array) -> Array:
-            stripes = fft.idctn(cosines, norm="ortho")
-            local = (weights * Field.slopes_of(stripes)).gathered() + prior.pull * stripes
-            slope: Array = fft.dctn(local, norm="ortho", overwrite_x=True)
+            stripes = backward(cosines, norm="ortho")
+            local = prior.pull * stripes
+            across = (stripes[:, 1:] - stripes[:, :-1]) * weights.across
+            local[:, 1:] += across
+            local[:, :-1] -= across
+            if not self.is_whole:
+                along = (stripes[1:] - stripes[:-1]) * weights.along
+                local[1:] += along
+                local[:-1] -= along
+            slope: Array = forward(local, norm="ortho", overwrite_x=True)
             return slope + prior.spectral * cosines
 
         diagonal = prior.spectral + weights.across.mean() * self._powers.across

@@ -71,9 +71,14 @@ def running(combine: np.ufunc, values: Array, rows: int, columns: int) -> Array:
         view = values.swapaxes(0, axis)
         ends = [view[:1]] * (length // 2) + [view] + [view[-1:]] * (length // 2)
         padded = np.concatenate([end.swapaxes(0, axis) for end in ends], axis).swapaxes(0, axis)
-        total = combine(padded[: len(view)], padded[1 : len(view) + 1])
-        for start in range(2, length):
-            combine(total, padded[start : start + len(view)], out=total)
+        # Windows of 2, 4, 8... values, of which those that make up the length are combined.
+        total, start, span = padded[: len(view)], 1, 1
+        while 2 * span <= length:
+            padded = combine(padded[:-span], padded[span:])
+            span *= 2
+            if length & span:
+                total = combine(total, padded[start : start + len(view)])
+                start += span
         values = total.swapaxes(0, axis)
     return values
 

@@ -4,6 +4,7 @@ The blocks' means are split into bands across the stripes and along them. What c
 along them is picture, and tells how much picture the slower bands hold. The rest is stripe.
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -14,12 +15,14 @@ from ...filters.grid import Array
 from .bundles import Bundles
 from .frame import BLOCK
 
-_ACROSS = (0, 0.7, 1.4, 2.8, 5.6, 11, 30)  # px, the σ of the blurs that part the bands across
+_ACROSS = (0, 0.7, 1.4, 2.8, 5.6, 11, 22, 50)  # px, the σ of the blurs that part the bands across
 _ALONG = (1 / 400, 1 / 160, 1 / 70, 1 / 32)  # cycles/px, the ends of the bands along
-_WIDE = 2.8  # px; from here on, stripes are taken to be no stronger than in the band before
 _MARGIN = (8, 48)  # blocks and columns round the bundles that are filtered with them
 _CAUTION = 1.6  # the picture is taken to be this much stronger than it measures
-_GROWTH = 2.0  # the most by which the stripes' spectrum rises from one wide band to the next
+# The most by which the stripes' spectrum rises from the band before. The picture's own shapes are
+# strong in the wide bands, whereas the spectrum of stripes levels off there.
+_GROWTHS = (math.inf, math.inf, math.inf, 4, 2, 1.7, 1.5)
+_SPREAD = (1.5, 6)  # blocks and columns, the σ over which that limit is evened out
 
 
 def filtered_stripes(bundles: Bundles, trust: float, job: Job) -> Array:
@@ -38,8 +41,9 @@ def filtered_stripes(bundles: Bundles, trust: float, job: Job) -> Array:
     slower = [0 * down, *(_slower(down, end) for end in _ALONG)]
     total = np.zeros_like(cosines)
     densities: dict[int, Array] = {}
-    for narrow, wide in pairwise(_ACROSS):
+    for (narrow, wide), growth in zip(pairwise(_ACROSS), _GROWTHS, strict=True):
         job.check()
+        # A wider band needs a wider window to measure its power in.
         band, window = _blur(across, narrow) - _blur(across, wide), (3, min(max(4, 3 * narrow), 16))
         fast = (1 - slower[-1]) * band
         picture = gaussian_filter(
@@ -52,8 +56,9 @@ def filtered_stripes(bundles: Bundles, trust: float, job: Job) -> Array:
             power = gaussian_filter(seen**2, window, truncate=2.5) + 1e-20
             size = np.sum(part**2) + 1e-20
             density = np.maximum(power - picture * np.sum(part**2 * usual), 0) / size
-            if narrow >= _WIDE:  # The picture's own shapes are strong here, and stripes are not.
-                np.minimum(density, _GROWTH * densities[number], out=density)
+            if growth < math.inf:
+                limit = growth * gaussian_filter(densities[number], _SPREAD, truncate=2.5)
+                np.minimum(density, limit, out=density)
             densities[number] = density
             total += density * size / power * seen
     # Taking the blocks' means and interpolating between them both soften the stripes.

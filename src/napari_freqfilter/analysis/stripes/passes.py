@@ -19,6 +19,7 @@ _FIRST_ROUNDS = 2  # before the stripes' shape is learnt
 _ROUNDS = 5
 _WHOLE = (0.76, 0.9)  # the persistences between which stripes come to count as full-length
 _MANY = (3.0, 6.0)  # standard errors, between which stripes come to be more than a few lines
+_VISIBLE = 0.3  # of the plane's first standard deviation, below which what is left is no doubt
 _TRIAL_PIXELS = 2**19  # on which adding is told from multiplying
 _LARGE = 2**21  # pixels, above which a frame may skip the last round
 
@@ -57,7 +58,8 @@ class Passes:
         if not self._straighten():
             return
         bundles = find_bundles(self._values, self._inside)
-        has_bundles = bundles.certainty > 0
+        spread = self._scale * float(bundles.means.std())
+        has_bundles = bundles.certainty > 0 or bundles.doubtful_share > 0
         # Bundles that tower over the other stripes go first, or they would set the estimates.
         if bundles.prominence:
             verdict = None
@@ -69,10 +71,13 @@ class Passes:
         ):
             return
         bundles = find_bundles(self._values, self._inside)
-        if not (bundles.certainty and self._filter(bundles, 1, trust)):
-            return
-        left = find_bundles(self._values, self._inside)
-        self.remaining_share = left.share if left.certainty == 1 else 0.0
+        if bundles.certainty:
+            if not self._filter(bundles, 1, trust):
+                return
+            bundles = find_bundles(self._values, self._inside)
+        # What is left must be high beside what was there, or an empty plane would raise a doubt.
+        if self._scale * float(bundles.means.std()) > _VISIBLE * spread:
+            self.remaining_share = bundles.doubtful_share
 
     def _estimate(self, verdict: Verdict, trust: float) -> bool:
         """Take out full-length stripes and then short ones. Tell whether anything is left."""

@@ -25,6 +25,9 @@ _OWN_DOUBT = 0.5  # of the rest of the model; under short stripes such structure
 _BAND = 3  # times the model, above which short stripes have a spacing of their own
 _LEAST_BAND = 0.03  # cycles/px
 _FEWEST_HALF_CYCLES = 12  # a slower peak is the picture's shading
+_NEGLIGIBLE = 0.05  # of the picture's power; a term that stays below it is dropped with no new fit
+_WHOLE_ROUNDS = 48  # of the fit to full-length stripes
+_DOUBTING_ROUNDS = 18  # of each fit that tries to do without a term
 _SHORT_ROUNDS = 50  # of the first fit to short stripes
 _LATER_ROUNDS = 15  # of each later fit, which starts from the one before
 _PEAK = 30  # times the median round it, above which a bin holds evenly spaced stripes
@@ -150,12 +153,17 @@ class Powers:
             model = 1 + amounts.dot(terms)
             return amounts, float(counts.dot(np.log(model) + smooth / model)) / 2
 
-        amounts, cost = fitted(1 / parts[:, len(seen) // 8].clip(1e-3 * gains[len(seen) // 8]), 48)
+        amounts, cost = fitted(
+            1 / parts[:, len(seen) // 8].clip(1e-3 * gains[len(seen) // 8]), _WHOLE_ROUNDS
+        )
         # The wide terms are doubted first: in a tie, leaving a stripe is the lesser harm.
         for doubtful, penalty in ((4, _PENALTY), (3, _PENALTY), (2, _PENALTY), (own, _OWN_PENALTY)):
             fewer = amounts.copy()
             fewer[doubtful] = 0
-            fewer, worse = fitted(fewer, 18)
+            if (amounts - fewer).dot(terms).max() < _NEGLIGIBLE:
+                amounts = fewer
+                continue
+            fewer, worse = fitted(fewer, _DOUBTING_ROUNDS)
             if worse < cost + penalty:
                 amounts, cost = fewer, worse
         parts *= amounts[:, None]

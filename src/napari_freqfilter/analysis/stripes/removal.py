@@ -86,20 +86,33 @@ def remove_stripes(
         view -= source
         view *= strength
         view += source
+    height = _rms_change(source, view, known if dead is None else known & ~dead) if removed else 0.0
     # Again, now that the neighbours have lost their stripes.
     filled = 0 if dead is None else fill_dead(view, dead)
-    done = Destriped(np.ascontiguousarray(upright(view, angle)[0]), filled, shift=shift)
+    done = Destriped(
+        np.ascontiguousarray(upright(view, angle)[0]),
+        filled,
+        shift=shift,
+        remaining_share=remaining,
+    )
     if not removed:
         return done
     share = min(strength, 1)
     return replace(
         done,
-        height=share * math.hypot(*(each.height for each in removed)) / math.sqrt(len(parts)),
+        height=height,
         gain=max(removed, key=lambda each: each.height).gain,
         shift=shift + share * sum(abs(each.lift) for each in removed) / len(parts),
         heavy_share=heavy,
-        remaining_share=remaining,
     )
+
+
+def _rms_change(before: Array, after: Array, known: Array) -> float:
+    """Return the root mean square of the change in the known pixels, from some of the rows."""
+    rows = slice(None, None, 1 + len(known) // 128)
+    change = np.subtract(after[rows], before[rows], dtype=float)[known[rows]]
+    largest = float(np.abs(change).max(initial=0))
+    return largest and largest * math.sqrt(np.mean((change / largest) ** 2))
 
 
 def _clipped_areas(plane: Array) -> Array:

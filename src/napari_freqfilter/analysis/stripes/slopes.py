@@ -37,7 +37,7 @@ class Field:
 
     @classmethod
     def slopes_of(cls, by_block: Array) -> Self:
-        return cls(np.diff(by_block, axis=1), np.diff(by_block, axis=0))
+        return cls(by_block[:, 1:] - by_block[:, :-1], by_block[1:] - by_block[:-1])
 
     def __add__(self, other: "Field") -> "Field":
         return Field(self.across + other.across, self.along + other.along)
