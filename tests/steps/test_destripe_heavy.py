@@ -1,4 +1,4 @@
-"""Heavy curtains in one part of a picture, as in FIB-SEM, and the lines that only look like them."""
+"""Heavy curtains in one part of a picture, as in FIB-SEM, and lines that only look like them."""
 
 import numpy as np
 import pytest

@@ -47,10 +47,8 @@ def test_why_nothing_was_done(image, step, reason):
 
 @pytest.mark.parametrize("kind", ["shadows", "dead lines"])
 def test_a_rise_of_the_mean_is_explained(kind, rng):
-    if kind == "shadows":
-        image = striped(CLEAN, kind, rng)
-    else:
-        image = CLEAN * (np.arange(256) % 20 != 5)
+    dead = CLEAN * (np.arange(256) % 20 != 5)
+    image = striped(CLEAN, kind, rng) if kind == "shadows" else dead
     restored = restore(image)
     rise = np.mean(restored.plane - image)
     assert 0.01 < rise <= 1.01 * restored.explained_shift < 3 * rise
@@ -64,7 +62,9 @@ def test_heavy_stripes_that_went_are_no_doubt(rng):
 
 def test_heavy_lines_that_remain_on_a_rough_texture_are_a_doubt(rng):
     clean = picture("grass", 384)
-    image = clean + 0.3 * heavy_curtain(clean.shape, 90, rng, size=(1.2, 0.1), length=25, width=1.6)
+    image = clean + 0.3 * heavy_curtain(
+        clean.shape, 90, rng, size=(1.2, 0.15), length=25, width=1.6
+    )
     restored = restore(image, ff.Destripe(90))
     assert np.std(restored.plane - clean) > 0.7 * np.std(image - clean)
     assert any(remark.is_doubt for remark in restored.remarks)

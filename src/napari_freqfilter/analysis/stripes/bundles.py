@@ -20,14 +20,15 @@ _SCALES = 3  # the columns are averaged in ones, twos and fours, for ever wider 
 _TEXTURE = 0.1  # how much the power of single rows counts, beside that of the blocks' means
 _QUIET = 0.1  # of a patch's mean power; quieter columns count as showing no stripe
 _FAINT = 0.005  # of the plane's standard deviation; lower stripes are not heavy
-_RIM = (0.25, 0.42)  # coherences, between which a patch beside a bundle comes to be part of it
+_RIM = (0.27, 0.45)  # coherences, between which a patch beside a bundle comes to be part of it
 _CORE = (0.59, 0.64)  # and between which the best patch of a region makes it a bundle
 _LOUD = (0.6, 0.8)  # of the plane's standard deviation, between which lines come to earn a bonus
 _LOUD_BONUS = 0.12  # which is added to their coherence
 _DOUBTFUL_COHERENCE = 0.47  # above which lines that stay are worth a warning,
 _DOUBTFUL_HEIGHT = 0.4  # if they are also higher than this share of the plane's standard deviation
+_DOUBTFUL_CONTRAST = 7  # and at most this many times as high as the usual texture
 _MARGIN = (3, 9)  # blocks and averaged columns, the window by which a bundle is widened
-_REPEATING = (0.45, 0.6)  # correlations across, between which it comes to count as a fence
+_REPEATING = (0.36, 0.48)  # correlations across, between which it comes to count as a fence
 _PROMINENT = (2.0, 3.0)  # times the steps elsewhere, between which bundles come to tower
 _LEAST_REST = 0.1  # of the bundles' area; a smaller rest is nothing to compare them with
 _LONGEST_PERIOD = 24  # averaged columns
@@ -122,7 +123,10 @@ def _bundles_at_one_scale(blocks: Array, rows: Array, known: Array, spread: floa
 
     labels, _ = ndimage.label(coherence > _RIM[0])
     boxes, found = ndimage.find_objects(labels), np.zeros((2, *coherence.shape), np.float32)
-    is_doubtful = (scores > _DOUBTFUL_COHERENCE) & (height > _DOUBTFUL_HEIGHT)
+    # On a smooth picture a bundle has a high coherence, so lines without one are masts or trees.
+    is_rough = height * spread < _DOUBTFUL_CONTRAST * median(power[known]) ** 0.5
+    is_doubtful = (scores > _CORE[0]) | (is_rough & (scores > _DOUBTFUL_COHERENCE))
+    is_doubtful &= height > _DOUBTFUL_HEIGHT
     for label in np.unique(labels[((scores > _CORE[0]) | is_doubtful) & (labels > 0)]):
         box = boxes[label - 1]
         own = np.where(labels[box] == label, coherence[box], 0)

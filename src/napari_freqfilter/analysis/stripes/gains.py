@@ -18,7 +18,7 @@ _LEAST_GAIN = 0.02  # below it the logarithm would only add rounding errors
 
 
 def brightness_share(plane: Array, known: Array) -> float:
-    """Return 1 if gains can be measured on a plane, down to 0 if it is negative or much is black."""
+    """Return 1 if gains can be measured on a plane, down to 0 if much is negative or black."""
     step = max(3, min(plane.shape) // 256)
     sample = plane[::step, ::step][known[::step, ::step]]
     mean = float(sample.mean(dtype=float)) if len(sample) else 0.0

@@ -18,7 +18,7 @@ from .frame import BLOCK
 _ACROSS = (0, 0.7, 1.4, 2.8, 5.6, 11, 22, 50)  # px, the σ of the blurs that part the bands across
 _ALONG = (1 / 400, 1 / 160, 1 / 70, 1 / 32)  # cycles/px, the ends of the bands along
 _MARGIN = (8, 48)  # blocks and columns round the bundles that are filtered with them
-_CAUTION = 1.6  # the picture is taken to be this much stronger than it measures
+_CAUTION = 2.0  # the picture is taken to be this much stronger than it measures
 # The most by which the stripes' spectrum rises from the band before. The picture's own shapes are
 # strong in the wide bands, whereas the spectrum of stripes levels off there.
 _GROWTHS = (math.inf, math.inf, math.inf, 4, 2, 1.7, 1.5)
