@@ -23,7 +23,7 @@ def refill_short_gaps(plane: Array, gaps: Array, slope: float) -> Array:
     left = long_gaps(gaps)
     rows, columns = np.nonzero(gaps & ~left)
     height, width = plane.shape
-    sources = []
+    sources: list[tuple[Array, Array | float]] = []
     for side in (-1, 1):
         # At the border, the one neighbour counts twice.
         step = np.where((rows + side < 0) | (rows + side >= height), -side, side)
