@@ -26,7 +26,8 @@ _LOUD = (0.6, 0.8)  # of the plane's standard deviation, between which lines com
 _LOUD_BONUS = 0.12  # which is added to their coherence
 _DOUBTFUL_COHERENCE = 0.47  # above which lines that stay are worth a warning,
 _DOUBTFUL_HEIGHT = 0.4  # if they are also higher than this share of the plane's standard deviation
-_DOUBTFUL_CONTRAST = 7  # and at most this many times as high as the usual texture
+_SMOOTH = (5, 9)  # times the usual texture, between which lines come to lie on a smooth picture
+_SMOOTH_PENALTY = 0.08  # which is taken off their coherence
 _MARGIN = (3, 9)  # blocks and averaged columns, the window by which a bundle is widened
 _REPEATING = (0.36, 0.48)  # correlations across, between which it comes to count as a fence
 _PROMINENT = (2.0, 3.0)  # times the steps elsewhere, between which bundles come to tower
@@ -119,13 +120,14 @@ def _bundles_at_one_scale(blocks: Array, rows: Array, known: Array, spread: floa
     # A rough texture lowers the coherence, but no picture's own lines are as high as this.
     height = np.sqrt(np.maximum(_patch_sums(upper * lower) / cover, 0)) / spread
     bonus = _LOUD_BONUS * np.clip((height - _LOUD[0]) / (_LOUD[1] - _LOUD[0]), 0, 1)
-    scores = coherence * fullness + bonus
+    # On a smooth picture a bundle has a high coherence, so lines without one are masts or legs.
+    contrast = height * spread / median(power[known]) ** 0.5
+    smoothness = np.clip((contrast - _SMOOTH[0]) / (_SMOOTH[1] - _SMOOTH[0]), 0, 1)
+    scores = coherence * fullness + bonus - _SMOOTH_PENALTY * smoothness
 
     labels, _ = ndimage.label(coherence > _RIM[0])
     boxes, found = ndimage.find_objects(labels), np.zeros((2, *coherence.shape), np.float32)
-    # On a smooth picture a bundle has a high coherence, so lines without one are masts or trees.
-    is_rough = height * spread < _DOUBTFUL_CONTRAST * median(power[known]) ** 0.5
-    is_doubtful = (scores > _CORE[0]) | (is_rough & (scores > _DOUBTFUL_COHERENCE))
+    is_doubtful = (scores > _CORE[0]) | ((smoothness < 0.5) & (scores > _DOUBTFUL_COHERENCE))
     is_doubtful &= height > _DOUBTFUL_HEIGHT
     for label in np.unique(labels[((scores > _CORE[0]) | is_doubtful) & (labels > 0)]):
         box = boxes[label - 1]

@@ -24,6 +24,7 @@ _AXES = (0.0, 90.0)
 _MOST_PLANES = 16
 _LEAST_OBLIQUE_LINES = 3
 _NEAR_AXIS = 0.02  # columns for each row: about 1.1°
+_BUNDLE_SCORE = 18  # the least for an oblique bundle; one straight object draws a fainter ridge
 _CLEARLY = 1.15  # times the power along the axis
 
 
@@ -110,7 +111,7 @@ def angle_beside_lattice(
         if best is not None:
             return best
         # One line draws too faint a ridge.
-        counts = [search.evidence(axis).line_count for axis in _AXES]
+        counts = [search.line_count(axis) for axis in _AXES]
     if not any(counts):
         dead = (dead_pixels(plane.T, None if gaps is None else gaps.T), dead_pixels(plane, gaps))
         counts = [0 if pixels is None else int(pixels.sum()) for pixels in dead]
@@ -123,6 +124,7 @@ class _Search:
     def __init__(self, plane: Array, gaps: Array | None, job: Job) -> None:
         self._plane, self._gaps, self._job = plane, gaps, job
         self._along_axes: dict[float, Evidence] = {}
+        self._line_counts: dict[float, int] = {}
 
     def best(self, ridges: list[Ridge], has_lattice: bool) -> tuple[float, Verdict] | None:
         """Return the direction of the highest stripes among those that drew these ridges."""
@@ -134,7 +136,11 @@ class _Search:
             ridge = self._squared(ridge)
             values, inside, is_sheared = self._straightened(ridge.angle)
             evidence = self.evidence(ridge.angle, (values, inside, is_sheared))
-            if self._is_laid_over(ridge, evidence) or find_bundles(values, inside).certainty > 0.5:
+            self._along_axes.clear()  # Each holds half a plane, and is seldom needed again.
+            is_likely = ridge.angle in _AXES or ridge.score > _BUNDLE_SCORE
+            if self._is_laid_over(ridge, evidence) or (
+                is_likely and find_bundles(values, inside).certainty > 0.5
+            ):
                 striped.append((evidence.variance, ridge.angle, evidence.verdict()))
             del values, inside, evidence
         return max(striped, key=lambda each: each[:2])[1:] if striped else None
@@ -146,7 +152,15 @@ class _Search:
         evidence = Evidence(*(frame or self._straightened(angle)), self._job)
         if angle in _AXES:
             self._along_axes[angle] = evidence
+            self._line_counts[angle] = evidence.line_count
         return evidence
+
+    def line_count(self, axis: float) -> int:
+        """Return how many narrow lines run from border to border along an axis."""
+        if axis not in self._line_counts:
+            self.evidence(axis)
+            self._along_axes.clear()
+        return self._line_counts[axis]
 
     def _straightened(self, angle: float) -> tuple[Array, Array, bool]:
         """Return a direction's frame, where that is known, and whether it is sheared."""
