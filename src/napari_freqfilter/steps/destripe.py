@@ -7,6 +7,7 @@ from typing import Annotated
 
 import scipy.fft
 
+from ..analysis.exclusions.usable import STRIPES, Expectation
 from ..analysis.stripes.direction import angle_beside_lattice
 from ..analysis.stripes.frame import SHORTEST_SIDE
 from ..analysis.stripes.lattices import lattice_of
@@ -100,6 +101,9 @@ class Destripe(AutomaticStep):
                 f"Destripe works on planes, but axes names {geometry.ndim}; transform two."
             )
         super()._check(geometry)
+
+    def _expectation(self, geometry: Geometry) -> Expectation:
+        return STRIPES
 
     @single_threaded_blas()
     def _restore(self, plane: Array, context: Context) -> Restored:

@@ -11,6 +11,7 @@ from ...engine.inputs import as_image, require_memory, working_dtype
 from ...engine.job import Job, count_workers
 from ...engine.layout import Layout
 from ...filters.grid import Array
+from ..exclusions.usable import STRIPES, UsablePixels
 from ..tapered import standardised
 from .bundles import find_bundles
 from .dead_lines import dead_pixels
@@ -87,7 +88,8 @@ def find_stripes(image: Any) -> float | None:
 
 def find_stripe_angle(plane: Array, job: Job, gaps: Array | None = None) -> float | None:
     """Do the work of `find_stripes` on one 2-D plane, in which any `gaps` have been filled."""
-    plane = np.asarray(plane, working_dtype(plane.dtype))
+    usable = UsablePixels.of(np.asarray(plane, working_dtype(plane.dtype)), gaps, STRIPES, job)
+    plane, gaps = usable.plane, usable.gaps
     return angle_beside_lattice(plane, lattice_of(plane, job, gaps), job, gaps)[0]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...engine.job import Job
 from ...filters.grid import Array
-from ..tapered import box_sums
+from ..exclusions.blank_areas import solid_parts
 from .dead_lines import dead_pixels, fill_dead
 from .evidence import Verdict
 from .frame import SHORTEST_SIDE, pieces, upright
@@ -120,7 +120,6 @@ def _clipped_areas(plane: Array) -> Array:
     clipped = np.zeros(plane.shape, bool)
     for limit in (plane.min(), plane.max()):
         at_limit = plane == limit
-        at_limit &= ~at_limit.all(axis=0)
-        cores = box_sums(at_limit.view(np.uint8)) == 9
-        clipped |= at_limit & (box_sums(cores.view(np.uint8)) > 0)
+        if np.count_nonzero(at_limit) > 1:
+            clipped |= solid_parts(at_limit & ~at_limit.all(axis=0))
     return clipped
