@@ -1,5 +1,6 @@
 """The most likely parameters of a model of power, by Fisher's scoring from several starts."""
 
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -18,6 +19,9 @@ _LEAST_GAIN = 0.02
 _LEAST_SHARE = 1e-5
 #: No round moves a parameter further than this, since the model is far from linear.
 _LONGEST_STEP = 3
+#: NumPy releases Python's lock in every call. Two threads that both make thousands of short calls
+#: would hand it over each time, which takes longer than the calls do, so they take turns.
+_ONE_FIT_AT_A_TIME = threading.Lock()
 
 
 def most_likely(
@@ -43,7 +47,7 @@ def most_likely(
     lower, upper = np.broadcast_to(bounds, (2, *starts.shape))
     best, identity = np.clip(starts, lower, upper), np.eye(starts.shape[1])
     damping, moving = np.full(len(best), 1e-2), np.arange(len(best))
-    with single_threaded_blas():
+    with single_threaded_blas(), _ONE_FIT_AT_A_TIME:
         misfits, pulls, curvatures = judged(best)
         for _ in range(_MOST_ROUNDS):
             job.check()
