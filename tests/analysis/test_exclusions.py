@@ -112,6 +112,13 @@ def test_sharp_patterns_stay_for_the_steps_that_look_for_them(pattern, rng):
     assert np.array_equal(left_out(plane), plane > 500)
 
 
+def test_a_hot_pixel_on_a_line_that_stays(rng):
+    plane = rng.normal(100, 3, (128, 144))
+    plane[:, 50] += 100
+    plane[60, 50] = 60000
+    assert np.array_equal(left_out(plane, PATTERNS), plane == 60000)
+
+
 class TestWhatBelongsToThePicture:
     @pytest.mark.parametrize("gain", [1, 37, 0.01])
     @pytest.mark.parametrize("rate", [0.005, 0.05, 0.3])

@@ -29,6 +29,20 @@ def test_the_same_is_taken_out_of_every_frame(kind, rng):
     assert np.ptp(removed.mean((1, 2))) < 0.005 * scene.mean()
 
 
+@pytest.mark.parametrize("name", ["grass", "rocket"])
+def test_a_scene_under_short_shadows_keeps_one_brightness(name, rng):
+    scene = striped(picture(name, 384)[::2, ::2], "shadows", rng, 26, 90)
+    frames = rng.normal(scene, 0.02, (4, *scene.shape))
+    results = ff.apply(frames, ff.Destripe(90))
+    assert np.ptp(results.mean((1, 2)) / frames.mean((1, 2))) < 0.005
+
+
+@pytest.mark.parametrize("angle", [0, 90])
+def test_a_clean_picture_stays_as_it_is_when_an_angle_is_given(angle):
+    clean = picture("camera", 384)
+    np.testing.assert_array_equal(ff.apply(clean, ff.Destripe(angle)), clean)
+
+
 @pytest.mark.parametrize("inverted", [False, True])
 def test_colours_that_saturate_in_different_pixels_stay_together(inverted, rng):
     cells = 60 * ndimage.gaussian_filter(1.0 * (rng.random((200, 240)) < 0.004), 2.5)

@@ -142,8 +142,11 @@ def _blank_among(
     sizes = np.bincount(labels[areas], minlength=count + 1)
     rims = _measure_rims(plane, value, labels, count, exits)
     farthest = rims.departures.max(axis=0)
+    is_wide = sizes > _WIDE * rims.lengths
     is_blank = rims.departures[1] > (_ABRUPT_BESIDE_WAVES if keep_crests else _ABRUPT) * farthest
-    is_blank &= (rims.differing > _NEARLY_ALL) | (sizes > _WIDE * rims.lengths)
+    if keep_crests:  # The picture also falls steeply from a small cell that has saturated.
+        is_blank &= is_wide | (rims.departures[0] > _SOFT * farthest)
+    is_blank &= is_wide | (rims.differing > _NEARLY_ALL)
     is_blank &= -sizes * np.log1p(-np.minimum(rims.differing, 0.99)) > _IMPROBABLE
     is_soft = is_blank & (rims.departures[0] < _SOFT * rims.departures[2])
     if is_top and not keep_crests and covered < _MOST_SATURATED * plane.size:

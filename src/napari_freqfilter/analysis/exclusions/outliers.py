@@ -80,19 +80,19 @@ def without_outliers(
     else:
         candidates = np.flatnonzero((source < limits[0]) | (source > limits[1]))
     candidates = _ridge_pixels(source, candidates, _CANDIDATE_HEIGHT * noise)
+    patterns = _in_patterns(source, candidates) if keep_patterns else candidates[:0]
+    candidates = np.setdiff1d(candidates, patterns, assume_unique=True)
     if not len(candidates):
         return source, indices
 
     examine = partial(_examine, test=SharpnessTest(psf, source.ndim), noise=noise, job=job)
     plane, values = source, source.reshape(-1)
     is_in_cluster = np.zeros(len(candidates), bool)
-    for number in range(_MOST_ROUNDS):
+    for _ in range(_MOST_ROUNDS):
         found = examine(plane, candidates, values[candidates], is_in_cluster)
-        found = found[found.weights > 0]
+        found = found[(found.weights > 0) & ~np.isin(found.indices, patterns)]
         if gaps is not None:
             found = found[~gaps.reshape(-1)[found.indices]]
-        if keep_patterns and number == 0:
-            found = _without_patterns(found, plane.shape)
         if not len(found.indices):
             break
         plane = plane.copy() if plane is source else plane
@@ -232,23 +232,30 @@ def _beside(
     return new, counts[np.searchsorted(pixels, new)] > 1
 
 
-def _without_patterns(found: _Outliers, shape: tuple[int, ...]) -> _Outliers:
-    """Drop the outliers that form long lines, or a grid of dots."""
+def _in_patterns(plane: Array, indices: Array) -> Array:
+    """Return those of some pixels that form a long line or a grid of dots."""
     from scipy import ndimage
 
-    if len(found.indices) < _FEWEST_IN_A_PATTERN:
-        return found
-    mask = np.zeros(shape, bool)
-    mask.reshape(-1)[found.indices] = True
-    labels = ndimage.label(mask, np.ones((3,) * len(shape)))[0]
-    owners = labels.reshape(-1)[found.indices] - 1
+    if len(indices) < _FEWEST_IN_A_PATTERN:
+        return indices[:0]
+    mask = np.zeros(plane.shape, bool)
+    mask.reshape(-1)[indices] = True
+    labels = ndimage.label(mask, np.ones((3,) * plane.ndim))[0]
+    owners = labels.reshape(-1)[indices] - 1
     extents = [max(part.stop - part.start for part in box) for box in ndimage.find_objects(labels)]
-    is_pattern = np.array(extents) >= max(_LINE_SHARE * min(shape), _FEWEST_IN_A_PATTERN)
+    is_pattern = np.array(extents) >= max(_LINE_SHARE * min(plane.shape), _FEWEST_IN_A_PATTERN)
 
     # Labels count in reading order, in which the dots of a grid follow each other evenly.
-    distances = np.diff(found.indices[np.unique(owners, return_index=True)[1]])
+    distances = np.diff(indices[np.unique(owners, return_index=True)[1]])
     values, counts = np.unique(distances, return_counts=True)
     is_even = np.isin(distances, values[counts >= max(_FEWEST_IN_A_PATTERN, len(distances) / 8)])
     is_pattern[1:] |= is_even
     is_pattern[:-1] |= is_even
-    return found[~is_pattern[owners]]
+
+    in_pattern = is_pattern[owners]
+    if in_pattern.any():  # A hot pixel may lie on a line.
+        heights = np.abs(plane.reshape(-1)[indices] / 2 - picture_range(plane, None)[0] / 2)
+        in_pattern &= heights / _OVERSHADOWED < np.quantile(
+            heights[in_pattern], 0.5, method="lower"
+        )
+    return indices[in_pattern]

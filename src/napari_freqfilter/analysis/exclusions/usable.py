@@ -42,7 +42,7 @@ class UsablePixels:
     box: tuple[slice, ...]
     #: The pixels in the box. This may be the source itself, and must stay unchanged.
     plane: Array
-    #: The pixels in the box that are gaps or blank; None if there are none.
+    #: The pixels in the box that a step must not measure; None if there are none.
     gaps: Array | None
     #: The number of the source's pixels that lie in blank areas.
     blank_count: int
@@ -92,6 +92,9 @@ class UsablePixels:
             )
         if len(outliers) and gaps is not None:  # An outlier beside a gap has spread into it.
             plane = fill_gaps(plane, gaps, job)
+        if len(outliers) and expected.patterns:  # A smooth fill lacks the pattern.
+            gaps = np.zeros(plane.shape, bool) if gaps is None else gaps.copy()
+            gaps.reshape(-1)[outliers] = True
         return cls(box, plane, gaps, blank_count, outliers)
 
     @property

@@ -4,6 +4,7 @@ Each round minimises  Σ w·|∇(f − s)|² + Σ prior·DCT(s)² + Σ pull·s²
 measures the weights, the prior and the pull again on the result.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import fft
 
 from ...engine.job import Job
 from ...filters.grid import Array
-from .frame import BLOCK, block_sums, ramp
+from .frame import BLOCK, block_sums, ramp, running
 from .powers import Powers
 from .slopes import ALONG, Field, Slopes, slopes_of
 
@@ -27,6 +28,7 @@ _DARK_GAINS = -0.15  # and the same for stripes that are known to multiply
 _DARK_RANGE = 0.06  # on either side of that skew
 _DARK_LEVEL_SKEWS = (-0.08, -0.38)  # between which the level moves up from the mean
 _DARK_LEVEL_CONSTANCIES = (0.88, 0.72)  # and the same for the share that runs the whole length
+_DARK_LEVEL_NOISES = (0.2, 0.14)  # and the same for the noise, as a share of the stripes
 # The most that a wide term of the spectrum may hold, over all the narrower ones. Left free, wide
 # terms take the picture's own upright structure, unless the stripes must be dark.
 _WIDE_SHARE, _DARK_WIDE_SHARE = 0.36, 2
@@ -116,18 +118,24 @@ class Estimate:
             self._patchy = 1 - self._dark
             self.stripes -= self._dark * np.quantile(self.stripes[self._known], _DARK_LEVEL)
 
-    def levelled(self, lifting: float) -> tuple[Array, float, float]:
+    def levelled(self, lifting: float, gain: float) -> tuple[Array, float, float]:
         """Return the stripes with their zero set, their standard deviation, and the lift.
 
-        Slopes say nothing of the zero. It is the stripes' mean, which keeps the plane's level,
-        unless they are a few lines or shadows. Then it moves to the level between them, by at most
-        the share `lifting`.
+        Slopes say nothing of the zero. It is set so that the plane keeps its mean, unless the
+        stripes are a few lines or shadows. Then it moves to the level between them, by at most
+        the share `lifting`. `gain` is how far the stripes multiply.
         """
         assert self.stripes is not None
         known = self.stripes[self._known]
         if not known.size:
             return 0 * self.stripes, 0.0, 0.0
-        mean = float(known.mean(dtype=float))
+        zero, height = float(known.mean(dtype=float)), float(known.std())
+        middles = np.s_[BLOCK // 2 :: BLOCK]
+        if gain and (inside := self._inside[middles]).any():
+            # A gain moves the mean most where the picture is bright.
+            brightness = np.exp(gain * self._values[middles][inside], dtype=float)
+            heights = np.broadcast_to(self.stripes - zero, inside.shape)[inside]
+            zero -= math.log(np.average(np.exp(-gain * heights), weights=brightness)) / gain
         if self.is_whole:
             between, share = float(np.median(known)), ramp(self._fullness, *_FEW_LEVEL)
         else:
@@ -135,13 +143,25 @@ class Estimate:
             share = ramp(self._skew(), *_DARK_LEVEL_SKEWS)
             # Dark full-length stripes keep the mean, so those that are nearly as long must too.
             share *= ramp(self._constancy(), *_DARK_LEVEL_CONSTANCIES)
-        lift = lifting * share * (between - mean)
-        return self.stripes - (mean + lift), float(known.std()), lift
+            # In noise, that level would be another in every frame, and a series would flicker.
+            share *= share and ramp(self._noise() / (height + 1e-20), *_DARK_LEVEL_NOISES)
+        lift = lifting * share * (between - zero)
+        return self.stripes - (zero + lift), height, lift
 
     def darkness(self, gain: float) -> float:
         """Return how far the stripes count as shadows, from 0 to 1."""
         half = _DARK + gain * (_DARK_GAINS - _DARK)
         return ramp(self._skew(), half + _DARK_RANGE, half - _DARK_RANGE)
+
+    def _noise(self) -> float:
+        """Return the standard deviation of the noise, in the quietest tenth of small squares."""
+        rows = len(self._values) // BLOCK
+        blocks = self._values.reshape(rows, BLOCK, -1)[:: 1 + rows // 64]
+        # Curvature in both directions at once holds none of the stripes, and little picture.
+        power = np.mean(np.diff(np.diff(blocks, 2, axis=1), 2, axis=2) ** 2, axis=1) / 36
+        squares = running(np.add, power, 1, BLOCK + 1) / (BLOCK + 1)
+        squares = squares[self._cover[:: 1 + rows // 64, 1:-1] == 1]
+        return math.sqrt(np.quantile(squares, 0.1)) if squares.size else 0.0
 
     def _constancy(self) -> float:
         """Return the share of the power of the stripes' steps that runs their whole length."""

@@ -22,7 +22,7 @@ _BLURS = (0, 1.5)  # pixels across, for narrow stripes and for wide ones
 _WIDEST_LINE = 8
 _LINE_PARTS = 6
 _EVEN = 0.15  # the share of its height by which a line may vary
-_PLAUSIBLE = (2.0, 3.6)  # standard errors, between which stripes at a given angle come to count
+_PLAUSIBLE = (3.0, 4.0)  # standard errors, between which stripes at a given angle come to count
 _AGREEING = 0.85  # the share of a line's blocks that must step the same way
 
 

@@ -148,7 +148,7 @@ class Passes:
             if number == _ROUNDS - 1 and values.size > _LARGE and is_settled:
                 break
             estimate.improve(job)
-        stripes, height, lift = estimate.levelled(lifting)
+        stripes, height, lift = estimate.levelled(lifting, gain)
         self._take_out(share * stripes, unit, gain)
         self.removed.append(Removed(share * unit * height, gain, share * unit * lift))
 

@@ -55,6 +55,7 @@ def remove_stripes(
     view = source.copy()  # In the order of its own rows, which all that follows runs along.
     gaps = None if gaps is None else upright(gaps, angle)[0]
     holes = None if gaps is None else refill_short_gaps(view, gaps, slope)
+    refill = None if gaps is None else view[gaps] - source[gaps]
     dead = None if slope else dead_pixels(view, holes)
     shift = 0.0
     if dead is not None:
@@ -82,6 +83,8 @@ def remove_stripes(
         del passes
     if removed:
         saturation.hold_back(view)
+    if refill is not None:  # A hot pixel is a gap here, and must lose its stripe and nothing else.
+        view[gaps] -= refill
     if strength < 1:
         view -= source
         view *= strength
