@@ -196,6 +196,15 @@ def test_the_error_of_a_plane_waves_fit_is_no_ripple():
         assert find_ripple(noisy, Job()) is None
 
 
+def test_the_rounding_error_of_exact_waves_is_no_ripple():
+    rows, columns = np.indices((160, 200))
+    oblique = np.cos(np.pi * (0.256 * rows + 0.192 * columns))
+    assert find_ripple(4 * np.cos(0.2 * np.pi * columns) + 2 * oblique, Job()) is None
+    slants = 0.2 * rows + 0.33 * columns, 0.29 * columns - 0.02 * rows, 0.16 * (rows - columns)
+    waves = sum(30 * np.cos(2 * np.pi * slant) for slant in slants)
+    assert find_ripple(np.rint(128 + waves), Job()) is None
+
+
 @pytest.mark.parametrize("name", ["halftone_ship.png", "stem_NSMO110_lattice.tif"])
 def test_real_screens_and_lattices_are_no_ripple(shared, name):
     assert find_ripple(iio.imread(shared / "images" / name).astype(np.float32), Job()) is None

@@ -148,6 +148,17 @@ def test_finding_in_each_plane_keeps_one_sensitivity(make_napari_viewer, open_wi
     assert of_the_search.value == 0.3
 
 
+def test_a_ripple_is_removed_although_it_has_no_peak(model, open_widget, rng):
+    picture = rng.normal(100, 1, WAVES.shape)
+    time = 70 * np.arcsin(np.linspace(-0.9, 0.9, 200))
+    model.add_image(picture + 15 * np.sin(time + rng.uniform(0, 7, (160, 1))))
+    widget = open_widget(model)
+    click(widget, widget._finding.noise)
+    assert widget._notes["found"].text() == "Found a scanner's ripple. It has no peak to mark."
+    assert widget.workbench.recipe.steps == (ff.PeriodicNoise(),)
+    assert np.std(only(model, "preview").data - picture) < 0.5
+
+
 def test_the_table_measures_peaks_and_follows_the_spots(
     make_napari_viewer, open_widget, tmp_path, monkeypatch
 ):

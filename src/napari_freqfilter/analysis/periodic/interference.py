@@ -25,6 +25,8 @@ from .wave_search import Search
 
 #: Waves and a ripple disturb each other's fits, so each is fitted this often without the other.
 _ROUNDS = 2
+#: Below this share of the strongest wave, a ripple can be that wave's rounding error.
+_FAINTEST_RIPPLE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,9 @@ def _search_both(
     plane = MeasuredPlane(centred, Coverage.of(gaps))
     found = search_pattern(plane, sensitivity, faintest, job)
     ripple = fit_ripple(centred, gaps, found.waves, found.even, job)
+    strongest = np.abs(found.waves.amplitudes).max(initial=0)
+    if ripple is not None and ripple.amplitude < _FAINTEST_RIPPLE * strongest:
+        ripple = None
 
     for round_number in range(_ROUNDS):
         if ripple is None:
