@@ -10,12 +10,12 @@ from ..analysis.measured_psf import prepare_psf
 from ..engine.inputs import working_dtype
 from ..engine.job import Job
 from ..engine.layout import Layout, blocks
-from ..filters.algebra import Filter, sample, symmetry_of
-from ..filters.grid import Array, Geometry, Grid
+from ..filters.algebra import Filter
+from ..filters.grid import Array, Geometry
 from ..filters.psf import Psf
 from ..filters.step import Step, in_unit, unit_of, values_of_kind
 from ..filters.units import parse_unit
-from ..steps.base import GainOf, MappedFilter, PixelMap, parts_of, transfer_of
+from ..steps.base import MappedFilter, PixelMap, Restated, parts_of, transfer_of
 from .plan import Plan
 from .stages import Prefix, Stages
 
@@ -75,17 +75,6 @@ def _shortened(array: Array, axis: int, count: int, job: Job) -> Array:
     return out
 
 
-def restated(transfer: Filter, geometry: Geometry, coarseness: Array | None = None) -> Filter:
-    """Return the H that a filter has on one plane, for use on a part of it or on coarser pixels."""
-    factors = np.ones(geometry.ndim) if coarseness is None else coarseness
-
-    def gain(grid: Grid) -> Array:
-        vectors = tuple(map(np.divide, grid.vectors, factors))
-        return sample(transfer, Grid(vectors, geometry, grid.dtype))
-
-    return GainOf(gain, symmetry_of(transfer, geometry))
-
-
 class StandIn:
     """Samples of an array, on which stages give about what they give on all of it."""
 
@@ -108,14 +97,15 @@ class StandIn:
         return small.result(Plan(stages, small.layout, small.boundary, False, output), job)
 
     def _restated(self, stage: Step, geometry: Geometry) -> Step:
+        coarseness = tuple(self._coarseness.tolist())
         if isinstance(stage, MappedFilter):
             into, transfer, back = parts_of(stage, geometry)
-            return _Mapped(into, restated(transfer, geometry, self._coarseness), back)
+            return _Mapped(into, Restated(transfer, geometry, coarseness), back)
         if (own := transfer_of(stage, geometry)) is not None:
-            return restated(own, geometry, self._coarseness)
+            return Restated(own, geometry, coarseness)
         for name, psf in values_of_kind(stage, Psf):
             if isinstance(psf, np.ndarray) and (self._coarseness > 1).any():
-                coarse, _ = prepare_psf(psf, np.ones(psf.ndim).tolist(), self._coarseness.tolist())
+                coarse, _ = prepare_psf(psf, np.ones(psf.ndim).tolist(), coarseness)
                 return replace(stage, **{name: coarse})
         if not hasattr(stage, "unit"):
             return stage

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine.planes import Context, filter_plane
-from ..filters.algebra import Filter, Symmetry
+from ..filters.algebra import Filter, Symmetry, sample, symmetry_of
 from ..filters.grid import Array, Geometry, Grid
 from ..filters.step import Step
 
@@ -90,3 +90,28 @@ class GainOf(Filter):
 
     def _gain(self, grid: Grid) -> Array:
         return self.function(grid)
+
+
+@dataclass(frozen=True)
+class Restated(Filter):
+    """The H that a filter has on one plane, for use on a plane of another size or pixel size.
+
+    Unlike a `GainOf`, it compares equal to its like, so the planes of a stack share its gains.
+    """
+
+    transfer: Filter
+    geometry: Geometry
+    #: How many of the plane's pixels make one of the other's, along each axis.
+    coarseness: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        pass
+
+    @property
+    def _symmetry(self) -> Symmetry:
+        return symmetry_of(self.transfer, self.geometry)
+
+    def _gain(self, grid: Grid) -> Array:
+        factors = self.coarseness or (1.0,) * self.geometry.ndim
+        vectors = tuple(map(np.divide, grid.vectors, factors))
+        return sample(self.transfer, Grid(vectors, self.geometry, grid.dtype))

@@ -19,12 +19,12 @@ from typing import Annotated
 import numpy as np
 
 from ..engine.planes import Context, filter_plane
-from ..filters.algebra import Combination, Constant, Filter, Sum, Symmetry, sample, symmetry_of
+from ..filters.algebra import Combination, Constant, Filter, Sum
 from ..filters.fields import Kind
-from ..filters.grid import Array, Geometry, Grid
+from ..filters.grid import Array, Geometry
 from ..filters.lattice import Lattice
 from ..filters.step import Step
-from .base import Procedure
+from .base import Procedure, Restated
 
 #: The weight, as a share of the plane's greatest, below which too few cells are left to average.
 #: A corner has about a quarter. Among gaps, the weight of a profile that rings can be negative.
@@ -80,7 +80,7 @@ class LatticeToBorders(Procedure):
         if isinstance(transfer, Constant):
             return transfer.value * plane
         if not goes_to_borders(transfer):
-            restated = _Restated(transfer, self.geometry, self._coarseness(context))
+            restated = Restated(transfer, self.geometry, self._coarseness(context))
             return filter_plane(plane, restated, context)
         if isinstance(transfer, Lattice):
             widened = _widened(transfer, self.geometry, self._coarseness(context), plane.shape)
@@ -136,7 +136,7 @@ def _widened(
     radius_in_bins = lattice.radius / scales * np.multiply(shape, coarseness)
     stretch = np.maximum(_LEAST_RADIUS_BINS / radius_in_bins, 1)
     if (stretch == 1).all():
-        return _Restated(lattice, geometry, coarseness)
+        return Restated(lattice, geometry, coarseness)
     # Spots are round in a physical unit, so pixels that are longer along one axis widen them there.
     stretched = Geometry(
         geometry.shape,
@@ -144,27 +144,4 @@ def _widened(
         shear=geometry.shear if geometry.is_sheared_in(lattice.unit) else None,
     )
     a, b = (tuple(vector / stretch) for vector in (lattice.a, lattice.b))
-    return _Restated(replace(lattice, a=a, b=b, unit="1/um"), stretched, coarseness)
-
-
-@dataclass(frozen=True)
-class _Restated(Filter):
-    """The H that a filter has on one plane, for use on a padded plane or on coarser pixels.
-
-    Unlike a `GainOf`, it compares equal to its like, so the planes of a stack share its gains.
-    """
-
-    transfer: Filter
-    geometry: Geometry
-    coarseness: tuple[float, ...]
-
-    def __post_init__(self) -> None:
-        pass
-
-    @property
-    def _symmetry(self) -> Symmetry:
-        return symmetry_of(self.transfer, self.geometry)
-
-    def _gain(self, grid: Grid) -> Array:
-        vectors = tuple(map(np.divide, grid.vectors, self.coarseness))
-        return sample(self.transfer, Grid(vectors, self.geometry, grid.dtype))
+    return Restated(replace(lattice, a=a, b=b, unit="1/um"), stretched, coarseness)

@@ -9,7 +9,7 @@ from ...filters.algebra import Combination, Filter
 from ...filters.grid import Array, Geometry, centred_frequencies
 from ...filters.step import check_step, unit_of
 from ...filters.units import frequency_unit_of
-from ...recipes.stand_in import restated
+from ...steps.base import Restated
 from .model import Chart, Curve, Panel, Setup
 
 
@@ -19,7 +19,7 @@ def pinned(transfer: Filter, geometry: Geometry) -> Filter:
         parts = tuple(pinned(part, geometry) for part in transfer.parts)
         return dataclasses.replace(transfer, parts=parts)
     check_step(transfer, geometry)
-    return restated(transfer, geometry) if hasattr(transfer, "unit") else transfer
+    return Restated(transfer, geometry) if hasattr(transfer, "unit") else transfer
 
 
 def real_view(gain: Array) -> tuple[str, Array]:
