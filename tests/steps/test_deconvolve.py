@@ -78,6 +78,8 @@ def test_richardson_lucy_counts_negative_pixels_as_zero(rng):
     result, finding = found_by(step, image)
     assert_close(result, ff.apply(np.maximum(image, 0), step))
     assert str((image < 0).sum()) in finding.remark
+    assert finding.is_doubtful, "that raised the total"
+    assert not found_by(step, image + 2)[1].is_doubtful
 
 
 @pytest.mark.parametrize("psf", [GAUSSIAN, MOTION], ids=["gaussian", "motion"])

@@ -33,6 +33,7 @@ def picture(shape, seed=0):
 
 
 @each_step
+@pytest.mark.filterwarnings("ignore:Deconvolve.*Pixels below 0")
 @settings(max_examples=25)
 @given(strategies.images(REAL), strategies.boundaries)
 def test_any_type_and_tiny_shape(make, image_and_axes, boundary):

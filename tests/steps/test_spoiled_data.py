@@ -127,3 +127,11 @@ def test_the_report_says_what_was_left_out(rng):
     remark = found_by(step, source)[1].remark
     assert "Blank or saturated areas, 25 % of the pixels, were left as they are." in remark
     assert "Hot pixels and sharp spots kept, but not measured: 2." in remark
+
+
+@each_defect
+def test_a_mask_is_offered_only_if_it_gives_the_result(defect, rng):
+    step, _, source = noisy(rng)
+    assert found_by(step, source)[1].fixed is not None
+    # A mask would smear the hot pixels and the edges of the blank areas.
+    assert found_by(step, spoil(source, defect)[0])[1].fixed is None
