@@ -1,4 +1,4 @@
-"""Time and memory of Richardson–Lucy beside scikit-image's, and the time of the other restorers.
+"""Time and memory of Richardson–Lucy beside scikit-image's, and the time of three other tools.
 
 python benchmarks/restoration_speed.py    # exits with 1 if a target is missed
 """
@@ -64,9 +64,6 @@ def main() -> int:
     plane = (plane + rng.normal(size=plane.shape)).astype(np.float32)
     print("On 2048×2048 float32")
     for name, work in {
-        "Denoise": partial(ff.apply, steps=ff.Denoise()),
-        "Deconvolve, Gaussian": partial(ff.apply, steps=ff.Deconvolve(4)),
-        "Deconvolve, slanted": partial(ff.apply, steps=ff.Deconvolve(np.eye(5))),
         "Whiten": partial(ff.apply, steps=ff.Whiten()),
         "Lattice": partial(ff.apply, steps=ff.Lattice((0.01, 0.08), (0.07, 0.03), 0.002)),
         "correlate": ff.correlate,
