@@ -148,6 +148,25 @@ def test_the_edges_of_print_are_not_taken_for_noise(rng):
     assert lead_over_low_pass(noisy, clean) > -0.1
 
 
+@pytest.mark.parametrize("covered", [0.15, 0.5, 0.85])
+def test_a_mask_has_no_noise(covered, rng):
+    smooth = blobs((256, 256), rng)
+    mask = 255.0 * (smooth < np.quantile(smooth, covered))
+    assert ff.apply(mask, ff.Denoise()) == pytest.approx(mask, abs=0.01)
+
+
+def test_salt_and_pepper_on_a_mask_is_noise(rng):
+    mask = 1.0 * (blobs((256, 256), rng, 12) > 0)
+    noisy = np.abs(mask - (rng.random(mask.shape) < 0.05))
+    assert decibels(noisy, ff.apply(noisy, ff.Denoise()), mask) > 4
+
+
+@pytest.mark.parametrize("chance", [0.3, 0.5, 0.7])
+def test_a_frame_of_one_bit_has_no_saturated_patches(chance, rng):
+    frame = 1.0 * (rng.random((256, 256)) < chance)
+    assert ff.apply(frame, ff.Denoise()) == pytest.approx(np.full(frame.shape, chance), abs=0.05)
+
+
 def test_the_tails_of_a_slanted_lattices_spots_are_kept(rng):
     clean = wave((256, 256), (0.0313, 0.0927)) + wave((256, 256), (0.0871, -0.0419))
     result = ff.apply(clean + rng.normal(0, 2, clean.shape), ff.Denoise())

@@ -1,5 +1,6 @@
 """The noise in an image's quietest places, where fine texture cannot pass for it."""
 
+import itertools
 import math
 
 import numpy as np
@@ -16,6 +17,10 @@ _BRIGHTNESSES = 6
 #: blocks of pure noise it is about 0.6.
 _BUSY = 1.3
 _MOST_BLOCKS = 2**14
+#: In a drawing, this share of the pixels off the background lie in even squares of two by two.
+_EVEN_IN_A_DRAWING = 0.6
+#: More pixels than this share that differ from all four neighbours are salt-and-pepper noise.
+_MOST_SPECKS = 0.003
 
 
 def quiet_noise(plane: Array, gaps: Array | None) -> tuple[float, float] | None:
@@ -48,6 +53,30 @@ def quiet_noise(plane: Array, gaps: Array | None) -> tuple[float, float] | None:
     if (is_measured := ~is_busy & (levels > 1e-12)).any():
         levels[is_busy] = np.minimum(levels[is_busy], levels[is_measured].max())
     return float(levels.mean()), math.sqrt(2 / (_FINE * sum(map(len, chosen))))
+
+
+def is_drawing(plane: Array) -> bool:
+    """Tell whether a plane's objects have exactly even values, as in a mask or a two-level scan.
+
+    Such a plane has no noise, although its sharp edges give its spectrum a flat floor.
+    """
+    if plane.ndim == 1 or min(plane.shape) < _SIDES[plane.ndim]:
+        return False
+    blocks = _blocks(plane, _SIDES[plane.ndim])
+    corners = list(itertools.product([slice(-1), slice(1, None)], repeat=2))
+    first, *others = (blocks[..., rows, columns] for rows, columns in corners)
+    is_even = np.logical_and.reduce([other == first for other in others])
+    if is_even.mean() < 0.2:  # This quick test settles it for nearly every photograph.
+        return False
+    down, across = np.diff(blocks[..., 1:-1], axis=-2) != 0, np.diff(blocks[..., 1:-1, :]) != 0
+    is_speck = down[..., 1:, :] & down[..., :-1, :] & across[..., 1:] & across[..., :-1]
+    if is_speck.mean() > _MOST_SPECKS:
+        return False
+    in_square = np.zeros(blocks.shape, bool)
+    for rows, columns in corners:
+        in_square[..., rows, columns] |= is_even
+    in_objects = in_square[blocks != np.median(blocks)]
+    return bool(np.count_nonzero(in_objects) > _EVEN_IN_A_DRAWING * in_objects.size)
 
 
 def _blocks(plane: Array, side: int) -> Array:

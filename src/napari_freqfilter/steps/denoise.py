@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis.periodogram import Periodogram, rounding_power, tabulated
 from ..analysis.power_law import fit_power_law
-from ..analysis.quiet_noise import quiet_noise
+from ..analysis.quiet_noise import is_drawing, quiet_noise
 from ..analysis.signal_power import local_factors, standing_out, with_tails
 from ..analysis.tapered import standardised
 from ..engine.findings import Finding
@@ -164,6 +164,8 @@ def _checked_noise(centred: Array, signal: Array, floor: float, gaps: Array | No
 
     A spectrum cannot tell the finest texture from noise, but the quietest places can.
     """
+    if is_drawing(centred):
+        return 0.0
     trust = 1 - _is_plain_noise(centred, signal, floor)
     if trust == 0 or (quiet := quiet_noise(centred, gaps)) is None:
         return floor

@@ -33,6 +33,8 @@ _TIP_LENGTH = 3
 _VARYING = 0.25
 #: The share of the pixels near the rim that must differ from the value, unless the area is wide.
 _NEARLY_ALL = 0.9
+#: The same share for a saturated patch, which may have others nearby.
+_MORE_THAN_HALF = 0.6
 #: Minus the logarithm of the chance that the picture itself takes one value in a whole area.
 _IMPROBABLE = 30
 #: A highest value that covers more than this share of the plane is paper, not saturation.
@@ -147,10 +149,13 @@ def _blank_among(
     if keep_crests:  # The picture also falls steeply from a small cell that has saturated.
         is_blank &= is_wide | (rims.departures[0] > _SOFT * farthest)
     is_blank &= is_wide | (rims.differing > _NEARLY_ALL)
-    is_blank &= -sizes * np.log1p(-np.minimum(rims.differing, 0.99)) > _IMPROBABLE
+    is_improbable = -sizes * np.log1p(-np.minimum(rims.differing, 0.99)) > _IMPROBABLE
+    is_blank &= is_improbable
     is_soft = is_blank & (rims.departures[0] < _SOFT * rims.departures[2])
     if is_top and not keep_crests and covered < _MOST_SATURATED * plane.size:
-        is_blank |= sizes >= _FEWEST_PIXELS
+        # In a frame of one or two bits, noise alone puts whole patches at the highest value.
+        stands_apart = is_improbable & (is_wide | (rims.differing > _MORE_THAN_HALF))
+        is_blank |= stands_apart & (sizes >= _FEWEST_PIXELS)
     is_blank &= rims.varying > _VARYING
     if keep_lines and is_blank.any():
         is_blank[1:] &= ~np.array([_is_line(box) for box in ndimage.find_objects(labels)])
