@@ -15,8 +15,8 @@ _LEAST_LEFT = 0.3
 
 def wide_gaps(gaps: Array) -> Array | None:
     """Return the gaps that are too wide to be told from the pixels around them, if any."""
-    cores = ~_grown(~gaps, [_WIDE_REACH] * gaps.ndim)
-    return gaps & _grown(cores, [2 * _WIDE_REACH] * gaps.ndim) if cores.any() else None
+    cores = ~dilated(~gaps, [_WIDE_REACH] * gaps.ndim)
+    return gaps & dilated(cores, [2 * _WIDE_REACH] * gaps.ndim) if cores.any() else None
 
 
 def window_beside(gaps: Array, dtype: np.dtype) -> Array:
@@ -28,7 +28,7 @@ def window_beside(gaps: Array, dtype: np.dtype) -> Array:
     measured = gaps.size - np.count_nonzero(gaps)
     while True:
         # Two box filters take the window back to the gaps' edge, and no further.
-        window = (~_grown(gaps, (2 * reaches).tolist())).astype(dtype)
+        window = (~dilated(gaps, (2 * reaches).tolist())).astype(dtype)
         for _ in range(2):
             window = uniform_filter(window, 2 * reaches + 1)
         if not reaches.any() or np.square(window).sum() >= _LEAST_LEFT * measured:
@@ -36,7 +36,7 @@ def window_beside(gaps: Array, dtype: np.dtype) -> Array:
         reaches //= 2
 
 
-def _grown(mask: Array, reaches: list[int]) -> Array:
+def dilated(mask: Array, reaches: list[int]) -> Array:
     """Return a mask dilated by a box; far faster than SciPy's filters."""
     mask = mask.copy()
     for axis, reach in enumerate(reaches):

@@ -26,8 +26,6 @@ class Periodogram:
     grid: Grid
     #: The bins are a cosine transform's, from zero frequency up; else a DFT's, in its order.
     is_cosine: bool
-    #: The last axis has no negative frequencies, as in ``rfftn``.
-    is_half: bool = False
     #: The share of the plane that holds data. With less, neighbouring bins repeat each other.
     coverage: float = 1
 
@@ -52,7 +50,7 @@ class Periodogram:
             return cls.of(plane, "periodic", workers, coverage)
         power = np.abs(scipy.fft.rfftn(plane, norm="ortho", workers=workers))
         grid = half_grid(plane.shape, power.dtype)
-        return cls(np.square(power, out=power), grid, False, True, coverage)
+        return cls(np.square(power, out=power), grid, False, coverage)
 
     @property
     def freedom(self) -> int:

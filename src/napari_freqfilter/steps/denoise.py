@@ -12,6 +12,7 @@ from ..analysis.power_law import fit_power_law
 from ..analysis.quiet_noise import is_drawing, quiet_noise
 from ..analysis.signal_power import local_factors, standing_out, with_tails
 from ..analysis.tapered import standardised
+from ..analysis.thresholds import ramp
 from ..engine.findings import Finding
 from ..engine.planes import Context
 from ..engine.reports import Remark
@@ -136,7 +137,7 @@ def _measure(
     np.copyto(between, seen.power, where=spots == 0)
     del spots
     model = fit_power_law(replace(seen, power=between), least, job)
-    if plane.size > _FEW_PIXELS and (belief := _ramp(model.evidence, _EVIDENCE)) < 1:
+    if plane.size > _FEW_PIXELS and (belief := ramp(model.evidence, *_EVIDENCE)) < 1:
         # What was fitted to the accidents of pure noise would show as a pattern.
         level = model.level + math.log(belief) if belief else -math.inf
         flat = max(float(between.ravel()[1:].mean(dtype=float)), least)
@@ -170,7 +171,7 @@ def _checked_noise(centred: Array, signal: Array, floor: float, gaps: Array | No
     if trust == 0 or (quiet := quiet_noise(centred, gaps)) is None:
         return floor
     variance, error = quiet[0] * measured_share(gaps), quiet[1] * floor
-    trust *= _ramp(abs(variance - floor) / error, _QUIET_ERRORS)
+    trust *= ramp(abs(variance - floor) / error, *_QUIET_ERRORS)
     return floor + trust * min(variance - floor, float(signal.min()))
 
 
@@ -181,18 +182,13 @@ def _is_plain_noise(centred: Array, signal: Array, floor: float) -> float:
     over the plane. Otherwise it is the spectrum of a few sharp spots.
     """
     typical = float(np.median(signal.ravel()[:: signal.size // 10_000 | 1]))
-    flatness = 1 - _ramp(math.log(typical / floor + 1e-30), _SLOPING_FLOOR)
+    flatness = 1 - ramp(math.log(typical / floor + 1e-30), *_SLOPING_FLOOR)
     if flatness == 0:
         return 0
     squares = np.square(centred - centred.mean())
     variance = float(squares.mean())
     spread = variance**2 / float(np.square(squares, out=squares).mean())
-    return flatness * max(_ramp(1 - floor / variance, _SIGNAL_SHARE), _ramp(spread, _SPREAD))
-
-
-def _ramp(value: float, ends: tuple[float, float]) -> float:
-    """Return 0 up to the first end, 1 from the second on, and a straight line between them."""
-    return float(np.interp(value, ends, (0, 1)))
+    return flatness * max(ramp(1 - floor / variance, *_SIGNAL_SHARE), ramp(spread, *_SPREAD))
 
 
 def _powers(

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...engine.job import Job
 from ...filters.grid import Array
+from ..gap_window import dilated
 from .sampling import sample_indices
 
 #: An area has at least this many pixels.
@@ -72,7 +73,7 @@ def find_blank_areas(
         is_top = value == extremes[1]
         found = _blank_among(areas, plane, value, is_top, keep_crests, keep_lines)
         if found is not None:
-            found |= has_value & _dilated(found, _TIP_LENGTH)
+            found |= has_value & dilated(found, [_TIP_LENGTH] * plane.ndim)
             blank = found if blank is None else blank | found
     return blank
 
@@ -82,13 +83,6 @@ def solid_parts(mask: Array) -> Array:
     # A binary opening. SciPy's takes many times as long.
     eroded = _combine_neighbours(np.pad(mask, 2, mode="edge"), np.logical_and)
     return _combine_neighbours(eroded, np.logical_or)
-
-
-def _dilated(mask: Array, distance: int) -> Array:
-    mask = np.pad(mask, distance)
-    for _ in range(distance):
-        mask = _combine_neighbours(mask, np.logical_or)
-    return mask
 
 
 def _combine_neighbours(mask: Array, combine: np.ufunc) -> Array:
@@ -164,7 +158,7 @@ def _blank_among(
 
     blank: Array = is_blank[labels]
     if (is_soft & is_blank).any():
-        blank |= _dilated((is_soft & is_blank)[labels], _SOFT_RIM_WIDTH)
+        blank |= dilated((is_soft & is_blank)[labels], [_SOFT_RIM_WIDTH] * plane.ndim)
     return blank
 
 

@@ -157,11 +157,11 @@ class _Thumbnails:
 
         The weights are each tile's sum for an even wave of amplitude 1, and its measured share.
         """
-        even = _tile_sums(self.window, count).astype(float)
-        covered = even / _tile_sums(self._taper, count)
+        even = tile_sums(self.window, count).astype(float)
+        covered = even / tile_sums(self._taper, count)
         counts = covered > _LEAST_COVERED * covered.max()
         return (
-            _tile_sums(envelopes, count)[:, counts].astype(complex),
+            tile_sums(envelopes, count)[:, counts].astype(complex),
             even[counts],
             covered[counts],
         )
@@ -225,7 +225,8 @@ def _total(thumbnails: Array) -> Array:
     return total
 
 
-def _tile_sums(values: Array, count: int) -> Array:
+def tile_sums(values: Array, count: int) -> Array:
+    """Return the sums over a grid of up to `count` tiles along each of the last two axes."""
     for axis in (-2, -1):
         starts = np.unique(np.arange(count) * values.shape[axis] // count)
         values = np.add.reduceat(values, starts, axis=axis)

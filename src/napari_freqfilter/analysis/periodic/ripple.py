@@ -15,6 +15,8 @@ import numpy as np
 from ...engine.job import Job
 from ...filters.grid import Array
 from ..tapered import separations, wrapped
+from ..thresholds import ramp
+from .envelopes import tile_sums
 from .lines import Lines
 from .ripple_fit import Slopes, WaveformFit, fit_every_line, fit_waveform
 from .ripple_search import (
@@ -76,7 +78,7 @@ class Ripple:
     @property
     def certainty(self) -> float:
         """The share of the ripple that the evidence allows to be removed, from 0 to 1."""
-        return float(np.interp(self.contrast, _CONTRASTS, [0, 1]))
+        return ramp(self.contrast, *_CONTRASTS)
 
     @property
     def amplitude(self) -> float:
@@ -194,7 +196,7 @@ def _evenness(fit: WaveformFit) -> float:
         fit.amplitude * np.exp(1j * np.angle(fit.factors)), np.exp(1j * fit.phase)
     )
     seen, expected, counts = (
-        _tile_sums(each)
+        tile_sums(each, _TILES)
         for each in (
             fit.slopes.weights * even * fit.slopes.values,
             fit.slopes.weights * even * even,
@@ -203,13 +205,6 @@ def _evenness(fit: WaveformFit) -> float:
     )
     is_covered = counts > counts.max() / 4
     return float(np.percentile(seen[is_covered] / (expected[is_covered] + _TINY), 10))
-
-
-def _tile_sums(values: Array) -> Array:
-    for axis in (1, 0):
-        starts = np.unique(np.arange(_TILES) * values.shape[axis] // _TILES)
-        values = np.add.reduceat(values, starts, axis=axis)
-    return values
 
 
 def _is_left_by_a_wave(fit: WaveformFit, lines: Lines) -> bool:

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import fft
 
 from ...filters.grid import Array
-from .frame import BLOCK, block_sums, median, ramp, running
+from ..thresholds import ramp
+from .frame import BLOCK, block_sums, median, running
 
 _LAG = 2  # blocks, over which a stripe must keep its height
 _PATCH_BLOCKS = 11  # the length of a patch

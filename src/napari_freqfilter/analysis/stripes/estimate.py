@@ -12,7 +12,8 @@ from scipy import fft
 
 from ...engine.job import Job
 from ...filters.grid import Array
-from .frame import BLOCK, block_sums, ramp, running
+from ..thresholds import ramp
+from .frame import BLOCK, block_sums, running
 from .powers import Powers
 from .slopes import ALONG, Field, Slopes, slopes_of
 

@@ -13,7 +13,8 @@ from scipy import fft
 from ...engine.job import Job
 from ...filters.grid import Array
 from ..tapered import box_sums
-from .frame import BLOCK, block_sums, each_strip, median, ramp, sampled_rows
+from ..thresholds import ramp
+from .frame import BLOCK, block_sums, each_strip, median, sampled_rows
 from .own_lines import own_lines
 
 _CELL_BLOCKS = (12, 48)  # a cell's length, for short stripes and for faint long ones

@@ -52,14 +52,6 @@ def median(values: Array) -> float:
     return float(np.partition(values, values.size // 2, axis=None)[values.size // 2])
 
 
-def ramp(value: float, start: float, end: float) -> float:
-    """Return 0 for a value at or before `start`, 1 at or beyond `end`, and a share in between.
-
-    It stands in for a threshold, which frames that differ only in noise could fall either side of.
-    """
-    return min(max((value - start) / (end - start), 0.0), 1.0)
-
-
 def running(combine: np.ufunc, values: Array, rows: int, columns: int) -> Array:
     """Return the sum, least or greatest in an odd window round each value, edges repeated.
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...engine.job import Job
 from ...filters.grid import Array
+from ..thresholds import ramp
 from .estimate import Estimate
-from .frame import ramp
 
 _DARKEST = 0.02  # of the mean; darker pixels are raised to it before the logarithm
 _WHOLE_SHARE = 0.35  # the measured share of gain at which full-length stripes half multiply

@@ -8,10 +8,11 @@ import numpy as np
 from ...engine.job import Job
 from ...filters.grid import Array
 from ..tapered import standardised
+from ..thresholds import ramp
 from .bundles import Bundles, find_bundles
 from .estimate import Estimate
 from .evidence import Evidence, Verdict
-from .frame import BLOCK, Frame, each_strip, ramp
+from .frame import BLOCK, Frame, each_strip
 from .gains import brightness_share, gain_of, take_logarithm
 from .local_wiener import filtered_stripes
 
