@@ -13,6 +13,9 @@ contributions:
     - id: napari-freqfilter.fourier_lab
       title: Fourier lab
       python_name: napari_freqfilter.widgets.fourier_lab:FourierLabWidget
+    - id: napari-freqfilter.get_reader
+      title: Open a microscope's file
+      python_name: napari_freqfilter.viewer.storage.reader:get_reader
     - id: napari-freqfilter.write_results
       title: Save filtered results
       python_name: napari_freqfilter.viewer.storage.writer:write_results
@@ -47,6 +50,14 @@ contributions:
       display_name: Spectrum
     - command: napari-freqfilter.fourier_lab
       display_name: Fourier lab
+  # Only formats that napari cannot read itself, or it would ask which plugin to use.
+  readers:
+    - command: napari-freqfilter.get_reader
+      accepts_directories: false
+      filename_patterns:
+        ["*.czi", "*.nd2", "*.lif", "*.dm3", "*.dm4", "*.emd",
+         "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali",
+         "*.mrc.gz", "*.mrcs.gz", "*.map.gz", "*.rec.gz", "*.st.gz", "*.ali.gz"]
   writers:
     - command: napari-freqfilter.write_results
       display_name: result with pixel size and recipe

@@ -8,7 +8,6 @@ import pytest
 
 import napari_freqfilter as ff
 from napari_freqfilter.files.calibration import read_calibration
-from napari_freqfilter.files.images import read_recipe
 
 LOW, PHYSICAL = ff.LowPass(0.1), ff.LowPass(4, unit="nm")
 
@@ -38,7 +37,7 @@ def test_a_map_keeps_its_cell_place_and_notes(run, rng, dtype):
             assert new.header[name].tolist() == old.header[name].tolist()
         assert new.extended_header.tobytes() == old.extended_header.tobytes()
         assert new.get_labels()[0] == old.get_labels()[0]
-    assert read_recipe("b.mrc") == ff.Recipe(PHYSICAL, axes=(0, 1, 2))
+    assert ff.Recipe.load("b.mrc") == ff.Recipe(PHYSICAL, axes=(0, 1, 2))
 
 
 @pytest.mark.parametrize("shape", [(8, 9), (5, 8, 9), (2, 5, 8, 9)])

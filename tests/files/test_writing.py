@@ -13,7 +13,7 @@ import napari_freqfilter as ff
 from napari_freqfilter.engine.job import Cancelled, Job
 from napari_freqfilter.files.channels import Channel
 from napari_freqfilter.files.header import Header, PerPlane
-from napari_freqfilter.files.images import open_images, read_recipe, write_image
+from napari_freqfilter.files.images import open_images, write_image
 from napari_freqfilter.files.outgoing import TypeNotHeldError
 from napari_freqfilter.files.replacing import TargetExistsError
 
@@ -34,18 +34,18 @@ STACK = replace(
 @pytest.mark.parametrize("header", [PLANE, Header.of((8, 9), "u1", "YX")])
 def test_the_recipe_comes_back(ending, header):
     write_image(f"a.{ending}", np.ones((8, 9), "u1"), header, RECIPE)
-    assert read_recipe(f"a.{ending}") == RECIPE
+    assert ff.Recipe.load(f"a.{ending}") == RECIPE
     (source,) = open_images(f"a.{ending}")
     write_image(f"b.{ending}", source.array(), source.header, ff.Recipe([]))
-    assert read_recipe(f"b.{ending}") == ff.Recipe([])
+    assert ff.Recipe.load(f"b.{ending}") == ff.Recipe([])
 
 
 def test_a_recipe_file_or_none():
     RECIPE.save("a.json")
-    assert read_recipe("a.json") == RECIPE
+    assert ff.Recipe.load("a.json") == RECIPE
     write_image("a.tif", np.ones((8, 9)), PLANE)
     with pytest.raises(ValueError, match=r"a\.tif: no recipe"):
-        read_recipe("a.tif")
+        ff.Recipe.load("a.tif")
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..files.formats import ZARR, format_of, format_to_write, is_image
+from ..files.formats import GZIPPED_MRC, ZARR, format_of, format_to_write, is_image
 
 _WILDCARD = re.compile(r"[*?[]")
 
@@ -42,7 +42,12 @@ def pair_up(inputs: Sequence[str], output: str) -> list[Pair]:
     pairs: dict[Path, Pair] = {}
     in_a_set: set[Path] = set()
     for argument in inputs:
-        found = list(_expand(argument, None if is_file else target))
+        try:
+            found = list(_expand(argument, None if is_file else target))
+        except OSError as error:
+            problem = f"it cannot be read: {error.strerror}."
+            pairs[Path(argument)] = Pair(Path(argument), target, problem)
+            continue
         for source, name in found:
             if source.resolve() not in pairs and source.resolve() not in in_a_set:
                 place = target if is_file else target / _result_name(source, name)
@@ -90,9 +95,9 @@ def _identity(path: Path) -> Hashable:
 
 
 def _result_name(source: Path, name: Path) -> Path:
-    if is_image(source) and format_of(source).write is None:
-        return name.with_suffix(".ome.tif")
-    return name
+    if not is_image(source) or format_of(source).write is not None:
+        return name
+    return name.with_suffix("" if format_of(source) is GZIPPED_MRC else ".ome.tif")
 
 
 def _others_in_set(source: Path) -> tuple[Path, ...]:

@@ -12,6 +12,7 @@ from ..files.images import open_images, write_images
 from ..files.measures import LENGTH_UNITS
 from ..files.outgoing import Outgoing
 from ..files.replacing import check_free
+from ..filters.memory import is_out_of_memory
 from ..recipes.recipe import Recipe
 from .axes import GivenSpacing
 from .filtering import filtered_image
@@ -128,6 +129,8 @@ class Batch:
 
 def sentence(error: Exception) -> str:
     """Return an error as words for the user."""
+    if is_out_of_memory(error):
+        return "there is not enough memory to filter it."
     if isinstance(error, OSError) and error.strerror:
         name = "" if error.filename is None else f": {error.filename}"
         return f"{error.strerror}{name}."

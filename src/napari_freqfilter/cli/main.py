@@ -26,7 +26,10 @@ app = typer.Typer(
 
 @app.command()
 def apply(
-    recipe: Annotated[Path, typer.Argument(metavar="RECIPE", help="A saved recipe.")],
+    recipe: Annotated[
+        Path,
+        typer.Argument(metavar="RECIPE", help="A saved recipe, or a result file that holds one."),
+    ],
     inputs: Annotated[
         list[str],
         typer.Argument(

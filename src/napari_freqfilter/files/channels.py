@@ -24,6 +24,8 @@ class Channel:
     lut: Array | None = field(default=None, compare=False)
     #: The other attributes of OME's Channel element, such as wavelengths.
     ome_settings: Mapping[str, str] = field(default_factory=dict, compare=False)
+    #: The other keys of OME-Zarr's entry for the channel.
+    zarr_settings: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod
     def from_table(cls, table: Array, name: str | None = None) -> Self:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..engine.job import Job
 from ..filters.grid import Array
+from ..filters.memory import TooLargeError
 
 _WRITE_SECONDS = 30
 
@@ -57,7 +58,7 @@ def _on_threads(written: Any, job: Job) -> None:
 
 
 def _on_cluster(written: Any, client: Any, job: Job) -> None:
-    from distributed import as_completed, futures_of
+    from distributed import KilledWorker, as_completed, futures_of
 
     futures = futures_of(client.persist(written))
     try:
@@ -65,9 +66,13 @@ def _on_cluster(written: Any, client: Any, job: Job) -> None:
             if future.status != "finished":
                 future.result()
             job.report(count / len(futures))
-    except BaseException:
+    except BaseException as error:
         with contextlib.suppress(Exception):  # The cluster may be what failed.
             _cancel(futures, client)
+        if isinstance(error, KilledWorker):
+            raise TooLargeError(
+                "the cluster's workers died on it, most likely because they ran out of memory."
+            ) from error
         raise
 
 

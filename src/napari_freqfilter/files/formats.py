@@ -1,14 +1,20 @@
 """The formats there are, and which one a path means."""
 
+import os
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
+from .errors import UnreadableError, explaining_damage
 from .header import Header
 from .instruments.czi import open_czi
+from .instruments.dm import open_dm
+from .instruments.emd import open_emd
 from .instruments.lif import open_lif
 from .instruments.nd2 import open_nd2
-from .mrc import MRC_TYPES, open_mrc, write_mrc
+from .mrc.read import open_mrc
+from .mrc.write import MRC_TYPES, write_mrc
 from .npy import open_npy, write_npy
 from .outgoing import Writer
 from .pictures import open_picture, picture_header, write_jpeg, write_png
@@ -36,49 +42,85 @@ class Format:
     #: Returns all the files that are opened together with one.
     files: Callable[[Path], list[Path]] = lambda path: [path]
 
+    def read_images(self, path: Path) -> list[Source]:
+        """Return the file's images, of which there is at least one."""
+        with self._reading(path):
+            sources = self.open(path)
+        if not sources:
+            raise UnreadableError("the file holds no image.")
+        return sources
+
     def read_header(self, path: Path) -> Header:
-        return self.peek(path) if self.peek else self.open(path)[0].header
+        """Return the header of the file's first image."""
+        if self.peek is None:
+            return self.read_images(path)[0].header
+        with self._reading(path):
+            return self.peek(path)
+
+    def _reading(self, path: Path) -> AbstractContextManager[None]:
+        # One plain error for a missing or forbidden file, whichever library would have met it.
+        if not path.is_dir():
+            path.open("rb").close()
+        return explaining_damage(
+            f"the file is damaged or cut short, or is not in the {self.name} format."
+        )
 
 
 TIFF = Format(
     "TIFF", (".tif", ".tiff", ".btf", ".tf8"), open_tiff, write_tiff, (), tiff_header, files_of_set
 )
 ZARR = Format("Zarr", (".zarr",), open_zarr, write_zarr)
+MRC = Format(
+    "MRC", (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali"), open_mrc, write_mrc, MRC_TYPES
+)
+GZIPPED_MRC = Format("gzipped MRC", tuple(f"{suffix}.gz" for suffix in MRC.suffixes), open_mrc)
 FORMATS = (
     TIFF,
     Format("PNG", (".png",), open_picture, write_png, ("uint8", "uint16", "bool"), picture_header),
     Format("JPEG", (".jpg", ".jpeg"), open_picture, write_jpeg, ("uint8",), picture_header),
     Format("NPY", (".npy",), open_npy, write_npy),
     ZARR,
-    Format("MRC", (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali"), open_mrc, write_mrc, MRC_TYPES),
+    MRC,
+    GZIPPED_MRC,
     Format("LSM", (".lsm",), open_tiff, peek=tiff_header),
+    Format("STK", (".stk",), open_tiff, peek=tiff_header),
     Format("CZI", (".czi",), open_czi),
     Format("ND2", (".nd2",), open_nd2),
     Format("LIF", (".lif",), open_lif),
+    Format("DigitalMicrograph", (".dm3", ".dm4"), open_dm),
+    Format("Velox EMD", (".emd",), open_emd),
 )
 _BY_SUFFIX = {suffix: known for known in FORMATS for suffix in known.suffixes}
 
 
+def suffix_of(path: Path) -> str:
+    """Return the ending that names a path's format, in lower case, such as ".tif" or ".map.gz"."""
+    both = "".join(path.suffixes[-2:]).lower()
+    return both if both in _BY_SUFFIX else path.suffix.lower()
+
+
 def is_image(path: Path) -> bool:
     """Tell whether a path, which need not exist, names an image rather than a folder of them."""
-    if path.is_dir() and (is_zarr(path) or path.suffix.lower() != ".zarr"):
+    # Unlike `Path.is_dir`, this raises no error in a folder that may not be entered.
+    is_folder = os.path.isdir(path)  # noqa: PTH112
+    if is_folder and (is_zarr(path) or path.suffix.lower() != ".zarr"):
         return is_zarr(path)
-    return path.suffix.lower() in _BY_SUFFIX
+    return suffix_of(path) in _BY_SUFFIX
 
 
 def format_of(path: Path) -> Format:
     """Return the format of a Zarr store, or else the one that a path's ending names."""
     if is_zarr(path):
         return ZARR
-    if path.suffix.lower() not in _BY_SUFFIX:
+    if suffix_of(path) not in _BY_SUFFIX:
         names = ", ".join(known.suffixes[0] for known in FORMATS)
         raise ValueError(f"the name must end in one of {names}, not {path.suffix!r}.")
-    return _BY_SUFFIX[path.suffix.lower()]
+    return _BY_SUFFIX[suffix_of(path)]
 
 
 def format_to_write(path: Path) -> Format:
     """Return the format that a path names, which must be one that can be written."""
-    known = _BY_SUFFIX.get(path.suffix.lower())
+    known = _BY_SUFFIX.get(suffix_of(path))
     if is_zarr(path) or (known and known.write):
         return format_of(path)
     names = ", ".join(each.suffixes[0] for each in FORMATS if each.write)

@@ -12,12 +12,16 @@ from ..engine.layout import looks_like_colour
 from ..filters.grid import Array
 from .channels import Channel
 from .details import Detail
-from .measures import length
+from .measures import OtherStep, duration, length
 
 #: The name under which a written file holds its `Header.record`.
 RECORD_KEY = "freqfilter"
 #: tifffile's letters for channels, colour samples and wavelengths.
 CHANNEL_AXES = "CSE"
+#: A planned time step stands if the mean of the measured steps is within this share of it.
+_KEPT_STEP = 0.02
+#: Frames are unevenly spaced if a step differs from the median step by more than this share.
+_UNEVEN_STEP = 0.5
 
 
 class PerPlane(NamedTuple):
@@ -52,6 +56,8 @@ class Header:
     #: The time step, and the one of `measures.TIME_UNITS` in which a written file states it.
     seconds: float | None = None
     time_unit: str = "s"
+    #: The steps along axes that measure something else, as in a diffraction pattern, by letter.
+    other_steps: Mapping[str, OtherStep] = field(default_factory=dict)
     #: By OME's names: DeltaT, ExposureTime, and the stage's PositionX, PositionY and PositionZ.
     planes: Mapping[str, PerPlane] = field(default_factory=dict)
     #: ImageJ's text for each plane, in an array of `stack_shape`.
@@ -108,6 +114,37 @@ class Header:
     def with_sizes(self, sizes: Mapping[str, float | None]) -> Self:
         return replace(self, micrometres=tuple(map(sizes.get, self.axes)))
 
+    def with_other_steps(self, steps: Mapping[str, OtherStep | None]) -> Self:
+        """Add those steps that are known, and a remark that they give no pixel size."""
+        known = {letter: step for letter, step in steps.items() if step and letter in self.axes}
+        if not known:
+            return self
+        listed = ", ".join(f"{size:.4g} {unit} along {a}" for a, (size, unit) in known.items())
+        return replace(self, other_steps=known).noting(
+            f"its calibration, {listed}, is no pixel size"
+        )
+
+    def with_measured_time_step(self) -> Self:
+        """Take the time step from the planes' times, unless the planned step agrees with them.
+
+        The planned step is zero for "as fast as possible", and a microscope may not keep up.
+        """
+        if "DeltaT" not in self.planes or self.count_along("T") < 2:
+            return self
+        times = np.moveaxis(self.planes["DeltaT"].values, self.stack_axes.index("T"), 0)
+        steps = np.diff(times.reshape(len(times), -1)[:, 0])
+        if not np.isfinite(steps).all() or steps.mean() <= 0:
+            return self
+        usual = float(np.median(steps))
+        if np.abs(steps - usual).max() > _UNEVEN_STEP * usual:
+            uneven = f"its frames are {steps.min():.3g} to {steps.max():.3g} s apart, not evenly"
+            header, step = self.noting(uneven), usual
+        else:
+            header, step = self, float(steps.mean())
+        if self.seconds and abs(step / self.seconds - 1) <= _KEPT_STEP:
+            return header
+        return replace(header, seconds=duration(f"{step:.9g}", "s"))
+
     def with_native(self, entries: Mapping[str, Any]) -> Self:
         """Add to `native` those entries that hold something."""
         return replace(self, native={**self.native, **{k: v for k, v in entries.items() if v}})
@@ -159,6 +196,7 @@ class Header:
             Detail.RECIPE: self.recipe is not None,
             Detail.AXES: not self.is_guessed and self.axes.lstrip("QI") != "YX",
             Detail.PIXEL_SIZE: any(self.micrometres),
+            Detail.OTHER_STEPS: any(map(self.other_steps.get, self.axes)),
             Detail.ORIGIN: any(map(self.origin.get, self.axes)),
             Detail.STAGE: any(key.startswith("Position") for key in self.planes),
             Detail.TIME_STEP: self.seconds and "T" in self.axes,
@@ -168,6 +206,7 @@ class Header:
             Detail.LUTS: any(channel.lut is not None for channel in self.channels),
             Detail.LABELS: self.labels is not None,
             Detail.OME_NOTES: any(channel.ome_settings for channel in self.channels),
+            Detail.ZARR_NOTES: any(channel.zarr_settings for channel in self.channels),
             Detail.INVERTED: self.white_is_zero,
             Detail.ALPHA: self.has_alpha,
             Detail.VALUE_UNIT: self.value_unit,

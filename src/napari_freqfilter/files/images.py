@@ -10,9 +10,9 @@ import numpy as np
 
 from ..engine.inputs import as_image, is_dask
 from ..engine.job import Job, count_workers
-from ..recipes.recipe import Recipe, recipe_from_data, recipe_to_data
+from ..recipes.recipe import Recipe, recipe_to_data
 from .details import Detail
-from .formats import Format, format_of, format_to_write, is_image
+from .formats import Format, format_of, format_to_write
 from .header import Header
 from .outgoing import Outgoing, TypeNotHeldError
 from .replacing import replacing
@@ -25,25 +25,16 @@ def open_images(path: str | os.PathLike[str]) -> list[Source]:
     Only PNG and JPEG are read at once. A file of a multi-file set gives the images of the set.
     """
     path = Path(path).absolute()
-    path.stat()  # One plain error for a missing file, whichever library would have met it.
-    sources = format_of(path).open(path)
-    if not sources:
-        raise ValueError("the file holds no image.")
-    return sources
+    path.stat()  # A missing file is reported as missing, even if its ending is unknown.
+    return format_of(path).read_images(path)
 
 
-def read_recipe(path: str | os.PathLike[str]) -> Recipe:
-    """Return the recipe that made a result file, or the one in a recipe file."""
-    path = Path(path)
-    if not is_image(path):
-        return Recipe.load(path)
-    try:
-        data = format_of(path).read_header(path).recipe
-        if data is None:
-            raise ValueError("no recipe is stored in it.")
-        return recipe_from_data(data)
-    except ValueError as error:
-        raise ValueError(f"{path.name}: {error}") from None
+def stored_recipe(path: Path) -> Any:
+    """Return the JSON data of the recipe that made a result file."""
+    data = format_of(path).read_header(path).recipe
+    if data is None:
+        raise ValueError("no recipe is stored in it.")
+    return data
 
 
 def write_image(

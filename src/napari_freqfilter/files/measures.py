@@ -3,15 +3,18 @@
 import math
 import re
 import unicodedata
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..filters.units import micrometres_in
+from ..filters.units import micrometres_in, size_of_unit
 
 #: The units that a written file can state its lengths in, in micrometres.
 LENGTH_UNITS = {"angstrom": 1e-4, "nm": 1e-3, "um": 1.0, "mm": 1e3, "m": 1e6}
 #: The units that a written file can state its times in, in seconds.
-TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+TIME_UNITS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
+TIME_UNITS |= {"min": 60.0, "h": 3600.0, "d": 86400.0}
 _TIME_WORDS = {
+    "fs": "fsec femtosecond",
+    "ps": "psec picosecond",
     "ns": "nsec nanosecond",
     "us": "μs usec μsec microsecond",
     "ms": "msec millisecond",
@@ -20,6 +23,15 @@ _TIME_WORDS = {
     "h": "hr hour",
     "d": "day",
 }
+#: What files write along an axis that has no calibration.
+_NO_UNITS = ("", "px", "pixel", "pixels", "frame", "frames", "none")
+
+
+class OtherStep(NamedTuple):
+    """The step along an axis that is calibrated, but not in space or time, such as 0.1 1/nm."""
+
+    size: float
+    unit: str
 
 
 def number(value: Any) -> float:
@@ -59,7 +71,18 @@ def time_unit(unit: Any) -> str | None:
 
 def duration(value: Any, unit: Any) -> float | None:
     """Return a time from a file in seconds, or None if it is none."""
-    return _positive(number(value) * TIME_UNITS.get(time_unit(unit) or "", math.nan))
+    name, word = time_unit(unit), _word(unit)
+    # A single letter is too easily something else: to pint, "a" is a year.
+    scale = TIME_UNITS[name] if name else word[1:] and size_of_unit(word, "s")
+    return _positive(number(value) * (scale or math.nan))
+
+
+def other_step(value: Any, unit: Any) -> OtherStep | None:
+    """Return a step whose unit is neither a length nor a time, or None for any other."""
+    word, size = _word(unit or ""), _positive(abs(number(value)))
+    if not size or word.lower() in _NO_UNITS or length(1, word) or duration(1, word):
+        return None
+    return OtherStep(size, word)
 
 
 def _word(unit: Any) -> str:

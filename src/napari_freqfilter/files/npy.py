@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .details import Detail
+from .errors import UnreadableError
 from .header import Header
 from .outgoing import Outgoing, only_image
 from .raw import RawArray
@@ -17,7 +18,7 @@ def open_npy(path: Path) -> list[Source]:
     try:
         mapped = np.lib.format.open_memmap(path, "r")
     except ValueError as error:
-        raise ValueError(f"it is not a whole NPY file of numbers ({error}).") from None
+        raise UnreadableError("it is not a whole NPY file of numbers.") from error
     order: Any = "C" if mapped.flags.c_contiguous else "F"
     pixels = RawArray(path, mapped.offset, mapped.shape, mapped.dtype, order)
     return [Source(Header.guess(mapped.shape, mapped.dtype), pixels, (1,) * mapped.ndim)]

@@ -15,7 +15,8 @@ from PIL import Image, PngImagePlugin
 from ..filters.grid import Array
 from .channels import is_annotated_grey, is_grey
 from .details import Detail
-from .header import RECORD_KEY, Header
+from .errors import UnreadableError
+from .header import RECORD_KEY, Header, parse_record
 from .outgoing import Outgoing, only_image
 from .source import Source
 
@@ -42,8 +43,20 @@ def picture_header(path: Path) -> Header:
         header = header.with_record(info.get(RECORD_KEY) or info.get("comment"))
         if picture.mode != "P" and "transparency" in info:
             header = header.noting(unread=["the colour that stands for transparent"])
+        if _has_text(picture):
+            header = header.noting(unread=["the picture's text"])
         orientation = _exif(notes).get(_ORIENTATION, 1)
         return replace(header, orientation=orientation if orientation in range(1, 9) else 1)
+
+
+def _has_text(picture: Image.Image) -> bool:
+    """Return whether a PNG has text chunks, or a JPEG a comment, other than our own record."""
+    if picture.format == "PNG":
+        return any(
+            isinstance(text, str) and key != RECORD_KEY for key, text in picture.info.items()
+        )
+    comment = picture.info.get("comment")
+    return bool(comment) and "micrometres" not in parse_record(comment)
 
 
 def _exif(notes: dict[str, Any]) -> Image.Exif:
@@ -76,12 +89,12 @@ def _open(path: Path) -> Image.Image:
     try:
         picture = Image.open(path, formats=["PNG", "JPEG"])
     except Image.UnidentifiedImageError:
-        raise ValueError("it is not a PNG or JPEG file.") from None
+        raise UnreadableError("it is not a PNG or JPEG file.") from None
     is_animated = picture.format == "PNG" and getattr(picture, "is_animated", False)
     if picture.mode == "CMYK" or is_animated:
         picture.close()
         what = "in CMYK" if picture.mode == "CMYK" else "animated"
-        raise ValueError(f"the picture is {what}; save it as a TIFF.")
+        raise UnreadableError(f"the picture is {what}; save it as a TIFF.")
     return picture
 
 

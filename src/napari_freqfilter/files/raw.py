@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..filters.grid import Array
+from .errors import cut_short
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class RawArray:
 
     def check_complete(self) -> None:
         if self.path.stat().st_size < self.offset + math.prod(self.shape) * self.dtype.itemsize:
-            raise ValueError("the file is cut short: it ends before its pixels do.")
+            raise cut_short()
 
     def __getitem__(self, index: Any) -> Array:
         # Mapped anew each time: a lasting map would count all that was ever read as our memory.

@@ -1,6 +1,7 @@
 """Write an image whole or not at all."""
 
 import contextlib
+import errno
 import os
 import shutil
 import tempfile
@@ -9,6 +10,9 @@ from pathlib import Path
 
 from .zarr_stores.read import is_zarr
 
+#: The disk is full, the user's share of it is, or the file is too large for it.
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 
 class TargetExistsError(FileExistsError):
     """A file is in the way, and could be replaced if that were asked for."""
@@ -16,9 +20,11 @@ class TargetExistsError(FileExistsError):
 
 def check_free(target: Path, overwrite: bool) -> None:
     """Refuse a target that must not be replaced."""
+    if not os.path.lexists(target):
+        return
     if target.is_dir() and not is_zarr(target) and any(target.iterdir()):
         raise FileExistsError(f"{target} is a folder and no Zarr store, so it is never replaced.")
-    if os.path.lexists(target) and not overwrite:
+    if not overwrite:
         raise TargetExistsError(f"{target} exists.")
 
 
@@ -26,8 +32,7 @@ def check_free(target: Path, overwrite: bool) -> None:
 def replacing(target: Path, overwrite: bool) -> Iterator[Path]:
     """Yield a path in a new hidden folder; what is written there becomes `target` at the end."""
     check_free(target, overwrite)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    folder = Path(tempfile.mkdtemp(".partial", ".freqfilter-", target.parent)).absolute()
+    folder = _hidden_folder_in(target.parent)
     new, old = folder / target.name, folder / "replaced"
     try:
         shutil.copymode(target.parent, folder)  # A cluster's workers may run as someone else.
@@ -41,7 +46,27 @@ def replacing(target: Path, overwrite: bool) -> Iterator[Path]:
         if os.path.lexists(target) and (new.is_dir() or target.is_dir()):
             target.rename(old)  # Only a file can be replaced in one step.
         new.replace(target)
+    except OSError as error:
+        # Other errors come from reading the source, which goes on while the result is written.
+        if error.errno not in _NO_ROOM and folder.name not in str(error.filename):
+            raise
+        raise _not_writable(str(target), error) from error
     finally:
         if os.path.lexists(old) and not os.path.lexists(target):
             old.rename(target)
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _hidden_folder_in(parent: Path) -> Path:
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(".partial", ".freqfilter-", parent)).absolute()
+    except OSError as error:
+        raise _not_writable(f"the folder {parent}", error) from error
+
+
+def _not_writable(what: str, error: OSError) -> OSError:
+    """Return an error that names the user's own path, and not our hidden folder."""
+    if error.errno in (errno.EEXIST, errno.ENOTDIR):
+        return NotADirectoryError(errno.ENOTDIR, f"{what} cannot be written: a file is in its way")
+    return OSError(error.errno, f"{what} cannot be written: {error.strerror}")

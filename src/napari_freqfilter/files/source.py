@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..filters.grid import Array
+from .errors import explaining_damage
 from .header import Header
 
 #: Takes the stored values as a dask array, and returns what they mean.
@@ -51,7 +52,7 @@ class Source:
         """Return a level as a dask array of `header.dtype` in given blocks, with gaps masked."""
         import dask.array as da
 
-        stored = (self.pixels, *self.reduced)[level]
+        stored = _Explained((self.pixels, *self.reduced)[level])
         values = da.from_array(
             stored, tuple(chunks[: stored.ndim]), name=False, fancy=False, meta=np.ndarray
         )
@@ -79,6 +80,18 @@ class Source:
             pieces = self.pieces[:axis] + self.pieces[axis + 1 :]
             parts += Source(header, pixels, pieces, tuple(reduced), self.conversions).split(letters)
         return parts
+
+
+class _Explained:
+    """Stored values whose reading fails with a plain sentence, on whichever thread or worker."""
+
+    def __init__(self, stored: Any) -> None:
+        self._stored = stored
+        self.shape, self.dtype, self.ndim = stored.shape, stored.dtype, stored.ndim
+
+    def __getitem__(self, index: Any) -> Array:
+        with explaining_damage("the file is damaged or cut short: its pixels cannot be read."):
+            return self._stored[index]
 
 
 class BoxReader:

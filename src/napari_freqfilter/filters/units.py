@@ -46,9 +46,14 @@ def _registry() -> "pint.ApplicationRegistry":
     return pint.get_application_registry()
 
 
-@lru_cache(maxsize=256)
 def micrometres_in(word: str) -> float | None:
     """Return the length that a word such as "nm" names, or None if it names no length."""
+    return size_of_unit(word, "um")
+
+
+@lru_cache(maxsize=256)
+def size_of_unit(word: str, base: str) -> float | None:
+    """Return the unit that a word names in another unit, or None if they measure other things."""
     # One plain word only, since pint would evaluate any arithmetic in a stranger's recipe.
     # And pint takes "px" for the CSS length.
     if not re.fullmatch(_WORD, word) or word.lower() in {"px", "pixel", "pixels"}:
@@ -56,10 +61,10 @@ def micrometres_in(word: str) -> float | None:
     import pint
 
     try:
-        length = _registry().Quantity(1.0, word).to("um").magnitude
+        size = _registry().Quantity(1.0, word).to(base).magnitude
     except (pint.PintError, ValueError, TypeError, AttributeError):
         return None
-    return float(f"{length:.15g}")
+    return float(f"{size:.15g}")
 
 
 def parse_unit(unit: object) -> Unit:

@@ -1,8 +1,10 @@
 """A recipe: steps, and how to apply them, as one value."""
 
+import codecs
 import dataclasses
 import numbers
 import os
+import re
 import reprlib
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -126,16 +128,20 @@ class Recipe:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a recipe that `save` wrote. Nothing in the file can run code.
+        """Read a recipe that `save` wrote, or the recipe that made a result file.
+
+        Nothing in the file can run code.
 
         Parameters
         ----------
         path : path-like
-            The file to read.
+            A recipe file, or an image file or Zarr store that this package wrote.
         """
-        text = read_text(path, file_format.MAX_FILE_BYTES)
+        is_result = _is_result_file(Path(path))
+        text = "" if is_result else read_text(path, file_format.MAX_FILE_BYTES)
         try:
-            return file_format.decode(cls, file_format.loads(text))
+            data = _recipe_in_result(Path(path)) if is_result else file_format.loads(text)
+            return file_format.decode(cls, data)
         except ValueError as error:
             raise ValueError(f"{Path(path).name}: {error}") from None
 
@@ -150,6 +156,29 @@ class Recipe:
         from .script import write_script
 
         return write_script(self.steps, changed_options(self), spacing)
+
+
+def _is_result_file(path: Path) -> bool:
+    """Return whether a path names an image, rather than a recipe saved under any name."""
+    if path.suffix.lower() == ".json":
+        return False
+    # The image formats are imported late, as they are slow to import and they import this module.
+    from ..files.formats import is_image
+
+    if not is_image(path):
+        return False
+    if path.is_dir():
+        return True
+    with path.open("rb") as file:
+        start = file.read(256).removeprefix(codecs.BOM_UTF8)
+    # An MRC that is 123 pixels wide also starts with a brace, but no quotation mark follows it.
+    return not re.match(rb'\s*\{\s*"', start)
+
+
+def _recipe_in_result(path: Path) -> Any:
+    from ..files.images import stored_recipe
+
+    return stored_recipe(path)
 
 
 def active_steps(recipe: Recipe) -> tuple[Step, ...]:

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 import napari_freqfilter as ff
 from napari_freqfilter.batch.running import Batch
-from napari_freqfilter.files.images import open_images, read_recipe
+from napari_freqfilter.files.images import open_images
 
 STACK = np.random.default_rng(0).integers(0, 4000, (3, 2, 24, 30), np.uint16)
 RAMP = np.arange(256, dtype=np.uint8)
@@ -168,7 +168,7 @@ def test_naparis_own_saving_keeps_all_of_a_result(model, npe2pm, tmp_path, endin
     assert image.header.micrometres[2:] == pytest.approx((0.1, 0.1))
     assert [channel.colour for channel in image.header.channels] == [(255, 0, 255), (0, 255, 0)]
     np.testing.assert_array_equal(image.array(), ff.apply(STACK, ff.LowPass(0.1)))
-    assert read_recipe(path) == ff.Recipe(ff.LowPass(0.1))
+    assert ff.Recipe.load(path) == ff.Recipe(ff.LowPass(0.1))
 
 
 def test_other_layers_are_saved_as_napari_saves_them(model, npe2pm, tmp_path):

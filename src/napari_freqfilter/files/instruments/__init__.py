@@ -1,1 +1,1 @@
-"""The formats of light microscopes, which are read through optional libraries."""
+"""The formats of microscopes, which are read through optional libraries."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...filters.grid import Array
 from ..channels import Channel, colour_from_hex
+from ..errors import UnreadableError
 from ..header import Header, PerPlane
 from ..measures import duration, length, number
 from ..source import Source
@@ -34,14 +35,16 @@ def open_czi(path: Path) -> list[Source]:
             whole = czi.total_bounding_rectangle_no_pyramid
             root = ElementTree.fromstring(czi.raw_metadata)
     except RuntimeError as error:
-        raise ValueError(f"it is not a whole CZI file ({error}).") from None
+        raise UnreadableError("it is not a whole CZI file: it is cut short or damaged.") from error
     if len(kinds) != 1 or not kinds <= {*_TYPES, *_COLOUR_TYPES}:
-        raise ValueError(f"its channels are of the types {sorted(kinds)}, which cannot be read.")
+        raise UnreadableError(
+            f"its channels are of the types {sorted(kinds)}, which cannot be read."
+        )
     kind = kinds.pop()
     for scene, planes in sorted(scenes.items()):
         places = {d: sorted({plane[i] for plane in planes}) for i, d in enumerate(_DIMENSIONS)}
         if len(planes) < math.prod(map(len, places.values())):
-            raise ValueError("some of its planes are missing, and would be read as black.")
+            raise UnreadableError("some of its planes are missing, and would be read as black.")
         stack = "".join(name for name in _DIMENSIONS if len(places[name]) > 1)
         frame, is_colour = frames.get(scene, whole), kind in _COLOUR_TYPES
         shape = (*(len(places[name]) for name in stack), frame.h, frame.w, *[3] * is_colour)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...filters.grid import Array
+from ..errors import UnreadableError
 from ..header import Header
 from ..source import BoxReader, Source, gather
 
@@ -26,10 +27,14 @@ def library(module: str, format_name: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise ValueError(
-            f"reading {format_name} needs {module.partition('.')[0]}: "
-            'pip install "napari-freqfilter[readers]".'
-        ) from None
+        raise missing_library(module.partition(".")[0], format_name) from None
+
+
+def missing_library(package: str, format_name: str) -> UnreadableError:
+    """Return the error that tells the user how to install an optional reader."""
+    return UnreadableError(
+        f'reading {format_name} needs {package}: pip install "napari-freqfilter[readers]".'
+    )
 
 
 @dataclass(frozen=True)
@@ -77,10 +82,11 @@ class _Frames(BoxReader):
 
 
 def images_of_frames(file: File, header: Header, depth: int, read: FrameReader) -> list[Source]:
-    """Return the images of an array whose first `depth` axes count its frames.
-
-    Each place along an axis that OME has no name for, such as positions, is an image of its own.
-    """
+    """Return the images of an array whose first `depth` axes count its frames."""
     pixels = _Frames(file, header.shape, header.dtype, depth, read)
-    source = Source(header, pixels, (1,) * depth + header.shape[depth:])
-    return source.split("".join(set(header.axes) - set("TZCYXS")))
+    return split_into_images(Source(header, pixels, (1,) * depth + header.shape[depth:]))
+
+
+def split_into_images(source: Source) -> list[Source]:
+    """Return an image for each position, tile, view and the like. A spectrum stays whole."""
+    return source.split("".join(set(source.header.axes) - set("TZCYXSEQ")))

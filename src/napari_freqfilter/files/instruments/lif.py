@@ -1,85 +1,112 @@
 """Leica's LIF, through liffile."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ...filters.grid import Array
 from ..channels import Channel, colour_from_hex
+from ..errors import UnreadableError, cut_short
 from ..header import Header, PerPlane
-from ..measures import duration, length, number
+from ..measures import OtherStep, duration, length, number
 from ..source import Source
-from .frames import File, images_of_frames, library
+from .frames import library, split_into_images
+from .lif_layout import LifLayout
 
-_DIMENSIONS = {"1": "X", "2": "Y", "3": "Z", "4": "T"}
 _TINTS = {"Red": "FF0000", "Green": "00FF00", "Blue": "0000FF", "Gray": "FFFFFF"}
 _TINTS |= {"Cyan": "00FFFF", "Magenta": "FF00FF", "Yellow": "FFFF00"}
 
 
 def open_lif(path: Path) -> list[Source]:
-    file, sources = File(path, _open), []
-    with _open(path) as lif:
-        unread = ["Leica's own metadata"]
-        unread += ["FLIM photon counts"] * any(image.is_flim for image in lif.images)
-        for index, image in enumerate(lif.images):
-            if image.is_flim:
-                continue
-            axes = "".join(name if name in tuple("TZCYXS") else "P" for name in image.dims)
-            header = Header.of(image.shape, image.dtype, axes, name=image.path)
-            try:
-                end = image.memory_block.offset + image.nbytes
-            except KeyError:
-                end = math.inf
-            if end > path.stat().st_size:
-                raise ValueError("the file is cut short: it ends before its pixels do.")
-            depth = max(len(axes) - 2 - axes.endswith("S"), 0)
-            header = _with_metadata(header, image).noting(unread=unread)
-            sources += images_of_frames(file, header, depth, partial(_read, index))
-    return sources
+    """Return each series, and each tile of a mosaic."""
+    liffile = library("liffile", "LIF")
+    sources, unread = [], ["Leica's own metadata"]
+    with liffile.LifFile(path) as lif:
+        if lif.xml_element.find(".//SingleMoleculeDetection[@IsImage='true']") is not None:
+            unread.append("FLIM photon counts")
+        for name, element in _image_elements(lif.xml_element):
+            source = _open_image(path, liffile.LifImage(lif, element, name))
+            if source is None:
+                unread.append(f"the series {name}, which has no whole frame")
+            else:
+                sources += split_into_images(source)
+    if not sources and unread[1:]:
+        raise UnreadableError(f"it holds only what cannot be read: {', '.join(unread[1:])}.")
+    return [replace(source, header=source.header.noting(unread=unread)) for source in sources]
 
 
-def _open(path: Path) -> Any:
-    return library("liffile", "LIF").LifFile(path)
+def _image_elements(parent: Element, folder: str = "") -> Iterator[tuple[str, Element]]:
+    """Yield each image's name and element. Of images that share a name, liffile lists only one."""
+    for element in parent.findall("Children/Element") or parent.findall("Element"):
+        is_project = parent.tag != "Element"
+        name = folder + element.get("Name", "")
+        if element.find("Data/Image") is not None:
+            yield name, element
+        yield from _image_elements(element, "" if is_project else f"{name}/")
 
 
-def _read(index: int, lif: Any, place: tuple[int, ...], box: tuple[slice, ...]) -> Array:
-    image = lif.images[index]
-    return (
-        image.frame(**dict(zip(image.dims, place, strict=False))) if place else image.asarray()
-    )[box]
+def _open_image(path: Path, image: Any) -> Source | None:
+    """Return an image with as many frames as its data holds, or None if that is none."""
+    memory = image.xml_element.find("Memory")
+    if memory is None or number(memory.get("Size")) == 0:
+        return None
+    block = image.parent.memory_blocks.get(memory.get("MemoryBlockID"))
+    if block is None or block.offset + block.size > path.stat().st_size:
+        raise cut_short()
+    planned = LifLayout.of(image.xml_element.find("Data/Image/ImageDescription"))
+    layout = planned.within(block.size)
+    if layout is None:
+        return None
+    axes, pixels = layout.pixels(path, block.offset)
+    header = Header.of(pixels.shape, pixels.dtype, axes, name=image.path)
+    if layout is not planned:
+        found, wanted = layout.axes[0], planned.axes[0]
+        share = f"{found.length} of its {wanted.length} frames"
+        header = header.noting(f"{image.path} has only {share} along {found.letter}")
+    header = _with_calibration(header, planned)
+    if "S" not in axes:
+        tints = (colour_from_hex(_TINTS.get(grey.lut_name)) for (grey,) in layout.channels)
+        header = replace(header, channels=tuple(Channel(None, tint) for tint in tints))
+    planes = _plane_times(header, layout, image.timestamps) | _tile_positions(header, image)
+    header = replace(header, planes=planes).with_measured_time_step()
+    return Source(header, pixels, (1,) * len(axes))
 
 
-def _with_metadata(header: Header, image: Any) -> Header:
-    description = image.xml_element.find("Data/Image/ImageDescription")
-    sizes, origin, seconds = {}, {}, None
-    for dimension in description.iterfind("Dimensions/DimensionDescription"):
-        letter, count = (
-            _DIMENSIONS.get(dimension.get("DimID")),
-            int(dimension.get("NumberOfElements")),
-        )
+def _with_calibration(header: Header, layout: LifLayout) -> Header:
+    sizes, origin, others, seconds = {}, {}, {}, None
+    for letter, count, _, element in layout.axes:
         # The length runs from the first pixel's centre to the last one's.
-        step = number(dimension.get("Length")) / (count - 1) if count > 1 else 0
+        step = number(element.get("Length")) / (count - 1) if count > 1 else 0
+        size = length(abs(step), element.get("Unit"))
         if letter == "T":
-            seconds = duration(step, dimension.get("Unit"))
-        elif letter and (size := length(abs(step), dimension.get("Unit"))):
-            sizes[letter], origin[letter] = size, number(dimension.get("Origin", 0)) / step
-    shown = description.findall("Channels/ChannelDescription")
-    shown.sort(key=lambda channel: int(channel.get("BytesInc", 0)))
-    tints = [colour_from_hex(_TINTS.get(channel.get("LUTName"))) for channel in shown]
-    is_listed = len(tints) == header.count_along("C") and "S" not in header.axes
-    planes = {}
-    if np.size(stamps := image.timestamps) == math.prod(header.stack_shape) and stamps is not None:
-        elapsed = (stamps - stamps[0]) / np.timedelta64(1, "s")
-        planes["DeltaT"] = PerPlane(elapsed.reshape(header.stack_shape), "s")
+            seconds = duration(step, element.get("Unit"))
+        elif size and letter in "EQ":  # A wavelength is in metres too, but is no pixel size.
+            others[letter] = OtherStep(size * 1000, "nm")
+        elif size and letter in "ZYX":
+            sizes[letter], origin[letter] = size, number(element.get("Origin", 0)) / step
+    header = header.with_sizes(sizes).with_other_steps(others)
+    return replace(header, origin=origin, seconds=seconds)
+
+
+def _plane_times(header: Header, layout: LifLayout, stamps: Any) -> dict[str, PerPlane]:
+    """Return each plane's time, if the file has one for each and the planes were scanned in xy."""
+    is_xy = [axis.letter for axis in layout.axes[-2:]] == ["Y", "X"]
+    if stamps is None or not is_xy or len(stamps) != math.prod(header.stack_shape):
+        return {}
+    elapsed = (stamps - stamps[0]) / np.timedelta64(1, "s")
+    return {"DeltaT": PerPlane(elapsed.reshape(header.stack_shape), "s")}
+
+
+def _tile_positions(header: Header, image: Any) -> dict[str, PerPlane]:
     tiles = image.xml_element.findall("Data/Image/Attachment[@Name='TileScanInfo']/Tile")
-    if len(tiles) == header.count_along("P") and header.axes.count("P") < 2:
-        for axis in filter(lambda axis: tiles[0].get(f"Pos{axis}"), "XYZ"):
-            values = [number(tile.get(f"Pos{axis}")) * 1e6 for tile in tiles]
-            planes[f"Position{axis}"] = PerPlane(header.along("P", values), "µm")
-    channels = tuple(Channel(None, tint) for tint in tints) if is_listed else ()
-    header = header.with_sizes(sizes)
-    return replace(header, origin=origin, seconds=seconds, planes=planes, channels=channels)
+    if len(tiles) != header.count_along("P") or header.axes.count("P") > 1:
+        return {}
+    planes = {}
+    for axis in filter(lambda axis: tiles[0].get(f"Pos{axis}"), "XYZ"):
+        values = [number(tile.get(f"Pos{axis}")) * 1e6 for tile in tiles]
+        planes[f"Position{axis}"] = PerPlane(header.along("P", values), "µm")
+    return planes

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...filters.grid import Array
 from ..channels import Channel
+from ..errors import UnreadableError, cut_short
 from ..header import Header, PerPlane
 from ..measures import duration, length
 from ..source import Source
@@ -17,49 +18,94 @@ from .frames import File, images_of_frames, library
 
 
 def open_nd2(path: Path) -> list[Source]:
+    """Return the image at each stage position."""
     with _open(path) as file:
         axes = "".join(name if name in "TZCYXS" else "P" for name in file.sizes)
         header = Header.of(file.shape, file.dtype, axes, unread=("Nikon's own metadata",))
         depth = len(axes.rstrip("CYXS"))
         count = math.prod(header.shape[:depth])
-        if file.attributes.sequenceCount < count:
-            raise ValueError(f"it has only {file.attributes.sequenceCount} of its {count} frames.")
+        _check_frames(file, path, count)
         if channels := file.metadata.channels:
             header = _with_channels(header, channels)
         if not file.is_legacy:
             header = replace(header, planes=_per_plane(file, header, count))
-        periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
-        header = replace(header, seconds=duration(periods[0], "ms") if periods else None)
-    return images_of_frames(File(path, _open), header, depth, partial(_read, header.shape, depth))
+        header = replace(header, seconds=_time_step(file.experiment)).with_measured_time_step()
+        # A modern file stores blue first, and the library hands that on. A legacy one is JPEG 2000.
+        is_blue_first = "S" in axes and not file.is_legacy
+    read = partial(_read, header.shape, depth, is_blue_first)
+    return images_of_frames(File(path, _open), header, depth, read)
 
 
 def _open(path: Path) -> Any:
     return library("nd2", "ND2").ND2File(path)
 
 
+def _check_frames(file: Any, path: Path, count: int) -> None:
+    """Refuse a file that lacks frames, for which the library would give zeros."""
+    found = file.attributes.sequenceCount
+    # The library has no public list of the frames that a file really holds.
+    offsets = getattr(getattr(file, "_rdr", None), "_frame_offsets", None)
+    if isinstance(offsets, dict):
+        found = min(found, sum(index in offsets for index in range(count)))
+        if max(offsets.values(), default=0) >= path.stat().st_size:
+            raise cut_short()
+    if found < count:
+        raise UnreadableError(f"it has only {found} of its {count} frames.")
+
+
 def _read(
-    shape: tuple[int, ...], depth: int, file: Any, place: tuple[int, ...], box: tuple[slice, ...]
+    shape: tuple[int, ...],
+    depth: int,
+    is_blue_first: bool,
+    file: Any,
+    place: tuple[int, ...],
+    box: tuple[slice, ...],
 ) -> Array:
     index = np.ravel_multi_index(place, shape[:depth]) if depth else 0
-    return np.array(file.read_frame(index).reshape(shape[depth:])[box])
+    frame = file.read_frame(index).reshape(shape[depth:])
+    if not is_blue_first:
+        return np.array(frame[box])
+    red_first = [2, 1, 0, *range(3, shape[-1])]
+    return frame[box[:-1]][..., red_first[box[-1]]]
 
 
 def _with_channels(header: Header, channels: list[Any]) -> Header:
     volume = channels[0].volume
-    steps = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True)
-    header = header.with_sizes({axis: length(step, "um") for axis, step, known in steps if known})
+    # The rows of a line scan are times.
+    meanings = getattr(volume, "axesInterpretation", ["distance"] * 3)
+    steps = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, meanings, strict=True)
+    sizes = {
+        axis: length(step, "um")
+        for axis, step, is_known, meaning in steps
+        if is_known and meaning != "time"
+    }
+    header = header.with_sizes(sizes)
     if len(channels) != header.count_along("C") or "S" in header.axes:
         return header
     shown = [each.channel for each in channels]
     return replace(header, channels=tuple(Channel(one.name, tuple(one.color[:3])) for one in shown))
 
 
+def _time_step(experiment: Any) -> float | None:
+    """Return the planned time step, or with none planned, the mean that the microscope noted."""
+    for loop in experiment:
+        if loop.type in ("TimeLoop", "NETimeLoop"):
+            # The second kind has several phases, each with its own period.
+            phase = (getattr(loop.parameters, "periods", None) or [loop.parameters])[0]
+            measured = getattr(getattr(phase, "periodDiff", None), "avg", None)
+            return duration(getattr(phase, "periodMs", None) or measured, "ms")
+    return None
+
+
 def _per_plane(file: Any, header: Header, count: int) -> dict[str, PerPlane]:
-    rows = [
-        (each.time.relativeTimeMs / 1000, *each.position.stagePositionUm)
-        for index in range(count)
-        for each in file.frame_metadata(index).channels
-    ]
+    try:
+        rows = [
+            (each.time.relativeTimeMs / 1000, *each.position.stagePositionUm)
+            for index in range(count)
+            for each in file.frame_metadata(index).channels
+        ]
+    except IndexError:  # The file has no time for some frames.
+        return {}
     if len(rows) != math.prod(header.stack_shape):
         return {}
     units = {"DeltaT": "s", "PositionX": "µm", "PositionY": "µm", "PositionZ": "µm"}

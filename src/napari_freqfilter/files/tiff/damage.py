@@ -9,6 +9,10 @@ from typing import Any
 
 import tifffile
 
+from ..errors import UnreadableError, cut_short
+from .description import is_ome_xml
+from .ome import parse_xml
+
 _DAMAGE = re.compile(
     "corrupt|page offset|offset to|missing|failed to|invalid or|does not match"
     "|discontiguous|incompletely",
@@ -16,13 +20,16 @@ _DAMAGE = re.compile(
 )
 #: Complaints that match the above, but leave every pixel known.
 _HARMLESS = re.compile("Returning subset|display settings|read comments|GeoKey")
+#: A tag's value lies outside the file. Before `_FIRST_OFFSET`, it is only a writer's empty tag.
+_LOST_TAG = re.compile(r"invalid value offset (\d+)")
+_FIRST_OFFSET = 8
 #: The codecs that decode to bare bytes: LZW, Deflate, PackBits, LZMA and Zstandard.
 _BYTE_CODECS = (5, 8, 32946, 32773, 34925, 34926, 50000, 50013)
 _LOGGER_LOCK = threading.RLock()
 
 
 def damaged(why: str) -> ValueError:
-    return ValueError(f"the TIFF is damaged or incomplete ({why}).")
+    return UnreadableError(f"the TIFF is damaged or incomplete ({why}).")
 
 
 @contextlib.contextmanager
@@ -35,7 +42,7 @@ def complaints_of_tifffile() -> Iterator[list[str]]:
         if threading.get_ident() != thread:
             return True
         text = record.getMessage()
-        complaints.append(re.sub(r"<[^>]*> ?", "", text))
+        complaints.append(re.sub(r"<[^<>]*> ?", "", text))
         return False
 
     with _LOGGER_LOCK:
@@ -54,7 +61,19 @@ def complaints_of_tifffile() -> Iterator[list[str]]:
 def check_complaints(complaints: list[str]) -> None:
     for text in complaints:
         if _DAMAGE.search(text) and not _HARMLESS.search(text):
-            raise damaged(text)
+            raise damaged("some of its pages are missing or cannot be found") from ValueError(text)
+
+
+def check_tags(tiff: Any, complaints: list[str]) -> None:
+    """Refuse a file that lacks the end of its metadata, which tifffile would open without any."""
+    for text in complaints:
+        found = _LOST_TAG.search(text)
+        if found and int(found[1]) >= _FIRST_OFFSET:
+            raise cut_short("its metadata does")
+    description = tiff.pages.first.description
+    # Micro-Manager describes a stack in its own way too, and may leave its XML unfinished.
+    if is_ome_xml(description) and parse_xml(description) is None and not tiff.is_mmstack:
+        raise damaged("its OME-XML is cut short or is not valid")
 
 
 def check_segment(

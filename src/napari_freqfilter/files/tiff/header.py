@@ -8,6 +8,7 @@ import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
 from ..header import RECORD_KEY, Header
+from .description import with_description
 from .imagej import with_imagej
 from .ome import ome_images, with_ome
 from .tags import LARGEST_PLAIN_PIXEL, ORIENTATION, sizes_in_tags, with_kept_tags
@@ -28,7 +29,7 @@ def series_header(tiff: Any, number: int, ome: Element | None) -> Header:
         header = replace(header, axes=series.axes, has_alpha=has_alpha, is_guessed=False)
     orientation = page.tags.valueof(ORIENTATION, 1)
     header = replace(
-        with_kept_tags(header, page),
+        with_description(with_kept_tags(header, page), tiff, number),
         name=series.name or "",
         orientation=int(orientation) if orientation in range(1, 9) else 1,
         white_is_zero=page.photometric == PHOTOMETRIC.MINISWHITE and header.dtype.kind != "b",

@@ -13,13 +13,16 @@ from ..header import RECORD_KEY, Header, parse_record
 from ..measures import (
     LENGTH_UNITS,
     TIME_UNITS,
+    OtherStep,
     duration,
     length,
     length_unit,
     number,
+    other_step,
     tidy,
     time_unit,
 )
+from .description import description_lines
 from .tags import colormap_tag, sizes_in_tags
 
 IMAGEJ_HOLDS = {
@@ -64,6 +67,7 @@ def with_imagej(header: Header, found: dict[str, Any], page: Any) -> Header:
         channels=tuple(channels) if len(tables) > 1 or any(names) else (),
         value_unit=found.get("vunit") if header.dtype.kind == "f" else None,
     )
+    header = header.with_other_steps(_other_steps(found, page))
     notes = {key: found[key] for key in _NOTES if key in found}
     if set(labels := _labels(found)) - {"", *names}:  # They say more than the channels' names.
         count = math.prod(header.stack_shape)
@@ -100,6 +104,16 @@ def _with_sizes(header: Header, found: dict[str, Any], page: Any, record: dict[s
     return replace(header.with_sizes(sizes), length_unit=length_unit(unit))
 
 
+def _other_steps(found: dict[str, Any], page: Any) -> dict[str, OtherStep | None]:
+    """Return the steps whose units are no length or time, as in a diffraction pattern."""
+    unit, steps = found.get("unit"), {}
+    for axis, word in (("Y", found.get("yunit", unit)), ("X", unit)):
+        pixels, units = page.tags.valueof(f"{axis}Resolution", (1, 1))[:2]
+        steps[axis] = other_step(units / pixels, word) if pixels else None
+    steps["Z"] = other_step(found.get("spacing"), found.get("zunit", unit))
+    return steps | {"T": other_step(found.get("finterval"), found.get("tunit"))}
+
+
 def _labels(found: dict[str, Any]) -> list[str]:
     labels = found.get("Labels", [])
     return [labels] if isinstance(labels, str) else list(labels)
@@ -123,7 +137,8 @@ def imagej_options(header: Header, axes: str, record: dict[str, Any]) -> dict[st
     metadata |= header.native.get(Detail.IMAGEJ_NOTES, {})
     if header.labels is not None:
         metadata["Labels"] = header.labels.ravel().tolist()
-    metadata["Info"] = "\n".join([*settings.get("Info", ()), _RECORD_LINE + json.dumps(record)])
+    lines = [*description_lines(header), *settings.get("Info", ())]
+    metadata["Info"] = "\n".join([*lines, _RECORD_LINE + json.dumps(record)])
     metadata |= {"axes": axes, **_scales(header, axes, settings)}
     options: dict[str, Any] = {"metadata": metadata, "extratags": []}
     if (x := header.size_along("X")) and (y := header.size_along("Y")):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...filters.grid import Array
+from ..errors import UnreadableError
 from ..measures import number
 from ..source import Source
 from ..values import through_table
@@ -59,7 +60,7 @@ def with_imagej_values(source: Source, found: dict[str, Any]) -> Source:
             with np.errstate(all="ignore"):
                 table = _FUNCTIONS[function](stored, *terms)
         except TypeError:
-            raise ValueError("its ImageJ value calibration lacks a coefficient.") from None
+            raise UnreadableError("its ImageJ value calibration lacks a coefficient.") from None
     else:
         return source
     if str(found.get("zeroclip")).lower() == "true":

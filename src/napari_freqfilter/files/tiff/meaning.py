@@ -7,6 +7,7 @@ import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from ..channels import WHITE, Channel, is_annotated_grey, is_grey, is_ramp, is_smooth
+from ..errors import UnreadableError
 from ..measures import number
 from ..source import Source
 from ..values import scaled, through_table, with_nodata, without_premultiplying
@@ -62,7 +63,7 @@ def _with_gdal_scale(source: Source, page: Any) -> Source:
         if role in terms and 0 <= band < header.count_along("S"):
             terms[role][int(band)] = number(item.text)
     if not np.isfinite(list(terms.values())).all():
-        raise ValueError("the scale or offset in its GDAL metadata is no number.")
+        raise UnreadableError("the scale or offset in its GDAL metadata is no number.")
     if (terms["scale"] == 1).all() and not terms["offset"].any():
         return source
     shape = [-1 if letter == "S" else 1 for letter in header.axes]

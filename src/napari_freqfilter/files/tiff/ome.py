@@ -22,6 +22,8 @@ from ..measures import (
     tidy,
     time_unit,
 )
+from .description import description_lines
+from .ome_axes import MODULO_AXES
 
 OME_TYPES = ("b1", "u1", "u2", "u4", "i1", "i2", "i4", "f4", "f8", "c8", "c16")
 OME_HOLDS = {
@@ -104,10 +106,9 @@ def _colour(text: str | None) -> tuple[int, int, int] | None:
 def _per_plane(header: Header, image: Element, pixels: Element) -> dict[str, PerPlane]:
     found: dict[str, PerPlane] = {}
     for plane in pixels.iterfind("{*}Plane"):
-        at = {letter: number(plane.get(f"The{letter}", 0)) for letter in "TZC"}
-        if not all(0 <= at[letter] < header.count_along(letter) for letter in at):
+        place = _place_of(plane, header, pixels)
+        if place is None:
             continue
-        place = tuple(int(at[a]) if a in at else slice(None) for a in header.stack_axes)
         for key in filter(plane.get, _PER_PLANE):
             unit = plane.get(f"{key}Unit")
             values, first = found.setdefault(
@@ -119,6 +120,25 @@ def _per_plane(header: Header, image: Element, pixels: Element) -> dict[str, Per
             values = np.full(header.stack_shape, number(label.get(axis)))
             found.setdefault(f"Position{axis}", PerPlane(values, label.get(f"{axis}Unit")))
     return found
+
+
+def _place_of(plane: Element, header: Header, pixels: Element) -> tuple[Any, ...] | None:
+    """Return a Plane element's index into the stack, or None if it lies outside."""
+    at = {letter: number(plane.get(f"The{letter}", 0)) for letter in "TZC"}
+    order = pixels.get("DimensionOrder", "XYCZT")[:1:-1]
+    counts = [number(pixels.get(f"Size{letter}")) for letter in order]
+    if "S" in header.axes and "C" in order:  # SizeC counts the colours too.
+        counts[order.index("C")] /= header.count_along("S")
+    has_further_axes = not set(MODULO_AXES).isdisjoint(header.stack_axes)
+    if has_further_axes and math.prod(counts) == math.prod(header.stack_shape):
+        # They are folded into T, Z and C, so only the plane's number in the file tells its place.
+        if not all(0 <= at[letter] < n for letter, n in zip(order, counts, strict=True)):
+            return None
+        index = np.ravel_multi_index([int(at[letter]) for letter in order], list(map(int, counts)))
+        return np.unravel_index(index, header.stack_shape)
+    if not all(0 <= at[letter] < header.count_along(letter) for letter in at):
+        return None
+    return tuple(int(at[a]) if a in at else slice(None) for a in header.stack_axes)
 
 
 def _ratio(unit: str | None, other: str | None, key: str) -> float:
@@ -133,7 +153,9 @@ def _ratio(unit: str | None, other: str | None, key: str) -> float:
 def ome_metadata(header: Header, axes: str, record: dict[str, Any]) -> dict[str, Any]:
     """Return tifffile's `metadata` for one image of an OME-TIFF."""
     notes = dict(header.native.get(Detail.OME_NOTES, {}))
-    description = notes.pop("Description", None)
+    description = "\n".join(
+        filter(None, [notes.pop("Description", None), *description_lines(header)])
+    )
     metadata = {**notes, "axes": axes, **({"Name": header.name} if header.name else {})}
     for axis, size in zip(axes, header.micrometres, strict=True):
         if size and axis in "ZYX":

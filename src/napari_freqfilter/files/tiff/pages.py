@@ -12,6 +12,7 @@ import numpy as np
 import tifffile
 
 from ...filters.grid import Array
+from ..errors import cut_short
 from ..raw import RawArray
 from ..source import BoxReader, gather
 from .damage import check_segment, complaints_of_tifffile, damaged
@@ -81,7 +82,7 @@ def _check_page(page: Any) -> None:
     if len(segments) < math.prod(_grid_of(first)):
         raise damaged("some strips or tiles are missing")
     if max(map(sum, segments)) > page.parent.filehandle.size:
-        raise ValueError("the file is cut short: it ends before its pixels do.")
+        raise cut_short()
     # Slide scanners and GDAL leave out what is blank, and mark it by a zero for both.
     may_be_sparse = first.is_tiled or first.is_geotiff or 42113 in first.tags
     for offset, count in segments:
@@ -197,6 +198,6 @@ def _decode(page: _Page, data: bytes, index: int) -> Array:
             data, index, jpegtables=page.jpegtables, jpegheader=page.keyframe.jpegheader
         )
     except (tifffile.TiffFileError, RuntimeError) as error:  # The codecs raise the latter.
-        raise damaged(str(error)) from None
+        raise damaged("a strip or tile cannot be decoded") from error
     check_segment(page.keyframe, data, segment, corner[1:4])
     return segment

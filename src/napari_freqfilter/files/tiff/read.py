@@ -10,15 +10,16 @@ import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
+from ..errors import UnreadableError
 from ..header import Header
 from ..source import Source
 from ..values import with_mask
-from .damage import check_complaints, complaints_of_tifffile, damaged
+from .damage import check_complaints, check_tags, complaints_of_tifffile, damaged
 from .header import over_vendor, series_header
 from .meaning import as_meant
 from .ome import ome_images, parse_xml, with_ome
 from .pages import Opening, pieces_of, stored_pixels
-from .sets import master_of, ome_xml_in, opening_of_set
+from .sets import master_of, ome_xml_in, opening_of_file, opening_of_set
 
 _KNOWN_COLOURS = ("MINISBLACK", "MINISWHITE", "RGB", "PALETTE", "SEPARATED")
 #: What slide scanners add to a scan.
@@ -29,7 +30,8 @@ _POSITION_AXES = {"mmstack": "R", "lsm": "PM"}
 
 def tiff_header(path: Path) -> Header:
     """Return the header of a file's first series, as `tifffile.imread` returns that."""
-    with complaints_of_tifffile(), tifffile.TiffFile(path) as tiff:
+    with complaints_of_tifffile() as complaints, opening_of_file(path).open() as tiff:
+        check_tags(tiff, complaints)
         return series_header(tiff, 0, _ome_of(path, tiff))
 
 
@@ -37,6 +39,7 @@ def open_tiff(path: Path) -> list[Source]:
     with complaints_of_tifffile() as complaints:
         opening = _with_pages_as_stack(opening_of_set(path))
         with opening.open() as tiff:
+            check_tags(tiff, complaints)
             tiff.series  # noqa: B018 (reading them is what makes tifffile complain)
             check_complaints(complaints)
             sources = _images(opening, tiff)
@@ -127,11 +130,11 @@ def _check_encoding(page: Any) -> None:
     name = getattr(page.photometric, "name", page.photometric)
     # JPEG's decoder turns YCbCr into RGB.
     if name not in _KNOWN_COLOURS and (name, page.compression) != ("YCBCR", 7):
-        raise ValueError(f"the TIFF's colours are stored as {name}; save it as RGB or grey.")
+        raise UnreadableError(f"the TIFF's colours are stored as {name}; save it as RGB or grey.")
     if page.dtype is None:
-        raise ValueError(f"the TIFF's {page.bitspersample}-bit samples cannot be read.")
+        raise UnreadableError(f"the TIFF's {page.bitspersample}-bit samples cannot be read.")
     if page.compression not in tifffile.TIFF.DECOMPRESSORS:
-        raise ValueError(
+        raise UnreadableError(
             f"the TIFF's compression, {getattr(page.compression, 'name', page.compression)}, "
             "cannot be read; update tifffile and imagecodecs, or save it with another."
         )

@@ -6,7 +6,9 @@ from typing import Any
 
 import tifffile
 
+from ..errors import UnreadableError
 from .damage import complaints_of_tifffile
+from .description import is_ome_xml
 from .ome import parse_xml
 from .pages import Opening
 
@@ -29,10 +31,17 @@ def ome_xml_in(master: Path) -> str | None:
 
     root = parse_xml(master.read_bytes())
     if root is None:
-        raise ValueError(f"its metadata file, {master.name}, is not valid XML.")
+        raise UnreadableError(f"its metadata file, {master.name}, is not valid XML.")
     # tifffile knows OME-XML by a closing tag without a prefix.
     ElementTree.register_namespace("", root.tag[1:].partition("}")[0])
     return ElementTree.tostring(root, "unicode")
+
+
+def opening_of_file(path: Path) -> Opening:
+    """Return how to open one TIFF. tifffile misses OME-XML that is followed by a comment."""
+    with tifffile.TiffFile(path) as tiff:
+        is_missed = is_ome_xml(tiff.pages.first.description) and not tiff.pages.first.is_ome
+    return Opening(path, (("is_ome", True),) if is_missed else ())
 
 
 def opening_of_set(path: Path) -> Opening:
@@ -40,7 +49,7 @@ def opening_of_set(path: Path) -> Opening:
     with tifffile.TiffFile(path) as tiff:
         master = None if tiff.is_mmstack else master_of(path, tiff)
     if master is None or not master.is_file():
-        return Opening(path)
+        return opening_of_file(path)
     with master.open("rb") as file:
         if file.read(2) in (b"II", b"MM"):
             return Opening(master)

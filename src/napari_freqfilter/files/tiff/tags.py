@@ -21,9 +21,11 @@ _INCH = 25400.0
 _PRINT_DPI = (72, 75, 96, 100, 120, 144, 150, 180, 200, 240, 300, 400, 600, 1200, 2400)
 _SCANNER_DPI = (3200, 3600, 4000, 4800, 6400, 7200, 9600)
 _GEO = (33550, 33922, 34264, 34735, 34736, 34737, 50844, GDAL_METADATA)
-#: Document, make, model, date, artist, XMP, copyright and colour profile; then the tags of Zeiss,
-#: FEI, Tescan and Gatan. None of them points elsewhere in its file, so a copy stays true.
-_VENDOR = (269, 271, 272, 306, 315, 700, 33432, 34675, 34118, 34119, 34680, 34682, 34683, 50431)
+#: Document, make, model, page name, date, artist, computer, XMP, copyright and colour profile.
+_ABOUT = (269, 271, 272, 285, 306, 315, 316, 700, 33432, 34675)
+#: The tags of Zeiss, FEI and Tescan. None points elsewhere in its file, so a copy stays true.
+_VENDOR = (*_ABOUT, 34118, 34119, 34680, 34682, 34683, 50431)
+_METAMORPH = range(33628, 33632)
 _GATAN = range(65000, 65028)
 #: Private tags that a header takes in by other ways.
 _UNDERSTOOD = (32997, 32998, 50838, 50839, GDAL_NODATA)
@@ -60,6 +62,8 @@ def with_kept_tags(header: Header, page: Any) -> Header:
             geo.append(_copied(tag, page.parent))
         elif tag.code in _VENDOR or tag.code in _GATAN or (is_private and is_text):
             vendor.append(_copied(tag, page.parent))
+        elif tag.code in _METAMORPH:
+            unread.append("MetaMorph's own metadata")
         elif is_private:
             unread.append(f"the tag {tag.name}")
     plain: dict[str, Any] = {}

@@ -1,6 +1,7 @@
 """The pixel size, times and channels in the tags of instruments, and of maps."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -8,8 +9,11 @@ import numpy as np
 
 from ..channels import Channel
 from ..header import Header, PerPlane
-from ..measures import duration, length, number, time_unit
+from ..measures import duration, length, number, other_step, time_unit
+from .metamorph import metaseries_sizes, with_stk
+from .tags import bytes_of
 
+_TESCAN = 50431
 #: Zeiss states the size of a pixel for an image of this width, whatever the file's.
 _ZEISS_COLUMNS = 1024
 #: GeoTIFF's codes for the metre, the foot and the US survey foot, in metres.
@@ -25,6 +29,12 @@ def with_vendor(header: Header, tiff: Any, page: Any) -> Header:
         return _with_lsm(header, tiff.lsm_metadata or {})
     if tiff.is_mmstack:
         return _with_micro_manager(header, tiff.micromanager_metadata.get("Summary", {}), tags)
+    if tiff.is_stk:
+        return with_stk(header, tiff.stk_metadata or {})
+    if page.is_metaseries:
+        return _with_known(header, metaseries_sizes(tiff.metaseries_metadata or {}))
+    if _TESCAN in tags:
+        return _with_known(header, _tescan_sizes(bytes_of(tags[_TESCAN], tiff)))
     if 34682 in tags or 34680 in tags:
         found = {**tags.valueof(34680, {}), **tags.valueof(34682, {})}
         scan = found.get("Scan") or found.get("EScan") or found.get("IScan") or {}
@@ -58,6 +68,12 @@ def _zeiss_size(found: dict[str, Any], columns: int) -> float | None:
     return length(exact if agree else rounded, "um")
 
 
+def _tescan_sizes(data: bytes) -> dict[str, float | None]:
+    """Read the pixel size in metres from lines of text, which lie among binary blocks."""
+    found = dict(re.findall(r"PixelSize([XY])=([-+.\deE]+)", data.decode("latin-1")))
+    return {axis: length(found.get(axis, found.get("X")), "m") for axis in "YX"}
+
+
 def _with_gatan(header: Header, tags: Any) -> Header:
     """Read DigitalMicrograph's unit, offset and step, which it has for X, Y and the stack."""
     units, offsets, steps = (
@@ -70,6 +86,8 @@ def _with_gatan(header: Header, tags: Any) -> Header:
     if header.axes in ("IYX", "QYX") and (seconds or sizes["Z"]):
         header = replace(header, axes="TYX" if seconds else "ZYX", is_guessed=False)
     unit = time_unit(units["Z"]) or "s"
+    letters = {"X": "X", "Y": "Y", "Z": header.stack_axes[-1:] or "Z"}
+    header = header.with_other_steps({letters[a]: other_step(steps[a], units[a]) for a in "ZYX"})
     return replace(_with_known(header, sizes), origin=origin, seconds=seconds, time_unit=unit)
 
 
@@ -94,7 +112,7 @@ def _with_lsm(header: Header, found: dict[str, Any]) -> Header:
         seconds=duration(found.get("TimeIntervall"), "s"),
         channels=channels if len(channels) == header.count_along("C") else (),
         planes=planes,
-    )
+    ).with_measured_time_step()
 
 
 def _with_micro_manager(header: Header, summary: dict[str, Any], tags: Any) -> Header:

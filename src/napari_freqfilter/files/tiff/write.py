@@ -13,8 +13,10 @@ from ..details import Detail
 from ..header import RECORD_KEY, Header
 from ..outgoing import Outgoing
 from ..raw import RawArray
+from .description import description_entries
 from .imagej import IMAGEJ_HOLDS, imagej_options
 from .ome import OME_HOLDS, OME_TYPES, ome_metadata
+from .ome_axes import are_modulo_axes_placed, fitted_to_ome
 from .tags import tags_to_write
 
 Kind = Literal["imagej", "ome", "plain"]
@@ -30,13 +32,15 @@ _ANY_HOLDS = {
     Detail.ORIENTATION,
     Detail.GEO_TAGS,
     Detail.VENDOR_TAGS,
+    Detail.DESCRIPTION,
 }
 _HOLDS: dict[Kind, set[Detail]] = {"imagej": IMAGEJ_HOLDS, "ome": OME_HOLDS, "plain": set()}
 
 
 def write_tiff(path: Path, images: Sequence[Outgoing]) -> set[Detail]:
     name = path.name.lower()
-    images = [_in_hyperstack_order(image) for image in images]
+    fitted = [_fitted(_in_hyperstack_order(image), name) for image in images]
+    images, lost = [image for image, _ in fitted], {one for _, some in fitted for one in some}
     headers = [image.header for image in images]
     is_big = sum(math.prod(one.shape) * one.dtype.itemsize for one in headers) > _CLASSIC_BYTES
     kind = _choose_kind(name, headers, is_big)
@@ -60,11 +64,18 @@ def write_tiff(path: Path, images: Sequence[Outgoing]) -> set[Detail]:
                 waiting.append((image, RawArray(path, placed[0], shape, dtype)))
     for image, raw in waiting:
         image.fill(raw)
-    lost = {detail for image in images for detail in image.details() - _held(kind, image)}
+    lost |= {detail for image in images for detail in image.details() - _held(kind, image)}
     # Colour in floats, say, which ImageJ does not open by itself.
     if kind != "imagej" and "imagej" in headers[0].native and not name.endswith(_OME_ENDINGS):
         lost.add(Detail.IMAGEJ_FORM)
     return lost
+
+
+def _fitted(image: Outgoing, name: str) -> tuple[Outgoing, set[Detail]]:
+    """Return an image with axes that the file's name allows, and what was lost to fit them."""
+    if name.endswith(_OME_ENDINGS) and not _microscope_axes(image.header):
+        return fitted_to_ome(image)
+    return image, set()
 
 
 def _held(kind: Kind, image: Outgoing) -> set[Detail]:
@@ -73,6 +84,7 @@ def _held(kind: Kind, image: Outgoing) -> set[Detail]:
         Detail.GAPS: image.gap_value is not None,
         Detail.INVERTED: _samples(header)["photometric"] == "miniswhite",
         Detail.VALUE_UNIT: kind == "imagej" and header.dtype.kind == "f",
+        Detail.OTHER_STEPS: kind == "imagej" and "imagej" in header.native,
     }
     lacking = set()
     if kind == "imagej":
@@ -93,8 +105,13 @@ def _in_hyperstack_order(image: Outgoing) -> Outgoing:
 def _choose_kind(name: str, headers: list[Header], is_big: bool) -> Kind:
     """Return the source's own kind of TIFF if that can hold the result, else one that can."""
     first = headers[0]
-    unfit = [h for h in headers if not _microscope_axes(h) or h.dtype.str[1:] not in OME_TYPES]
-    if name.endswith(_OME_ENDINGS):
+    must_be_ome = name.endswith(_OME_ENDINGS)
+    unfit = [
+        header
+        for header in headers
+        if not _microscope_axes(header, must_be_ome) or header.dtype.str[1:] not in OME_TYPES
+    ]
+    if must_be_ome:
         if unfit:
             raise ValueError(
                 f"an OME-TIFF cannot hold {unfit[0].dtype} with the axes {unfit[0].axes} "
@@ -137,7 +154,11 @@ def _options(kind: Kind, image: Outgoing) -> dict[str, Any]:
     elif kind == "ome":
         options["metadata"] = ome_metadata(header, axes, image.record)
     else:
-        options["metadata"] = {"axes": header.axes, RECORD_KEY: image.record}
+        options["metadata"] = {
+            **description_entries(header),
+            "axes": header.axes,
+            RECORD_KEY: image.record,
+        }
     tags = [*options.get("extratags", ()), *tags_to_write(header, image.gap_value)]
     return options | {"extratags": tags}
 
@@ -163,8 +184,11 @@ def _samples(header: Header) -> dict[str, Any]:
     return options | {"planarconfig": planar, "extrasamples": extra}
 
 
-def _microscope_axes(header: Header) -> str | None:
-    """Return the axes in the letters that ImageJ and OME know, or None if they do not fit."""
+def _microscope_axes(header: Header, with_modulo: bool = False) -> str | None:
+    """Return the axes in the letters that ImageJ and OME know, or None if they do not fit.
+
+    With `with_modulo`, OME's further axes fit too, which few programs show as axes of their own.
+    """
     axes = header.axes
     if "cmyk" in header.native or len(axes) < 2:
         return None
@@ -178,4 +202,5 @@ def _microscope_axes(header: Header) -> str | None:
     if any(n == 1 for letter, n in zip(axes, header.shape, strict=True) if letter in "XS"):
         return None
     stack = axes.removesuffix(plane)
-    return axes if set(stack) <= set("TZC") and len(set(stack)) == len(stack) else None
+    is_plain = set(stack) <= set("TZC")
+    return axes if (is_plain or with_modulo) and are_modulo_axes_placed(stack) else None

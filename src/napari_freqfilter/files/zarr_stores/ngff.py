@@ -9,6 +9,7 @@ import numpy as np
 
 from ...filters.grid import Array
 from ..channels import WHITE, Channel, colour_from_hex
+from ..errors import UnreadableError
 from ..header import Header
 from ..measures import (
     LENGTH_UNITS,
@@ -17,6 +18,7 @@ from ..measures import (
     length,
     length_unit,
     number,
+    other_step,
     tidy,
     time_unit,
 )
@@ -27,8 +29,11 @@ _TYPES = {"T": "time", "Z": "space", "Y": "space", "X": "space", "C": "channel",
 _UNIT_NAMES = {
     **{"angstrom": "angstrom", "nm": "nanometer", "um": "micrometer", "mm": "millimeter"},
     **{"m": "meter", "ns": "nanosecond", "us": "microsecond", "ms": "millisecond"},
+    **{"fs": "femtosecond", "ps": "picosecond"},
     **{"s": "second", "min": "minute", "h": "hour", "d": "day"},
 }
+#: The keys of a channel's entry that are written anew for a result.
+_CHANNEL_KEYS = ("label", "color", "window")
 _PRIMARIES = (
     Channel("red", (255, 0, 0)),
     Channel("green", (0, 255, 0)),
@@ -42,7 +47,7 @@ def ome_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
     owners = [*(ome.get("multiscales") or ()), ome.get("plate", {}), ome.get("well", {})]
     for owner in owners + [ome] * ("ome" in attributes):
         if str(version := owner.get("version", "0.4")) not in _VERSIONS:
-            raise ValueError(
+            raise UnreadableError(
                 f"it is OME-Zarr {version}, and only versions 0.1 to 0.6 are known; "
                 "update napari-freqfilter, or convert the file."
             )
@@ -57,7 +62,7 @@ def with_axis_names(header: Header, axes: Sequence[dict[str, Any]]) -> Header:
         short = name.upper() if name in tuple("tzcyxs") else "Q"
         letters += _LETTERS.get(axis.get("type", "")) or _LETTERS.get(name, short)
     if len(letters) != len(header.shape):
-        raise ValueError(f"it names {len(letters)} axes, but has {len(header.shape)}.")
+        raise UnreadableError(f"it names {len(letters)} axes, but has {len(header.shape)}.")
     if set(letters) == {"Q"}:
         return header
     has_alpha = "S" in letters and header.shape[letters.index("S")] == 4
@@ -73,12 +78,12 @@ def with_ngff(header: Header, ome: dict[str, Any], level: int) -> Header:
     for change in changes:
         kind = str(change.get("type"))
         if not _is_plain(change) or (kind != "identity" and len(change[kind]) != len(axes)):
-            raise ValueError(
+            raise UnreadableError(
                 f"its pixels are placed by a {kind!r} transformation that is not known."
             )
         terms = np.array([number(term) for term in change.get(kind, ())])
         if not np.isfinite(terms).all():
-            raise ValueError(f"its {kind}, {change[kind]}, is not all finite numbers.")
+            raise UnreadableError(f"its {kind}, {change[kind]}, is not all finite numbers.")
         if kind == "scale":
             scale, shift = scale * terms, shift * terms
         elif kind == "translation":
@@ -87,7 +92,8 @@ def with_ngff(header: Header, ome: dict[str, Any], level: int) -> Header:
     units = dict(zip(header.axes, (axis.get("unit") for axis in axes), strict=True))
     steps = dict(zip(header.axes, scale.tolist(), strict=True))
     shown = (ome.get("omero") or {}).get("channels") or ()
-    shown = shown if len(shown) == header.count_along("C") else ()
+    if shown and len(shown) != header.count_along("C"):
+        shown, unread = (), [*unread, "channel settings that do not fit its channels"]
     starts = zip(header.axes, shift.tolist(), scale.tolist(), strict=True)
     header = replace(
         header,
@@ -97,12 +103,18 @@ def with_ngff(header: Header, ome: dict[str, Any], level: int) -> Header:
         seconds=duration(steps.get("T"), units.get("T")),
         time_unit=time_unit(units.get("T")) or "s",
         origin={letter: start / step for letter, start, step in starts if start and step},
-        channels=tuple(
-            Channel(one.get("label"), colour_from_hex(one.get("color"))) for one in shown
-        ),
+        channels=tuple(map(_channel, shown)),
     )
+    header = header.with_other_steps({a: other_step(steps[a], units[a]) for a in steps})
     as_read = {"letters": header.axes, "axes": axes, "scale": scale, "shift": shift}
     return header.with_native({"ome-zarr": as_read}).noting(unread=unread)
+
+
+def _channel(entry: dict[str, Any]) -> Channel:
+    others = {key: value for key, value in entry.items() if key not in _CHANNEL_KEYS}
+    if others.get("active") is True:
+        del others["active"]
+    return Channel(entry.get("label"), colour_from_hex(entry.get("color")), zarr_settings=others)
 
 
 def _axes_and_changes(
@@ -120,7 +132,7 @@ def _axes_and_changes(
     systems = {system["name"]: system["axes"] for system in multiscale["coordinateSystems"]}
     name = _system_name(own[-1].get("output")) if own else None
     if name not in systems:
-        raise ValueError("its OME-Zarr metadata does not say which axes the pixels have.")
+        raise UnreadableError("its OME-Zarr metadata does not say which axes the pixels have.")
     # One more scale or shift is how an older version's shared transformation is now written.
     if len(shared) == 1 and all(map(_is_plain, _in_order(shared))):
         start, end = (_system_name(shared[0].get(key)) for key in ("input", "output"))
@@ -200,7 +212,9 @@ def shown_channels(header: Header) -> tuple[Channel, ...]:
     if "S" in header.axes:
         colours = _PRIMARIES if header.count_along("S") - header.has_alpha == 3 else ()
         return colours + (Channel("alpha"),) * (header.has_alpha and bool(colours))
-    is_told = any(channel.name or channel.colour for channel in header.channels)
+    is_told = any(
+        channel.name or channel.colour or channel.zarr_settings for channel in header.channels
+    )
     return header.channels if is_told and len(header.channels) == header.count_along("C") else ()
 
 
@@ -213,5 +227,6 @@ def omero_channel(channel: Channel, sample: Array) -> dict[str, Any]:
         **({"label": channel.name} if channel.name else {}),
         "color": bytes(channel.colour or WHITE).hex().upper(),
         "active": True,
+        **channel.zarr_settings,
         "window": {"min": low, "max": high, "start": low, "end": high},
     }

@@ -1,6 +1,7 @@
 """Open a Zarr store as its images."""
 
 import json
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from ..details import Detail
+from ..errors import UnreadableError
 from ..header import RECORD_KEY, Header
 from ..source import Source
 from ..values import with_nodata
 from .ngff import ome_attributes, with_axis_names, with_ngff
+from .notes import other_attributes, with_notes
 
 _MARKERS = ("zarr.json", ".zarray", ".zgroup")
 #: Members of an OME-Zarr group that are no images to filter, and the words for their loss.
@@ -19,17 +22,18 @@ _ASIDE = {"labels": "label images", "tables": "tables", "OME": "OME-XML"}
 
 
 def is_zarr(path: Path) -> bool:
-    return any((path / marker).is_file() for marker in _MARKERS)
+    # Unlike `Path.is_file`, this raises no error in a folder that may not be entered.
+    return any(os.path.isfile(path / marker) for marker in _MARKERS)  # noqa: PTH113
 
 
 def open_zarr(path: Path) -> list[Source]:
     """Open an array, an OME-Zarr image, a group's only member, or all images of a plate or well."""
     if not is_zarr(path):
-        raise ValueError("it is not a Zarr store.")
+        raise UnreadableError("it is not a Zarr store.")
     try:
         return _open_store(path)
     except json.JSONDecodeError as error:
-        raise ValueError(f"its Zarr metadata is not valid JSON ({error}).") from None
+        raise UnreadableError("its Zarr metadata is not valid JSON, so it is damaged.") from error
 
 
 def _open_store(path: Path) -> list[Source]:
@@ -43,7 +47,7 @@ def _open_store(path: Path) -> list[Source]:
     if len(found) == 1 and not is_laid_out:
         return [found[0][2]]
     if not found or not all("ome-zarr" in source.header.native for _, _, source in found):
-        raise ValueError(
+        raise UnreadableError(
             f"it is a Zarr group of {len(found)} members; name one array or image in it"
             + (f", such as {path.name}/{found[0][0]}." if found else ".")
         )
@@ -62,7 +66,7 @@ def _images_below(
     """Yield each image's path in the store, the OME attributes of the groups above it, and it."""
     import zarr
 
-    path, ome = root / place, {}
+    path, ome, unread = root / place, {}, []
     if is_zarr(path):  # A plate's rows are often bare folders.
         node = zarr.open(path, mode="r")
         if isinstance(node, zarr.Array):
@@ -72,11 +76,16 @@ def _images_below(
         if ome.get("multiscales"):
             yield place, groups, _open_level(path, node, 0)
             return
+        if other_attributes(dict(node.attrs)) or other_attributes(ome):
+            unread = ["the attributes of the groups around the image"]
     layout = {key: ome[key] for key in ("plate", "well", "bioformats2raw.layout") if key in ome}
     names = [each.name for each in path.iterdir() if each.is_dir() and each.name not in _ASIDE]
     for name in sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(12), name)):
-        if not name.startswith("."):
-            yield from _images_below(root, f"{place}/{name}".lstrip("/"), {**groups, place: layout})
+        if name.startswith("."):
+            continue
+        below = _images_below(root, f"{place}/{name}".lstrip("/"), {**groups, place: layout})
+        for inner, above, source in below:
+            yield inner, above, replace(source, header=source.header.noting(unread=unread))
 
 
 def _aside(path: Path) -> list[str]:
@@ -95,6 +104,8 @@ def _open_level(path: Path, group: Any, level: int) -> Source:
     header = replace(header, levels=tuple(each.shape for each in reduced))
     header = header.with_native({"zarr_format": array.metadata.zarr_format})
     unread = _aside(path) + ["further multiscales"] * (len(ome["multiscales"]) > 1)
+    unread += ["the array's attributes"] * bool(set(array.attrs) - {"_ARRAY_DIMENSIONS"})
+    header = with_notes(header, dict(group.attrs))
     header = header.with_recipe_in(group.attrs.get(RECORD_KEY)).noting(unread=unread)
     return Source(header, array, array.chunks, reduced)
 

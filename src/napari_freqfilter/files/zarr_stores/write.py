@@ -10,9 +10,10 @@ import numpy as np
 from ...engine.layout import blocks
 from ...filters.grid import Array
 from ..details import Detail
-from ..header import RECORD_KEY
+from ..header import RECORD_KEY, Header
 from ..outgoing import Outgoing
 from .ngff import dataset, ngff_axes, omero_channel, shown_channels
+from .notes import notes_of
 from .pyramid import fill_level, level_shapes
 from .read import is_zarr
 
@@ -28,6 +29,7 @@ _OME_HOLDS = {
     Detail.COLOURS,
     Detail.PYRAMID,
     Detail.PLATE,
+    Detail.ZARR_NOTES,
 }
 
 
@@ -49,7 +51,14 @@ def write_zarr(path: Path, images: Sequence[Outgoing]) -> set[Detail]:
                 if not is_zarr(path / name):
                     _create_group(path / name, version, ome)
             _write_image(path / place, image, version)
-    return {detail for image in images for detail in image.details()} - _OME_HOLDS
+    return {detail for image in images for detail in image.details() - _ome_holds(image.header)}
+
+
+def _ome_holds(header: Header) -> set[Detail]:
+    # An axis in a unit such as the electronvolt is written as it was read.
+    has_own_axes = header.native.get("ome-zarr", {}).get("letters") == header.axes
+    held = {Detail.OTHER_STEPS} if has_own_axes else set()
+    return _OME_HOLDS | held
 
 
 def _write_array(path: Path, image: Outgoing) -> set[Detail]:
@@ -117,11 +126,14 @@ def _write_image(path: Path, image: Outgoing, version: int) -> None:
         factors = factors * step
         datasets.append(dataset(level, scale, shift, factors))
     named = {"name": header.name} if header.name else {}
-    ome: dict[str, Any] = {"multiscales": [{**named, "axes": axes, "datasets": datasets}]}
-    if channels := shown_channels(header):
+    ome = notes_of(header, "ome")
+    ome["multiscales"] = [{**named, "axes": axes, "datasets": datasets}]
+    channels, omero = shown_channels(header), notes_of(header, "omero")
+    if channels or omero:
         samples = (_sample(array, header.axes, index) for index in range(len(channels)))
-        ome["omero"] = {"channels": list(map(omero_channel, channels, samples))}
-    group.update_attributes({**_attributes(version, ome), RECORD_KEY: image.record})
+        ome["omero"] = {**omero, "channels": list(map(omero_channel, channels, samples))}
+    attributes = notes_of(header, "group") | _attributes(version, ome)
+    group.update_attributes({**attributes, RECORD_KEY: image.record})
 
 
 def _sample(array: Any, axes: str, channel: int) -> Array:

@@ -15,6 +15,8 @@ from ...files.header import Header
 from ...files.images import open_images
 from .source import METADATA_KEY
 
+#: Our reader gives napari no layers, only their settings, so it puts the origin in the metadata.
+ORIGIN_KEY = "freqfilter_file"
 _MEANING = "the calibration, palette or gaps of the file's values, which only Open… reads"
 
 
@@ -33,13 +35,18 @@ class Origin:
     def of(cls, layer: Layer) -> Self | None:
         about, parent = layer.metadata.get(METADATA_KEY), layer.source.parent
         if isinstance(about, dict) and "file" in about:  # A result, which is saved without it.
-            file = about["file"]
-            return cls(**{**file, "splits": tuple(map(tuple, file["splits"]))})
+            return cls.from_data(about["file"])
         if layer in ORIGINS:
             return ORIGINS[layer]  # type: ignore[return-value]
+        if ORIGIN_KEY in layer.metadata:
+            return cls.from_data(layer.metadata[ORIGIN_KEY])
         if layer.source.path:
             return cls(str(layer.source.path))
         return cls.of(parent()) if parent and parent() else None  # A duplicate has a parent.
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> Self:
+        return cls(**{**data, "splits": tuple(map(tuple, data["splits"]))})
 
     def to_data(self) -> dict[str, Any]:
         return {**vars(self), "splits": list(map(list, self.splits))}

@@ -13,9 +13,12 @@ from napari.utils.colormaps import ALL_COLORMAPS, Colormap
 
 from ...engine.job import Job
 from ...files.channels import Channel
+from ...files.formats import suffix_of
 from ...files.header import Header
 from ...files.images import open_images
+from ...files.source import Source
 from ...filters.grid import Array
+from ...filters.units import size_of_unit
 from ..common.contrast import Limits, robust_limits, sample_values
 from ..common.naming import size_text
 from ..common.origins import (
@@ -51,16 +54,21 @@ class Opened:
 
     @classmethod
     def read(cls, path: Path, image: int, job: Job) -> Self:
-        sources = open_images(path)
+        """Open one of a file's images."""
+        return cls.of(path, open_images(path), image, job, _MOST_BYTES_READ)
+
+    @classmethod
+    def of(cls, path: Path, sources: list[Source], image: int, job: Job, most_bytes: int) -> Self:
+        """Prepare one of a file's images, and read it at once if it has at most `most_bytes`."""
         source, origin = sources[image], Origin(str(path.absolute()), image, is_ours=True)
         header = with_true_channels(source.header)
         header = header.transposed(order := viewing_order(header))
-        if header.dtype.kind not in "biuf" or len(header.shape) - is_colour(header) < 2:
+        if not can_show(header):
             raise ValueError(f"napari cannot show {size_text(header.shape)} {header.dtype} values.")
         levels = [source.array(n).transpose(order) for n in range(1 + len(header.levels))]
-        if levels[0].nbytes <= min(_MOST_BYTES_READ, psutil.virtual_memory().available / 4):
+        if levels[0].nbytes <= min(most_bytes, psutil.virtual_memory().available / 4):
             levels = [_read(levels[0], job)]
-        name = path.name.split(".ome.")[0] if ".ome." in path.name else path.stem
+        name = path.name[: len(path.name) - len(suffix_of(path))].removesuffix(".ome")
         name = f"{name} {header.name or image + 1}" if len(sources) > 1 else name
 
         count, layers = header.count_along("C"), []
@@ -97,6 +105,11 @@ class Opened:
         viewer.layers.selection = [layer for layer in added if layer in viewer.layers]
 
 
+def can_show(header: Header) -> bool:
+    """Return whether napari can show an image: it has real values, and two axes or more."""
+    return header.dtype.kind in "biuf" and len(header.shape) - is_colour(header) >= 2
+
+
 def _read(lazy: "DaskArray", job: Job) -> Array:
     values = np.empty(lazy.shape, lazy.dtype)
     for number, rows in enumerate(lazy.chunks[0]):
@@ -111,20 +124,15 @@ def _layer(
 ) -> tuple[Any, dict[str, Any], Limits]:
     rgb = is_colour(header)
     letters = header.axes[: len(header.axes) - rgb]
-    smallest = min(filter(None, header.micrometres), default=1)
-    factor, unit = (1000, "nm") if smallest < 0.01 else (1, "um")
-    steps = [
-        (size * factor, unit) if size else (header.seconds, "s") if letter == "T" else (None, "")
-        for letter, size in zip(letters, header.micrometres, strict=False)
-    ]
-    scale = [step or 1 for step, _ in steps]
+    steps = [_step(header, axis) for axis in range(len(letters))]
+    scale = [step for step, _ in steps]
     limits, extent = _contrast(levels[-1], rgb)
     settings = {
         "name": name,
         "rgb": rgb,
         "multiscale": len(levels) > 1,
         "scale": scale,
-        "units": [unit if step else "pixel" for step, unit in steps],
+        "units": [unit for _, unit in steps],
         "translate": [header.origin.get(a, 0) * n for a, n in zip(letters, scale, strict=True)],
         "axis_labels": [
             letter if letter not in "QI" else str(axis - len(letters))
@@ -137,6 +145,28 @@ def _layer(
         colour = "gray_r" if header.white_is_zero else colour
         settings["colormap"] = _colormap(channel, name) if channel.is_coloured else colour
     return levels if len(levels) > 1 else levels[0], settings, extent
+
+
+def _step(header: Header, axis: int) -> tuple[float, str]:
+    """Return a layer's scale and unit along an axis."""
+    letter = header.axes[axis]
+    if size := header.micrometres[axis]:
+        is_tiny = min(filter(None, header.micrometres)) < 0.01
+        return (size * 1000, "nm") if is_tiny else (size, "um")
+    if letter == "T" and header.seconds:
+        return header.seconds, "s"
+    other = header.other_steps.get(letter)
+    return other if other and _suits_a_layer(other.unit) else (1, "pixel")
+
+
+def _suits_a_layer(unit: str) -> bool:
+    """Return whether a unit is a spatial frequency, an energy or a time.
+
+    A wavelength's nanometres do not suit a layer, as they would be taken for a pixel size.
+    """
+    if unit.startswith("1/"):
+        return size_of_unit(unit.removeprefix("1/"), "um") is not None
+    return any(size_of_unit(unit, base) for base in ("eV", "s"))
 
 
 def _contrast(data: Any, rgb: bool) -> tuple[Limits, Limits]:

@@ -7,7 +7,6 @@ from typing import TypeVar
 
 from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
-from ...files.images import read_recipe
 from ...filters.units import spell_spacing
 from ...recipes.recipe import Recipe
 from ...viewer.workbench.results import recipe_of
@@ -66,7 +65,7 @@ class RecipeActions(QWidget):
         if path:
             # Never a result file's own name, which Save would then offer to replace.
             self._path = str(Path(path).with_suffix(".json"))
-            self._in_background(lambda: read_recipe(image_path(path)), self._use)
+            self._in_background(lambda: Recipe.load(image_path(path)), self._use)
 
     def _batch(self) -> None:
         self.dialog = self.dialog or BatchDialog(self._session, self)

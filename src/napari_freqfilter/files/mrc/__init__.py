@@ -1,0 +1,1 @@
+"""MRC2014 maps and stacks, through mrcfile."""

@@ -1,0 +1,145 @@
+"""Write an MRC, with the labels and the extended header of its source."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..details import Detail
+from ..header import Header
+from ..outgoing import Outgoing, only_image
+from ..raw import RawArray
+from .fields import HEADER_BYTES, IMOD_PACKED, IMOD_SIGNED, OUR_LABEL, cell_axes, imod_flags
+
+#: uint8 is widened to uint16, as the format's bytes are signed.
+MRC_TYPES = ("int8", "uint8", "int16", "uint16", "float16", "float32", "complex64")
+_LABELS, _LABEL_BYTES = 10, 80
+#: The fields that place the map, and that hold for as long as its shape does.
+_PLACING = (
+    "nxstart",
+    "nystart",
+    "nzstart",
+    "mx",
+    "my",
+    "mz",
+    "cellb",
+    "mapc",
+    "mapr",
+    "maps",
+    "ispg",
+)
+#: The fields that programs use as they please. They say how the extended header is laid out.
+_PROGRAMS_OWN = ("extra1", "exttyp", "extra2")
+_BIG_ENDIAN_STAMP = (0x11, 0x11, 0, 0)
+
+
+def write_mrc(path: Path, images: Sequence[Outgoing]) -> set[Detail]:
+    import mrcfile
+    from mrcfile import utils
+
+    image = only_image(images, "MRC")
+    header = image.header
+    if not header.axes.endswith("YX") or "S" in header.axes or len(header.shape) > 4:
+        raise ValueError(
+            f"MRC holds grey planes along up to two more axes, not {header.axes}; "
+            "write a TIFF or a Zarr."
+        )
+    notes = header.native.get(Detail.MRC_NOTES, {})
+    source_fields, source = header.native.get("mrc", (None, None))
+    # An extended header has an entry for each section, so it holds only for the same sections.
+    has_same_sections = source is not None and source.shape[:-2] == header.shape[:-2]
+    extended = notes.get("extended", b"") if has_same_sections else b""
+    # Its layout is a program's own, so its bytes cannot be swapped, and the file keeps their order.
+    is_big_endian = bool(extended) and source_fields.mode.dtype.str[0] == ">"
+    mode = utils.mode_from_dtype(header.dtype)
+    as_array = np.frombuffer(extended, "V1") if extended else None
+    with mrcfile.new_mmap(path, header.shape, mode, extended_header=as_array) as file:
+        dtype = file.data.dtype.newbyteorder(">" if is_big_endian else "=")
+        fields = file.header.copy()
+    kept = _describe(fields, header) | _label(fields, notes.get("labels", []), header.recipe)
+    if extended == notes.get("extended", b""):
+        kept.add(Detail.MRC_NOTES)
+    raw = RawArray(path, HEADER_BYTES + len(extended), header.shape, dtype)
+    image.fill(raw)
+    if header.dtype.kind != "c":
+        fields.dmin, fields.dmax, fields.dmean, fields.rms = _statistics(raw, image)
+    if is_big_endian:
+        fields = fields.astype(fields.dtype.newbyteorder(">"))
+        fields.machst = _BIG_ENDIAN_STAMP
+    is_same_order = has_same_sections and source_fields.mode.dtype == fields.mode.dtype
+    with path.open("r+b") as output:
+        output.write(_header_bytes(fields, source_fields if is_same_order else None))
+    return image.details() - kept
+
+
+def _header_bytes(fields: Any, source_fields: Any) -> bytearray:
+    """Return the header as it is stored, with the fields that the source's program had set."""
+    if source_fields is not None:
+        for name in _PROGRAMS_OWN:
+            fields[name] = source_fields[name]
+    data = bytearray(fields.tobytes())
+    if (flags := imod_flags(data, fields.mode.dtype)) is not None:
+        # These two described the source's bytes. Bytes that we write are signed, and not packed.
+        flags[:] = (flags | IMOD_SIGNED) & ~IMOD_PACKED
+    return data
+
+
+def _describe(fields: Any, header: Header) -> set[Detail]:
+    """Set the pixel size and origin, and return what is then held."""
+    old_fields, old = header.native.get("mrc", (None, None))
+    is_same_grid = old is not None and old.shape == header.shape
+    if is_same_grid:
+        for name in _PLACING:
+            fields[name] = old_fields[name]
+    elif len(header.shape) == 3 and header.axes[0] != "Z" and not header.micrometres[0]:
+        fields.ispg, fields.mz = 0, 1  # A stack of images, not a volume.
+    names = cell_axes(fields)
+    for letter, own, size in zip("XYZ", header.axes[::-1], header.micrometres[::-1], strict=False):
+        name, step = names[letter], (size or 0) * 1e4
+        fields[f"m{name}"] = fields[f"m{name}"] or header.count_along(own)
+        fields.cella[name] = step * fields[f"m{name}"]
+        start = header.origin.get(own, 0)
+        if start != fields[f"n{letter.lower()}start"] or (is_same_grid and old_fields.origin[name]):
+            fields.origin[name], fields[f"n{letter.lower()}start"] = start * step, 0
+    is_placed = all(header.size_along(a) for a in header.axes if header.origin.get(a))
+    held = {
+        Detail.PIXEL_SIZE: not any(header.micrometres[:-3]),
+        Detail.ORIGIN: is_placed or is_same_grid,
+        Detail.AXES: "QZYX".endswith(header.axes),
+    }
+    return {detail for detail, is_held in held.items() if is_held}
+
+
+def _label(fields: Any, labels: list[bytes], recipe: Any) -> set[Detail]:
+    """Set the labels, with the recipe after them if there is room for it."""
+    # Labels are padded with spaces, so none may stand in the text.
+    text = json.dumps({"recipe": recipe}, separators=(",", ":")).replace(" ", "\\u0020").encode()
+    room = _LABEL_BYTES - len(OUR_LABEL)
+    ours = [OUR_LABEL + text[start : start + room] for start in range(0, len(text), room)]
+    fits = recipe is not None and len(labels) + len(ours) <= _LABELS
+    labels = labels + ours * fits
+    fields.label[:] = [label.ljust(_LABEL_BYTES) for label in labels] + [b""] * (
+        _LABELS - len(labels)
+    )
+    fields.nlabl = len(labels)
+    return {Detail.RECIPE} if fits else set()
+
+
+def _statistics(raw: RawArray, image: Outgoing) -> tuple[float, float, float, float]:
+    """Return the least, greatest and mean value and the deviation, a plane at a time."""
+    planes = []
+    for place in np.ndindex(raw.shape[:-2]):
+        image.job.check()
+        values = raw[place]
+        if (values := values[np.isfinite(values)]).size:
+            mean, variance = values.mean(dtype=float), values.var(dtype=float)
+            planes.append((values.size, values.min(), values.max(), mean, variance))
+    if not planes:
+        return 0, -1, -2, -1  # The format's way to say that they are not known.
+    counts, lows, highs, means, variances = np.array(planes, float).T
+    mean = np.average(means, weights=counts)
+    variance = np.average(variances + (means - mean) ** 2, weights=counts)
+    return lows.min(), highs.max(), mean, math.sqrt(variance)

@@ -1,0 +1,87 @@
+"""Fit an image with any axes into OME's five: T, Z, C, Y and X."""
+
+from dataclasses import replace
+
+from ..details import Detail
+from ..header import CHANNEL_AXES, Header, PerPlane
+from ..outgoing import Outgoing
+
+#: The further axes that OME can fold into T or Z, with its "modulo" annotation: angle, phase,
+#: tile, lifetime, wavelength and other.
+MODULO_AXES = "APRHEQ"
+
+
+def fitted_to_ome(image: Outgoing) -> tuple[Outgoing, set[Detail]]:
+    """Return an image with its axes in an order and under names that OME has, and what that loses.
+
+    The axes may still not fit, if there are too many.
+    """
+    before = image.header
+    if "Y" not in before.axes:
+        image = _with_rows_as_y(image)
+    axes = image.header.axes
+    image = image.transposed(sorted(range(len(axes)), key=lambda axis: "YXS".find(axes[axis])))
+    image = replace(image, header=_with_modulo_letters(image.header))
+    if not are_modulo_axes_placed(image.header.stack_axes):
+        image = image.transposed(_modulo_order(image.header.axes))
+    after = image.header
+    lost = before.details() - after.details() - {Detail.AXES}
+    if sorted(after.axes) != sorted(before.axes):
+        lost.add(Detail.AXES)
+    if any(size and a not in "ZYX" for a, size in zip(after.axes, after.micrometres, strict=True)):
+        lost.add(Detail.PIXEL_SIZE)
+    return image, lost
+
+
+def are_modulo_axes_placed(stack: str) -> bool:
+    """Return whether tifffile folds each further axis of a stack into T or Z, and none into C.
+
+    It takes the axis just before the further one, or else one that the stack lacks.
+    """
+    if len(set(stack)) < len(stack) or not set(stack) <= set("TZC" + MODULO_AXES):
+        return False
+    before = [stack[axis - 1 : axis] for axis, a in enumerate(stack) if a in MODULO_AXES]
+    without_host = sum(letter not in ("T", "Z") for letter in before)
+    return "C" not in before and without_host <= len({"T", "Z"} - set(stack))
+
+
+def _with_rows_as_y(image: Outgoing) -> Outgoing:
+    """Call the rows of an xz or xt scan Y. Their step along Z becomes the step along Y."""
+    header = image.header
+    others = [axis for axis, letter in enumerate(header.axes) if letter not in CHANNEL_AXES + "X"]
+    if not others:
+        return image
+    rows = others[-1]
+    letter, among = header.axes[rows], len(header.axes[:rows].replace("X", ""))
+    planes = {
+        key: PerPlane(values.take(0, among), unit) for key, (values, unit) in header.planes.items()
+    }
+    header = replace(
+        header,
+        axes=header.axes[:rows] + "Y" + header.axes[rows + 1 :],
+        planes=planes,
+        labels=None,
+        seconds=None if letter == "T" else header.seconds,
+    )
+    return replace(image, header=header)
+
+
+def _with_modulo_letters(header: Header) -> Header:
+    """Call each axis that OME has no name for Q, and the last of them Z if that is free."""
+    letters = [a if a in "TZCYXS" + MODULO_AXES else "Q" for a in header.axes]
+    if "Q" in letters and "Z" not in letters:
+        letters["".join(letters).rindex("Q")] = "Z"
+    return replace(header, axes="".join(letters))
+
+
+def _modulo_order(axes: str) -> list[int]:
+    """Return the order T, a further axis, Z, a further axis, and then C and the plane."""
+    further = [axis for axis, letter in enumerate(axes) if letter in MODULO_AXES]
+    ranks = {"T": 0, "Z": 2, "C": 4}
+
+    def rank(axis: int) -> int:
+        if axis in further:
+            return 3 if axis == further[-1] else 1
+        return ranks.get(axes[axis], 5)
+
+    return sorted(range(len(axes)), key=rank)
