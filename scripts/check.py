@@ -27,6 +27,7 @@ SHORT_SET = (
     "tests/widgets/main/test_dragging.py",
     "tests/widgets/main/test_files.py",
     "tests/widgets/main/test_panes.py",
+    "tests/widgets/main/test_reader.py",
 )
 
 

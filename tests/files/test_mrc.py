@@ -69,3 +69,47 @@ def test_a_file_that_is_cut_short_is_refused(run, size):
     mrcfile.write("a.mrc", np.ones((8, 9), "f4"))
     Path("a.mrc").write_bytes(Path("a.mrc").read_bytes()[:size])
     assert ("cut short" if size > 1024 else "not an MRC") in run("a.mrc", "b.mrc", fails=True)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_an_extended_header_stays_readable(run, rng, order):
+    stack = rng.integers(0, 4000, (3, 16, 18)).astype(f"{order}i2")
+    tilts = np.array([-6000, 0, 6000], f"{order}i2").tobytes().ljust(64, b"\0")
+    with mrcfile.new("a.st") as file:
+        file.set_data(stack)
+        file.set_extended_header(np.frombuffer(tilts, "V1"))
+        file.header.exttyp, file.voxel_size = b"SERI", 2.5
+    data = bytearray(Path("a.st").read_bytes())
+    data[128:132] = np.array([2, 1], f"{order}i2").tobytes()  # Two bytes a section: its tilt.
+    Path("a.st").write_bytes(data)
+    assert "not kept" not in run("a.st", "b.st")
+    with mrcfile.open("b.st") as file:
+        short = np.dtype("i2").newbyteorder(file.data.dtype.byteorder)
+        assert np.frombuffer(file.header.tobytes(), short, 2, 128).tolist() == [2, 1]
+        assert np.frombuffer(file.extended_header.tobytes(), short, 3).tolist() == [-6000, 0, 6000]
+        assert (file.header.exttyp, file.voxel_size.x) == (b"SERI", 2.5)
+        np.testing.assert_allclose(file.data, ff.apply(stack, ff.LowPass(0.1)), rtol=1e-5)
+        assert file.header.dmax == file.data.max()
+
+
+def test_imod_s_pixels_of_four_bits_are_refused(run):
+    mrcfile.write("a.mrc", np.ones((16, 18), "i1"))
+    data = bytearray(Path("a.mrc").read_bytes())
+    data[152:160] = np.array([1146047817, 16], "i4").tobytes()
+    Path("a.mrc").write_bytes(data)
+    assert "four bits" in run("a.mrc", "b.mrc", fails=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "compression", "result"),
+    [("a.map.gz", "gzip", "a.map"), ("a.MRC.GZ", "gzip", "a.MRC"), ("a.mrc", "bzip2", "a.mrc")],
+)
+def test_a_compressed_map(run, rng, name, compression, result):
+    volume = rng.random((4, 16, 18), np.float32)
+    with mrcfile.new(name, compression=compression) as file:
+        file.set_data(volume)
+        file.voxel_size = 1.5
+    run(".", "out")
+    with mrcfile.open(f"out/{result}") as file:
+        np.testing.assert_allclose(file.data, ff.apply(volume, ff.LowPass(0.1)), rtol=1e-5)
+        assert file.voxel_size.x == 1.5

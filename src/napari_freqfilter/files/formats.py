@@ -48,6 +48,8 @@ class Format:
             sources = self.open(path)
         if not sources:
             raise UnreadableError("the file holds no image.")
+        if any(length < 0 for source in sources for length in source.header.shape):
+            raise UnreadableError("the file is damaged: it states a negative size.")
         return sources
 
     def read_header(self, path: Path) -> Header:

@@ -151,8 +151,10 @@ def _step(header: Header, axis: int) -> tuple[float, str]:
     """Return a layer's scale and unit along an axis."""
     letter = header.axes[axis]
     if size := header.micrometres[axis]:
-        is_tiny = min(filter(None, header.micrometres)) < 0.01
-        return (size * 1000, "nm") if is_tiny else (size, "um")
+        smallest = min(filter(None, header.micrometres))
+        if smallest >= 1e4:  # A map. Its width in micrometres would overflow napari's sliders.
+            return size / 1e6, "m"
+        return (size * 1000, "nm") if smallest < 0.01 else (size, "um")
     if letter == "T" and header.seconds:
         return header.seconds, "s"
     other = header.other_steps.get(letter)
