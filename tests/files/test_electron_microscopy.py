@@ -43,7 +43,6 @@ def test_only_a_length_is_a_pixel_size(run, read, rng, calibrations, data_format
     header = read("a.dm4")[1]
     assert (header.axes, header.micrometres) == (axes, sizes)
     line = run("a.dm4", "out", ff.Formula("1"))
-    assert "is no pixel size" in line
     assert "calibration that is no length or time" in line.partition("not kept")[2]
     expected = np.moveaxis(image, -1, 0) if axes == "YXE" else image
     np.testing.assert_allclose(read("out/a.ome.tif")[0], expected, atol=1e-5)

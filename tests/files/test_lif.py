@@ -106,7 +106,7 @@ def test_a_series_without_a_whole_frame_is_named(run):
 )
 def test_a_wavelength_scan_stays_one_image(run, read, target, axes, shape):
     write_lif("a.lif", LifSeries(counting(*shape), axes))
-    assert "nm along E, is no pixel size" in run("a.lif", target, SAME)
+    assert "nm along E" in run("a.lif", target, SAME)
     values, header = read("b.tif" if target == "b.tif" else "out/a.ome.tif")
     np.testing.assert_allclose(values, counting(*shape), atol=1e-2)
     assert header.axes == axes.replace("L", "E")

@@ -158,4 +158,7 @@ def _description(image: Outgoing) -> str:
     if all(sizes):
         unit = "m" if header.length_unit == "m" and min(sizes) >= 1e4 else "um"  # As on a map.
         words.append(" x ".join(f"{size / LENGTH_UNITS[unit]:.4g}" for size in sizes) + f" {unit}")
+    words += [
+        f"{step.size:.4g} {step.unit} along {letter}" for letter, step in header.other_steps.items()
+    ]
     return ", ".join(words + ["alpha left alone"] * header.has_alpha)

@@ -115,14 +115,9 @@ class Header:
         return replace(self, micrometres=tuple(map(sizes.get, self.axes)))
 
     def with_other_steps(self, steps: Mapping[str, OtherStep | None]) -> Self:
-        """Add those steps that are known, and a remark that they give no pixel size."""
+        """Set `other_steps` to those steps that are known."""
         known = {letter: step for letter, step in steps.items() if step and letter in self.axes}
-        if not known:
-            return self
-        listed = ", ".join(f"{size:.4g} {unit} along {a}" for a, (size, unit) in known.items())
-        return replace(self, other_steps=known).noting(
-            f"its calibration, {listed}, is no pixel size"
-        )
+        return replace(self, other_steps=known)
 
     def with_measured_time_step(self) -> Self:
         """Take the time step from the planes' times, unless the planned step agrees with them.

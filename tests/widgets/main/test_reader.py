@@ -117,7 +117,7 @@ def test_only_a_length_is_shown_as_one(
     image = STACK[:, 0] if len(units) == 3 else STACK[0, 0]
     write_dm("a.dm4", dm_image(image, calibrations, data_format=data_format))
     (layer,) = drop(model, "a.dm4")
-    assert units_of(layer) == units
+    assert (units_of(layer), notices) == (units, [])
     widget = open_widget(model)
     widget.workbench.recipe = ff.LowPass(0.1)
     settle(widget)

@@ -26,7 +26,7 @@ def fitted_to_ome(image: Outgoing) -> tuple[Outgoing, set[Detail]]:
         image = image.transposed(_modulo_order(image.header.axes))
     after = image.header
     lost = before.details() - after.details() - {Detail.AXES}
-    if sorted(after.axes) != sorted(before.axes):
+    if sorted(after.axes) != sorted(before.axes) and not before.is_guessed:
         lost.add(Detail.AXES)
     if any(size and a not in "ZYX" for a, size in zip(after.axes, after.micrometres, strict=True)):
         lost.add(Detail.PIXEL_SIZE)
