@@ -129,7 +129,9 @@ def test_metaseries_pixel_size(run, read, state, sizes):
     description = f"<MetaData><PlaneInfo>{xml}</PlaneInfo></MetaData>"
     tifffile.imwrite("a.tif", PLANE, description=description, software="MetaSeries", metadata=None)
     run("a.tif", "b.tif")
-    assert read("a.tif")[1].micrometres == read("b.tif")[1].micrometres == sizes
+    assert read("a.tif")[1].micrometres == sizes
+    # The result states it as a fraction of two 32-bit integers.
+    assert read("b.tif")[1].micrometres == pytest.approx(sizes, rel=1e-9)
 
 
 @pytest.mark.parametrize("tag_type", [1, 2, 7])

@@ -8,9 +8,15 @@ import numpy as np
 from ..header import Header, PerPlane
 from ..measures import length, number
 
+#: The tag that has each plane's distance and time.
+_PER_PLANE_TAG = 33629
+#: In milliseconds.
+_DAY = 86_400_000
 
-def with_stk(header: Header, found: dict[str, Any]) -> Header:
-    """Return a header with what tifffile's `stk_metadata` says."""
+
+def with_stk(header: Header, tiff: Any) -> Header:
+    """Return a header with the pixel size and the times of an STK file."""
+    found = tiff.stk_metadata or {}
     sizes: dict[str, float | None] = {}
     unit = found.get("CalibrationUnits")
     if found.get("SpatialCalibration"):
@@ -20,10 +26,12 @@ def with_stk(header: Header, found: dict[str, Any]) -> Header:
     if "Z" in header.axes and np.allclose(distances, distances[0], rtol=1e-3):
         sizes["Z"] = length(distances[0], "um")
     header = header.with_sizes(sizes)
-    stamps = found.get("DatetimeCreated")
-    if stamps is not None and header.stack_shape == (len(stamps),):
-        elapsed = (stamps - stamps[0]) / np.timedelta64(1, "s")
-        header = replace(header, planes={"DeltaT": PerPlane(elapsed.round(3), "s")})
+    # From the days and milliseconds as stored, since older tifffiles take those for microseconds.
+    stored = tiff.pages.first.tags.valueof(_PER_PLANE_TAG)
+    if stored is not None and header.stack_shape == stored["DateCreated"].shape:
+        milliseconds = stored["DateCreated"].astype(np.int64) * _DAY + stored["TimeCreated"]
+        elapsed = (milliseconds - milliseconds[0]) / 1000
+        header = replace(header, planes={"DeltaT": PerPlane(elapsed, "s")})
     return header.with_measured_time_step()
 
 

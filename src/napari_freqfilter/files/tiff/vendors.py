@@ -30,7 +30,7 @@ def with_vendor(header: Header, tiff: Any, page: Any) -> Header:
     if tiff.is_mmstack:
         return _with_micro_manager(header, tiff.micromanager_metadata.get("Summary", {}), tags)
     if tiff.is_stk:
-        return with_stk(header, tiff.stk_metadata or {})
+        return with_stk(header, tiff)
     if page.is_metaseries:
         return _with_known(header, metaseries_sizes(tiff.metaseries_metadata or {}))
     if _TESCAN in tags:
