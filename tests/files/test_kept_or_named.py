@@ -131,7 +131,8 @@ def test_metaseries_pixel_size(run, read, state, sizes):
     run("a.tif", "b.tif")
     assert read("a.tif")[1].micrometres == sizes
     # The result states it as a fraction of two 32-bit integers.
-    assert read("b.tif")[1].micrometres == pytest.approx(sizes, rel=1e-9)
+    written = np.array(read("b.tif")[1].micrometres, float)
+    np.testing.assert_allclose(written, np.array(sizes, float), rtol=1e-9)
 
 
 @pytest.mark.parametrize("tag_type", [1, 2, 7])
