@@ -66,6 +66,10 @@ class Source:
         header = replace(self.header, **changes)
         return replace(self, header=header, conversions=(*self.conversions, conversion))
 
+    def noting(self, *remarks: str, unread: Sequence[str] = ()) -> Self:
+        """Return the image with more remarks in its header, and words for what was not read."""
+        return replace(self, header=self.header.noting(*remarks, unread=unread))
+
     def split(self, letters: str) -> list["Source"]:
         """Return a separate image for each place along some stack axes, such as positions."""
         letter = next((letter for letter in self.header.axes if letter in letters), None)

@@ -167,15 +167,13 @@ def _with_calibration(
     for axis, (letter, found) in enumerate(zip(header.axes, calibrations, strict=False)):
         # As the float32 prints, so that 0.1 nm does not become 0.10000000149.
         step, unit = abs(number(str(found.get("Scale")))), _unit(found)
+        size, seconds = length(step, unit), duration(step, unit)
         if letter == "T":
-            header = replace(header, seconds=duration(step, unit), time_unit=time_unit(unit) or "s")
-        elif size := length(step, unit):
-            if axis == spectral:
-                others[letter] = OtherStep(step, unit)
-            else:
-                sizes[axis] = size
-                header = replace(header, length_unit=length_unit(unit))
-        elif duration(step, unit):  # A time along the rows or columns of a plane.
+            header = replace(header, seconds=seconds, time_unit=time_unit(unit) or "s")
+        elif size and axis != spectral:
+            sizes[axis] = size
+            header = replace(header, length_unit=length_unit(unit))
+        elif size or seconds:  # A wavelength, or a time along the rows or columns of a plane.
             others[letter] = OtherStep(step, unit)
         elif other := other_step(step, unit):
             others[letter] = other

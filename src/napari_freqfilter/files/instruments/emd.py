@@ -14,7 +14,7 @@ from ..errors import UnreadableError
 from ..header import Header, PerPlane, parse_record
 from ..measures import OtherStep, duration, length, number, other_step
 from ..source import Source
-from .frames import File, images_of_frames, library
+from .frames import File, images_of_frames, library, naming_the_rest
 
 #: The groups beside the images, and the words for them.
 _SPECTRA = {"Spectrum": "spectra", "SpectrumImage": "spectrum images"}
@@ -29,7 +29,7 @@ def open_emd(path: Path) -> list[Source]:
     with _open(path) as emd:
         if "Data" not in emd or "Version" not in emd:
             raise UnreadableError("it is not an EMD file of Velox; Berkeley's EMD is not read.")
-        unread = [words for name, words in _SPECTRA.items() if len(emd["Data"].get(name, ()))]
+        skipped = [words for name, words in _SPECTRA.items() if len(emd["Data"].get(name, ()))]
         labels = _labels(emd)
         for group in emd["Data"].get("Image", {}).values():
             if group["Data"].dtype.names in (None, _COMPLEX_FIELDS):
@@ -37,13 +37,9 @@ def open_emd(path: Path) -> list[Source]:
                 read = partial(_read, group["Data"].name)
                 sources += images_of_frames(file, header, len(header.axes) - 2, read)
             else:
-                unread.append("stored Fourier transforms")
-    unread = list(dict.fromkeys(unread))
-    if unread and not sources:
-        raise UnreadableError(f"it holds only what cannot be read: {', '.join(unread)}.")
-    unread.insert(0, "Velox's own metadata")
+                skipped.append("stored Fourier transforms")
     sources.sort(key=lambda source: source.header.name)
-    return [replace(source, header=source.header.noting(unread=unread)) for source in sources]
+    return naming_the_rest(sources, "Velox", list(dict.fromkeys(skipped)))
 
 
 def _open(path: Path) -> Any:

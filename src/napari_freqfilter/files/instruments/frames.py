@@ -90,3 +90,10 @@ def images_of_frames(file: File, header: Header, depth: int, read: FrameReader) 
 def split_into_images(source: Source) -> list[Source]:
     """Return an image for each position, tile, view and the like. A spectrum stays whole."""
     return source.split("".join(set(source.header.axes) - set("TZCYXSEQ")))
+
+
+def naming_the_rest(sources: list[Source], maker: str, skipped: list[str]) -> list[Source]:
+    """Note in each image what else its file holds, or refuse a file that holds only that."""
+    if skipped and not sources:
+        raise UnreadableError(f"it holds only what cannot be read: {', '.join(skipped)}.")
+    return [source.noting(unread=[f"{maker}'s own metadata", *skipped]) for source in sources]

@@ -10,11 +10,11 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ..channels import Channel, colour_from_hex
-from ..errors import UnreadableError, cut_short
+from ..errors import cut_short
 from ..header import Header, PerPlane
 from ..measures import OtherStep, duration, length, number
 from ..source import Source
-from .frames import library, split_into_images
+from .frames import library, naming_the_rest, split_into_images
 from .lif_layout import LifLayout
 
 _TINTS = {"Red": "FF0000", "Green": "00FF00", "Blue": "0000FF", "Gray": "FFFFFF"}
@@ -24,19 +24,17 @@ _TINTS |= {"Cyan": "00FFFF", "Magenta": "FF00FF", "Yellow": "FFFF00"}
 def open_lif(path: Path) -> list[Source]:
     """Return each series, and each tile of a mosaic."""
     liffile = library("liffile", "LIF")
-    sources, unread = [], ["Leica's own metadata"]
+    sources, skipped = [], []
     with liffile.LifFile(path) as lif:
         if lif.xml_element.find(".//SingleMoleculeDetection[@IsImage='true']") is not None:
-            unread.append("FLIM photon counts")
+            skipped.append("FLIM photon counts")
         for name, element in _image_elements(lif.xml_element):
             source = _open_image(path, liffile.LifImage(lif, element, name))
             if source is None:
-                unread.append(f"the series {name}, which has no whole frame")
+                skipped.append(f"the series {name}, which has no whole frame")
             else:
                 sources += split_into_images(source)
-    if not sources and unread[1:]:
-        raise UnreadableError(f"it holds only what cannot be read: {', '.join(unread[1:])}.")
-    return [replace(source, header=source.header.noting(unread=unread)) for source in sources]
+    return naming_the_rest(sources, "Leica", skipped)
 
 
 def _image_elements(parent: Element, folder: str = "") -> Iterator[tuple[str, Element]]:

@@ -23,7 +23,7 @@ from ..measures import (
     time_unit,
 )
 from .description import description_lines
-from .tags import colormap_tag, sizes_in_tags
+from .tags import colormap_tag, sizes_in_tags, step_in_tags
 
 IMAGEJ_HOLDS = {
     Detail.ORIGIN,
@@ -106,12 +106,13 @@ def _with_sizes(header: Header, found: dict[str, Any], page: Any, record: dict[s
 
 def _other_steps(found: dict[str, Any], page: Any) -> dict[str, OtherStep | None]:
     """Return the steps whose units are no length or time, as in a diffraction pattern."""
-    unit, steps = found.get("unit"), {}
-    for axis, word in (("Y", found.get("yunit", unit)), ("X", unit)):
-        pixels, units = page.tags.valueof(f"{axis}Resolution", (1, 1))[:2]
-        steps[axis] = other_step(units / pixels, word) if pixels else None
-    steps["Z"] = other_step(found.get("spacing"), found.get("zunit", unit))
-    return steps | {"T": other_step(found.get("finterval"), found.get("tunit"))}
+    unit = found.get("unit")
+    return {
+        "Y": other_step(step_in_tags(page, "Y", (1, 1)), found.get("yunit", unit)),
+        "X": other_step(step_in_tags(page, "X", (1, 1)), unit),
+        "Z": other_step(found.get("spacing"), found.get("zunit", unit)),
+        "T": other_step(found.get("finterval"), found.get("tunit")),
+    }
 
 
 def _labels(found: dict[str, Any]) -> list[str]:

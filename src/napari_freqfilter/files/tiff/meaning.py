@@ -68,4 +68,4 @@ def _with_gdal_scale(source: Source, page: Any) -> Source:
         return source
     shape = [-1 if letter == "S" else 1 for letter in header.axes]
     source = scaled(source, terms["scale"].reshape(shape), terms["offset"].reshape(shape))
-    return replace(source, header=source.header.noting("values scaled as its GDAL metadata says"))
+    return source.noting("values scaled as its GDAL metadata says")

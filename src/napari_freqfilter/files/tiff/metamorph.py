@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..header import Header, PerPlane
-from ..measures import length, number
+from ..measures import length
 
 #: The tag that has each plane's distance and time.
 _PER_PLANE_TAG = 33629
@@ -20,7 +20,7 @@ def with_stk(header: Header, tiff: Any) -> Header:
     sizes: dict[str, float | None] = {}
     unit = found.get("CalibrationUnits")
     if found.get("SpatialCalibration"):
-        sizes = {axis: length(_number(found.get(f"{axis}Calibration")), unit) for axis in "YX"}
+        sizes = {axis: length(found.get(f"{axis}Calibration"), unit) for axis in "YX"}
     # Each plane has its distance from the one before, which is in micrometres.
     distances = np.abs(found.get("ZDistance", [0]))
     if "Z" in header.axes and np.allclose(distances, distances[0], rtol=1e-3):
@@ -33,13 +33,6 @@ def with_stk(header: Header, tiff: Any) -> Header:
         elapsed = (milliseconds - milliseconds[0]) / 1000
         header = replace(header, planes={"DeltaT": PerPlane(elapsed, "s")})
     return header.with_measured_time_step()
-
-
-def _number(value: Any) -> float:
-    """Return a number that the file may state as a numerator and a denominator."""
-    if isinstance(value, tuple | list) and len(value) == 2:
-        return value[0] / value[1] if value[1] else 0
-    return number(value)
 
 
 def metaseries_sizes(found: dict[str, Any]) -> dict[str, float | None]:

@@ -105,8 +105,9 @@ def _colour(text: str | None) -> tuple[int, int, int] | None:
 
 def _per_plane(header: Header, image: Element, pixels: Element) -> dict[str, PerPlane]:
     found: dict[str, PerPlane] = {}
+    folded = _folded_counts(header, pixels)
     for plane in pixels.iterfind("{*}Plane"):
-        place = _place_of(plane, header, pixels)
+        place = _place_of(plane, header, folded)
         if place is None:
             continue
         for key in filter(plane.get, _PER_PLANE):
@@ -122,22 +123,28 @@ def _per_plane(header: Header, image: Element, pixels: Element) -> dict[str, Per
     return found
 
 
-def _place_of(plane: Element, header: Header, pixels: Element) -> tuple[Any, ...] | None:
-    """Return a Plane element's index into the stack, or None if it lies outside."""
-    at = {letter: number(plane.get(f"The{letter}", 0)) for letter in "TZC"}
+def _folded_counts(header: Header, pixels: Element) -> dict[str, int]:
+    """Return the lengths of T, Z and C, slowest first, if further axes are folded into them."""
+    if set(MODULO_AXES).isdisjoint(header.stack_axes):
+        return {}
     order = pixels.get("DimensionOrder", "XYCZT")[:1:-1]
-    counts = [number(pixels.get(f"Size{letter}")) for letter in order]
-    if "S" in header.axes and "C" in order:  # SizeC counts the colours too.
-        counts[order.index("C")] /= header.count_along("S")
-    has_further_axes = not set(MODULO_AXES).isdisjoint(header.stack_axes)
-    if has_further_axes and math.prod(counts) == math.prod(header.stack_shape):
-        # They are folded into T, Z and C, so only the plane's number in the file tells its place.
-        if not all(0 <= at[letter] < n for letter, n in zip(order, counts, strict=True)):
-            return None
-        index = np.ravel_multi_index([int(at[letter]) for letter in order], list(map(int, counts)))
-        return np.unravel_index(index, header.stack_shape)
-    if not all(0 <= at[letter] < header.count_along(letter) for letter in at):
+    counts = {letter: number(pixels.get(f"Size{letter}")) for letter in order}
+    if "C" in counts:  # SizeC counts the colours too.
+        counts["C"] /= header.count_along("S")
+    if math.prod(counts.values()) != math.prod(header.stack_shape):
+        return {}
+    return {letter: int(count) for letter, count in counts.items()}
+
+
+def _place_of(plane: Element, header: Header, folded: dict[str, int]) -> tuple[Any, ...] | None:
+    """Return a Plane element's index into the stack, or None if it lies outside."""
+    counts = folded or {letter: header.count_along(letter) for letter in "TZC"}
+    at = {letter: number(plane.get(f"The{letter}", 0)) for letter in counts}
+    if not all(0 <= at[letter] < count for letter, count in counts.items()):
         return None
+    if folded:  # Only the plane's number in the file tells its place.
+        index = np.ravel_multi_index([int(n) for n in at.values()], list(counts.values()))
+        return np.unravel_index(index, header.stack_shape)
     return tuple(int(at[a]) if a in at else slice(None) for a in header.stack_axes)
 
 

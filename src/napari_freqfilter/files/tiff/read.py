@@ -46,7 +46,7 @@ def open_tiff(path: Path) -> list[Source]:
         check_complaints(complaints)
     if any("Returning subset" in text for text in complaints):
         remark = "only a part of the planned acquisition is there"
-        return [replace(source, header=source.header.noting(remark)) for source in sources]
+        return [source.noting(remark) for source in sources]
     return sources
 
 
@@ -97,7 +97,7 @@ def _images(opening: Opening, tiff: Any) -> list[Source]:
             mask = tiff.series[fitting[0]]
             header = Header.guess(mask.shape, mask.dtype)
             source = with_mask(source, _stored(opening, tiff, fitting[0], header))
-            source = replace(source, header=source.header.noting("masked pixels are gaps"))
+            source = source.noting("masked pixels are gaps")
         positions = as_meant(source, tiff, page).split(_POSITION_AXES.get(series.kind, ""))
         if ome is not None and len(positions) == len(images := ome_images(ome)) > 1:
             positions = [
@@ -107,7 +107,7 @@ def _images(opening: Opening, tiff: Any) -> list[Source]:
         sources += positions
     if (master := master_of(opening.path, tiff)) is not None and not master.is_file():
         remark = f"its metadata file, {master.name}, is missing"
-        return [replace(source, header=source.header.noting(remark)) for source in sources]
+        return [source.noting(remark) for source in sources]
     return sources
 
 

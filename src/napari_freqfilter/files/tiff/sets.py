@@ -38,9 +38,14 @@ def ome_xml_in(master: Path) -> str | None:
 
 
 def opening_of_file(path: Path) -> Opening:
-    """Return how to open one TIFF. tifffile misses OME-XML that is followed by a comment."""
+    """Return how to open one TIFF, without the rest of its set."""
     with tifffile.TiffFile(path) as tiff:
-        is_missed = is_ome_xml(tiff.pages.first.description) and not tiff.pages.first.is_ome
+        return _opening_of(path, tiff)
+
+
+def _opening_of(path: Path, tiff: Any) -> Opening:
+    # tifffile misses OME-XML that is followed by a comment.
+    is_missed = is_ome_xml(tiff.pages.first.description) and not tiff.pages.first.is_ome
     return Opening(path, (("is_ome", True),) if is_missed else ())
 
 
@@ -48,8 +53,8 @@ def opening_of_set(path: Path) -> Opening:
     """Return how to open the whole set that a TIFF belongs to."""
     with tifffile.TiffFile(path) as tiff:
         master = None if tiff.is_mmstack else master_of(path, tiff)
-    if master is None or not master.is_file():
-        return opening_of_file(path)
+        if master is None or not master.is_file():
+            return _opening_of(path, tiff)
     with master.open("rb") as file:
         if file.read(2) in (b"II", b"MM"):
             return Opening(master)

@@ -37,14 +37,19 @@ _STALE_ITEMS = re.compile(
 )
 
 
+def step_in_tags(page: Any, axis: str, default: tuple[int, int]) -> float | None:
+    """Return the distance between pixels that the resolution tag of "X" or "Y" gives."""
+    pixels, units = page.tags.valueof(f"{axis}Resolution", default)[:2]
+    return units / pixels if pixels else None
+
+
 def sizes_in_tags(
     page: Any, unit: Any, y_unit: Any = None, default: tuple[int, int] = (0, 0)
 ) -> dict[str, float | None]:
     """Return the pixel size that the resolution tags give; in "inch" or "cm", no print's."""
     sizes: dict[str, float | None] = {}
     for axis, word in (("X", unit), ("Y", y_unit or unit)):
-        pixels, units = page.tags.valueof(f"{axis}Resolution", default)[:2]
-        size = length(units / pixels, word) if pixels else None
+        size = length(step_in_tags(page, axis, default), word)
         if size and word in ("inch", "cm"):
             is_usual = any(abs(_INCH / size / dpi - 1) < 2e-4 for dpi in _PRINT_DPI + _SCANNER_DPI)
             size = None if is_usual or (word == "inch" and size >= LARGEST_PLAIN_PIXEL) else size

@@ -85,7 +85,7 @@ def _images_below(
             continue
         below = _images_below(root, f"{place}/{name}".lstrip("/"), {**groups, place: layout})
         for inner, above, source in below:
-            yield inner, above, replace(source, header=source.header.noting(unread=unread))
+            yield inner, above, source.noting(unread=unread)
 
 
 def _aside(path: Path) -> list[str]:

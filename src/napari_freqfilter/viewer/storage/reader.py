@@ -6,6 +6,7 @@ from typing import Any
 
 import napari
 import pint
+from napari.types import FullLayerData
 from napari.utils.notifications import show_info
 
 from ...engine.job import Job, count_workers
@@ -16,21 +17,19 @@ from ..common.naming import count_text
 from ..common.origins import ORIGIN_KEY, watch_splits
 from .opening import Opened, can_show
 
-LayerData = tuple[Any, dict[str, Any], str]
-
 #: napari calls a reader on the viewer's own thread, so only a small file is read at once.
 _MOST_BYTES_READ = 2**26
 #: A file's later images are left out once it has given this many layers.
 _MOST_LAYERS = 12
 
 
-def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[LayerData]] | None:
+def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[FullLayerData]] | None:
     """Return the function that reads a file, or None if it is not in a format of ours."""
     is_ours = all(is_image(each) and not each.is_dir() for each in _paths(path))
     return read_layers if is_ours else None
 
 
-def read_layers(path: str | Sequence[str]) -> list[LayerData]:
+def read_layers(path: str | Sequence[str]) -> list[FullLayerData]:
     """Return a layer for each channel of each image in a file, or in several files."""
     if (viewer := napari.current_viewer()) is not None:
         watch_splits(viewer)
@@ -47,7 +46,7 @@ def _paths(path: str | Sequence[str]) -> list[Path]:
     return [Path(path)] if isinstance(path, str | Path) else list(map(Path, path))
 
 
-def _layers_of(path: Path) -> list[LayerData]:
+def _layers_of(path: Path) -> list[FullLayerData]:
     """Return the layers of the file's images. Only those of the first image are visible."""
     sources, job = open_images(path), Job(count_workers())
     showable = [n for n, source in enumerate(sources) if can_show(source.header)] or [0]

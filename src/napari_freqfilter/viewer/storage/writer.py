@@ -1,22 +1,21 @@
 """The writer that napari's File ▸ Save Selected Layers offers for results."""
 
 from pathlib import Path
-from typing import Any
 
 import npe2
 from napari.components import ViewerModel
 from napari.layers import Image
+from napari.types import FullLayerData
 from napari.utils.notifications import show_info
 
 from ...files.outgoing import TypeNotHeldError
 from ..common.source import METADATA_KEY
 from .saving import Part, save
 
-LayerData = tuple[Any, dict[str, Any], str]
 _PLUGIN = "napari-freqfilter"
 
 
-def write_results(path: str, layers: list[LayerData]) -> list[str]:
+def write_results(path: str, layers: list[FullLayerData]) -> list[str]:
     """Write a result, or several as channels. Any other layer goes to the writer that it had."""
     about = [settings["metadata"].get(METADATA_KEY) for _, settings, _ in layers]
     if not all(isinstance(each, dict) and each.get("role") == "result" for each in about):
@@ -34,7 +33,7 @@ def write_results(path: str, layers: list[LayerData]) -> list[str]:
     return [path]
 
 
-def _pass_on(path: str, layers: list[LayerData]) -> list[str]:
+def _pass_on(path: str, layers: list[FullLayerData]) -> list[str]:
     """napari picks a writer by the file's ending alone, so it may pick ours for any image."""
     for writer in npe2.PluginManager.instance().iter_compatible_writers([k for *_, k in layers]):
         if writer.plugin_name != _PLUGIN and path.lower().endswith(
