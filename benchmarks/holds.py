@@ -99,7 +99,7 @@ def session(side: int, unavoidable: Unavoidable) -> Iterator[tuple[str, tuple[fl
     whole = 1000 * (time.perf_counter() - start)
     yield "Building the dock", (whole, whole - 1000 * (unavoidable.seconds - before))
     (widget,) = opened
-    slider, removed = widget._steps.editor.controls["cutoff"].slider, widget._comparing.removed
+    slider, removed = widget._steps.step_form.controls["cutoff"].slider, widget._comparing.removed
     yield "The panels appear", hold()
     yield "A drag", hold(*(partial(setattr, slider, "value", n) for n in range(500, 600)))
     yield "Another plane", hold(lambda: viewer.dims.set_current_step(0, 1))

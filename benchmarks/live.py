@@ -18,7 +18,7 @@ from qtpy.QtTest import QTest
 from skimage.filters import butterworth
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.common.internals import camera_of, canvas_size
+from napari_freqfilter.viewer.napari_compat import camera_of, canvas_size
 from napari_freqfilter.widgets.frequency_filter import FrequencyFilterWidget
 
 Timing = Callable[[], float]
@@ -41,7 +41,7 @@ class Window:
         start = time.perf_counter()
         self.widget = FrequencyFilterWidget(self.viewer)
         self.viewer.window.add_dock_widget(self.widget)
-        while self.widget._tool.stage.get("preview") is None:
+        while self.widget._model.working_layers.get("preview") is None:
             QTest.qWait(1)
         self.opening_seconds = time.perf_counter() - start
         self.settle()
@@ -54,24 +54,24 @@ class Window:
     def use(self, *steps: object, **options: object) -> None:
         """Take a recipe that ends in a low-pass, and select that."""
         self.widget.workbench.recipe = ff.Recipe([*steps, ff.LowPass(0.1)], **options)
-        self.widget._tool.state.select(len(steps))
+        self.widget._model.editor.select(len(steps))
         self.settle()
 
     def move(self, settles: bool = True) -> float:
         """Return the seconds from a slider's move until the preview, H and the plot are new."""
-        session, loop = self.widget._tool, QEventLoop()
+        session, loop = self.widget._model, QEventLoop()
 
         def drawn() -> None:
-            if session.drawing.previewer.frame.order.recipe == session.state.recipe:
+            if session.layers.scheduler.frame.order.recipe == session.editor.recipe:
                 loop.quit()
 
-        session.drawing.drawn.connect(drawn)  # The last to be told, so after all that is redrawn.
-        slider = self.widget._steps.editor.controls["cutoff"].slider
+        session.layers.drawn.connect(drawn)  # The last to be told, so after all that is redrawn.
+        slider = self.widget._steps.step_form.controls["cutoff"].slider
         start = time.perf_counter()
         slider.value = 700 + (slider.value + 7) % 100
         loop.exec()
         seconds = time.perf_counter() - start
-        session.drawing.drawn.disconnect(drawn)
+        session.layers.drawn.disconnect(drawn)
         if settles:
             self.settle()
         return seconds

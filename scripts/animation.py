@@ -14,7 +14,7 @@ from scenes import MAIN, look_at_the_cell, scene, use
 from snapshot import WINDOW_SIZE, settle
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.common.internals import camera_of, qt_viewer_of
+from napari_freqfilter.viewer.napari_compat import camera_of, qt_viewer_of
 
 _ARROW = np.array([(0, 0), (0, 22), (5, 17), (9, 26), (13, 24), (9, 16), (16, 16)])
 _LEFT = Qt.MouseButton.LeftButton
@@ -25,8 +25,14 @@ def frames(viewer: napari.Viewer) -> Iterator[tuple[Image.Image, int]]:
     start = use(ff.LowPass(0.35, unit="µm"))
     widget = scene("periodic_noise", MAIN, start, look_at_the_cell)(viewer)
     settle(widget)
-    window, pane = viewer.window._qt_window, widget._tool.stage.screen.canvas("spectrum")
-    canvas, spectrum = qt_viewer_of(pane).canvas.native, widget._tool.stage.get("spectrum")
+    window, pane = (
+        viewer.window._qt_window,
+        widget._model.working_layers.canvases.canvas("spectrum"),
+    )
+    canvas, spectrum = (
+        qt_viewer_of(pane).canvas.native,
+        widget._model.working_layers.get("spectrum"),
+    )
 
     def picture(over: QWidget, point: QPoint) -> Image.Image:
         settle(widget)

@@ -11,11 +11,11 @@ from functools import cached_property
 from pathlib import Path
 
 import napari_freqfilter as ff
-from napari_freqfilter.analysis.periodic.peaks import Peak
 from napari_freqfilter.analysis.spectrum import Spectrum
 from napari_freqfilter.filters.algebra import Filter
 from napari_freqfilter.filters.step import Step
 from napari_freqfilter.recipes.apply import Prepared
+from napari_freqfilter.restoration.periodic.peaks import Peak
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 INTRODUCTION = """\

@@ -8,7 +8,7 @@ import numpy as np
 from snapshot import settle
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.common.internals import camera_of
+from napari_freqfilter.viewer.napari_compat import camera_of
 
 PLUGIN = "napari-freqfilter"
 #: Takes the widget.
@@ -39,7 +39,7 @@ def press(finder: str) -> Action:
 
 def zoom(pane: str | None, factor: float) -> Action:
     def act(widget: Any) -> None:
-        camera_of(widget._tool.stage.screen.canvas(pane)).zoom *= factor
+        camera_of(widget._model.working_layers.canvases.canvas(pane)).zoom *= factor
 
     return act
 
@@ -54,7 +54,7 @@ def show_removed(widget: Any) -> None:
 
 
 def pick_the_bead(widget: Any) -> None:
-    widget._steps.editor.controls["psf"].layer.setCurrentText("Bead")
+    widget._steps.step_form.controls["psf"].layer.setCurrentText("Bead")
 
 
 def draw_rings(widget: Any) -> None:

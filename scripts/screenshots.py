@@ -19,7 +19,7 @@ import napari_freqfilter as ff
 from napari_freqfilter.filters.grid import Geometry, Grid
 from napari_freqfilter.filters.kernel import NAMED_KERNELS
 from napari_freqfilter.viewer import samples
-from napari_freqfilter.viewer.workbench.gains import total_gain
+from napari_freqfilter.viewer.filter.preview.gains import total_gain
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs/images"
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import napari_freqfilter as ff
-from napari_freqfilter.engine.reports import Remark, Report
+from napari_freqfilter.engine.reports import PlaneReport, Remark
 
 
 def make_denoise_predictable(monkeypatch):
@@ -14,7 +14,7 @@ def make_denoise_predictable(monkeypatch):
         remarks = [Remark("It starts at {:.4g}.", (first,))]
         if first > 100:
             remarks.append(Remark("That is {:.4g} too many.", (first - 100,), is_doubt=True))
-        context.job.send_report(Report("Denoise", tuple(remarks)))
+        context.job.send_report(PlaneReport("Denoise", tuple(remarks)))
         return 2 * plane
 
     monkeypatch.setattr(ff.Denoise, "_run", run)

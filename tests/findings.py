@@ -3,7 +3,7 @@
 import numpy as np
 
 import napari_freqfilter as ff
-from napari_freqfilter.engine.job import Job
+from napari_freqfilter.engine.job import JobContext
 from napari_freqfilter.engine.layout import Layout
 from napari_freqfilter.filters.algebra import sample
 from napari_freqfilter.filters.grid import Geometry, Grid
@@ -19,7 +19,7 @@ def run_as(job, step, plane, boundary="mirror"):
 def found_by(step, plane, boundary="mirror"):
     """The result on one plane, and the one finding."""
     findings = []
-    result = run_as(Job(on_finding=findings.append), step, plane, boundary)
+    result = run_as(JobContext(on_step_report=findings.append), step, plane, boundary)
     [finding] = findings
     return result, finding
 

@@ -6,7 +6,7 @@ from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
-from napari_freqfilter.viewer.common.internals import camera_of, canvas_size, qt_viewer_of
+from napari_freqfilter.viewer.napari_compat import camera_of, canvas_size, qt_viewer_of
 
 
 def by_role(viewer, role):
@@ -28,7 +28,7 @@ def settle(widget):
 
 def canvas_of(widget, layer):
     """Return the viewer, or the model of the pane, that draws a layer."""
-    return widget._tool.stage.screen.canvas_of(layer)
+    return widget._model.working_layers.canvases.canvas_of(layer)
 
 
 def fit_to(canvas, layer):
@@ -92,7 +92,7 @@ def add_step(widget, title):
     """Pick a step from the main widget's menu, and return its controls."""
     next(action for action in widget._steps.menu.actions() if action.text() == title).trigger()
     settle(widget)
-    return widget._steps.editor.controls
+    return widget._steps.step_form.controls
 
 
 def click(widget, button):

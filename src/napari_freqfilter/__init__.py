@@ -7,11 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from .analysis.correlation import correlate
-from .analysis.periodic.lattice import find_lattice
-from .analysis.periodic.peaks import find_peaks
-from .analysis.shift import find_shift
+from .analysis.registration.shift import find_shift
 from .analysis.spectrum import spectrum
-from .analysis.stripes.direction import find_stripes
 from .filters.directional import StripeReject, WedgeReject
 from .filters.enhance import DifferenceOfGaussians, Emphasis, Laplacian, RemoveMean, Sharpen
 from .filters.formula import Formula
@@ -22,6 +19,9 @@ from .filters.notch import NotchPass, NotchReject
 from .filters.radial import BandPass, BandReject, HighPass, LowPass
 from .recipes.apply import apply, prepare
 from .recipes.recipe import Recipe
+from .restoration.periodic.lattice import find_lattice
+from .restoration.periodic.peaks import find_peaks
+from .restoration.stripes.direction import find_stripes
 from .steps.deconvolve import Deconvolve
 from .steps.denoise import Denoise
 from .steps.destripe import Destripe
@@ -31,9 +31,9 @@ from .steps.periodic_noise import PeriodicNoise
 from .steps.whiten import Whiten
 
 if TYPE_CHECKING:
+    from .viewer.filter.results import add_filtered
+    from .viewer.filter.workbench import Workbench
     from .viewer.spectrum.layers import add_spectrum
-    from .viewer.workbench.results import add_filtered
-    from .viewer.workbench.workbench import Workbench
 
 __all__ = [
     "BandPass",
@@ -75,8 +75,8 @@ __all__ = [
 ]
 
 _VIEWER_MODULES = {
-    "Workbench": "workbench.workbench",
-    "add_filtered": "workbench.results",
+    "Workbench": "filter.workbench",
+    "add_filtered": "filter.results",
     "add_spectrum": "spectrum.layers",
 }
 

@@ -11,7 +11,7 @@ from textbook import assert_close
 
 import napari_freqfilter as ff
 from napari_freqfilter.analysis.correlation import correlation_of, peak_shift
-from napari_freqfilter.engine.job import Cancelled, Job
+from napari_freqfilter.engine.job import Cancelled, JobContext
 from napari_freqfilter.engine.layout import Layout
 
 
@@ -78,7 +78,7 @@ def test_refusals():
         ff.correlate(image, boundary="mirror")
     with pytest.raises(ValueError, match=r"other has shape \(3, 3\)"):
         ff.correlate(image, np.eye(3))
-    job = Job()
+    job = JobContext()
     job.cancelled.set()
     with pytest.raises(Cancelled):
         correlation_of(image, None, Layout.of(image.shape), "zero", job)

@@ -14,7 +14,7 @@ from napari_freqfilter.analysis.exclusions.usable import (
     Expectation,
     UsablePixels,
 )
-from napari_freqfilter.engine.job import Job
+from napari_freqfilter.engine.job import JobContext
 
 
 def gaussian(sigma, ndim=2):
@@ -24,7 +24,7 @@ def gaussian(sigma, ndim=2):
 
 
 def usable(plane, expected=None):
-    return UsablePixels.of(np.asarray(plane, float), None, expected or Expectation(), Job())
+    return UsablePixels.of(np.asarray(plane, float), None, expected or Expectation(), JobContext())
 
 
 def left_out(plane, expected=None):
@@ -188,7 +188,7 @@ def test_what_was_left_out_is_put_back_exactly(defects, expected, scale_and_type
         defect(plane)
     plane = (plane * scale_and_type[0]).astype(scale_and_type[1])
     before = plane.copy()
-    found = UsablePixels.of(plane, None, expected, Job())
+    found = UsablePixels.of(plane, None, expected, JobContext())
     assert np.isfinite(found.plane).all()
     assert np.array_equal(found.put_back(found.plane.copy(), plane, None), before)
     assert np.array_equal(plane, before)

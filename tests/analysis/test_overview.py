@@ -3,7 +3,7 @@ import pytest
 
 import napari_freqfilter as ff
 from napari_freqfilter.analysis.overview import PowerTable, display_spectrum
-from napari_freqfilter.engine.job import Job
+from napari_freqfilter.engine.job import JobContext
 from napari_freqfilter.filters.grid import Geometry
 
 
@@ -12,7 +12,7 @@ from napari_freqfilter.filters.grid import Geometry
 def test_power_by_radius_equals_the_sum_over_the_full_spectrum(rng, shape, padded):
     planes = rng.random((2, *shape))
     geometry = Geometry(shape, (0.5, 0.2, 0.3)[: len(shape)], padded)
-    table = PowerTable(planes, geometry, Job())
+    table = PowerTable(planes, geometry, JobContext())
     axes = range(1, planes.ndim)
     power = (abs(np.fft.fftn(planes, geometry.bins, axes)) ** 2).sum(axis=0)
     vectors = [np.fft.fftfreq(n, d) for n, d in zip(geometry.bins, geometry.spacing, strict=True)]
@@ -30,7 +30,9 @@ def test_power_by_radius_equals_the_sum_over_the_full_spectrum(rng, shape, padde
 def test_the_display_is_the_log_magnitude(rng, shape, window):
     plane = 1e4 * rng.random(shape)
     expected = ff.spectrum(plane, window=window).log_magnitude
-    np.testing.assert_allclose(display_spectrum(plane, window, 64, Job()), expected, rtol=1e-5)
+    np.testing.assert_allclose(
+        display_spectrum(plane, window, 64, JobContext()), expected, rtol=1e-5
+    )
 
 
 def test_power_on_a_sheared_plane(rng):
@@ -41,5 +43,5 @@ def test_power_on_a_sheared_plane(rng):
     rows, columns = np.meshgrid(*map(np.fft.fftfreq, plane.shape), indexing="ij")
     power = np.abs(np.fft.fft2(plane)) ** 2
     inside = power[np.hypot(rows, 1.25 * columns - 0.75 * rows) <= 0.31].sum() / power.sum()
-    table = PowerTable(plane, geometry, Job())
+    table = PowerTable(plane, geometry, JobContext())
     assert table.percent_inside(0.31, "1/um") == pytest.approx(100 * inside)

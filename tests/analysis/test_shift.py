@@ -12,8 +12,8 @@ from skimage import data
 from skimage.registration import phase_cross_correlation
 
 import napari_freqfilter as ff
-from napari_freqfilter.analysis.shift import match_between
-from napari_freqfilter.engine.job import Cancelled, Job
+from napari_freqfilter.analysis.registration.shift import match_between
+from napari_freqfilter.engine.job import Cancelled, JobContext
 
 SHAPE, SCENE = (128, 128), (320, 320)
 SHIFT = (7.3, -12.6)
@@ -232,7 +232,7 @@ def test_bad_input(image, other, message):
 
 
 def test_it_can_be_cancelled():
-    job = Job()
+    job = JobContext()
     job.cancelled.set()
     with pytest.raises(Cancelled):
         match_between(X, Y, job)

@@ -8,7 +8,7 @@ import zarr
 import napari_freqfilter as ff
 from napari_freqfilter.batch.paths import pair_up
 from napari_freqfilter.batch.running import Batch
-from napari_freqfilter.engine.job import Cancelled, Job
+from napari_freqfilter.engine.job import Cancelled, JobContext
 
 BATCH = Batch(ff.Recipe(ff.LowPass(0.1)), overwrite=True)
 
@@ -24,7 +24,7 @@ def _inputs(tmp_path, monkeypatch):
 
 def test_each_file_gets_a_line_and_the_progress_only_rises(capsys):
     shares = []
-    outcomes = list(BATCH.run(pair_up(["in"], "out"), Job(2, shares.append)))
+    outcomes = list(BATCH.run(pair_up(["in"], "out"), JobContext(2, shares.append)))
     assert [outcome.error is None for outcome in outcomes] == [True, False, True]
     start = f"{Path('in/a.npy')} -> {Path('out/a.npy')}"
     assert outcomes[0].line == f"{start} (QYX float32, filtered along YX; not kept: recipe)"
@@ -35,7 +35,7 @@ def test_each_file_gets_a_line_and_the_progress_only_rises(capsys):
 
 
 def test_cancelling_leaves_only_whole_files():
-    job = Job(2, lambda done: done > 0.75 and job.cancelled.set())
+    job = JobContext(2, lambda done: done > 0.75 and job.cancelled.set())
     with pytest.raises(Cancelled):
         list(BATCH.run(pair_up(["in"], "out"), job))
     assert [path.name for path in Path("out").iterdir()] == ["a.npy"]

@@ -6,7 +6,7 @@ import tifffile
 from doubting import make_denoise_predictable, planes_at
 
 import napari_freqfilter as ff
-from napari_freqfilter.recipes import lazy
+from napari_freqfilter.recipes.lazy import graph as lazy
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -8,7 +8,7 @@ import scipy.fft
 from strategies import noise
 
 import napari_freqfilter as ff
-from napari_freqfilter.engine.job import Cancelled, Job
+from napari_freqfilter.engine.job import Cancelled, JobContext
 from napari_freqfilter.engine.layout import Layout
 from napari_freqfilter.recipes.recipe import plan_for
 from napari_freqfilter.recipes.run import run
@@ -32,7 +32,7 @@ def work(name, job):
 @pytest.mark.parametrize("name", WORK)
 def test_progress_rises_to_one(name, workers):
     shares = []
-    work(name, Job(workers, shares.append))
+    work(name, JobContext(workers, shares.append))
     assert shares == sorted(shares)
     assert shares[0] >= 0
     assert shares[-1] == pytest.approx(1)
@@ -48,7 +48,7 @@ def test_cancelling_stops_soon_and_leaves_no_thread(name, workers):
         cancelled.set()
 
     with pytest.raises(Cancelled):
-        work(name, Job(workers, cancel, cancelled))
+        work(name, JobContext(workers, cancel, cancelled))
     assert max(shares) < 0.5
     assert set(threading.enumerate()) <= before
 
@@ -63,7 +63,7 @@ def test_an_error_on_another_thread_reaches_the_caller():
             raise KeyError("there")
 
     with pytest.raises(KeyError, match="there"):
-        Job(2).each(fail, range(2))
+        JobContext(2).each(fail, range(2))
 
 
 @pytest.mark.parametrize("shape", [(600, 700), (9, 300, 300)])
@@ -95,6 +95,6 @@ def test_one_prepared_image_serves_several_threads():
     image = noise((300, 500), "f4")
     prepared, results = ff.prepare(image, boundary="periodic"), {}
     steps = [ff.LowPass(cutoff) for cutoff in (0.05, 0.1, 0.2, 0.3)]
-    Job(4).each(lambda step: results.update({step: prepared.apply(step)}), steps)
+    JobContext(4).each(lambda step: results.update({step: prepared.apply(step)}), steps)
     for step in steps:
         assert np.array_equal(results[step], ff.apply(image, step, boundary="periodic"))

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_freqfilter.engine.job import Job
-from napari_freqfilter.engine.reports import Remark, Report
+from napari_freqfilter.engine.job import JobContext
+from napari_freqfilter.engine.reports import PlaneReport, Remark
 from napari_freqfilter.engine.summaries import ReportLog, lines_of
 
 FLAT = Remark("The plane is flat.")
@@ -54,14 +54,14 @@ def log_of(reports):
     ],
 )
 def test_the_line(planes, line):
-    [summary] = log_of(Report("Denoise", tuple(remarks)) for remarks in planes).summaries
+    [summary] = log_of(PlaneReport("Denoise", tuple(remarks)) for remarks in planes).summaries
     assert str(summary) == line
     assert summary.is_doubtful == ("total" in line)
 
 
 def test_steps_come_in_the_order_of_the_recipe_and_twins_are_told_apart():
     stages = {4: "Denoise", 0: "Denoise", 2: "Whiten"}
-    log = log_of(Report(name, (noise(stage),), stage) for stage, name in stages.items())
+    log = log_of(PlaneReport(name, (noise(stage),), stage) for stage, name in stages.items())
     assert lines_of(log.summaries) == [
         "Denoise #1: The noise is 0.",
         "Whiten: The noise is 2.",
@@ -74,7 +74,10 @@ REMARKS = st.one_of(
     st.just(FLAT), NUMBERS.map(noise), NUMBERS.map(moved), st.integers(0, 10**6).map(hot)
 )
 REPORTS = st.builds(
-    Report, st.just("Step"), st.lists(REMARKS, min_size=1, max_size=4).map(tuple), st.integers(0, 1)
+    PlaneReport,
+    st.just("Step"),
+    st.lists(REMARKS, min_size=1, max_size=4).map(tuple),
+    st.integers(0, 1),
 )
 
 
@@ -90,7 +93,7 @@ def test_neither_the_order_nor_the_blocks_matter(reports, data):
 
 def test_threads_lose_no_plane_and_nothing_is_kept_of_each():
     log = ReportLog()
-    Job(4).each(lambda n: log.add(Report("Step", (hot(n), noise(n / 7)))), range(5000))
+    JobContext(4).each(lambda n: log.add(PlaneReport("Step", (hot(n), noise(n / 7)))), range(5000))
     [summary] = log.summaries
     assert summary.planes == 5000
     assert str(summary).startswith("Left out 0 to 4,999 hot pixels. ")

@@ -23,7 +23,7 @@ from napari_freqfilter.files.formats import Format
 from napari_freqfilter.files.header import Header
 from napari_freqfilter.files.images import open_images
 from napari_freqfilter.files.raw import RawArray
-from napari_freqfilter.files.source import Source
+from napari_freqfilter.files.source import StoredImage
 
 STACK = np.random.default_rng(0).integers(0, 255, (3, 16, 18), np.uint16)
 GREY = {"photometric": "minisblack"}
@@ -130,7 +130,7 @@ def test_a_damaged_chunk_is_found_while_the_result_is_written(run):
 
 def test_a_negative_size_is_damage():
     header = Header.of((-5, 18), "u2", "YX")
-    damaged = Format("any", (), lambda path: [Source(header, STACK[0], (1, 1))])
+    damaged = Format("any", (), lambda path: [StoredImage(header, STACK[0], (1, 1))])
     with pytest.raises(UnreadableError, match="negative size"):
         damaged.read_images(Path())
 

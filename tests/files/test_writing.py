@@ -10,7 +10,7 @@ import tifffile
 from PIL import Image
 
 import napari_freqfilter as ff
-from napari_freqfilter.engine.job import Cancelled, Job
+from napari_freqfilter.engine.job import Cancelled, JobContext
 from napari_freqfilter.files.channels import Channel
 from napari_freqfilter.files.header import Header, PerPlane
 from napari_freqfilter.files.images import open_images, write_image
@@ -106,7 +106,7 @@ def test_what_cannot_be_done_writes_nothing():
         write_image("a.czi", image, PLANE)
     with pytest.raises(ValueError, match="header is for the shape"):
         write_image("a.tif", image.T, PLANE)
-    job = Job()
+    job = JobContext()
     job.cancelled.set()
     with pytest.raises(Cancelled):
         write_image("a.tif", image, PLANE, job=job)

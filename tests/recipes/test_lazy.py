@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_freqfilter as ff
-from napari_freqfilter.recipes import lazy, lazy_limits
+from napari_freqfilter.recipes.lazy import graph as lazy
+from napari_freqfilter.recipes.lazy import limits as lazy_limits
 from napari_freqfilter.recipes.outputs import OUTPUTS
 
 BOUNDARIES = ("mirror", "zero", "periodic")

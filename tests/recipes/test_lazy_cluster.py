@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import napari_freqfilter as ff
-from napari_freqfilter.recipes import lazy_limits
+from napari_freqfilter.recipes.lazy import limits as lazy_limits
 
 distributed = pytest.importorskip("distributed")
 

@@ -25,7 +25,7 @@ print(*sys.modules)
     assert not heavy.intersection(done.stdout.split())
 
 
-@pytest.mark.parametrize("package", ["filters", "analysis", "steps", "recipes"])
+@pytest.mark.parametrize("package", ["filters", "analysis", "restoration", "steps", "recipes"])
 def test_docstring_examples(package):
     names = {**vars(ff), "np": np, "ff": ff}
     for found in pkgutil.walk_packages(

@@ -12,7 +12,7 @@ from strategies import boundaries
 from textbook import BOUNDARIES, NDIMAGE_MODES, assert_close
 
 import napari_freqfilter as ff
-from napari_freqfilter.engine.job import Cancelled, Job
+from napari_freqfilter.engine.job import Cancelled, JobContext
 from napari_freqfilter.filters.grid import Geometry
 from napari_freqfilter.filters.psf import psf_weights
 from napari_freqfilter.filters.step import in_unit
@@ -47,14 +47,14 @@ def test_richardson_lucy_is_the_plain_iteration(sides, boundary):
     for _ in range(4):
         expected *= convolve(image / convolve(expected, psf, boundary), psf, boundary, turned=True)
     step = ff.Deconvolve(psf, "richardson-lucy", iterations=4)
-    assert_close(run_as(Job(), step, image, boundary), expected)
+    assert_close(run_as(JobContext(), step, image, boundary), expected)
 
 
 def test_richardson_lucy_equals_scikit_image_in_blocks_on_threads(rng):
     image, psf = rng.poisson(9, (20, 150, 130)).astype(np.float32), rng.random((5, 7, 3))
     expected = restoration.richardson_lucy(image.astype(float), psf / psf.sum(), 3, clip=False)
     step = ff.Deconvolve(psf, "richardson-lucy", iterations=3)
-    assert_close(run_as(Job(workers=2), step, image, "zero"), expected, 1e-5)
+    assert_close(run_as(JobContext(workers=2), step, image, "zero"), expected, 1e-5)
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
@@ -95,10 +95,10 @@ def test_richardson_lucy_does_not_ring_at_the_borders(psf):
 @pytest.mark.parametrize("method", ["wiener", "richardson-lucy"])
 def test_progress_and_cancelling(method):
     step, image, shares = ff.Deconvolve(MOTION, method), data.camera()[200:240, 200:240], []
-    run_as(Job(on_progress=shares.append), step, image)
+    run_as(JobContext(on_progress=shares.append), step, image)
     assert shares == sorted(shares)
     assert len(set(shares)) > 20
-    job = Job(on_progress=lambda done: done > 0.2 and job.cancelled.set())
+    job = JobContext(on_progress=lambda done: done > 0.2 and job.cancelled.set())
     with pytest.raises(Cancelled):
         run_as(job, step, image)
 
@@ -113,7 +113,7 @@ def test_no_strength_is_the_plain_inverse_filter(psf, boundary, rng):
         return np.divide(1, blur, out=np.zeros_like(blur), where=abs(blur) > 1e-12)
 
     image = rng.random((8, 9, 12)[-np.ndim(psf) :])
-    result = run_as(Job(), ff.Deconvolve(psf, strength=0), image, boundary)
+    result = run_as(JobContext(), ff.Deconvolve(psf, strength=0), image, boundary)
     assert_close(result, textbook.filter_with(image, inverse, boundary))
 
 
@@ -125,7 +125,7 @@ def test_wiener_is_the_filter_that_it_found(shape, boundary, rng):
     result, finding = found_by(ff.Deconvolve(FWHM), noisy, boundary)
     assert error(result, clean) < error(noisy, clean)
     assert_close(result, textbook.filter_with(noisy, gain_of(finding.transfer), boundary))
-    assert_close(run_as(Job(), finding.fixed, noisy, boundary), result, 1e-6)
+    assert_close(run_as(JobContext(), finding.fixed, noisy, boundary), result, 1e-6)
 
     # In H = B / (B² + strength·N / S), B / H − B² grows as the strength does.
     blur = textbook.gain(ff.LowPass(1 / (2 * np.pi), "gaussian"), shape)

@@ -206,7 +206,7 @@ def test_pure_noise_leaves_no_pattern(boundary, rng):
 
 
 def test_a_large_plane_gets_a_coarser_mask_only_if_that_does_the_same(rng, monkeypatch):
-    monkeypatch.setattr("napari_freqfilter.steps.found._MOST_GAINS", 64**2)
+    monkeypatch.setattr("napari_freqfilter.steps.measured_filter._MOST_GAINS", 64**2)
     noisy = blobs((128, 128), rng) + rng.normal(0, 1, (128, 128))
     assert found_by(ff.Denoise(), noisy)[1].fixed.gains.shape == (64, 64)
     noisy = wave((128, 128), (0.113, 0.207)) + rng.normal(0, 1, (128, 128))

@@ -8,8 +8,8 @@ from skimage import data
 from striped import coordinates, picture, psnr, striped
 
 import napari_freqfilter as ff
-from napari_freqfilter.engine.job import Job
-from napari_freqfilter.engine.planes import Context
+from napari_freqfilter.engine.job import JobContext
+from napari_freqfilter.engine.planes import StepContext
 from napari_freqfilter.filters.grid import Geometry
 from napari_freqfilter.steps.base import run_procedure
 
@@ -19,7 +19,9 @@ ROWS, COLUMNS = np.indices((256, 256))
 def run(image, step=None):
     """Return the result, and what the step tells the widget."""
     findings = []
-    context = Context(Geometry(image.shape), "mirror", Job(on_finding=findings.append))
+    context = StepContext(
+        Geometry(image.shape), "mirror", JobContext(on_step_report=findings.append)
+    )
     result = run_procedure(step or ff.Destripe(), image.astype(float), context)
     [finding] = findings
     return result, finding

@@ -5,15 +5,15 @@ import pytest
 from striped import heavy_curtain, picture, striped
 
 import napari_freqfilter as ff
-from napari_freqfilter.engine.job import Job
-from napari_freqfilter.engine.planes import Context
+from napari_freqfilter.engine.job import JobContext
+from napari_freqfilter.engine.planes import StepContext
 from napari_freqfilter.filters.grid import Geometry
 
 CLEAN = picture("coffee")
 
 
 def restore(image, step=None):
-    context = Context(Geometry(image.shape), "mirror", Job())
+    context = StepContext(Geometry(image.shape), "mirror", JobContext())
     return (step or ff.Destripe())._restore(image, context)
 
 

@@ -12,9 +12,9 @@ from striped import picture, psnr, striped
 from typer.testing import CliRunner
 
 import napari_freqfilter as ff
-from napari_freqfilter.analysis.stripes.removal import remove_stripes
 from napari_freqfilter.cli.main import app
-from napari_freqfilter.engine.job import Cancelled, Job
+from napari_freqfilter.engine.job import Cancelled, JobContext
+from napari_freqfilter.restoration.stripes.removal import remove_stripes
 
 CLEAN = picture("coffee", 128)
 ROWS, COLUMNS = (striped(CLEAN, "rows", np.random.default_rng(1), angle=a) for a in (0, 90))
@@ -105,12 +105,12 @@ def test_any_small_plane_gives_a_bounded_result(shape, angle, noise, dtype, seed
 
 def test_progress_rises_and_cancelling_stops_the_work():
     shares, cancelled = [], threading.Event()
-    remove_stripes(ROWS, 0, 1, Job(on_progress=shares.append))
+    remove_stripes(ROWS, 0, 1, JobContext(on_progress=shares.append))
     assert len(shares) > 4
     assert shares == sorted(shares)
     assert 0 <= shares[0] < shares[-1] <= 1
     with pytest.raises(Cancelled):
-        remove_stripes(ROWS, 0, 1, Job(1, lambda _: cancelled.set(), cancelled))
+        remove_stripes(ROWS, 0, 1, JobContext(1, lambda _: cancelled.set(), cancelled))
 
 
 def test_refusals():

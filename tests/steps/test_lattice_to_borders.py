@@ -16,14 +16,14 @@ from typer.testing import CliRunner
 
 import napari_freqfilter as ff
 from napari_freqfilter.cli.main import app
-from napari_freqfilter.engine.job import Job
+from napari_freqfilter.engine.job import JobContext
 from napari_freqfilter.engine.layout import Layout
 from napari_freqfilter.filters.grid import Geometry
 from napari_freqfilter.filters.step import in_unit
-from napari_freqfilter.recipes.drafts import Drafter
+from napari_freqfilter.preview.downsampling import AxisSampling, band_limited
+from napari_freqfilter.preview.drafts import DraftRenderer
+from napari_freqfilter.preview.step_cache import StepCache
 from napari_freqfilter.recipes.recipe import plan_for
-from napari_freqfilter.recipes.stages import Stages
-from napari_freqfilter.recipes.stand_in import Cut, band_limited
 
 SHAPE = (120, 150)
 A, B = np.array([0.0123, 0.0911]), np.array([0.1017, -0.0309])
@@ -169,12 +169,14 @@ def test_recipe_files_scripts_and_the_command(tmp_path, rng):
 
 
 @pytest.mark.parametrize("spacing", [None, "0.3 um"])
-@pytest.mark.parametrize("cut", [Cut(range(300), 150), Cut(range(100), 100)], ids=["far", "near"])
+@pytest.mark.parametrize(
+    "cut", [AxisSampling(range(300), 150), AxisSampling(range(100), 100)], ids=["far", "near"]
+)
 def test_a_draft_does_not_fade_either(cut, spacing):
-    image, job = crystal((300, 300)), Job()
+    image, job = crystal((300, 300)), JobContext()
     layout, cuts = Layout.of(image.shape, spacing=spacing), {0: cut, 1: cut}
     plan = plan_for(ff.Recipe(0.5 * LATTICE + 0.5 * ff.LowPass(0.1)), layout, image.dtype)
-    stages = Stages(image, layout, "mirror", job)
-    draft = Drafter(stages).draft(plan, cuts, (slice(None),) * 2, job)
+    stages = StepCache(image, layout, "mirror", job)
+    draft = DraftRenderer(stages).draft(plan, cuts, (slice(None),) * 2, job)
     difference = draft - band_limited(stages.result(plan, job), cuts, job)
     assert worst(difference[2:80, 2:80]) < 0.1

@@ -9,8 +9,8 @@ from findings import found_by
 from scipy import ndimage
 
 import napari_freqfilter as ff
-from napari_freqfilter.analysis.periodic.interference import remove_found
-from napari_freqfilter.engine.job import Job
+from napari_freqfilter.engine.job import JobContext
+from napari_freqfilter.restoration.periodic.interference import remove_found
 
 ROWS, COLUMNS = np.indices((128, 160))
 SMOOTH = ndimage.gaussian_filter(np.random.default_rng(5).normal(size=ROWS.shape), 2)
@@ -51,9 +51,9 @@ def test_clipped_pixels_are_counted_and_explain_the_shift_of_the_mean():
     clipped = np.maximum(total, 0)
     share = numbers(said(clipped).partition("had clipped")[2])[0]
     assert share == pytest.approx(100 * np.mean(total < 0), abs=2)
-    cleaned = remove_found(clipped, 0.5, Job(), None)
+    cleaned = remove_found(clipped, 0.5, JobContext(), None)
     assert cleaned.shift == pytest.approx(clipped.mean() - cleaned.plane.mean(), rel=0.1)
-    assert remove_found(total, 0.5, Job(), None).shift == 0
+    assert remove_found(total, 0.5, JobContext(), None).shift == 0
 
 
 def test_a_likely_wave_that_is_left_is_named():

@@ -10,8 +10,8 @@ from scipy import ndimage
 from skimage import data
 
 import napari_freqfilter as ff
-from napari_freqfilter.analysis.periodic.interference import find_ripple
-from napari_freqfilter.engine.job import Cancelled, Job
+from napari_freqfilter.engine.job import Cancelled, JobContext
+from napari_freqfilter.restoration.periodic.interference import find_ripple
 
 SHAPE = (200, 260)
 ROWS, COLUMNS = np.indices(SHAPE)
@@ -127,7 +127,7 @@ def test_given_positions_leave_a_ripple_alone():
 
 def test_the_report_and_the_search_give_its_measures():
     noisy = (CAMERA + 15 * ripple(sweep=0.01, period=8)).T
-    found = find_ripple(noisy, Job())
+    found = find_ripple(noisy, JobContext())
     assert found.axis == 0
     assert found.amplitude == pytest.approx(15, rel=0.03)
     assert found.periods == pytest.approx((8, 8), rel=0.1)
@@ -137,7 +137,7 @@ def test_the_report_and_the_search_give_its_measures():
 
 
 def test_the_search_can_be_cancelled():
-    job = Job()
+    job = JobContext()
     job.cancelled.set()
     with pytest.raises(Cancelled):
         find_ripple(CAMERA + 15 * ripple(), job)
@@ -174,18 +174,18 @@ NO_RIPPLES = {
 @pytest.mark.parametrize("name", NO_RIPPLES)
 def test_other_patterns_are_no_ripple(name):
     rng = np.random.default_rng(0)
-    assert find_ripple(rng.normal(100 + 20 * NO_RIPPLES[name], 2), Job()) is None
+    assert find_ripple(rng.normal(100 + 20 * NO_RIPPLES[name], 2), JobContext()) is None
 
 
 @pytest.mark.parametrize("name", ["brick", "camera", "coins", "grass", "page", "text"])
 def test_pictures_have_no_ripple(name):
-    assert find_ripple(getattr(data, name)().astype(float), Job()) is None
+    assert find_ripple(getattr(data, name)().astype(float), JobContext()) is None
 
 
 @pytest.mark.parametrize("amplitude", [6, 8, 10, 12])
 def test_a_plane_wave_that_the_search_leaves_is_no_ripple(amplitude):
     scene = np.random.default_rng(0).normal(100 + 20 * smooth_field(5, 2), 3)
-    assert find_ripple(scene + amplitude * wave(0.03, 0.06), Job(), sensitivity=0) is None
+    assert find_ripple(scene + amplitude * wave(0.03, 0.06), JobContext(), sensitivity=0) is None
 
 
 def test_the_error_of_a_plane_waves_fit_is_no_ripple():
@@ -193,18 +193,20 @@ def test_the_error_of_a_plane_waves_fit_is_no_ripple():
     rows, columns = np.indices(page.shape)
     for phase in range(4):
         noisy = page + 10 * np.cos(2 * np.pi * (0.299 * columns - 0.0207 * rows) + phase)
-        assert find_ripple(noisy, Job()) is None
+        assert find_ripple(noisy, JobContext()) is None
 
 
 def test_the_rounding_error_of_exact_waves_is_no_ripple():
     rows, columns = np.indices((160, 200))
     oblique = np.cos(np.pi * (0.256 * rows + 0.192 * columns))
-    assert find_ripple(4 * np.cos(0.2 * np.pi * columns) + 2 * oblique, Job()) is None
+    assert find_ripple(4 * np.cos(0.2 * np.pi * columns) + 2 * oblique, JobContext()) is None
     slants = 0.2 * rows + 0.33 * columns, 0.29 * columns - 0.02 * rows, 0.16 * (rows - columns)
     waves = sum(30 * np.cos(2 * np.pi * slant) for slant in slants)
-    assert find_ripple(np.rint(128 + waves), Job()) is None
+    assert find_ripple(np.rint(128 + waves), JobContext()) is None
 
 
 @pytest.mark.parametrize("name", ["halftone_ship.png", "stem_NSMO110_lattice.tif"])
 def test_real_screens_and_lattices_are_no_ripple(shared, name):
-    assert find_ripple(iio.imread(shared / "images" / name).astype(np.float32), Job()) is None
+    assert (
+        find_ripple(iio.imread(shared / "images" / name).astype(np.float32), JobContext()) is None
+    )

@@ -7,7 +7,7 @@ from scipy import ndimage
 from spoiled import BLANK_AREAS, OUTLIERS, empty_tile, rms, spoil, texture, zero_padding
 
 import napari_freqfilter as ff
-from napari_freqfilter.engine.job import Job
+from napari_freqfilter.engine.job import JobContext
 
 # No result here is doubtful, so none may come with a warning.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -54,7 +54,7 @@ def test_a_defect_costs_little_and_stays_what_it_was(case, defect, rng):
 def test_the_noise_is_measured_on_the_picture_alone(defect, rng):
     step, _, source = noisy(rng)
     reports = []
-    run_as(Job(on_report=reports.append), step, spoil(source, defect)[0])
+    run_as(JobContext(on_report=reports.append), step, spoil(source, defect)[0])
     assert reports[0].remarks[0].numbers[0] == pytest.approx(40, rel=0.06)
 
 

@@ -12,7 +12,7 @@ from skimage import data
 from textbook import BOUNDARIES, assert_close, wave
 
 import napari_freqfilter as ff
-from napari_freqfilter.engine.job import Job
+from napari_freqfilter.engine.job import JobContext
 
 FWHM = np.sqrt(8 * np.log(2))
 SHAPES = [(2000,), (96, 120), (16, 30, 36)]
@@ -35,7 +35,7 @@ def small_psf(ndim, is_slanted):
 
 
 def deconvolved(image, psf, boundary="mirror"):
-    return run_as(Job(), ff.Deconvolve(psf), image.astype(np.float32), boundary)
+    return run_as(JobContext(), ff.Deconvolve(psf), image.astype(np.float32), boundary)
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
@@ -124,7 +124,7 @@ def test_a_large_planes_outside_is_estimated_nearly_as_well_from_its_edges(rng, 
     rim = np.pad(np.zeros((470, 470), bool), 10, constant_values=True)
     errors = []
     for most in 2, 0:
-        monkeypatch.setattr("napari_freqfilter.analysis.outside._MOST_BANDS", most)
+        monkeypatch.setattr("napari_freqfilter.restoration.blur.outside._MOST_BANDS", most)
         errors.append(rms((deconvolved(blurred, np.eye(7)) - sharp)[rim]))
     assert errors[0] != errors[1]
     assert errors[0] < 1.1 * errors[1]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.common.calibration import calibrate, describe_sizes, parse_sizes
+from napari_freqfilter.viewer.source.calibration import calibrate, describe_sizes, parse_sizes
 
 
 @pytest.mark.parametrize(

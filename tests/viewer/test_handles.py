@@ -5,7 +5,7 @@ import napari_freqfilter as ff
 from napari_freqfilter.filters.algebra import sample
 from napari_freqfilter.filters.grid import Geometry, Grid
 from napari_freqfilter.filters.step import in_unit
-from napari_freqfilter.viewer.workbench.handles import handles_of
+from napari_freqfilter.viewer.filter.tools.handles import handles_of
 
 GEOMETRY = Geometry((100, 250), (0.3, 0.2))
 

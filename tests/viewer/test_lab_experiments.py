@@ -5,20 +5,20 @@ from gui import only
 from scipy import ndimage
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.common.internals import camera_of, canvas_size
-from napari_freqfilter.viewer.lab.runner import Runner
+from napari_freqfilter.viewer.lab.model import LabModel
 from napari_freqfilter.viewer.lab.surface import draw_surface
 from napari_freqfilter.viewer.lab.table import EXPERIMENTS
+from napari_freqfilter.viewer.napari_compat import camera_of, canvas_size
 
 IMAGE = np.random.default_rng(0).random((24, 30)) * 100
 
 
 def open_lab(model, key, image=IMAGE, knobs=(), **settings):
-    lab = Runner(model)
+    lab = LabModel(model)
     lab.key = key
     lab.knobs.update(knobs)
     vars(lab).update(settings)
-    lab.follower.follow(model.add_image(image))
+    lab.watcher.follow(model.add_image(image))
     assert not lab.messages.problems
     return lab
 
@@ -206,8 +206,8 @@ def test_panels_read_from_left_to_right_on_a_transposed_screen_too(model, order,
 
 def test_the_view_is_fitted_on_a_plane_of_a_stack_among_other_units(model):
     model.add_image(np.zeros((3, 4, 4)), units=("nm",) * 3)
-    lab = Runner(model)
-    lab.follower.follow(model.add_image(IMAGE, units=("um", "um")))
+    lab = LabModel(model)
+    lab.watcher.follow(model.add_image(IMAGE, units=("um", "um")))
     low, high = only(model, "lab").extent.world * 1000
     camera = camera_of(model)
     np.testing.assert_allclose(camera.center[1:], (low + high) / 2, atol=0.03 * max(high - low))

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from napari.components import ViewerModel
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.lab import runner
+from napari_freqfilter.viewer.lab import model as runner
 
 IDENTITY = ff.Kernel([[1]])
 
@@ -126,9 +126,9 @@ def test_a_black_background_stays_black(model, step, blending):
 def test_bins_in_the_lab_are_those_of_the_whole_plane(model, monkeypatch):
     monkeypatch.setattr(runner, "MAX_PIXELS", 60**2)
     image = np.cos(2 * np.pi * 20 / 120 * np.arange(120)) * np.ones((120, 1))
-    lab = runner.Runner(model)
+    lab = runner.LabModel(model)
     lab.key, lab.boundary = "transfer", "periodic"
     lab.filter = ff.LowPass(20, "gaussian", unit="bins")
-    lab.follower.follow(model.add_image(image))
+    lab.watcher.follow(model.add_image(image))
     expected = ff.apply(image, lab.filter, boundary="periodic")[30:90, 30:90]
     np.testing.assert_allclose(lab.outcome.rows[1][1].values, expected, atol=1e-9)

@@ -7,7 +7,7 @@ import zarr
 from gui import only
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.workbench.results import recipe_of
+from napari_freqfilter.viewer.filter.results import recipe_of
 
 
 def test_result_lies_exactly_over_a_turned_and_sheared_layer(model, rng):

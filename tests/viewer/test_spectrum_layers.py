@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.common.stage import is_working
+from napari_freqfilter.viewer.canvas.working_layers import is_working
 
 KINDS = {
     "log_magnitude": lambda f: np.log1p(np.abs(f)),

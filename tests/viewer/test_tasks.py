@@ -2,12 +2,12 @@ import threading
 
 import pytest
 
-from napari_freqfilter.viewer.common.tasks import Tasks
+from napari_freqfilter.viewer.tasks import TaskRunner
 
 
 @pytest.fixture
 def tasks():
-    return Tasks(wake=lambda: None)
+    return TaskRunner(post_to_gui=lambda: None)
 
 
 def test_only_the_newest_request_is_delivered(tasks):
@@ -56,15 +56,15 @@ def counting(done, name):
 
 def test_steps_run_one_to_a_turn_until_others_take_their_lane(tasks):
     done = []
-    tasks.in_turns("lane", counting(done, "old"))
+    tasks.run_in_steps("lane", counting(done, "old"))
     assert done == ["old0"]
     assert tasks.is_busy("lane")
-    tasks.in_turns("lane", counting(done, "new"))
+    tasks.run_in_steps("lane", counting(done, "new"))
     tasks.wait()
     assert done == ["old0", "new0", "new1", "new2"]
 
 
 def test_without_a_viewer_to_wake_all_steps_run_at_once():
     done = []
-    Tasks().in_turns("lane", counting(done, "step"))
+    TaskRunner().run_in_steps("lane", counting(done, "step"))
     assert done == ["step0", "step1", "step2"]

@@ -5,8 +5,8 @@ import pytest
 
 import napari_freqfilter as ff
 from napari_freqfilter.filters.step import STEP_TYPES
-from napari_freqfilter.viewer.common.catalogue import catalogue
-from napari_freqfilter.viewer.common.wording import in_widget_words
+from napari_freqfilter.viewer.steps.catalogue import catalogue
+from napari_freqfilter.viewer.wording import in_widget_words
 
 CLASS_NAMES = "|".join(name for name in STEP_TYPES if re.search(".[A-Z]", name))
 PYTHON = re.compile(rf"\w=|spacing|axes names|^[a-z]|\b({CLASS_NAMES})\b")

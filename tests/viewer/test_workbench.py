@@ -7,9 +7,9 @@ import pytest
 from gui import by_role, only
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.common.catalogue import catalogue, suited_to
-from napari_freqfilter.viewer.common.internals import camera_of
-from napari_freqfilter.viewer.workbench import block
+from napari_freqfilter.viewer.filter.preview import input as block
+from napari_freqfilter.viewer.napari_compat import camera_of
+from napari_freqfilter.viewer.steps.catalogue import catalogue, suited_to
 
 
 def world_box(layer):
@@ -61,7 +61,7 @@ def test_the_same_layers_follow_the_recipe_and_the_sliders(model, rng):
 def test_every_step_on_offer_previews_what_it_applies(model, rng, title, shape):
     image = rng.random(shape)
     bench = ff.Workbench(model, model.add_image(image, scale=(2, 2), units="nm"))
-    bench.recipe = suited_to(catalogue()[title], bench._session.state.geometry, "nm")
+    bench.recipe = suited_to(catalogue()[title], bench._model.editor.geometry, "nm")
     expected = bench.recipe.apply(image, "2 nm")
     np.testing.assert_allclose(only(model, "preview").data, expected, atol=1e-12)
 
@@ -82,7 +82,7 @@ def test_the_spectrum_has_no_edge_cross_and_its_window_changes_no_pixel(model, r
     ramp = np.linspace(0, 200, 64) + rng.normal(size=(64, 64))
     bench = ff.Workbench(model, model.add_image(ramp))
     preview, quiet = only(model, "preview").data, only(model, "spectrum").data[32, :16].mean()
-    bench._session.state.set_view(window=None)
+    bench._model.editor.set_compare(window=None)
     plain = only(model, "spectrum").data
     np.testing.assert_allclose(plain, np.log1p(abs(np.fft.fftshift(np.fft.fft2(ramp)))), atol=1e-4)
     assert quiet < plain[32, :16].mean() - 3
@@ -152,7 +152,7 @@ def test_a_large_plane_is_previewed_on_a_region_in_the_whole_planes_bins(model, 
     np.testing.assert_allclose(
         only(model, "preview").data[16:48, 16:48], whole[84:116, 134:166], atol=1e-5
     )
-    assert "64×64 region" in bench._session.caveat
+    assert "64×64 region" in bench._model.caveat
     camera_of(model).center = (0, 10, 290)
     np.testing.assert_allclose(only(model, "preview").data[:48, 16:], whole[:48, -48:], atol=1e-5)
 
@@ -196,7 +196,7 @@ def test_new_data_in_the_source_is_followed(model, rng):
 
 def test_the_preview_of_a_turned_layer_lies_over_it_when_flipping(model, rng):
     layer = model.add_image(rng.random((20, 30)), scale=(2, 1), rotate=25, translate=(5, 6))
-    ff.Workbench(model, layer)._session.state.set_view(mode="flip")
+    ff.Workbench(model, layer)._model.editor.set_compare(mode="flip")
     for corner in [(0, 0), (19, 29)]:
         np.testing.assert_allclose(
             only(model, "preview").data_to_world(corner), layer.data_to_world(corner)

@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QSlider
 from scipy import ndimage
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.lab import runner
+from napari_freqfilter.viewer.lab import model as runner
 from napari_freqfilter.viewer.lab.table import EXPERIMENTS
 from napari_freqfilter.widgets.fourier_lab import FourierLabWidget
 from napari_freqfilter.widgets.spectrum import SpectrumWidget
@@ -29,7 +29,7 @@ def run(lab, key):
 
 def panel(lab, caption):
     settle(lab)
-    return next(p.values for row in lab._tool.outcome.rows for p in row if p.caption == caption)
+    return next(p.values for row in lab._model.outcome.rows for p in row if p.caption == caption)
 
 
 def blurred(image, cutoff, mode):
@@ -41,8 +41,8 @@ def test_it_follows_the_filter_and_the_sliders_and_clears(model, lab):
     model.add_image(stack, scale=(1, 0.1, 0.1), units=("um",) * 3)
     settle(lab)
     layer = only(model, "lab")
-    lab._step_editor.controls["profile"].value = "gaussian"
-    type_into(lab._step_editor.controls["cutoff"].box, 0.07)
+    lab._step_form.controls["profile"].value = "gaussian"
+    type_into(lab._step_form.controls["cutoff"].box, 0.07)
     model.dims.set_point(0, 1)
     expected = blurred(stack[1], 0.07, "constant")
     np.testing.assert_allclose(panel(lab, "8. Cropped result"), expected, atol=1e-7)
@@ -86,7 +86,7 @@ def test_typed_and_fitted_kernels(model, lab):
     model.add_image(IMAGE)
     run(lab, "convolution")
     lab._boundary.value = "periodic"
-    lab._step_editor.controls["weights"].table.item(0, 1).setText("3")
+    lab._step_form.controls["weights"].table.item(0, 1).setText("3")
     expected = ndimage.convolve(IMAGE, [[-1, 3, 1], [-2, 0, 2], [-1, 0, 1]], mode="wrap")
     np.testing.assert_allclose(panel(lab, "Frequency filtering"), expected, atol=1e-12)
     run(lab, "fit")
@@ -127,7 +127,7 @@ def test_it_takes_the_main_filter_and_keeps_clear_of_its_panels(model, lab):
     lab._take.native.click()
     np.testing.assert_allclose(panel(lab, "Result"), blurred(IMAGE, 0.07, "wrap"), atol=1e-7)
     assert "Homomorphic" in lab._notes["take"].text()
-    others = [x for x in model.layers if x not in lab._tool.stage.layers and x.ndim == 2]
+    others = [x for x in model.layers if x not in lab._model.working_layers.layers and x.ndim == 2]
     assert only(model, "lab").extent.world[1, 0] < np.nanmin([x.extent.world[0, 0] for x in others])
     main.close()
 
@@ -136,7 +136,7 @@ def test_a_physical_filter_survives_a_change_to_an_uncalibrated_image(model, lab
     first = model.add_image(IMAGE, scale=(0.1, 0.1), units=("um", "um"))
     settle(lab)
     lab._filter.value = "High-pass"
-    assert lab._tool.filter.unit == "µm"
+    assert lab._model.filter.unit == "µm"
     before = panel(lab, "8. Cropped result")
     model.layers.remove(first)
     model.add_image(IMAGE)

@@ -21,8 +21,8 @@ from qtpy.QtWidgets import (
     QTableWidget,
 )
 
-from napari_freqfilter.viewer.common.internals import camera_of, grid_of, qt_viewer_of
-from napari_freqfilter.viewer.common.stage import is_working
+from napari_freqfilter.viewer.canvas.working_layers import is_working
+from napari_freqfilter.viewer.napari_compat import camera_of, grid_of, qt_viewer_of
 from napari_freqfilter.widgets.common.parts import Note
 from napari_freqfilter.widgets.fourier_lab import FourierLabWidget
 from napari_freqfilter.widgets.frequency_filter import FrequencyFilterWidget

@@ -9,7 +9,7 @@ from gui import Mouse, by_role, canvas_of, only, settle, type_into
 from qtpy.QtWidgets import QFileDialog
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.spectrum import view as spectrum_view
+from napari_freqfilter.viewer.spectrum import model as spectrum_view
 from napari_freqfilter.widgets.spectrum import SpectrumWidget
 
 IMAGE = np.random.default_rng(0).random((30, 40))
@@ -41,7 +41,9 @@ def assert_shows(viewer, plane):
 
 def read_at(widget, index):
     viewer = widget._viewer
-    widget._tool.stage.screen.hovered.emit(viewer, only(viewer, "spectrum").data_to_world(index))
+    widget._model.working_layers.canvases.hovered.emit(
+        viewer, only(viewer, "spectrum").data_to_world(index)
+    )
     return widget._read_out.text()
 
 

@@ -9,7 +9,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from ..engine.inputs import as_image, require_memory, working_dtype
-from ..engine.job import Job, count_workers
+from ..engine.job import JobContext, count_workers
 from ..engine.layout import Layout
 from ..filters.fields import one_of
 from ..filters.grid import Array, Pixels
@@ -58,11 +58,11 @@ def correlate(
     """
     first, second = as_image(image), None if other is None else as_image(other)
     layout = Layout.of(first.shape, axes)
-    return correlation_of(first, second, layout, boundary, Job(count_workers()))
+    return correlation_of(first, second, layout, boundary, JobContext(count_workers()))
 
 
 def correlation_of(
-    image: Pixels, other: Pixels | None, layout: Layout, boundary: str, job: Job
+    image: Pixels, other: Pixels | None, layout: Layout, boundary: str, job: JobContext
 ) -> Array:
     """Do the work of `correlate`, as a job that can be cancelled. `other` may be None."""
     one_of("boundary", boundary, ("zero", "periodic"))

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from ..engine.inputs import working_dtype
-from ..engine.job import Job
+from ..engine.job import JobContext
 from ..filters.grid import Array, Geometry, Grid
 from ..filters.profiles import EDGE_TOLERANCE
 from .radial import RadialProfile, enclosed_percent, ring_width
@@ -21,7 +21,7 @@ def _scaled(planes: Array) -> tuple[Array, float]:
     return planes, largest
 
 
-def display_spectrum(plane: Array, window: str | None, max_side: int, job: Job) -> Array:
+def display_spectrum(plane: Array, window: str | None, max_side: int, job: JobContext) -> Array:
     """Return the centred log(1 + |F|) of a gap-free 2-D plane.
 
     It is `pooled` past `max_side`. A very faint image is scaled up first, since the logarithm
@@ -58,7 +58,7 @@ def pooled(centred: Array, max_side: int) -> Array:
 class PowerTable:
     """The power of some planes by distance from zero frequency, quick to ask again and again."""
 
-    def __init__(self, planes: Array, geometry: Geometry, job: Job) -> None:
+    def __init__(self, planes: Array, geometry: Geometry, job: JobContext) -> None:
         """`planes` has no gaps, and its last axes are the geometry's; the others are summed."""
         values, scale = _scaled(planes.reshape(-1, *geometry.shape))
         self._factor = min(scale * scale, 1e200) / len(values)

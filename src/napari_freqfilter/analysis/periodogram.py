@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import scipy.fft
 
-from ..engine.job import Job
+from ..engine.job import JobContext
 from ..engine.layout import blocks
 from ..filters.grid import Array, Geometry, Grid
 from .radial import ring_width
@@ -126,7 +126,7 @@ def strip_of(grid: Grid, rows: slice) -> Grid:
     return grid.at((grid.vectors[0][rows], *grid.vectors[1:]))
 
 
-def tabulated(function: Callable[[Grid], Array], grid: Grid, job: Job) -> Array:
+def tabulated(function: Callable[[Grid], Array], grid: Grid, job: JobContext) -> Array:
     """Return a real function's value at every frequency of a grid, worked out strip by strip."""
     table = np.empty(grid.shape, grid.dtype)
 

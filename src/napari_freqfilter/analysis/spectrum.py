@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..engine.gaps import split_gaps
 from ..engine.inputs import as_image, in_memory, require_memory, working_dtype
-from ..engine.job import Job, count_workers
+from ..engine.job import JobContext, count_workers
 from ..engine.layout import Layout
 from ..filters.fields import Number, Size, flag, one_of
 from ..filters.grid import Array, Grid, Pixels, opposite
@@ -238,11 +238,11 @@ def spectrum(
     """
     pixels = as_image(image)
     layout = Layout.of(pixels.shape, axes, spacing)
-    return transform(pixels, layout, window, pad, norm, Job(count_workers()))
+    return transform(pixels, layout, window, pad, norm, JobContext(count_workers()))
 
 
 def transform(
-    image: Pixels, layout: Layout, window: str | None, pad: bool, norm: str, job: Job
+    image: Pixels, layout: Layout, window: str | None, pad: bool, norm: str, job: JobContext
 ) -> Spectrum:
     """Do the work of `spectrum`, as a job that can be cancelled."""
     window, norm = one_of("window", window, WINDOWS), one_of("norm", norm, NORMS)

@@ -10,17 +10,17 @@ import psutil
 from dask.utils import format_bytes
 
 from ..engine.inputs import ALPHA_WARNING, alpha_looks_like_data, as_image
-from ..engine.job import Job
+from ..engine.job import JobContext
 from ..engine.layout import Layout
 from ..files.formats import Format
 from ..files.header import Header
 from ..files.images import made_by
-from ..files.outgoing import Outgoing, TypeNotHeldError
-from ..files.source import Source
+from ..files.outgoing import ImageToWrite, TypeNotHeldError
+from ..files.source import StoredImage
 from ..filters.memory import TooLargeError
-from ..recipes.lazy import BlockListener, run_lazily
-from ..recipes.lazy_limits import band_bytes, goes_in_passes, whole_plane_bytes
-from ..recipes.lazy_reread import reread
+from ..recipes.lazy.graph import BlockListener, run_lazily
+from ..recipes.lazy.limits import band_bytes, goes_in_passes, whole_plane_bytes
+from ..recipes.lazy.reread import reread
 from ..recipes.plan import Plan
 from ..recipes.recipe import Recipe, plan_for
 from .axes import GivenSpacing, choose_axes, with_spacing
@@ -44,14 +44,14 @@ class NeedsClusterError(TooLargeError):
 
 
 def filtered_image(
-    source: Source,
+    source: StoredImage,
     recipe: Recipe,
     spacing: GivenSpacing | None,
     writer: Format,
-    job: Job,
+    job: JobContext,
     client: Any,
     listener: BlockListener,
-) -> Outgoing:
+) -> ImageToWrite:
     """Return a result that is ready to be written, or raise a clear error before any work."""
     as_image(da.empty(source.header.shape, dtype=source.header.dtype, chunks=-1))
     header, axes = choose_axes(source.header, recipe.axes)
@@ -65,7 +65,7 @@ def filtered_image(
     with dask.config.set(settings):
         result = _filtered(source.blocks(_chunks(source, plan)), header, plan, listener)
     header = made_by(header, recipe, result.dtype)
-    return Outgoing(header, result, plan.layout.axes, replace(job, workers=threads), client)
+    return ImageToWrite(header, result, plan.layout.axes, replace(job, workers=threads), client)
 
 
 def _plan(recipe: Recipe, header: Header, axes: tuple[int, ...]) -> Plan:
@@ -116,7 +116,7 @@ def _check_type(writer: Format, plan: Plan) -> None:
     )
 
 
-def _chunks(source: Source, plan: Plan) -> tuple[int, ...]:
+def _chunks(source: StoredImage, plan: Plan) -> tuple[int, ...]:
     """Return the blocks to read: whole planes, or bands of rows, in step with the file's pieces."""
     shape, axes = source.header.shape, plan.layout.axes
     itemsize = source.header.dtype.itemsize

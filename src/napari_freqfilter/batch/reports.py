@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from ..engine.summaries import ReportLog, Summary
-from ..recipes.lazy import BlockId, BlockListener
+from ..recipes.lazy.graph import BlockId, BlockListener
 
 
 class FileReports:

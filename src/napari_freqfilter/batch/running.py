@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..engine.job import Cancelled, Job, count_workers
+from ..engine.job import Cancelled, JobContext, count_workers
 from ..engine.summaries import Summary, lines_of
 from ..files.formats import ZARR, Format, format_of, format_to_write, is_image
 from ..files.images import open_images, write_images
 from ..files.measures import LENGTH_UNITS
-from ..files.outgoing import Outgoing
+from ..files.outgoing import ImageToWrite
 from ..files.replacing import check_free
 from ..filters.memory import is_out_of_memory
 from ..recipes.recipe import Recipe
@@ -24,7 +24,7 @@ _MOST_KINDS = 3
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FileOutcome:
     """What became of one file."""
 
     pair: Pair
@@ -70,13 +70,13 @@ class Batch:
     #: A dask cluster's client, to compute there.
     client: Any = None
 
-    def run(self, pairs: Sequence[Pair], job: Job | None = None) -> Iterator[Outcome]:
+    def run(self, pairs: Sequence[Pair], job: JobContext | None = None) -> Iterator[FileOutcome]:
         """Filter the files one by one, and yield what became of each.
 
         A bad file does not stop the others. Cancelling the job raises `Cancelled`, and leaves no
         half-written file.
         """
-        job = job or Job(count_workers())
+        job = job or JobContext(count_workers())
         for number, pair in enumerate(pairs):
             outcome = self.apply(pair, job.part(number, len(pairs)))
             # Not `report`: a file that is done gets its line, even if the job was cancelled.
@@ -84,7 +84,7 @@ class Batch:
                 job.on_progress((number + 1) / len(pairs))
             yield outcome
 
-    def apply(self, pair: Pair, job: Job) -> Outcome:
+    def apply(self, pair: Pair, job: JobContext) -> FileOutcome:
         """Filter one file. All that can go wrong but `Cancelled` is in the outcome."""
         job.check()
         try:
@@ -92,9 +92,9 @@ class Batch:
         except Cancelled:
             raise
         except Exception as error:  # The readers raise errors of every kind on a damaged file.
-            return Outcome(pair, error=error)
+            return FileOutcome(pair, error=error)
 
-    def _apply(self, pair: Pair, job: Job) -> Outcome:
+    def _apply(self, pair: Pair, job: JobContext) -> FileOutcome:
         if pair.problem:
             raise ValueError(pair.problem)
         # A plate's fields are Zarr images with no ending, and their results keep their names.
@@ -104,11 +104,11 @@ class Batch:
         with contextlib.closing(FileReports(self.client)) as reports:
             images = self._filtered_images(pair, writer, job, reports)
             lost = write_images(pair.target, writer, images, self.overwrite)
-            return Outcome(pair, _summary(images, pair), lost, reports=reports.summaries())
+            return FileOutcome(pair, _summary(images, pair), lost, reports=reports.summaries())
 
     def _filtered_images(
-        self, pair: Pair, writer: Format, job: Job, reports: FileReports
-    ) -> list[Outgoing]:
+        self, pair: Pair, writer: Format, job: JobContext, reports: FileReports
+    ) -> list[ImageToWrite]:
         """Return the results of all the images in a file. Nothing is computed yet."""
         sources = open_images(pair.source)
         images = []
@@ -140,7 +140,7 @@ def sentence(error: Exception) -> str:
     return f"{type(error).__name__}: {text}" if text else type(error).__name__
 
 
-def _summary(images: list[Outgoing], pair: Pair) -> str:
+def _summary(images: list[ImageToWrite], pair: Pair) -> str:
     kinds = list(dict.fromkeys(map(_description, images)))
     text = " and ".join(kinds[:_MOST_KINDS] + ["others"] * (len(kinds) > _MOST_KINDS))
     parts = [f"{len(images)} images: {text}" if len(images) > 1 else text]
@@ -150,7 +150,7 @@ def _summary(images: list[Outgoing], pair: Pair) -> str:
     return "; ".join(parts)
 
 
-def _description(image: Outgoing) -> str:
+def _description(image: ImageToWrite) -> str:
     header = image.header
     along = "".join(header.axes[axis] for axis in image.filtered_axes)
     words = [f"{header.axes} {header.dtype.name}", f"filtered along {along}"]

@@ -7,7 +7,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..engine.job import Job, count_workers
+from ..engine.job import JobContext, count_workers
 
 _CONNECT_SECONDS = 10
 
@@ -34,10 +34,10 @@ def connected(address: str | None) -> Iterator[Any]:
 
 
 @contextlib.contextmanager
-def job_with_bar(label: str) -> Iterator[Job]:
+def job_with_bar(label: str) -> Iterator[JobContext]:
     """Yield a job on every core whose progress is drawn on standard error."""
     # In a log, a line now and then is enough.
     pace: Any = {"leave": False} if sys.stderr.isatty() else {"delay": 2, "mininterval": 15}
     shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with tqdm(desc=label, total=1, bar_format=shape, **pace) as bar:
-        yield Job(count_workers(), lambda done: bar.update(done - bar.n))
+        yield JobContext(count_workers(), lambda done: bar.update(done - bar.n))

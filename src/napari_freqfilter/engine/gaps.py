@@ -4,13 +4,13 @@ import numpy as np
 
 from ..filters.grid import Array
 from .inputs import working_dtype
-from .job import Job
+from .job import JobContext
 from .layout import blocks
 
 _SWEEPS = 12
 
 
-def split_gaps(planes: Array, job: Job) -> tuple[Array, Array | None]:
+def split_gaps(planes: Array, job: JobContext) -> tuple[Array, Array | None]:
     """Return a batch of planes with their gaps filled, and where the gaps are, if anywhere."""
     values = np.asarray(np.ma.getdata(planes))
     if not np.ma.is_masked(planes) and (values.dtype.kind not in "fc" or _all_finite(values)):
@@ -27,7 +27,7 @@ def _all_finite(planes: Array) -> bool:
     return all(np.isfinite(planes[:, block]).all() for block in rows)
 
 
-def fill_gaps(plane: Array, gaps: Array, job: Job) -> Array:
+def fill_gaps(plane: Array, gaps: Array, job: JobContext) -> Array:
     """Return a float plane with its gaps filled smoothly from their surroundings.
 
     Each gap pixel tends to the mean of its neighbours. That spreads only a pixel a sweep, so the
@@ -48,7 +48,7 @@ def fill_gaps(plane: Array, gaps: Array, job: Job) -> Array:
     return filled
 
 
-def smooth_pixels(plane: Array, holes: Array, job: Job) -> None:
+def smooth_pixels(plane: Array, holes: Array, job: JobContext) -> None:
     """Move the pixels at some flat indices towards the mean of their neighbours, in place."""
     flat, where = plane.reshape(-1), np.unravel_index(holes, plane.shape)
     neighbours = []

@@ -10,8 +10,8 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
-from .findings import Finding
-from .reports import Report
+from .reports import PlaneReport
+from .step_report import StepReport
 
 T = TypeVar("T")
 
@@ -21,7 +21,7 @@ class Cancelled(Exception):
 
 
 @dataclass(frozen=True)
-class Job:
+class JobContext:
     """What running work needs from its caller."""
 
     workers: int = 1
@@ -29,9 +29,9 @@ class Job:
     on_progress: Callable[[float], None] | None = None
     cancelled: threading.Event = field(default_factory=threading.Event)
     #: Called with what a step has measured on a plane, from any thread. Only a preview listens.
-    on_finding: Callable[[Finding], None] | None = None
+    on_step_report: Callable[[StepReport], None] | None = None
     #: Called with what an automatic step says about each plane, from any thread.
-    on_report: Callable[[Report], None] | None = None
+    on_report: Callable[[PlaneReport], None] | None = None
 
     def check(self) -> None:
         """Stop here if the job was cancelled."""
@@ -44,15 +44,19 @@ class Job:
         if self.on_progress:
             self.on_progress(done)
 
-    def send_report(self, report: Report, details: Callable[[], Finding] = Finding) -> None:
-        """Hand what a step says about a plane to `on_report` and to `on_finding`.
+    def send_report(
+        self, report: PlaneReport, details: Callable[[], StepReport] = StepReport
+    ) -> None:
+        """Hand what a step says about a plane to `on_report` and to `on_step_report`.
 
         `details` returns what a preview draws and offers. It is called only if a preview listens.
         """
         if self.on_report:
             self.on_report(report)
-        if self.on_finding:
-            self.on_finding(replace(details(), remark=str(report), is_doubtful=report.is_doubtful))
+        if self.on_step_report:
+            self.on_step_report(
+                replace(details(), remark=str(report), is_doubtful=report.is_doubtful)
+            )
 
     def for_stage(self, stage: int) -> Self:
         """Return the job for one stage of a plan, whose reports carry the stage's position."""

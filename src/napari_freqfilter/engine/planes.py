@@ -13,7 +13,7 @@ from ..filters.algebra import Filter
 from ..filters.grid import Array, Geometry
 from .boundaries import Parity, Terms
 from .inputs import working_dtype
-from .job import Job
+from .job import JobContext
 from .layout import blocks
 from .passes import Passes
 from .scratch import Scratch
@@ -24,12 +24,12 @@ _ALL = slice(None)
 
 
 @dataclass(frozen=True)
-class Context:
+class StepContext:
     """All that a step knows besides its own fields and the pixels."""
 
     geometry: Geometry
     boundary: str
-    job: Job
+    job: JobContext
     #: H by block of columns, kept while one stack is filtered; None for a single plane.
     gains: dict[tuple[Filter, np.dtype], dict[tuple[int, int], Terms]] | None = field(
         default=None, repr=False
@@ -51,7 +51,7 @@ class Forward:
     out first and put back after: faint detail on a large offset survives float32.
     """
 
-    def __init__(self, planes: Array, context: Context, precise: bool = False) -> None:
+    def __init__(self, planes: Array, context: StepContext, precise: bool = False) -> None:
         self._planes = planes
         self._spectra: dict[int, Array] | None = None
         typical = np.sort(typical_values(planes), axis=1)
@@ -82,7 +82,7 @@ class Forward:
             line = max(64 // (math.prod(shape[2:]) * self._dtype.itemsize), 1)
             self._columns = blocks(shape[1], (int(per_block * shape[1] / line) | 1) * line)
 
-    def keep_spectrum(self, job: Job) -> None:
+    def keep_spectrum(self, job: JobContext) -> None:
         """Do the forward transform now, so that each filter costs only the inverse."""
         if self._planes.ndim == 2:
             return
@@ -94,7 +94,7 @@ class Forward:
         job.part(1, 2).each(transform, self._columns)
         self._spectra = spectra
 
-    def apply(self, transfer: Filter, context: Context, out: Array) -> None:
+    def apply(self, transfer: Filter, context: StepContext, out: Array) -> None:
         """Write the filtered planes into `out`, which shares no memory with them."""
         with np.errstate(all="ignore"):
             level = self._offset * np.asarray(self._passes.gain_at_zero(transfer))
@@ -118,7 +118,7 @@ class Forward:
         # Sums inside the transform can overflow float32 although the result would not.
         Forward(self._planes, context, precise=True).apply(transfer, context, out)
 
-    def _terms_of(self, transfer: Filter, context: Context) -> Callable[[slice], Terms]:
+    def _terms_of(self, transfer: Filter, context: StepContext) -> Callable[[slice], Terms]:
         """Return what gives H on a block of columns, built only once across a stack."""
         if context.gains is None:
             return partial(self._passes.terms, transfer)
@@ -131,7 +131,7 @@ class Forward:
 
         return terms
 
-    def _transform_rows(self, lender: Array | None, job: Job) -> Scratch:
+    def _transform_rows(self, lender: Array | None, job: JobContext) -> Scratch:
         scratch = Scratch(self._shape, self._dtype, lender)
 
         @np.errstate(all="ignore")
@@ -144,7 +144,7 @@ class Forward:
         return scratch
 
     def _apply_in_blocks(
-        self, transfer: Filter, context: Context, level: Array, out: Array
+        self, transfer: Filter, context: StepContext, level: Array, out: Array
     ) -> bool:
         passes, job, spectra = self._passes, context.job, self._spectra
         even: Parity = (False,) * (out.ndim - 2)
@@ -182,7 +182,7 @@ class Forward:
         return all(finite)
 
 
-def filter_plane(plane: Array, transfer: Filter, context: Context) -> Array:
+def filter_plane(plane: Array, transfer: Filter, context: StepContext) -> Array:
     """Return one gap-free plane, filtered."""
     out = np.empty(plane.shape, working_dtype(plane.dtype))
     Forward(plane[None], context).apply(transfer, context, out[None])

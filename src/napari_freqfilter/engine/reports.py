@@ -18,7 +18,7 @@ class Remark:
 
 
 @dataclass(frozen=True)
-class Report:
+class PlaneReport:
     """All that one step says about one plane. The step hands it to `Job.on_report`."""
 
     #: The name of the step's class.

@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from .reports import Report
+from .reports import PlaneReport
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Summary:
     remarks: Mapping[_RemarkKey, _MergedRemark]
 
     @classmethod
-    def of(cls, report: Report) -> Self:
+    def of(cls, report: PlaneReport) -> Self:
         """Return the summary of one plane."""
         remarks, uses = {}, Counter[str]()
         for place, remark in enumerate(report.remarks):
@@ -107,7 +107,7 @@ class ReportLog:
         self._by_stage: dict[int, Summary] = {}
         self._lock = threading.Lock()
 
-    def add(self, report: Report) -> None:
+    def add(self, report: PlaneReport) -> None:
         self.add_summaries([Summary.of(report)])
 
     def add_summaries(self, summaries: Iterable[Summary]) -> None:

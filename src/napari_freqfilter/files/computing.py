@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.job import Job
+from ..engine.job import JobContext
 from ..filters.grid import Array
 from ..filters.memory import TooLargeError
 
@@ -17,7 +17,7 @@ _WRITE_SECONDS = 30
 
 
 def store(
-    result: Any, finish: Callable[[Array], Array], target: Any, job: Job, client: Any
+    result: Any, finish: Callable[[Array], Array], target: Any, job: JobContext, client: Any
 ) -> None:
     """Write `finish` of each block into `target`. No write is left running, however this ends."""
     edges = [np.cumsum((0, *sizes)).tolist() for sizes in result.chunks]
@@ -45,7 +45,7 @@ def _write(
     return np.ones((1,) * block.ndim, bool)
 
 
-def _on_threads(written: Any, job: Job) -> None:
+def _on_threads(written: Any, job: JobContext) -> None:
     def after_task(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
         left = len(state["ready"]) + len(state["waiting"]) + len(state["running"])
         job.report(len(state["finished"]) / (len(state["finished"]) + left))
@@ -57,7 +57,7 @@ def _on_threads(written: Any, job: Job) -> None:
         written.compute(scheduler="threads", pool=pool, callbacks=callbacks)
 
 
-def _on_cluster(written: Any, client: Any, job: Job) -> None:
+def _on_cluster(written: Any, client: Any, job: JobContext) -> None:
     from distributed import KilledWorker, as_completed, futures_of
 
     futures = futures_of(client.persist(written))

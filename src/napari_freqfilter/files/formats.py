@@ -18,7 +18,7 @@ from .mrc.write import MRC_TYPES, write_mrc
 from .npy import open_npy, write_npy
 from .outgoing import Writer
 from .pictures import open_picture, picture_header, write_jpeg, write_png
-from .source import Source
+from .source import StoredImage
 from .tiff.read import open_tiff, tiff_header
 from .tiff.sets import files_of_set
 from .tiff.write import write_tiff
@@ -32,7 +32,7 @@ class Format:
 
     name: str
     suffixes: tuple[str, ...]
-    open: Callable[[Path], list[Source]]
+    open: Callable[[Path], list[StoredImage]]
     #: None for a format that is only read.
     write: Writer | None = None
     #: The only types that it holds, if it does not hold all.
@@ -42,7 +42,7 @@ class Format:
     #: Returns all the files that are opened together with one.
     files: Callable[[Path], list[Path]] = lambda path: [path]
 
-    def read_images(self, path: Path) -> list[Source]:
+    def read_images(self, path: Path) -> list[StoredImage]:
         """Return the file's images, of which there is at least one."""
         with self._reading(path):
             sources = self.open(path)

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from ..engine.inputs import as_image, is_dask
-from ..engine.job import Job, count_workers
+from ..engine.job import JobContext, count_workers
 from ..recipes.recipe import Recipe, recipe_to_data
 from .details import Detail
 from .formats import Format, format_of, format_to_write
 from .header import Header
-from .outgoing import Outgoing, TypeNotHeldError
+from .outgoing import ImageToWrite, TypeNotHeldError
 from .replacing import replacing
-from .source import Source
+from .source import StoredImage
 
 
-def open_images(path: str | os.PathLike[str]) -> list[Source]:
+def open_images(path: str | os.PathLike[str]) -> list[StoredImage]:
     """Return each image of a file: its series, scenes, positions or fields.
 
     Only PNG and JPEG are read at once. A file of a multi-file set gives the images of the set.
@@ -45,7 +45,7 @@ def write_image(
     *,
     filtered_axes: Sequence[int] = (),
     overwrite: bool = False,
-    job: Job | None = None,
+    job: JobContext | None = None,
 ) -> tuple[str, ...]:
     """Write an array, whole or not at all, in the format that the path's ending names.
 
@@ -87,7 +87,7 @@ def write_image(
         pixels = da.from_array(pixels, chunks, name=False, asarray=False)
     header = made_by(header, recipe, pixels.dtype)
     axes = tuple(axis % pixels.ndim for axis in filtered_axes)
-    image = Outgoing(header, pixels, axes, job or Job(count_workers()))
+    image = ImageToWrite(header, pixels, axes, job or JobContext(count_workers()))
     return write_images(Path(path), format_to_write(Path(path)), [image], overwrite)
 
 
@@ -101,7 +101,7 @@ def made_by(header: Header, recipe: Recipe | None, dtype: np.dtype[Any]) -> Head
 
 
 def write_images(
-    path: Path, kind: Format, images: Sequence[Outgoing], overwrite: bool
+    path: Path, kind: Format, images: Sequence[ImageToWrite], overwrite: bool
 ) -> tuple[str, ...]:
     """Write images into one file, and return words for what it could not hold."""
     for image in images:

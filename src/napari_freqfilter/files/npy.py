@@ -9,22 +9,22 @@ import numpy as np
 from .details import Detail
 from .errors import UnreadableError
 from .header import Header
-from .outgoing import Outgoing, only_image
+from .outgoing import ImageToWrite, only_image
 from .raw import RawArray
-from .source import Source
+from .source import StoredImage
 
 
-def open_npy(path: Path) -> list[Source]:
+def open_npy(path: Path) -> list[StoredImage]:
     try:
         mapped = np.lib.format.open_memmap(path, "r")
     except ValueError as error:
         raise UnreadableError("it is not a whole NPY file of numbers.") from error
     order: Any = "C" if mapped.flags.c_contiguous else "F"
     pixels = RawArray(path, mapped.offset, mapped.shape, mapped.dtype, order)
-    return [Source(Header.guess(mapped.shape, mapped.dtype), pixels, (1,) * mapped.ndim)]
+    return [StoredImage(Header.guess(mapped.shape, mapped.dtype), pixels, (1,) * mapped.ndim)]
 
 
-def write_npy(path: Path, images: Sequence[Outgoing]) -> set[Detail]:
+def write_npy(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
     image = only_image(images, "NPY")
     shape, dtype = image.header.shape, image.header.dtype
     offset = np.lib.format.open_memmap(path, "w+", dtype, shape).offset

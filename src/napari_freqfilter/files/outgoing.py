@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..engine.job import Job
+from ..engine.job import JobContext
 from ..filters.grid import Array
 from .computing import store
 from .details import Detail
@@ -26,14 +26,14 @@ class TypeNotHeldError(ValueError):
 
 
 @dataclass(frozen=True)
-class Outgoing:
+class ImageToWrite:
     """An image that is computed while it is written."""
 
     header: Header
     #: A dask array of the header's shape and type.
     pixels: Any
     filtered_axes: tuple[int, ...] = ()
-    job: Job = field(default_factory=Job)
+    job: JobContext = field(default_factory=JobContext)
     #: A dask cluster's client, to compute there.
     client: Any = None
 
@@ -90,10 +90,10 @@ class Outgoing:
 
 #: Writes images to a path in an otherwise empty folder, and returns what it could not hold. It
 #: raises before anything is computed if they do not fit.
-Writer = Callable[[Path, Sequence[Outgoing]], set[Detail]]
+Writer = Callable[[Path, Sequence[ImageToWrite]], set[Detail]]
 
 
-def only_image(images: Sequence[Outgoing], name: str) -> Outgoing:
+def only_image(images: Sequence[ImageToWrite], name: str) -> ImageToWrite:
     """Return the one image for a format that holds no more."""
     if len(images) > 1:
         raise ValueError(f"{name} holds one image, not {len(images)}; write a TIFF or a Zarr.")

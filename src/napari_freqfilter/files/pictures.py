@@ -17,8 +17,8 @@ from .channels import is_annotated_grey, is_grey
 from .details import Detail
 from .errors import UnreadableError
 from .header import RECORD_KEY, Header, parse_record
-from .outgoing import Outgoing, only_image
-from .source import Source
+from .outgoing import ImageToWrite, only_image
+from .source import StoredImage
 
 _PNG_HEADER_BYTES = 33
 _JPEG_COMMENT_BYTES = 65500
@@ -67,7 +67,7 @@ def _exif(notes: dict[str, Any]) -> Image.Exif:
     return exif
 
 
-def open_picture(path: Path) -> list[Source]:
+def open_picture(path: Path) -> list[StoredImage]:
     header = picture_header(path)
     if header.dtype == np.uint16 and "S" in header.axes:
         import imagecodecs  # Pillow would silently drop the low byte.
@@ -82,7 +82,7 @@ def open_picture(path: Path) -> list[Source]:
             pixels = np.asarray(picture if is_as_stored else picture.convert(mode))
     # Pillow's True is the byte 255.
     pixels = pixels.view(np.uint8) > 0 if pixels.dtype == bool else pixels.astype(header.dtype)
-    return [Source(header, pixels, (1,) * pixels.ndim)]
+    return [StoredImage(header, pixels, (1,) * pixels.ndim)]
 
 
 def _open(path: Path) -> Image.Image:
@@ -118,7 +118,7 @@ def _png_layout(path: Path) -> tuple[int, int]:
     return start[24], start[25]
 
 
-def write_png(path: Path, images: Sequence[Outgoing]) -> set[Detail]:
+def write_png(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
     image = only_image(images, "PNG")
     _check_shape(image.header, "PNG", (2, 4) if image.header.has_alpha else (3, 4))
     pixels, text = image.unpacked(path.with_name("unpacked"))[...], json.dumps(image.record)
@@ -144,7 +144,7 @@ def write_png(path: Path, images: Sequence[Outgoing]) -> set[Detail]:
     return image.details() - _KEPT
 
 
-def write_jpeg(path: Path, images: Sequence[Outgoing]) -> set[Detail]:
+def write_jpeg(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
     image = only_image(images, "JPEG")
     if image.header.has_alpha:
         raise ValueError("JPEG cannot hold alpha; write a PNG or a TIFF.")

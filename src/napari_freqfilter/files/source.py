@@ -14,12 +14,12 @@ from .header import Header
 
 #: Takes the stored values as a dask array, and returns what they mean.
 Conversion = Callable[[Any], Any]
-#: The most that `Source.array` reads at once of a plane that is stored in pieces.
+#: The most that `StoredImage.array` reads at once of a plane that is stored in pieces.
 _BLOCK_PIXELS = 2**24
 
 
 @dataclass(frozen=True)
-class Source:
+class StoredImage:
     """One image of a file."""
 
     #: Describes the values as they are meant, after `conversions`.
@@ -70,7 +70,7 @@ class Source:
         """Return the image with more remarks in its header, and words for what was not read."""
         return replace(self, header=self.header.noting(*remarks, unread=unread))
 
-    def split(self, letters: str) -> list["Source"]:
+    def split(self, letters: str) -> list["StoredImage"]:
         """Return a separate image for each place along some stack axes, such as positions."""
         letter = next((letter for letter in self.header.axes if letter in letters), None)
         if letter is None:
@@ -82,7 +82,9 @@ class Source:
             pixels, *reduced = (_Taken(one, axis, index) for one in (self.pixels, *self.reduced))
             header = replace(self.header.taking(letter, index), name=name)
             pieces = self.pieces[:axis] + self.pieces[axis + 1 :]
-            parts += Source(header, pixels, pieces, tuple(reduced), self.conversions).split(letters)
+            parts += StoredImage(header, pixels, pieces, tuple(reduced), self.conversions).split(
+                letters
+            )
         return parts
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..filters.grid import Array
 from ..recipes.outputs import saturate
 from .measures import number
-from .source import Source
+from .source import StoredImage
 
 
 def storable(value: float | None, dtype: np.dtype[Any]) -> Any:
@@ -30,7 +30,7 @@ def storable(value: float | None, dtype: np.dtype[Any]) -> Any:
     return None
 
 
-def with_nodata(source: Source, text: Any) -> Source:
+def with_nodata(source: StoredImage, text: Any) -> StoredImage:
     """Make a gap of each pixel that has the value which a file names as meaning no data."""
     if text is None:
         return source
@@ -44,7 +44,7 @@ def _masked_at(stored: Any, values: Any) -> Any:
     return _masked(values, values == stored)
 
 
-def with_mask(source: Source, mask: Source) -> Source:
+def with_mask(source: StoredImage, mask: StoredImage) -> StoredImage:
     """Make a gap of each pixel where a mask of the image's planes, or of one, is zero."""
     by_shape = {level.shape[-2:]: level for level in (mask.pixels, *mask.reduced)}
     return source.converted(partial(_masked_by, by_shape, source.header.axes))
@@ -73,7 +73,7 @@ def _mask_block(block: Array, gaps: Array) -> Array:
     return np.ma.masked_array(block, np.ma.filled(gaps, True))
 
 
-def through_table(source: Source, table: Array, **changes: Any) -> Source:
+def through_table(source: StoredImage, table: Array, **changes: Any) -> StoredImage:
     """Read each stored integer as its entry in a table; a table of RGB rows adds a colour axis."""
     old = source.header
     if table.ndim == 2:
@@ -107,7 +107,7 @@ def _look_up_block(table: Array, block: Array) -> Array:
     return np.ma.masked_array(found, gaps if table.ndim == 1 else np.stack([gaps] * 3, -1))
 
 
-def scaled(source: Source, scale: Array, offset: Array) -> Source:
+def scaled(source: StoredImage, scale: Array, offset: Array) -> StoredImage:
     """Read each value as ``value * scale + offset``; those two broadcast against the image."""
     dtype = np.result_type(source.header.dtype, np.float32)
     nodata = source.header.nodata if source.header.nodata is None else math.nan
@@ -118,7 +118,7 @@ def _scaled(scale: Array, offset: Array, dtype: np.dtype[Any], values: Any) -> A
     return (values * scale + offset).astype(dtype)
 
 
-def without_premultiplying(source: Source) -> Source:
+def without_premultiplying(source: StoredImage) -> StoredImage:
     """Divide the colours by the alpha that they were multiplied with, or its edges would blur."""
     return source.converted(partial(_straight, source.header.axes.index("S")))
 

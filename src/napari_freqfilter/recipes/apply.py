@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..engine.inputs import as_image, is_dask, require_memory, warn_if_alpha_is_data, working_dtype
-from ..engine.job import Job, count_workers
+from ..engine.job import JobContext, count_workers
 from ..engine.layout import Layout
-from ..engine.planes import Context
+from ..engine.planes import StepContext
 from ..filters.grid import Array, Pixels
 from ..filters.step import Step
 from ..filters.units import SpacingLike
 from .doubts import run_and_warn
 from .recipe import Recipe, execute, plan_for
-from .run import Batch, for_each_batch
+from .run import PlaneBatch, for_each_batch
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -95,7 +95,7 @@ class Prepared:
         image: Pixels,
         layout: Layout,
         boundary: str,
-        job: Job,
+        job: JobContext,
         lazy_workers: int | None = None,
         axes: tuple[int, ...] | None = None,
     ) -> None:
@@ -115,9 +115,9 @@ class Prepared:
         indices = layout.batches()
         self._batches = [None] * len(indices)
 
-        def transform(number: int, job: Job) -> None:
-            batch = Batch.read(layout.planes(self._image, indices[number]), job)
-            context = Context(layout.geometry(boundary), boundary, job)
+        def transform(number: int, job: JobContext) -> None:
+            batch = PlaneBatch.read(layout.planes(self._image, indices[number]), job)
+            context = StepContext(layout.geometry(boundary), boundary, job)
             self._batches[number] = batch.transformed(context)
 
         for_each_batch(transform, len(indices), math.prod(layout.plane_shape) * itemsize, job)
@@ -142,7 +142,7 @@ class Prepared:
         plan = plan_for(recipe, self._layout, self._image.dtype)
         if is_dask(self._image):
             return execute(self._image, plan, self._lazy_workers)
-        return run_and_warn(self._image, plan, Job(self._workers), self._batches)
+        return run_and_warn(self._image, plan, JobContext(self._workers), self._batches)
 
 
 def prepare(
@@ -188,5 +188,5 @@ def prepare(
     layout = Layout.of(pixels.shape, options.axes, spacing)
     if layout.has_alpha:
         warn_if_alpha_is_data(pixels)
-    job = Job(count_workers(workers))
+    job = JobContext(count_workers(workers))
     return Prepared(pixels, layout, options.boundary, job, workers, options.axes)

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..engine.call_site import CallSite, warn_caller
-from ..engine.job import Job
+from ..engine.job import JobContext
 from ..engine.summaries import ReportLog, Summary, lines_of
 from ..filters.grid import Array, Pixels
 from .plan import Plan
-from .run import Batch, run
+from .run import PlaneBatch, run
 
 _OF_ONE_BLOCK = "This is from one block of a lazy result; other doubtful blocks may not warn again."
 
@@ -22,7 +22,7 @@ _warned_lock = threading.Lock()
 
 
 def run_and_warn(
-    image: Pixels, plan: Plan, job: Job, prepared: Sequence[Batch] | None = None
+    image: Pixels, plan: Plan, job: JobContext, prepared: Sequence[PlaneBatch] | None = None
 ) -> Array:
     """Return what `run` does, after a warning for each step that doubts its result."""
     log = ReportLog()

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from ..engine.boundaries import BOUNDARIES
 from ..engine.inputs import as_image, is_dask, warn_if_alpha_is_data
-from ..engine.job import Job, count_workers
+from ..engine.job import JobContext, count_workers
 from ..engine.layout import Layout, check_axes
 from ..filters.algebra import Filter
 from ..filters.fields import flag, one_of
@@ -222,9 +222,9 @@ def recipe_from_data(data: object) -> Recipe:
 
 def execute(image: Pixels, plan: Plan, workers: int | None) -> "Array | da.Array":
     """Run a plan: lazily on a dask array, and at once on any other. Doubts become warnings."""
-    job = Job(count_workers(workers))
+    job = JobContext(count_workers(workers))
     if is_dask(image):
-        from .lazy import run_lazily
+        from .lazy.graph import run_lazily
 
         return run_lazily(image, plan, workers, BlockWarner())
     return run_and_warn(image, plan, job)

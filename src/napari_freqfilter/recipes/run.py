@@ -9,8 +9,8 @@ import numpy as np
 
 from ..engine.gaps import split_gaps
 from ..engine.inputs import require_memory
-from ..engine.job import Job
-from ..engine.planes import Context, Forward
+from ..engine.job import JobContext
+from ..engine.planes import Forward, StepContext
 from ..filters.algebra import Filter
 from ..filters.grid import Array
 from ..steps.base import Procedure, run_procedure
@@ -21,7 +21,7 @@ _MAPPED_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True)
-class Batch:
+class PlaneBatch:
     """Some planes of the source with their gaps filled, and perhaps their forward transform."""
 
     planes: Array
@@ -31,16 +31,18 @@ class Batch:
     original: Array | None = None
 
     @classmethod
-    def read(cls, planes: Array, job: Job) -> Self:
+    def read(cls, planes: Array, job: JobContext) -> Self:
         return cls(*split_gaps(planes, job))
 
-    def transformed(self, context: Context) -> Self:
+    def transformed(self, context: StepContext) -> Self:
         forward = Forward(self.planes, context)
         forward.keep_spectrum(context.job)
         return replace(self, forward=forward)
 
 
-def run(image: Any, plan: Plan, job: Job, prepared: Sequence[Batch] | None = None) -> Array:
+def run(
+    image: Any, plan: Plan, job: JobContext, prepared: Sequence[PlaneBatch] | None = None
+) -> Array:
     """Return the finished result. `prepared` holds the layout's batches, read beforehand."""
     mapped = plan.output.name != "float"
     pixel_bytes = plan.float_dtype.itemsize + mapped * plan.output.dtype.itemsize
@@ -53,7 +55,11 @@ def run(image: Any, plan: Plan, job: Job, prepared: Sequence[Batch] | None = Non
 
 
 def run_unmapped(
-    image: Any, plan: Plan, job: Job, prepared: Sequence[Batch] | None = None, is_final: bool = True
+    image: Any,
+    plan: Plan,
+    job: JobContext,
+    prepared: Sequence[PlaneBatch] | None = None,
+    is_final: bool = True,
 ) -> Array:
     """Return the float result, before the output mapping.
 
@@ -64,11 +70,11 @@ def run_unmapped(
     if layout.has_alpha:
         result[..., 3] = image[..., 3]
     indices = layout.batches()
-    shared = Context(plan.geometry, plan.boundary, job, {} if len(indices) > 1 else None)
+    shared = StepContext(plan.geometry, plan.boundary, job, {} if len(indices) > 1 else None)
 
-    def run_batch(number: int, job: Job) -> None:
+    def run_batch(number: int, job: JobContext) -> None:
         index = indices[number]
-        batch = prepared[number] if prepared else Batch.read(layout.planes(image, index), job)
+        batch = prepared[number] if prepared else PlaneBatch.read(layout.planes(image, index), job)
         out = layout.planes(result, index)
         _run_stages(batch, plan, replace(shared, job=job), out)
         if is_final and plan.keep_mean:
@@ -82,7 +88,7 @@ def run_unmapped(
 
 
 def for_each_batch(
-    work: Callable[[int, Job], None], count: int, plane_bytes: int, job: Job
+    work: Callable[[int, JobContext], None], count: int, plane_bytes: int, job: JobContext
 ) -> None:
     """Give each thread planes of its own if there are enough small ones, else share each plane."""
     if count >= 4 * job.workers and plane_bytes <= 2**25:
@@ -93,7 +99,7 @@ def for_each_batch(
             job.report((number + 1) / count)
 
 
-def _run_stages(batch: Batch, plan: Plan, context: Context, out: Array) -> None:
+def _run_stages(batch: PlaneBatch, plan: Plan, context: StepContext, out: Array) -> None:
     current = batch.planes
     for number, stage in enumerate(plan.stages):
         here = replace(context, job=context.job.part(number, len(plan.stages)).for_stage(number))
@@ -111,7 +117,7 @@ def _run_stages(batch: Batch, plan: Plan, context: Context, out: Array) -> None:
 
 
 def _run_on_each_plane(
-    stage: Procedure, planes: Array, gaps: Array | None, context: Context, out: Array
+    stage: Procedure, planes: Array, gaps: Array | None, context: StepContext, out: Array
 ) -> None:
     for index, plane in enumerate(planes):
         context.job.check()
@@ -136,7 +142,7 @@ def _means(planes: Array, gaps: Array | None) -> Array:
     return planes.sum(axes, precise, keepdims=True, where=~gaps) / counts
 
 
-def _pieces(array: Array, job: Job) -> Any:
+def _pieces(array: Array, job: JobContext) -> Any:
     """Yield flat pieces of an array, small enough that float64 copies of them do not matter."""
     flags: Any = ["external_loop", "buffered", "zerosize_ok"]
     for piece in np.nditer(array, flags, order="C", buffersize=_MAPPED_AT_ONCE):
@@ -144,7 +150,7 @@ def _pieces(array: Array, job: Job) -> Any:
         yield piece
 
 
-def measured(output: OutputMap, values: Array, job: Job) -> OutputMap:
+def measured(output: OutputMap, values: Array, job: JobContext) -> OutputMap:
     """Return a mapping that has seen what it needs to of the whole float result."""
     if output.needs_extremes:
         output = output.with_extremes(map(output.extremes_of, _pieces(values, job)))
@@ -153,7 +159,7 @@ def measured(output: OutputMap, values: Array, job: Job) -> OutputMap:
     return output
 
 
-def finish(values: Array, source: Any, plan: Plan, output: OutputMap, job: Job) -> Array:
+def finish(values: Array, source: Any, plan: Plan, output: OutputMap, job: JobContext) -> Array:
     """Return the float result, or a block of it that has all its colours, after the mapping."""
     result = np.empty(values.shape, output.dtype)
     flat, start = result.reshape(-1), 0

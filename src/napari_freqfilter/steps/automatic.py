@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ..analysis.exclusions.usable import Expectation, UsablePixels
-from ..engine.findings import Finding
-from ..engine.planes import Context
-from ..engine.reports import Remark, Report
+from ..engine.planes import StepContext
+from ..engine.reports import PlaneReport, Remark
+from ..engine.step_report import StepReport
 from ..filters.grid import Array, Geometry
 from ..filters.mask import Mask
 from .base import Procedure
-from .found import gives_result
 from .level_check import check_level
+from .measured_filter import gives_result
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Restored:
     #: What was found and done, or why nothing was done. There is at least one remark.
     remarks: tuple[Remark, ...]
     #: Returns what the preview draws and offers. It may be slow, so only a preview calls it.
-    details: Callable[[], Finding] = Finding
+    details: Callable[[], StepReport] = StepReport
     #: How far the method itself can have moved the plane's level, in grey levels.
     explained_shift: float = 0.0
 
@@ -39,11 +39,11 @@ class AutomaticStep(Procedure):
         """Return what the step expects in a picture; None if it takes every pixel as it is."""
         return Expectation()
 
-    def _restore(self, plane: Array, context: Context) -> Restored:
+    def _restore(self, plane: Array, context: StepContext) -> Restored:
         """Return the restored plane. The pixels in `context.gaps` were filled in."""
         raise NotImplementedError
 
-    def _run(self, plane: Array, context: Context) -> Array:
+    def _run(self, plane: Array, context: StepContext) -> Array:
         job, expected = context.job, self._expectation(context.geometry)
         if expected is None:
             usable = UsablePixels.all_of(plane, context.gaps)
@@ -55,7 +55,7 @@ class AutomaticStep(Procedure):
         doubts = check_level(usable.plane, restored.plane, usable.gaps, restored.explained_shift)
         remarks = (*restored.remarks, *_remarks_on(usable, plane.size), *doubts)
 
-        def details() -> Finding:
+        def details() -> StepReport:
             found = restored.details()
             # A mask filters every pixel, also those that this step left out.
             if isinstance(found.fixed, Mask) and result is not restored.plane:
@@ -63,11 +63,11 @@ class AutomaticStep(Procedure):
                 return found if is_alike else replace(found, fixed=None)
             return found
 
-        job.send_report(Report(type(self).__name__, remarks), details)
+        job.send_report(PlaneReport(type(self).__name__, remarks), details)
         return result
 
 
-def _context_for(usable: UsablePixels, context: Context) -> Context:
+def _context_for(usable: UsablePixels, context: StepContext) -> StepContext:
     """Return the context in which a step works on the usable part of a plane."""
     geometry = context.geometry
     if usable.plane.shape == geometry.shape:
@@ -76,7 +76,7 @@ def _context_for(usable: UsablePixels, context: Context) -> Context:
     # nor the opposite side lie beyond the edge of a part.
     whole = tuple(map(round, geometry.scales("bins")))
     part = replace(geometry, shape=usable.plane.shape, zero_padded=False, whole=whole)
-    return Context(part, "mirror", context.job, gaps=usable.gaps)
+    return StepContext(part, "mirror", context.job, gaps=usable.gaps)
 
 
 def _remarks_on(usable: UsablePixels, size: int) -> list[Remark]:

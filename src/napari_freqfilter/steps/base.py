@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.planes import Context, filter_plane
+from ..engine.planes import StepContext, filter_plane
 from ..filters.algebra import Filter, Symmetry, sample, symmetry_of
 from ..filters.grid import Array, Geometry, Grid
 from ..filters.step import Step
@@ -15,7 +15,7 @@ from ..filters.step import Step
 class Procedure(Step):
     """A step that works on one real plane at a time."""
 
-    def _run(self, plane: Array, context: Context) -> Array:
+    def _run(self, plane: Array, context: StepContext) -> Array:
         """Return the processed plane. `plane` is float, has no gaps, and must stay unchanged."""
         raise NotImplementedError
 
@@ -43,7 +43,7 @@ class MappedFilter(Procedure):
         """Return the result from what was filtered."""
         raise NotImplementedError
 
-    def _run(self, plane: Array, context: Context) -> Array:
+    def _run(self, plane: Array, context: StepContext) -> Array:
         least = np.asarray(plane.min())
         mapped = self._into(plane, least)
         return self._back(filter_plane(mapped, self._transfer(context.geometry), context), least)
@@ -57,7 +57,7 @@ def parts_of(step: MappedFilter, geometry: Geometry) -> tuple[PixelMap, Filter, 
     return step._into, step._transfer(geometry), step._back
 
 
-def run_procedure(step: Procedure, plane: Array, context: Context) -> Array:
+def run_procedure(step: Procedure, plane: Array, context: StepContext) -> Array:
     """Return one float plane with no gaps, processed."""
     return step._run(plane, context)
 

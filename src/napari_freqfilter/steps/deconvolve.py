@@ -7,17 +7,17 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from ..analysis.exclusions.usable import Expectation
-from ..analysis.outside import extended_shape
-from ..engine.planes import Context
+from ..engine.planes import StepContext
 from ..engine.reports import Remark
 from ..filters.algebra import Filter
 from ..filters.fields import Choice, LengthUnit, Number
 from ..filters.grid import Array, Geometry
 from ..filters.psf import Psf, check_psf, psf_weights
 from ..filters.step import scaled, step
+from ..restoration.blur.outside import extended_shape
+from ..restoration.blur.richardson_lucy import padded_shape, richardson_lucy
 from .automatic import AutomaticStep, Restored
 from .level_check import TOTAL_TOLERANCE
-from .richardson_lucy import padded_shape, richardson_lucy
 from .wiener import deconvolve_by_wiener, inverse_filter
 
 
@@ -147,7 +147,7 @@ class Deconvolve(AutomaticStep):
             return None  # Richardson–Lucy and the plain inverse estimate nothing from the plane.
         return Expectation(psf=psf_weights(self.psf, self.unit, geometry))
 
-    def _restore(self, plane: Array, context: Context) -> Restored:
+    def _restore(self, plane: Array, context: StepContext) -> Restored:
         psf, job = psf_weights(self.psf, self.unit, context.geometry), context.job
         if self.method == "wiener":
             return deconvolve_by_wiener(plane, psf, self.strength, context)

@@ -8,21 +8,21 @@ from typing import Annotated
 import numpy as np
 
 from ..analysis.periodogram import Periodogram, rounding_power, tabulated
-from ..analysis.power_law import fit_power_law
-from ..analysis.quiet_noise import is_drawing, quiet_noise
-from ..analysis.signal_power import local_factors, standing_out, with_tails
 from ..analysis.tapered import standardised
-from ..analysis.thresholds import ramp
-from ..engine.findings import Finding
-from ..engine.planes import Context
+from ..engine.planes import StepContext
 from ..engine.reports import Remark
+from ..engine.step_report import StepReport
 from ..filters.algebra import Symmetry
 from ..filters.fields import Number
 from ..filters.grid import Array, Geometry
 from ..filters.step import step
+from ..restoration.noise.power_law import fit_power_law
+from ..restoration.noise.quiet_noise import is_drawing, quiet_noise
+from ..restoration.noise.signal_power import local_factors, standing_out, with_tails
+from ..restoration.thresholds import ramp
 from .automatic import AutomaticStep, Restored
 from .base import GainOf
-from .found import FLAT, as_mask, filter_once, measured_share, noise_remark
+from .measured_filter import FLAT, as_mask, filter_once, measured_share, noise_remark
 
 # Each pair below is the start and the end of a ramp. At a sharp threshold, frames that differ only
 # in their noise would fall on either side, and a series would flicker.
@@ -80,7 +80,7 @@ class Denoise(AutomaticStep):
         planes = {1: 17, 2: 11, 3: 13}[geometry.ndim]
         return planes * (2**geometry.ndim if geometry.zero_padded else 1)
 
-    def _restore(self, plane: Array, context: Context) -> Restored:
+    def _restore(self, plane: Array, context: StepContext) -> Restored:
         job = context.job
         centred, scale = standardised(plane)
         if scale == 0:
@@ -101,10 +101,10 @@ class Denoise(AutomaticStep):
         if self.strength:
             result = filter_once(plane, transfer, replace(context, job=job.part(1, 2)))
 
-        def details() -> Finding:
+        def details() -> StepReport:
             fixed = as_mask(transfer, plane, result, context)
             powers = _powers(seen, signal, noise, scale * scale * plane.size)
-            return Finding(transfer=transfer, fixed=fixed, powers=powers)
+            return StepReport(transfer=transfer, fixed=fixed, powers=powers)
 
         remarks = noise_remark(noise / seen.coverage, scale), _what_was_done(gains)
         return Restored(result, remarks, details)
@@ -122,7 +122,7 @@ def _what_was_done(gains: Array) -> Remark:
 
 
 def _measure(
-    plane: Array, centred: Array, scale: float, context: Context
+    plane: Array, centred: Array, scale: float, context: StepContext
 ) -> tuple[Periodogram, Array, float]:
     """Return the boundary's periodogram, S for each of its bins, and N; all of plane / scale."""
     job, least = context.job, rounding_power(plane, scale)

@@ -8,19 +8,19 @@ from typing import Annotated
 import scipy.fft
 
 from ..analysis.exclusions.usable import STRIPES, Expectation
-from ..analysis.stripes.direction import angle_beside_lattice
-from ..analysis.stripes.frame import SHORTEST_SIDE
-from ..analysis.stripes.lattices import lattice_of
-from ..analysis.stripes.removal import Destriped, remove_stripes
 from ..engine.blas import single_threaded_blas
-from ..engine.findings import Finding
-from ..engine.planes import Context
+from ..engine.planes import StepContext
 from ..engine.reports import Remark
+from ..engine.step_report import StepReport
 from ..filters.fields import Angle, Number
 from ..filters.grid import Array, Geometry
 from ..filters.step import step
+from ..restoration.stripes.direction import angle_beside_lattice
+from ..restoration.stripes.frame import SHORTEST_SIDE
+from ..restoration.stripes.lattices import lattice_of
+from ..restoration.stripes.removal import Destriped, remove_stripes
 from .automatic import AutomaticStep, Restored
-from .found import FLAT
+from .measured_filter import FLAT
 
 _NO_STRIPES = Remark("No stripes stand out.")
 _TOO_SMALL = Remark(
@@ -106,7 +106,7 @@ class Destripe(AutomaticStep):
         return STRIPES
 
     @single_threaded_blas()
-    def _restore(self, plane: Array, context: Context) -> Restored:
+    def _restore(self, plane: Array, context: StepContext) -> Restored:
         job, angle, verdict = context.job, self.angle, None
         if min(plane.shape) < SHORTEST_SIDE:
             return Restored(plane, (_TOO_SMALL,))
@@ -120,7 +120,7 @@ class Destripe(AutomaticStep):
         rest = replace(job, on_progress=lambda share: job.report(0.2 + 0.8 * share))
         with scipy.fft.set_workers(job.workers):
             done = remove_stripes(plane, angle, self.strength, rest, context.gaps, lattice, verdict)
-        details = partial(Finding, fixed=replace(self, angle=angle))
+        details = partial(StepReport, fixed=replace(self, angle=angle))
         # Even stripes with a mean of zero widen the histogram, and so had moved the background.
         shift = done.shift + done.height / 2
         return Restored(done.plane, tuple(self._remarks(angle, done)), details, shift)

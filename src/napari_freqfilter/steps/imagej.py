@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from ..engine.inputs import require_memory
-from ..engine.planes import Context, filter_plane
+from ..engine.planes import StepContext, filter_plane
 from ..filters.algebra import Filter, Symmetry
 from ..filters.fields import Choice, Number
 from ..filters.grid import Array, Geometry, Grid
@@ -88,7 +88,7 @@ class ImageJBandpass(Procedure):
     def _transfer(self, geometry: Geometry) -> Filter:
         return GainOf(partial(self._gain, _canvas_side(geometry)), Symmetry.EVEN)
 
-    def _run(self, plane: Array, context: Context) -> Array:
+    def _run(self, plane: Array, context: StepContext) -> Array:
         side = _canvas_side(context.geometry)
         margins = [(math.ceil((side - n) / 2), (side - n) // 2) for n in plane.shape]
         canvas = np.pad(plane, margins, mode="symmetric")

@@ -18,7 +18,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ..engine.planes import Context, filter_plane
+from ..engine.planes import StepContext, filter_plane
 from ..filters.algebra import Combination, Constant, Filter, Sum
 from ..filters.fields import Kind
 from ..filters.grid import Array, Geometry
@@ -71,10 +71,10 @@ class LatticeToBorders(Procedure):
         # The weights' zero-padded transform is in float64, and a few planes wait beside it.
         return 2**geometry.ndim + 8
 
-    def _run(self, plane: Array, context: Context) -> Array:
+    def _run(self, plane: Array, context: StepContext) -> Array:
         return self._filtered(plane, self.transfer, context)
 
-    def _filtered(self, plane: Array, transfer: Step, context: Context) -> Array:
+    def _filtered(self, plane: Array, transfer: Step, context: StepContext) -> Array:
         """Return a plane after the whole filter, or after one of its parts."""
         assert isinstance(transfer, Filter)
         if isinstance(transfer, Constant):
@@ -99,19 +99,19 @@ class LatticeToBorders(Procedure):
             plane = self._filtered(plane, factor, _share(context, index, len(factors)))
         return plane
 
-    def _coarseness(self, context: Context) -> tuple[float, ...]:
+    def _coarseness(self, context: StepContext) -> tuple[float, ...]:
         """Return how many of the plan's pixels one pixel covers: 1, or more in a draft."""
         ones = (1.0,) * self.geometry.ndim
         ratios = np.divide(context.geometry.spacing or ones, self.geometry.spacing or ones)
         return tuple(ratios.tolist())
 
 
-def _share(context: Context, index: int, count: int) -> Context:
+def _share(context: StepContext, index: int, count: int) -> StepContext:
     """Return the context for one of `count` equal parts of the work."""
     return replace(context, job=context.job.part(index, count))
 
 
-def _normalised_convolution(plane: Array, transfer: Filter, context: Context) -> Array:
+def _normalised_convolution(plane: Array, transfer: Filter, context: StepContext) -> Array:
     """Return the filtered plane, to which only measured pixels contribute. Gaps keep their fill."""
     measured = np.ones(plane.shape, bool) if context.gaps is None else ~context.gaps
     if not measured.any():

@@ -8,16 +8,16 @@ import numpy as np
 import scipy.fft
 
 from ..analysis.exclusions.usable import PATTERNS, Expectation
-from ..analysis.periodic.interference import Cleaned, remove_at, remove_found
-from ..analysis.periodic.peaks import SENSITIVITY
-from ..analysis.periodic.ripple import Ripple
-from ..analysis.periodic.sinusoids import Waves
 from ..analysis.tapered import Shape, wrapped
-from ..engine.planes import Context
+from ..engine.planes import StepContext
 from ..engine.reports import Remark
 from ..filters.fields import FrequencyUnit, Positions
 from ..filters.grid import Array, Geometry
 from ..filters.step import step
+from ..restoration.periodic.interference import Cleaned, remove_at, remove_found
+from ..restoration.periodic.peaks import SENSITIVITY
+from ..restoration.periodic.ripple import Ripple
+from ..restoration.periodic.sinusoids import Waves
 from .automatic import AutomaticStep, Restored
 
 #: A wave that was left is not worth a remark below this share of the strongest one removed.
@@ -86,7 +86,7 @@ class PeriodicNoise(AutomaticStep):
     def _expectation(self, geometry: Geometry) -> Expectation:
         return PATTERNS
 
-    def _restore(self, plane: Array, context: Context) -> Restored:
+    def _restore(self, plane: Array, context: StepContext) -> Restored:
         flat, job = np.atleast_2d(plane), context.job
         gaps = None if context.gaps is None else np.atleast_2d(context.gaps)
         with scipy.fft.set_workers(job.workers):

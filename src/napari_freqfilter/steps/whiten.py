@@ -4,14 +4,14 @@ import numpy as np
 
 from ..analysis.periodogram import Periodogram, rounding_power
 from ..analysis.tapered import standardised
-from ..engine.findings import Finding
-from ..engine.planes import Context
-from ..engine.reports import Remark, Report
+from ..engine.planes import StepContext
+from ..engine.reports import PlaneReport, Remark
+from ..engine.step_report import StepReport
 from ..filters.algebra import Symmetry
 from ..filters.grid import Array, Geometry, Grid
 from ..filters.step import step
 from .base import GainOf, Procedure
-from .found import FLAT, as_mask, filter_once
+from .measured_filter import FLAT, as_mask, filter_once
 
 #: A ring is at least this share of its radius wide, and holds at least this many pixels' worth.
 _RING_WIDTH, _RING_BINS = 0.05, 12
@@ -48,11 +48,11 @@ class Whiten(Procedure):
     def _working_planes(self, geometry: Geometry) -> float:
         return 10 * (2**geometry.ndim if geometry.zero_padded else 1)
 
-    def _run(self, plane: Array, context: Context) -> Array:
+    def _run(self, plane: Array, context: StepContext) -> Array:
         job, name = context.job, type(self).__name__
         centred, scale = standardised(plane)
         if scale == 0:
-            job.send_report(Report(name, (FLAT,)))
+            job.send_report(PlaneReport(name, (FLAT,)))
             return plane
         mean = plane.flat[0] + (centred.mean(dtype=float) - centred.flat[0]) * scale
         doubts = _check_precision(float(mean), plane.dtype)
@@ -69,17 +69,17 @@ class Whiten(Procedure):
         result = filter_once(centred, GainOf(gain, Symmetry.EVEN), context)
         result += mean - result.mean(dtype=float)
 
-        def details() -> Finding:
+        def details() -> StepReport:
             transfer = GainOf(lambda grid: gain(grid, scale), Symmetry.EVEN)
             # This step takes the mean out first, and a mask does not. Against zeros the mean makes
             # edges, so the two would differ.
             fixed = (
                 None if context.boundary == "zero" else as_mask(transfer, plane, result, context)
             )
-            return Finding(transfer=transfer, fixed=fixed)
+            return StepReport(transfer=transfer, fixed=fixed)
 
         span = Remark("The gains span a factor of {:.3g}.", (float(np.exp(np.ptp(log_gains))),))
-        job.send_report(Report(name, (span, *doubts)), details)
+        job.send_report(PlaneReport(name, (span, *doubts)), details)
         return result
 
 

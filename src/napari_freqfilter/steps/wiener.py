@@ -6,22 +6,22 @@ from functools import partial
 
 import numpy as np
 
-from ..analysis.blurred_power import BlurredPower, measure_blurred
 from ..analysis.gap_window import wide_gaps
-from ..analysis.otf import Otf
-from ..analysis.outside import extend, extended_shape, small_gap_values
 from ..analysis.periodogram import Periodogram, rounding_power, strip_of, strips
 from ..analysis.tapered import standardised
 from ..engine.blas import single_threaded_blas
-from ..engine.findings import Finding
-from ..engine.planes import Context
+from ..engine.planes import StepContext
 from ..engine.reports import Remark
+from ..engine.step_report import StepReport
 from ..filters.algebra import Symmetry
 from ..filters.grid import Array, Geometry, Grid
 from ..filters.kernel import weights_gain, weights_symmetry
+from ..restoration.blur.blurred_power import BlurredPower, measure_blurred
+from ..restoration.blur.otf import Otf
+from ..restoration.blur.outside import extend, extended_shape, small_gap_values
 from .automatic import Restored
 from .base import GainOf
-from .found import FLAT, as_mask, filter_once, measured_share, noise_remark
+from .measured_filter import FLAT, as_mask, filter_once, measured_share, noise_remark
 
 #: A blur's H below this is the rounding of a zero.
 _PASSES_NOTHING = 1e-12
@@ -109,18 +109,20 @@ def inverse_filter(psf: Array) -> GainOf:
     return GainOf(gain, weights_symmetry(psf))
 
 
-def deconvolve_by_wiener(plane: Array, psf: Array, strength: float, context: Context) -> Restored:
+def deconvolve_by_wiener(
+    plane: Array, psf: Array, strength: float, context: StepContext
+) -> Restored:
     """Return a plane with a blur undone."""
     if strength == 0:
         inverse = inverse_filter(psf)
         plain = Remark("The plain inverse filter was applied: nothing holds the noise down.")
         result = filter_once(plane, inverse, context)
-        return Restored(result, (plain,), partial(Finding, transfer=inverse))
+        return Restored(result, (plain,), partial(StepReport, transfer=inverse))
     with single_threaded_blas():
         return _deconvolve(plane, Otf(psf), strength, context)
 
 
-def _deconvolve(plane: Array, otf: Otf, strength: float, context: Context) -> Restored:
+def _deconvolve(plane: Array, otf: Otf, strength: float, context: StepContext) -> Restored:
     centred, scale = standardised(plane)
     if scale == 0:
         return Restored(plane, (FLAT,))
@@ -157,14 +159,14 @@ def _deconvolve(plane: Array, otf: Otf, strength: float, context: Context) -> Re
     return replace(restored, remarks=remarks)
 
 
-def _periodic_shape(otf: Otf, context: Context) -> tuple[int, ...]:
+def _periodic_shape(otf: Otf, context: StepContext) -> tuple[int, ...]:
     """Return the shape of the periodic plane that holds this one and its unknown outside."""
     shape = context.geometry.shape
     return shape if context.boundary == "periodic" else extended_shape(shape, otf.psf)
 
 
 def _within_boundary(
-    plane: Array, centred: Array, scale: float, wiener: _Wiener, context: Context
+    plane: Array, centred: Array, scale: float, wiener: _Wiener, context: StepContext
 ) -> Restored | None:
     """Return the plane filtered under its boundary; None if that would ring or lose light."""
     has_zeros = context.boundary == "zero"
@@ -184,20 +186,20 @@ def _within_boundary(
         if shift * level < -_MOST_LOST * level**2:
             return None
 
-    def details() -> Finding:
-        return Finding(transfer=transfer, fixed=as_mask(transfer, plane, result, context))
+    def details() -> StepReport:
+        return StepReport(transfer=transfer, fixed=as_mask(transfer, plane, result, context))
 
     return Restored(result, (), details, abs(shift) * scale)
 
 
 def _with_outside(
-    plane: Array, centred: Array, scale: float, wiener: _Wiener, in_gaps: bool, context: Context
+    plane: Array, centred: Array, scale: float, wiener: _Wiener, in_gaps: bool, context: StepContext
 ) -> Restored:
     """Return the plane filtered with an estimate of its outside, and perhaps of its gaps."""
     shape, job = _periodic_shape(wiener.otf, context), context.job
     extended = extend(centred, context.gaps if in_gaps else None, shape, wiener.expected, job)
     transfer = GainOf(wiener.gain, Symmetry.POINT)
-    beyond = Context(Geometry(shape), "periodic", job.quiet())
+    beyond = StepContext(Geometry(shape), "periodic", job.quiet())
     change = filter_once(extended, transfer, beyond)[tuple(map(slice, plane.shape))] - centred
 
     # Light that crosses the edges changes the total, but so does the estimate's own noise, from
@@ -211,7 +213,7 @@ def _with_outside(
     if in_gaps:
         why = "The edges of the gaps would ring, so what lies beyond them was estimated."
     crossing = _crossing_light(centred, wiener.otf.psf) * scale
-    return Restored(change, (Remark(why),), partial(Finding, transfer=transfer), crossing)
+    return Restored(change, (Remark(why),), partial(StepReport, transfer=transfer), crossing)
 
 
 def _crossing_light(centred: Array, psf: Array) -> float:
@@ -225,7 +227,7 @@ def _crossing_light(centred: Array, psf: Array) -> float:
     return crossing
 
 
-def _outside_fits(plane: Array, wiener: _Wiener, context: Context) -> bool:
+def _outside_fits(plane: Array, wiener: _Wiener, context: StepContext) -> bool:
     """Tell whether a plane and what the boundary puts around it could be one blurred image."""
     if context.boundary == "periodic":
         return True

@@ -6,10 +6,10 @@ import napari
 from napari.layers import Image
 from qtpy.QtWidgets import QApplication
 
-from ..engine.job import Job, count_workers
+from ..engine.job import JobContext, count_workers
 from ..files.formats import is_image
-from ..viewer.common.messages import sentence
-from ..viewer.storage.opening import Opened
+from ..viewer.messages import sentence
+from ..viewer.storage.opening import OpenedImage
 from .frequency_filter import FrequencyFilterWidget
 
 PLUGIN = "napari-freqfilter"
@@ -43,9 +43,9 @@ def open_viewer(path: Path | None = None) -> tuple[napari.Viewer, FrequencyFilte
     return viewer, widget
 
 
-def _read(path: Path) -> Opened:
+def _read(path: Path) -> OpenedImage:
     try:
-        return Opened.read(path, 0, Job(count_workers()))
+        return OpenedImage.read(path, 0, JobContext(count_workers()))
     except Exception as error:  # The readers raise errors of every kind on a damaged file.
         raise ValueError(f"cannot open {path}: {sentence(error)}") from error
 

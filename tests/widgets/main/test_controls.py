@@ -20,8 +20,8 @@ from qtpy.QtWidgets import (
 
 import napari_freqfilter as ff
 from napari_freqfilter.cli.main import app
-from napari_freqfilter.viewer.common.catalogue import catalogue
-from napari_freqfilter.viewer.workbench import results
+from napari_freqfilter.viewer.filter import results
+from napari_freqfilter.viewer.steps.catalogue import catalogue
 
 
 @pytest.fixture
@@ -55,7 +55,7 @@ def test_an_untouched_start_gives_way_to_any_step_and_comes_back_on_undo(widget)
 
 
 def test_typed_values_reach_the_pixels(widget, image):
-    controls = widget._steps.editor.controls
+    controls = widget._steps.step_form.controls
     controls["profile"].value = "gaussian"
     type_into(controls["cutoff"].box, repr(1 / (2 * np.pi * 3)))
     np.testing.assert_allclose(
@@ -66,19 +66,19 @@ def test_typed_values_reach_the_pixels(widget, image):
 def test_the_slider_is_logarithmic_and_a_drag_is_one_undo(widget, image):
     start, cutoffs = widget.workbench.recipe, []
     for position in (200, 500, 800):
-        widget._steps.editor.controls["cutoff"].slider.value = position
+        widget._steps.step_form.controls["cutoff"].slider.value = position
         cutoffs.append(widget.workbench.recipe.steps[0].cutoff)
     assert cutoffs[1] / cutoffs[0] == pytest.approx(cutoffs[2] / cutoffs[1], rel=0.02)
     np.testing.assert_array_equal(preview(widget), ff.apply(image, ff.LowPass(cutoffs[2])))
     click(widget, widget._steps.undo)
     assert widget.workbench.recipe == start
-    assert widget._steps.editor.controls["cutoff"].box.value == "0.1"
+    assert widget._steps.step_form.controls["cutoff"].box.value == "0.1"
 
 
 def test_changing_the_unit_keeps_the_filter(model, open_widget, rng):
     model.add_image(rng.random((50, 50)), scale=(0.2, 0.2), units="um")
     widget = open_widget(model)
-    before, controls = preview(widget), widget._steps.editor.controls
+    before, controls = preview(widget), widget._steps.step_form.controls
     assert (controls["unit"].value, controls["cutoff"].box.value) == ("µm", "2")
     for unit, number in (("1/µm", "0.5"), ("px", "10"), ("bins", "5"), ("cycles/px", "0.1")):
         controls["unit"].value = unit
@@ -107,7 +107,7 @@ def test_every_step_fits_the_dock_and_every_control_has_a_tooltip(widget):
         section.expand()
     for title in catalogue():
         add_step(widget, title)
-        assert not widget._tool.messages.problems
+        assert not widget._model.messages.problems
         assert widget.native.minimumSizeHint().width() <= 400, title
         for kind in (QAbstractButton, QComboBox, QLineEdit, QSlider, QTableView):
             for control in widget.native.findChildren(kind):
@@ -118,7 +118,7 @@ def test_every_step_fits_the_dock_and_every_control_has_a_tooltip(widget):
 def test_a_band_by_centre_and_width(widget):
     controls = add_step(widget, "Band-reject")
     controls["by_centre"].value = True
-    controls = widget._steps.editor.controls
+    controls = widget._steps.step_form.controls
     type_into(controls["center"].box, 0.2)
     type_into(controls["width"].box, 0.05)
     band, expected = widget.workbench.recipe.steps[0], ff.BandReject.around(0.2, 0.05)
@@ -137,12 +137,12 @@ def test_a_typed_kernel_divided_by_its_sum(widget, image):
     np.testing.assert_allclose(preview(widget), ndi.convolve(image, weights / 4), atol=1e-12)
     assert grid.table.item(0, 1).text() == "3"
     grid.table.item(0, 1).setText("-1")
-    assert "add up to 0" in widget._steps.editor.problems["weights"].text()
+    assert "add up to 0" in widget._steps.step_form.problems["weights"].text()
 
 
 def test_the_console_and_the_widget_share_one_recipe(widget, model, image):
     ff.Workbench(model, model.layers["image"]).recipe = 0.5 + 0.75 * ff.HighPass(0.2)
-    product = widget._steps.editor.controls["parts"][1]
+    product = widget._steps.step_form.controls["parts"][1]
     type_into(product.controls["parts"][1].controls["cutoff"].box, 0.05)
     np.testing.assert_array_equal(preview(widget), ff.apply(image, 0.5 + 0.75 * ff.HighPass(0.05)))
 
@@ -152,8 +152,8 @@ def test_the_console_and_the_widget_share_one_recipe(widget, model, image):
 )
 def test_a_bad_value_is_named_beside_its_control(widget, text, says):
     before = preview(widget)
-    type_into(widget._steps.editor.controls["cutoff"].box, text)
-    problem = widget._steps.editor.problems["cutoff"]
+    type_into(widget._steps.step_form.controls["cutoff"].box, text)
+    problem = widget._steps.step_form.problems["cutoff"]
     assert says in problem.text()
     assert problem.isVisible()
     np.testing.assert_array_equal(preview(widget), before)
@@ -173,7 +173,7 @@ def test_a_formula_that_cannot_run_keeps_the_last_good_preview(widget, formula):
 
 def test_markup_in_a_name_stays_text(widget, model):
     model.layers["image"].name = "<b>{x}</b>\nimport os"
-    widget._tool.state.set_recipe(ff.Recipe([ff.LowPass(2, unit="um")]))
+    widget._model.editor.set_recipe(ff.Recipe([ff.LowPass(2, unit="um")]))
     click(widget, widget._apply)
     shown = [label for label in widget.native.findChildren(QLabel) if "<b>" in label.text()]
     assert [label.textFormat() for label in shown] == [Qt.TextFormat.PlainText]
@@ -187,7 +187,7 @@ def test_the_textbooks_enclosed_power(model, open_widget, shared):
     model.add_image(tifffile.imread(shared / "images/Fig0441_characters_test_pattern.tif"))
     widget = open_widget(model)
     widget._options.boundary.value = "zero"
-    controls = widget._steps.editor.controls
+    controls = widget._steps.step_form.controls
     controls["unit"].value = "bins"
     type_into(controls["cutoff"].box, 30)
     settle(widget)
@@ -364,7 +364,7 @@ def test_axes_when_the_source_changes(model, open_widget, image, rng):
     widget.workbench.layer = flat
     np.testing.assert_array_equal(preview(widget), ff.apply(image, ff.HighPass(0.2)))
 
-    widget._tool.state.set_recipe(ff.Recipe(ff.LowPass(0.3), axes=(0, 1, 2)))
+    widget._model.editor.set_recipe(ff.Recipe(ff.LowPass(0.3), axes=(0, 1, 2)))
     settle(widget)
     assert "Choose Axes under Options" in widget._notes["preview"].text()
     widget._options.axes.value = (0, 1)

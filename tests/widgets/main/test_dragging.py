@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.common.internals import camera_of
+from napari_freqfilter.viewer.napari_compat import camera_of
 
 SHAPE, SPACING = (150, 200), np.array([0.06, 0.05])
 WAVE = np.array([0.1234, 0.2345])
@@ -40,7 +40,7 @@ class Scene:
         return self.widget.workbench.recipe.steps[-1]
 
     def grips(self):
-        handles = self.widget._tool.pointer.handles
+        handles = self.widget._model.pointer.handles
         return [h.middle / SPACING for _, h in handles if h.middle is not None and not h.removed]
 
     def check_preview(self):
@@ -77,7 +77,7 @@ def test_the_ring_and_the_edges_of_a_band(scene):
 
     scene.mouse.drag(scene.at(0, 2), scene.at(3, 4), midway)
     assert seen == [pytest.approx(0.2, rel=0.02)]
-    assert float(scene.widget._steps.editor.controls["cutoff"].box.value) == scene.step.cutoff
+    assert float(scene.widget._steps.step_form.controls["cutoff"].box.value) == scene.step.cutoff
     assert camera_of(scene.canvas).center == centre
     click(scene.widget, scene.widget._steps.undo)
     assert scene.step.cutoff == 0.5

@@ -6,8 +6,8 @@ from gui import by_role, canvas_of, only, settle
 from napari.components import ViewerModel
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.common.internals import camera_of, qt_viewer_of
-from napari_freqfilter.viewer.workbench.session import Session
+from napari_freqfilter.viewer.filter.model import FilterModel
+from napari_freqfilter.viewer.napari_compat import camera_of, qt_viewer_of
 
 PANELS = ["preview", "spectrum", "filter", "captions", "handles"]
 
@@ -20,9 +20,9 @@ def roles(viewer):
 def bench(rng):
     """A session whose turns the test hands out, with its first preview on the way."""
     viewer = ViewerModel()
-    bench = Session(viewer)
-    bench.tasks.wake = lambda: None
-    bench.follower.follow(viewer.add_image(rng.random((40, 60))))
+    bench = FilterModel(viewer)
+    bench.tasks.post_to_gui = lambda: None
+    bench.watcher.follow(viewer.add_image(rng.random((40, 60))))
     yield bench
     bench.close()
     bench.tasks.wait()
@@ -58,8 +58,8 @@ def test_no_turn_adds_two_layers(bench, rng):
 @pytest.mark.parametrize("layer_count", range(2, 6))
 def test_a_change_between_turns_is_what_ends_up_shown(bench, layer_count):
     stop_at(bench, layer_count)
-    bench.state.set_recipe(ff.Recipe([ff.HighPass(0.2)]))
-    bench.state.set_view(removed=True)
+    bench.editor.set_recipe(ff.Recipe([ff.HighPass(0.2)]))
+    bench.editor.set_compare(removed=True)
     bench.tasks.wait()
     expected = ff.apply(bench.layer.data, ff.HighPass(0.2))
     np.testing.assert_allclose(only(bench.viewer, "preview").data, expected, atol=1e-12)

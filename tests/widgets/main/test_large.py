@@ -7,8 +7,8 @@ from gui import canvas_of, only, settle, type_into
 from qtpy.QtTest import QTest
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.common.internals import camera_of, qt_viewer_of
-from napari_freqfilter.viewer.workbench import block
+from napari_freqfilter.viewer.filter.preview import input as block
+from napari_freqfilter.viewer.napari_compat import camera_of, qt_viewer_of
 
 IMAGE = ndi.gaussian_filter(np.random.default_rng(0).random((1500, 1600), np.float32), 2)
 
@@ -38,10 +38,10 @@ def test_a_marked_draft_comes_first_and_then_the_exact_pixels(make_napari_viewer
         seen.append((is_draft, "draft" in caption, preview.data.shape == IMAGE.shape))
         assert not is_draft or preview.contrast_limits == limits
 
-    widget._tool.drawing.drawn.connect(note)
-    type_into(widget._steps.editor.controls["cutoff"].box, 0.05)
-    widget._tool.tasks._running["draft"].thread.join()
-    widget._tool.tasks.deliver()
+    widget._model.layers.drawn.connect(note)
+    type_into(widget._steps.step_form.controls["cutoff"].box, 0.05)
+    widget._model.tasks._running["draft"].thread.join()
+    widget._model.tasks.deliver()
     result = widget.workbench.apply()
     assert (seen[0], seen[-1]) == ((True, True, False), (False, False, True))
     for layer in (preview, result):
@@ -62,13 +62,13 @@ def test_drafts_are_drawn_where_the_exact_pixels_are(make_napari_viewer, open_wi
 
     exact = bright_spot()
     with monkeypatch.context() as only_drafts:
-        only_drafts.setattr(widget._tool.drawing.previewer, "_request_exact", lambda *_: None)
+        only_drafts.setattr(widget._model.layers.scheduler, "_request_exact", lambda *_: None)
         for cutoff in (0.05, 0.06):  # The second draft takes the place of the first.
-            type_into(widget._steps.editor.controls["cutoff"].box, cutoff)
+            type_into(widget._steps.step_form.controls["cutoff"].box, cutoff)
             settle(widget)
             assert layer.metadata["freqfilter"]["draft"]
             assert bright_spot() == pytest.approx(exact, abs=1)
-    type_into(widget._steps.editor.controls["cutoff"].box, 0.07)
+    type_into(widget._steps.step_form.controls["cutoff"].box, 0.07)
     settle(widget)
     assert layer.data.shape == image.shape
     assert bright_spot() == pytest.approx(exact, abs=1)

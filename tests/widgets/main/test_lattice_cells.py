@@ -48,7 +48,7 @@ def test_the_switch_keeps_the_users_settings_and_goes_with_its_image(model, open
     widget = open_widget(model)
     cell = widget._finding.cell
     click(widget, widget._finding.lattice)
-    controls = widget._steps.editor.controls
+    controls = widget._steps.step_form.controls
     type_into(controls["radius"].box, 0.007)
     click(widget, controls["to_borders"])
     click(widget, cell)

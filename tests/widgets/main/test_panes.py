@@ -11,7 +11,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QDialog
 
 import napari_freqfilter as ff
-from napari_freqfilter.viewer.common.internals import (
+from napari_freqfilter.viewer.napari_compat import (
     HAS_CANVAS_MODEL,
     camera_of,
     grid_of,
@@ -244,7 +244,7 @@ def test_a_line_one_bin_wide_shows_at_any_zoom(viewer, open_widget, kind):
 def test_a_zoom_during_a_drawing_is_not_lost(viewer, widget):
     layer = only(viewer, "spectrum")
     assert layer.interpolation2d == "nearest"
-    widget._tasks.in_turns("draw", (time.sleep(0.02) for _ in range(10)))
+    widget._tasks.run_in_steps("draw", (time.sleep(0.02) for _ in range(10)))
     camera_of(pane(widget, "spectrum")).zoom /= 5
     settle(widget)
     assert layer.interpolation2d == "linear"

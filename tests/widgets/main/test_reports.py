@@ -128,12 +128,12 @@ def test_psf_widths_keep_their_axes_under_a_recipe_that_reorders_them(model, ope
     use(widget, lucy(2, 4), axes=(1, 0))
     assert_previews(rows=4, columns=2)
 
-    controls = widget._steps.editor.controls
+    controls = widget._steps.step_form.controls
     of_rows = controls["psf"].widths[0]
     assert (controls["psf"].layout().labelForField(of_rows).text(), of_rows.value) == ("Rows", 4)
     type_into(of_rows.box, 3)
     assert widget.workbench.recipe == ff.Recipe(lucy(2, 3), axes=(1, 0))
-    widget._steps.editor._edit("unit", "um")
+    widget._steps.step_form._edit("unit", "um")
     assert widget.workbench.recipe == ff.Recipe(lucy(0.2, 1.5, unit="um"), axes=(1, 0))
     assert_previews(rows=3, columns=2)
 

@@ -43,7 +43,7 @@ def test_stripes_and_dead_lines_go_with_one_click(model, open_widget, rng):
     assert widget.workbench.recipe.steps == (ff.Destripe(90),)
     assert (preview(widget) - picture).std() < 1
     assert "2 dead or saturated lines" in widget._steps.remark.text()
-    assert any(handle.moved_to for _, handle in widget._tool.pointer.handles)
+    assert any(handle.moved_to for _, handle in widget._model.pointer.handles)
 
 
 def test_with_no_stripes_found_both_directions_are_offered(model, open_widget, rng):
@@ -117,7 +117,7 @@ def test_a_useless_psf_is_named_and_changes_nothing(model, open_widget, rng, psf
     widget = open_widget(model)
     add_step(widget, "Deconvolve")["psf"].layer.setCurrentText("psf")
     settle(widget)
-    assert says in widget._steps.editor.problems["psf"].text()
+    assert says in widget._steps.step_form.problems["psf"].text()
     assert widget.workbench.recipe.steps == (ff.Deconvolve(3),)
 
 
@@ -134,7 +134,7 @@ def test_finding_in_each_plane_keeps_one_sensitivity(make_napari_viewer, open_wi
 
     click(widget, widget._steps.each_plane)
     assert widget.workbench.recipe.steps == (ff.PeriodicNoise(sensitivity=0.7),)
-    of_the_step = widget._steps.editor.controls["sensitivity"]
+    of_the_step = widget._steps.step_form.controls["sensitivity"]
     assert of_the_step.isVisible()
     assert not of_the_search.isVisible()
     viewer.dims.set_current_step(0, 1)
@@ -144,7 +144,7 @@ def test_finding_in_each_plane_keeps_one_sensitivity(make_napari_viewer, open_wi
     type_into(of_the_step.box, 0.3)
     click(widget, widget._finding.noise)
     assert of_the_search.isVisible()
-    assert not widget._steps.editor.controls["sensitivity"].isVisible()
+    assert not widget._steps.step_form.controls["sensitivity"].isVisible()
     assert of_the_search.value == 0.3
 
 
@@ -166,7 +166,7 @@ def test_the_table_measures_peaks_and_follows_the_spots(
     viewer.add_image(WAVES, scale=(0.5, 0.5), units="nm")
     widget = open_widget(viewer)
     click(widget, widget._finding.noise)
-    peaks, spectrum = widget._steps.editor.controls["at"].peaks, only(viewer, "spectrum")
+    peaks, spectrum = widget._steps.step_form.controls["at"].peaks, only(viewer, "spectrum")
     expected = [[5, 0, 4], [3.125, 126.87, 2]]
     np.testing.assert_allclose(cells(peaks.table), expected, atol=0.01)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.job import Job
+from ...engine.job import JobContext
 from ...filters.grid import Array
 from ..gap_window import dilated
 from .sampling import sample_indices
@@ -48,7 +48,7 @@ def find_blank_areas(
     plane: Array,
     gaps: Array | None,
     extremes: tuple[float, float],
-    job: Job,
+    job: JobContext,
     *,
     keep_crests: bool,
     keep_lines: bool,

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from ...engine.gaps import smooth_pixels
-from ...engine.job import Job
+from ...engine.job import JobContext
 from ...engine.layout import blocks
 from ...filters.grid import Array
 from .neighbours import WINDOW_RADII, axis_pairs, indices_at, values_at, window_offsets
@@ -59,7 +59,7 @@ def without_outliers(
     source: Array,
     gaps: Array | None,
     extremes: tuple[float, float],
-    job: Job,
+    job: JobContext,
     *,
     psf: Array | None,
     keep_patterns: bool,
@@ -120,7 +120,7 @@ def _far_limits(
     return max(low - (high - low), extremes[0]), min(high + (high - low), extremes[1])
 
 
-def _curved_pixels(plane: Array, least: float, job: Job) -> Array:
+def _curved_pixels(plane: Array, least: float, job: JobContext) -> Array:
     """Return the pixels that differ by more than `least` from the mean of their neighbours."""
     found: dict[int, Array] = {}
     row_size, count = plane.size // len(plane), 2 * plane.ndim
@@ -169,7 +169,7 @@ def _examine(
     is_in_cluster: Array,
     test: SharpnessTest,
     noise: float,
-    job: Job,
+    job: JobContext,
 ) -> _Outliers:
     """Weigh some pixels, taking them to have `values`. One in a cluster need not be sharp."""
     weights, surroundings = np.zeros((2, len(indices)))

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ...engine.gaps import fill_gaps
-from ...engine.job import Job
+from ...engine.job import JobContext
 from ...filters.grid import Array
 from .blank_areas import find_blank_areas
 from .outliers import without_outliers
@@ -56,7 +56,12 @@ class UsablePixels:
 
     @classmethod
     def of(
-        cls, source: Array, gaps: Array | None, expected: Expectation, job: Job, crop: bool = True
+        cls,
+        source: Array,
+        gaps: Array | None,
+        expected: Expectation,
+        job: JobContext,
+        crop: bool = True,
     ) -> Self:
         """Examine a float plane whose `gaps` have been filled. Without `crop`, the box is whole."""
         source = np.ascontiguousarray(source)

@@ -16,7 +16,7 @@ from ..channels import Channel, colour_from_hex
 from ..errors import UnreadableError
 from ..header import Header, PerPlane
 from ..measures import duration, length, number
-from ..source import Source
+from ..source import StoredImage
 from .frames import File, images_of_frames, library
 
 _TYPES = {"Gray8": "u1", "Gray16": "u2", "Gray32Float": "f4"}
@@ -25,7 +25,7 @@ _COLOUR_TYPES = {"Bgr24": "u1", "Bgr48": "u2", "Bgr96Float": "f4"}
 _DIMENSIONS = "BVIRHTZC"
 
 
-def open_czi(path: Path) -> list[Source]:
+def open_czi(path: Path) -> list[StoredImage]:
     """Return each scene, with its tiles put together."""
     file, sources = File(path, _open), []
     try:

@@ -15,7 +15,7 @@ from ..errors import UnreadableError, cut_short
 from ..header import Header
 from ..measures import OtherStep, duration, length, length_unit, number, other_step, time_unit
 from ..raw import RawArray
-from ..source import Source
+from ..source import StoredImage
 from .frames import missing_library
 
 #: NumPy's types for Gatan's numbers of data types.
@@ -30,7 +30,7 @@ _SPELLINGS = {"A": "Å", "1/A": "1/Å"}
 _ENERGY_UNITS = ("meV", "eV", "keV")
 
 
-def open_dm(path: Path) -> list[Source]:
+def open_dm(path: Path) -> list[StoredImage]:
     """Return each image, spectrum or spectrum image, but not the thumbnails."""
     tags = _read_tags(path)
     thumbnails = {
@@ -90,7 +90,7 @@ def _group(tags: dict[str, Any], prefix: str) -> dict[str, Any]:
     }
 
 
-def _open_image(path: Path, image: dict[str, Any]) -> Source:
+def _open_image(path: Path, image: dict[str, Any]) -> StoredImage:
     data = _group(image, "ImageData.")
     kind = int(data["DataType"])
     if kind in _PACKED_TYPES:
@@ -116,7 +116,7 @@ def _open_image(path: Path, image: dict[str, Any]) -> Source:
     if (brightness.get("Scale", 1), brightness.get("Origin", 0)) != (1, 0):
         unread.append("the calibration of the values")
     conversions = (_as_rgb,) if is_colour else ()
-    return Source(header.noting(unread=unread), pixels, (1,) * len(axes), (), conversions)
+    return StoredImage(header.noting(unread=unread), pixels, (1,) * len(axes), (), conversions)
 
 
 def _as_rgb(values: Any) -> Any:

@@ -13,7 +13,7 @@ from ...filters.grid import Array
 from ..errors import UnreadableError
 from ..header import Header, PerPlane, parse_record
 from ..measures import OtherStep, duration, length, number, other_step
-from ..source import Source
+from ..source import StoredImage
 from .frames import File, images_of_frames, library, naming_the_rest
 
 #: The groups beside the images, and the words for them.
@@ -23,7 +23,7 @@ _SPECTRA |= {"SpectrumStream": "spectrum images", "EelsSpectrumImage": "spectrum
 _COMPLEX_FIELDS = ("realFloat", "imagFloat")
 
 
-def open_emd(path: Path) -> list[Source]:
+def open_emd(path: Path) -> list[StoredImage]:
     """Return the image of each detector and each element map, in the order of their names."""
     file, sources = File(path, _open), []
     with _open(path) as emd:

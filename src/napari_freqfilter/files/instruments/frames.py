@@ -16,7 +16,7 @@ import numpy as np
 from ...filters.grid import Array
 from ..errors import UnreadableError
 from ..header import Header
-from ..source import BoxReader, Source, gather
+from ..source import BoxReader, StoredImage, gather
 
 #: The libraries keep one position in an open file.
 _READING = threading.Lock()
@@ -81,18 +81,22 @@ class _Frames(BoxReader):
             )
 
 
-def images_of_frames(file: File, header: Header, depth: int, read: FrameReader) -> list[Source]:
+def images_of_frames(
+    file: File, header: Header, depth: int, read: FrameReader
+) -> list[StoredImage]:
     """Return the images of an array whose first `depth` axes count its frames."""
     pixels = _Frames(file, header.shape, header.dtype, depth, read)
-    return split_into_images(Source(header, pixels, (1,) * depth + header.shape[depth:]))
+    return split_into_images(StoredImage(header, pixels, (1,) * depth + header.shape[depth:]))
 
 
-def split_into_images(source: Source) -> list[Source]:
+def split_into_images(source: StoredImage) -> list[StoredImage]:
     """Return an image for each position, tile, view and the like. A spectrum stays whole."""
     return source.split("".join(set(source.header.axes) - set("TZCYXSEQ")))
 
 
-def naming_the_rest(sources: list[Source], maker: str, skipped: list[str]) -> list[Source]:
+def naming_the_rest(
+    sources: list[StoredImage], maker: str, skipped: list[str]
+) -> list[StoredImage]:
     """Note in each image what else its file holds, or refuse a file that holds only that."""
     if skipped and not sources:
         raise UnreadableError(f"it holds only what cannot be read: {', '.join(skipped)}.")

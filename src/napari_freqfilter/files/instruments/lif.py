@@ -13,7 +13,7 @@ from ..channels import Channel, colour_from_hex
 from ..errors import cut_short
 from ..header import Header, PerPlane
 from ..measures import OtherStep, duration, length, number
-from ..source import Source
+from ..source import StoredImage
 from .frames import library, naming_the_rest, split_into_images
 from .lif_layout import LifLayout
 
@@ -21,7 +21,7 @@ _TINTS = {"Red": "FF0000", "Green": "00FF00", "Blue": "0000FF", "Gray": "FFFFFF"
 _TINTS |= {"Cyan": "00FFFF", "Magenta": "FF00FF", "Yellow": "FFFF00"}
 
 
-def open_lif(path: Path) -> list[Source]:
+def open_lif(path: Path) -> list[StoredImage]:
     """Return each series, and each tile of a mosaic."""
     liffile = library("liffile", "LIF")
     sources, skipped = [], []
@@ -47,7 +47,7 @@ def _image_elements(parent: Element, folder: str = "") -> Iterator[tuple[str, El
         yield from _image_elements(element, "" if is_project else f"{name}/")
 
 
-def _open_image(path: Path, image: Any) -> Source | None:
+def _open_image(path: Path, image: Any) -> StoredImage | None:
     """Return an image with as many frames as its data holds, or None if that is none."""
     memory = image.xml_element.find("Memory")
     if memory is None or number(memory.get("Size")) == 0:
@@ -71,7 +71,7 @@ def _open_image(path: Path, image: Any) -> Source | None:
         header = replace(header, channels=tuple(Channel(None, tint) for tint in tints))
     planes = _plane_times(header, layout, image.timestamps) | _tile_positions(header, image)
     header = replace(header, planes=planes).with_measured_time_step()
-    return Source(header, pixels, (1,) * len(axes))
+    return StoredImage(header, pixels, (1,) * len(axes))
 
 
 def _with_calibration(header: Header, layout: LifLayout) -> Header:

@@ -13,11 +13,11 @@ from ..channels import Channel
 from ..errors import UnreadableError, cut_short
 from ..header import Header, PerPlane
 from ..measures import duration, length
-from ..source import Source
+from ..source import StoredImage
 from .frames import File, images_of_frames, library
 
 
-def open_nd2(path: Path) -> list[Source]:
+def open_nd2(path: Path) -> list[StoredImage]:
     """Return the image at each stage position."""
     with _open(path) as file:
         axes = "".join(name if name in "TZCYXS" else "P" for name in file.sizes)

@@ -16,7 +16,7 @@ from ...filters.grid import Array
 from ..errors import cut_short
 from ..header import Header
 from ..instruments.frames import File, images_of_frames
-from ..source import Source
+from ..source import StoredImage
 
 #: What opens a compressed file, by the file's first bytes.
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open}
@@ -32,7 +32,7 @@ def is_compressed(path: Path) -> bool:
     return _opener(path) is not None
 
 
-def compressed_source(path: Path, header: Header, offset: int) -> Source:
+def compressed_source(path: Path, header: Header, offset: int) -> StoredImage:
     """Return the image whose pixels begin at an offset in the decompressed file."""
     read = partial(_read, offset, header.shape, header.dtype)
     (source,) = images_of_frames(File(path, _decompressed), header, len(header.shape) - 2, read)

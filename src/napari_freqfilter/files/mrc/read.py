@@ -11,12 +11,12 @@ from ..errors import UnreadableError
 from ..header import Header
 from ..measures import length
 from ..raw import RawArray
-from ..source import Source
+from ..source import StoredImage
 from .compressed import compressed_source, is_compressed
 from .fields import HEADER_BYTES, IMOD_PACKED, IMOD_SIGNED, OUR_LABEL, cell_axes, imod_flags
 
 
-def open_mrc(path: Path) -> list[Source]:
+def open_mrc(path: Path) -> list[StoredImage]:
     import mrcfile
     from mrcfile import utils
 
@@ -61,4 +61,4 @@ def open_mrc(path: Path) -> list[Source]:
         return [compressed_source(path, header, offset)]
     pixels = RawArray(path, offset, header.shape, dtype)
     pixels.check_complete()
-    return [Source(header, pixels, (1,) * len(shape))]
+    return [StoredImage(header, pixels, (1,) * len(shape))]

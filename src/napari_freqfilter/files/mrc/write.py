@@ -10,7 +10,7 @@ import numpy as np
 
 from ..details import Detail
 from ..header import Header
-from ..outgoing import Outgoing, only_image
+from ..outgoing import ImageToWrite, only_image
 from ..raw import RawArray
 from .fields import HEADER_BYTES, IMOD_PACKED, IMOD_SIGNED, OUR_LABEL, cell_axes, imod_flags
 
@@ -36,7 +36,7 @@ _PROGRAMS_OWN = ("extra1", "exttyp", "extra2")
 _BIG_ENDIAN_STAMP = (0x11, 0x11, 0, 0)
 
 
-def write_mrc(path: Path, images: Sequence[Outgoing]) -> set[Detail]:
+def write_mrc(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
     import mrcfile
     from mrcfile import utils
 
@@ -128,7 +128,7 @@ def _label(fields: Any, labels: list[bytes], recipe: Any) -> set[Detail]:
     return {Detail.RECIPE} if fits else set()
 
 
-def _statistics(raw: RawArray, image: Outgoing) -> tuple[float, float, float, float]:
+def _statistics(raw: RawArray, image: ImageToWrite) -> tuple[float, float, float, float]:
     """Return the least, greatest and mean value and the deviation, a plane at a time."""
     planes = []
     for place in np.ndindex(raw.shape[:-2]):

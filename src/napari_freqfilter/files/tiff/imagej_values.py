@@ -10,7 +10,7 @@ import numpy as np
 from ...filters.grid import Array
 from ..errors import UnreadableError
 from ..measures import number
-from ..source import Source
+from ..source import StoredImage
 from ..values import through_table
 
 _OPTICAL_DENSITY = 21
@@ -36,7 +36,7 @@ _FUNCTIONS: dict[float, Callable[..., Array]] = {
 }
 
 
-def with_imagej_values(source: Source, found: dict[str, Any]) -> Source:
+def with_imagej_values(source: StoredImage, found: dict[str, Any]) -> StoredImage:
     """Read 8- and 16-bit values through the file's calibration, as ImageJ measures them."""
     header = source.header
     is_rgb = "S" in header.axes and header.dtype.itemsize == 1

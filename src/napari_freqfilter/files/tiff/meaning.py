@@ -9,14 +9,14 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 from ..channels import WHITE, Channel, is_annotated_grey, is_grey, is_ramp, is_smooth
 from ..errors import UnreadableError
 from ..measures import number
-from ..source import Source
+from ..source import StoredImage
 from ..values import scaled, through_table, with_nodata, without_premultiplying
 from .imagej_values import with_imagej_values
 from .ome import parse_xml
 from .tags import GDAL_METADATA, GDAL_NODATA
 
 
-def as_meant(source: Source, tiff: Any, page: Any) -> Source:
+def as_meant(source: StoredImage, tiff: Any, page: Any) -> StoredImage:
     """Return an image whose values are those that its tags say it has."""
     source = with_nodata(source, page.tags.valueof(GDAL_NODATA))
     if page.colormap is not None and np.ndim(page.colormap) == 2 and "S" not in source.header.axes:
@@ -28,7 +28,7 @@ def as_meant(source: Source, tiff: Any, page: Any) -> Source:
     return _with_gdal_scale(source, page)
 
 
-def _with_palette(source: Source, tiff: Any, page: Any) -> Source:
+def _with_palette(source: StoredImage, tiff: Any, page: Any) -> StoredImage:
     """Tell a list of colours, which the values index, from a table that only tints them."""
     header = source.header
     if page.colormap.max() == 0:
@@ -53,7 +53,7 @@ def _with_palette(source: Source, tiff: Any, page: Any) -> Source:
     return replace(source, header=replace(header, channels=(tinted,), white_is_zero=False))
 
 
-def _with_gdal_scale(source: Source, page: Any) -> Source:
+def _with_gdal_scale(source: StoredImage, page: Any) -> StoredImage:
     header, root = source.header, parse_xml(page.tags.valueof(GDAL_METADATA))
     if root is None or header.shape != source.pixels.shape:
         return source

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from ..details import Detail
 from ..header import CHANNEL_AXES, Header, PerPlane
-from ..outgoing import Outgoing
+from ..outgoing import ImageToWrite
 
 #: The further axes that OME can fold into T or Z, with its "modulo" annotation: angle, phase,
 #: tile, lifetime, wavelength and other.
 MODULO_AXES = "APRHEQ"
 
 
-def fitted_to_ome(image: Outgoing) -> tuple[Outgoing, set[Detail]]:
+def fitted_to_ome(image: ImageToWrite) -> tuple[ImageToWrite, set[Detail]]:
     """Return an image with its axes in an order and under names that OME has, and what that loses.
 
     The axes may still not fit, if there are too many.
@@ -45,7 +45,7 @@ def are_modulo_axes_placed(stack: str) -> bool:
     return "C" not in before and without_host <= len({"T", "Z"} - set(stack))
 
 
-def _with_rows_as_y(image: Outgoing) -> Outgoing:
+def _with_rows_as_y(image: ImageToWrite) -> ImageToWrite:
     """Call the rows of an xz or xt scan Y. Their step along Z becomes the step along Y."""
     header = image.header
     others = [axis for axis, letter in enumerate(header.axes) if letter not in CHANNEL_AXES + "X"]

@@ -12,7 +12,7 @@ from tifffile import PHOTOMETRIC
 
 from ..errors import UnreadableError
 from ..header import Header
-from ..source import Source
+from ..source import StoredImage
 from ..values import with_mask
 from .damage import check_complaints, check_tags, complaints_of_tifffile, damaged
 from .header import over_vendor, series_header
@@ -35,7 +35,7 @@ def tiff_header(path: Path) -> Header:
         return series_header(tiff, 0, _ome_of(path, tiff))
 
 
-def open_tiff(path: Path) -> list[Source]:
+def open_tiff(path: Path) -> list[StoredImage]:
     with complaints_of_tifffile() as complaints:
         opening = _with_pages_as_stack(opening_of_set(path))
         with opening.open() as tiff:
@@ -80,11 +80,11 @@ def _is_aside(series: Any) -> bool:
     return series.keyframe.is_reduced or (series.name in _SIDE_PICTURES and series.kind != "ome")
 
 
-def _images(opening: Opening, tiff: Any) -> list[Source]:
+def _images(opening: Opening, tiff: Any) -> list[StoredImage]:
     ome = _ome_of(opening.path, tiff)
     masks = [n for n, series in enumerate(tiff.series) if _is_mask(series.keyframe)]
     pictures = [n for n in range(len(tiff.series)) if n not in masks]
-    sources: list[Source] = []
+    sources: list[StoredImage] = []
     for number in [n for n in pictures if not _is_aside(tiff.series[n])] or pictures[:1]:
         series = tiff.series[number]
         page = series.keyframe
@@ -111,7 +111,7 @@ def _images(opening: Opening, tiff: Any) -> list[Source]:
     return sources
 
 
-def _stored(opening: Opening, tiff: Any, number: int, header: Header) -> Source:
+def _stored(opening: Opening, tiff: Any, number: int, header: Header) -> StoredImage:
     series = tiff.series[number]
     levels = [
         stored_pixels(opening, tiff, number, index)
@@ -120,7 +120,7 @@ def _stored(opening: Opening, tiff: Any, number: int, header: Header) -> Source:
         and (level.ndim, level.dtype) == (series.ndim, series.dtype)
     ]
     header = replace(header, levels=tuple(level.shape for level in levels[1:]))
-    source = Source(header, levels[0], pieces_of(levels[0]), tuple(levels[1:]))
+    source = StoredImage(header, levels[0], pieces_of(levels[0]), tuple(levels[1:]))
     if transform := getattr(series, "transform", None):  # A gel scan's scale, or its square root.
         return source.converted(lambda values: values.map_blocks(transform, dtype=header.dtype))
     return source

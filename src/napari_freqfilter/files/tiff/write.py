@@ -11,7 +11,7 @@ import tifffile
 
 from ..details import Detail
 from ..header import RECORD_KEY, Header
-from ..outgoing import Outgoing
+from ..outgoing import ImageToWrite
 from ..raw import RawArray
 from .description import description_entries
 from .imagej import IMAGEJ_HOLDS, imagej_options
@@ -37,7 +37,7 @@ _ANY_HOLDS = {
 _HOLDS: dict[Kind, set[Detail]] = {"imagej": IMAGEJ_HOLDS, "ome": OME_HOLDS, "plain": set()}
 
 
-def write_tiff(path: Path, images: Sequence[Outgoing]) -> set[Detail]:
+def write_tiff(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
     name = path.name.lower()
     fitted = [_fitted(_in_hyperstack_order(image), name) for image in images]
     images, lost = [image for image, _ in fitted], {one for _, some in fitted for one in some}
@@ -71,14 +71,14 @@ def write_tiff(path: Path, images: Sequence[Outgoing]) -> set[Detail]:
     return lost
 
 
-def _fitted(image: Outgoing, name: str) -> tuple[Outgoing, set[Detail]]:
+def _fitted(image: ImageToWrite, name: str) -> tuple[ImageToWrite, set[Detail]]:
     """Return an image with axes that the file's name allows, and what was lost to fit them."""
     if name.endswith(_OME_ENDINGS) and not _microscope_axes(image.header):
         return fitted_to_ome(image)
     return image, set()
 
 
-def _held(kind: Kind, image: Outgoing) -> set[Detail]:
+def _held(kind: Kind, image: ImageToWrite) -> set[Detail]:
     header = image.header
     held = {
         Detail.GAPS: image.gap_value is not None,
@@ -93,7 +93,7 @@ def _held(kind: Kind, image: Outgoing) -> set[Detail]:
     return (_ANY_HOLDS | _HOLDS[kind] | {key for key, is_held in held.items() if is_held}) - lacking
 
 
-def _in_hyperstack_order(image: Outgoing) -> Outgoing:
+def _in_hyperstack_order(image: ImageToWrite) -> ImageToWrite:
     """Put what came from ImageJ back in its order, as after channels were split and stacked."""
     axes = image.header.axes
     was_in_order = image.header.native.get("imagej", {}).get("axes", axes) == axes
@@ -141,7 +141,7 @@ def _imagej_holds(header: Header) -> bool:
     return in_order and header.dtype.str[1:] in types
 
 
-def _options(kind: Kind, image: Outgoing) -> dict[str, Any]:
+def _options(kind: Kind, image: ImageToWrite) -> dict[str, Any]:
     header = image.header
     options = {**header.native.get("tiff", {}), **_samples(header)}
     x, y = header.size_along("X"), header.size_along("Y")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.job import Job
+from ...engine.job import JobContext
 from ...engine.layout import blocks
 from ...filters.grid import Array
 from ...recipes.outputs import saturate
@@ -35,7 +35,7 @@ def _factor(larger: int, smaller: int) -> int:
     return max(round(larger / max(smaller, 1)), 1)
 
 
-def fill_level(level: Any, larger: Any, factors: Shape, job: Job) -> None:
+def fill_level(level: Any, larger: Any, factors: Shape, job: JobContext) -> None:
     """Compute one Zarr array from another, a chunk at a time."""
 
     def fill(place: tuple[slice, ...]) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from ..details import Detail
 from ..errors import UnreadableError
 from ..header import RECORD_KEY, Header
-from ..source import Source
+from ..source import StoredImage
 from ..values import with_nodata
 from .ngff import ome_attributes, with_axis_names, with_ngff
 from .notes import other_attributes, with_notes
@@ -26,7 +26,7 @@ def is_zarr(path: Path) -> bool:
     return any(os.path.isfile(path / marker) for marker in _MARKERS)  # noqa: PTH113
 
 
-def open_zarr(path: Path) -> list[Source]:
+def open_zarr(path: Path) -> list[StoredImage]:
     """Open an array, an OME-Zarr image, a group's only member, or all images of a plate or well."""
     if not is_zarr(path):
         raise UnreadableError("it is not a Zarr store.")
@@ -36,7 +36,7 @@ def open_zarr(path: Path) -> list[Source]:
         raise UnreadableError("its Zarr metadata is not valid JSON, so it is damaged.") from error
 
 
-def _open_store(path: Path) -> list[Source]:
+def _open_store(path: Path) -> list[StoredImage]:
     import zarr
 
     node = zarr.open(path, mode="r")
@@ -62,7 +62,7 @@ def _open_store(path: Path) -> list[Source]:
 
 def _images_below(
     root: Path, place: str, groups: dict[str, Any]
-) -> Iterator[tuple[str, dict[str, Any], Source]]:
+) -> Iterator[tuple[str, dict[str, Any], StoredImage]]:
     """Yield each image's path in the store, the OME attributes of the groups above it, and it."""
     import zarr
 
@@ -92,7 +92,7 @@ def _aside(path: Path) -> list[str]:
     return [words for name, words in _ASIDE.items() if (path / name).is_dir()]
 
 
-def _open_level(path: Path, group: Any, level: int) -> Source:
+def _open_level(path: Path, group: Any, level: int) -> StoredImage:
     """Open an OME-Zarr image from one of its levels down."""
     import zarr
 
@@ -107,10 +107,10 @@ def _open_level(path: Path, group: Any, level: int) -> Source:
     unread += ["the array's attributes"] * bool(set(array.attrs) - {"_ARRAY_DIMENSIONS"})
     header = with_notes(header, dict(group.attrs))
     header = header.with_recipe_in(group.attrs.get(RECORD_KEY)).noting(unread=unread)
-    return Source(header, array, array.chunks, reduced)
+    return StoredImage(header, array, array.chunks, reduced)
 
 
-def _open_array(path: Path, array: Any) -> Source:
+def _open_array(path: Path, array: Any) -> StoredImage:
     import zarr
 
     if is_zarr(path.parent):
@@ -127,4 +127,4 @@ def _open_array(path: Path, array: Any) -> Source:
     others = set(array.attrs) - {RECORD_KEY, "_ARRAY_DIMENSIONS", "_FillValue"}
     header = header.with_record(array.attrs.get(RECORD_KEY))
     header = header.noting(unread=["the array's attributes"] * bool(others))
-    return with_nodata(Source(header, array, array.chunks), array.attrs.get("_FillValue"))
+    return with_nodata(StoredImage(header, array, array.chunks), array.attrs.get("_FillValue"))

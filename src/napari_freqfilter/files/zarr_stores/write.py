@@ -11,7 +11,7 @@ from ...engine.layout import blocks
 from ...filters.grid import Array
 from ..details import Detail
 from ..header import RECORD_KEY, Header
-from ..outgoing import Outgoing
+from ..outgoing import ImageToWrite
 from .ngff import dataset, ngff_axes, omero_channel, shown_channels
 from .notes import notes_of
 from .pyramid import fill_level, level_shapes
@@ -33,7 +33,7 @@ _OME_HOLDS = {
 }
 
 
-def write_zarr(path: Path, images: Sequence[Outgoing]) -> set[Detail]:
+def write_zarr(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
     first = images[0].header
     is_single = len(images) == 1 and "zarr_place" not in first.native
     if is_single and "ome-zarr" not in first.native and not path.name.lower().endswith(".ome.zarr"):
@@ -61,7 +61,7 @@ def _ome_holds(header: Header) -> set[Detail]:
     return _OME_HOLDS | held
 
 
-def _write_array(path: Path, image: Outgoing) -> set[Detail]:
+def _write_array(path: Path, image: ImageToWrite) -> set[Detail]:
     import zarr
 
     header, block = image.header, image.block(in_runs=False)
@@ -104,7 +104,7 @@ def _create_group(path: Path, version: Any, ome: dict[str, Any]) -> Any:
     return zarr.create_group(path, zarr_format=version, attributes=_attributes(version, ome))
 
 
-def _write_image(path: Path, image: Outgoing, version: int) -> None:
+def _write_image(path: Path, image: ImageToWrite, version: int) -> None:
     order, axes, scale, shift = ngff_axes(image.header)
     image = image.transposed(order)
     header, block = image.header, image.block(in_runs=False)

@@ -10,10 +10,17 @@ from ...analysis.spectrum import spectrum, transform
 from ...filters.algebra import Filter
 from ...filters.grid import Array
 from ...filters.step import check_step
-from ..common.contrast import robust_limits, spectrum_limits
-from ..common.naming import size_text, title_of
+from ..canvas.contrast import robust_limits, spectrum_limits
+from ..naming import size_text, title_of
 from ..spectrum.power import describe_ring
-from .model import Chart, Curve, Outcome, Panel, Setup, liveliest_part
+from .experiment import (
+    Chart,
+    Curve,
+    ExperimentInput,
+    ExperimentPanel,
+    ExperimentResult,
+    liveliest_part,
+)
 from .responses import (
     gain_chart,
     gain_panel,
@@ -28,7 +35,7 @@ _PADDINGS: dict[str, Any] = {"mirror": "symmetric", "zero": "constant", "periodi
 _DETAIL_SIDE = 24
 
 
-def stages(setup: Setup) -> Outcome:
+def stages(setup: ExperimentInput) -> ExperimentResult:
     rows, columns = setup.image.shape
     padded = np.pad(setup.image, [(0, rows), (0, columns)])
     alternating = padded * (1 - 2 * (np.add(*np.ogrid[: 2 * rows, : 2 * columns]) % 2))
@@ -47,47 +54,49 @@ def stages(setup: Setup) -> Outcome:
     detail = liveliest_part(setup.image, _DETAIL_SIDE)
     top = float(np.abs(setup.image[detail]).max())
     panels = [
-        Panel("1. Source", setup.image, limits=tones),
-        Panel("2. Zero-padded", padded, limits=tones),
-        Panel("3. × (−1)^(x+y)", alternating, limits=(-top, top), detail=detail),
-        Panel("4. Spectrum F", before, "spectrum", True, log_tones),
+        ExperimentPanel("1. Source", setup.image, limits=tones),
+        ExperimentPanel("2. Zero-padded", padded, limits=tones),
+        ExperimentPanel("3. × (−1)^(x+y)", alternating, limits=(-top, top), detail=detail),
+        ExperimentPanel("4. Spectrum F", before, "spectrum", True, log_tones),
         gain_panel(gain, "5. Filter {}"),
-        Panel("6. Product H·F", after, "spectrum", True, log_tones),
-        Panel("7. Padded result", result, limits=result_tones),
-        Panel("8. Cropped result", cropped, limits=result_tones),
+        ExperimentPanel("6. Product H·F", after, "spectrum", True, log_tones),
+        ExperimentPanel("7. Padded result", result, limits=result_tones),
+        ExperimentPanel("8. Cropped result", cropped, limits=result_tones),
     ]
     fact = f"{size_text(setup.image.shape)} px, padded to {size_text(padded.shape)}. "
     fact += "Stage 3 shows a detail, enlarged."
-    return Outcome([panels[:3], panels[3:6], panels[6:]], [gain_chart(setup, {"": gain})], [fact])
+    return ExperimentResult(
+        [panels[:3], panels[3:6], panels[6:]], [gain_chart(setup, {"": gain})], [fact]
+    )
 
 
-def profiles(setup: Setup) -> Outcome:
+def profiles(setup: ExperimentInput) -> ExperimentResult:
     names = ("ideal", "butterworth", "gaussian")
     return _compare(setup, {name.capitalize(): _varied(setup, profile=name) for name in names})
 
 
-def orders(setup: Setup) -> Outcome:
+def orders(setup: ExperimentInput) -> ExperimentResult:
     numbers = setup.knobs["orders"] or (1, 2, 5, 20)
     return _compare(
         setup, {f"Order {n:g}": _varied(setup, profile="butterworth", order=n) for n in numbers}
     )
 
 
-def cutoffs(setup: Setup) -> Outcome:
+def cutoffs(setup: ExperimentInput) -> ExperimentResult:
     own: Any = _varied(setup, cutoff=getattr(setup.filter, "cutoff", None))
     numbers = setup.knobs["cutoffs"] or _around(setup, own)
     filters = {f"{n:.4g} {own.unit}": _varied(setup, cutoff=n) for n in numbers}
     padded = setup.geometry.zero_padded
     whole = transform(setup.image, setup.layout, None, padded, "backward", setup.job.single())
     compared = _compare(setup, filters)
-    panels = [Panel("Source", setup.image), *compared.rows[0]]
+    panels = [ExperimentPanel("Source", setup.image), *compared.rows[0]]
     facts = [describe_ring(n, whole.enclosed_power(n, own.unit), own.unit) for n in numbers]
     per_row = 2 if len(panels) == 4 else 3
     rows = [panels[start : start + per_row] for start in range(0, len(panels), per_row)]
-    return Outcome(rows, compared.charts[:1], facts)
+    return ExperimentResult(rows, compared.charts[:1], facts)
 
 
-def _around(setup: Setup, own: Any) -> list[float]:
+def _around(setup: ExperimentInput, own: Any) -> list[float]:
     """Return the filter's cutoff and two octaves either side, as far as an image holds them."""
     found = []
     for factor in (0.25, 0.5, 1, 2, 4):
@@ -99,7 +108,7 @@ def _around(setup: Setup, own: Any) -> list[float]:
     return found or [own.cutoff]
 
 
-def _varied(setup: Setup, **changes: Any) -> Filter:
+def _varied(setup: ExperimentInput, **changes: Any) -> Filter:
     for name in changes:
         if not hasattr(setup.filter, name):
             raise ValueError(
@@ -109,28 +118,28 @@ def _varied(setup: Setup, **changes: Any) -> Filter:
     return dataclasses.replace(setup.filter, **changes)
 
 
-def _compare(setup: Setup, filters: Mapping[str, Filter]) -> Outcome:
+def _compare(setup: ExperimentInput, filters: Mapping[str, Filter]) -> ExperimentResult:
     results, gains, responses = [], {}, {}
     for done, (name, transfer) in enumerate(filters.items()):
         setup.job.report(done / len(filters))
-        results.append(Panel(name, setup.filtered(transfer)))
+        results.append(ExperimentPanel(name, setup.filtered(transfer)))
         gains[name], responses[name] = setup.gain(transfer), setup.impulse_response(transfer)
     radius = round(setup.knobs.get("reach", 0))
     scaled = {name: h / (np.abs(h).max() or 1) for name, h in responses.items()}
     below = [response_panel("Its h", h, radius) for name, h in responses.items()]
-    return Outcome(
+    return ExperimentResult(
         [results, below], [gain_chart(setup, gains), response_chart(scaled, radius, "h / peak")]
     )
 
 
-def boundaries(setup: Setup) -> Outcome:
+def boundaries(setup: ExperimentInput) -> ExperimentResult:
     transfer, image = pinned(setup.filter, setup.geometry), setup.image
     margins = [(n // 3, n // 3) for n in image.shape]
     seen, results, curves = [], [], []
     for boundary, mode in _PADDINGS.items():
         name, result = boundary.capitalize(), setup.filtered(transfer, boundary)
-        seen.append(Panel(f"{name} boundary", np.pad(image, margins, mode)))
-        results.append(Panel("Its result", result))
+        seen.append(ExperimentPanel(f"{name} boundary", np.pad(image, margins, mode)))
+        results.append(ExperimentPanel("Its result", result))
         column = result[:, image.shape[1] // 2]
         curves.append(Curve(name, np.arange(len(column)), column))
     # One grey scale for the three, or each would be stretched until they looked alike.
@@ -142,11 +151,16 @@ def boundaries(setup: Setup) -> Outcome:
     ]
     mirror, zero, periodic = (panel.values for panel in results)
     differences = {"Zero − mirror": zero - mirror, "Periodic − mirror": periodic - mirror}
-    rows.append([Panel("Source", image), *(Panel(*d, "ripples") for d in differences.items())])
-    return Outcome(rows, [Chart("row, in the middle column", "result", curves)])
+    rows.append(
+        [
+            ExperimentPanel("Source", image),
+            *(ExperimentPanel(*d, "ripples") for d in differences.items()),
+        ]
+    )
+    return ExperimentResult(rows, [Chart("row, in the middle column", "result", curves)])
 
 
-def transfer_function(setup: Setup) -> Outcome:
+def transfer_function(setup: ExperimentInput) -> ExperimentResult:
     gain, response = setup.gain(setup.filter), setup.impulse_response(setup.filter)
     radius = round(setup.knobs["reach"])
     name, heights = real_view(gain)
@@ -154,14 +168,16 @@ def transfer_function(setup: Setup) -> Outcome:
         _zoomed(heights, setup.knobs["zoom"]), setup.knobs["turn"], setup.knobs["tilt"]
     )
     rows = [
-        [gain_panel(gain), Panel(f"{name} as a surface", surface, "drawing")],
+        [gain_panel(gain), ExperimentPanel(f"{name} as a surface", surface, "drawing")],
         [
             response_panel("Impulse response h", response, radius),
-            Panel("Result", setup.filtered(setup.filter)),
+            ExperimentPanel("Result", setup.filtered(setup.filter)),
         ],
     ]
     charts = [gain_chart(setup, {"": gain}, is_whole=True), response_chart({"": response}, radius)]
-    return Outcome(rows, charts, [f"{name} runs from {heights.min():.3g} to {heights.max():.3g}."])
+    return ExperimentResult(
+        rows, charts, [f"{name} runs from {heights.min():.3g} to {heights.max():.3g}."]
+    )
 
 
 def _zoomed(centred: Array, zoom: float) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...filters.grid import Array
 from ...filters.kernel import Kernel
-from ..common.naming import size_text
-from .model import Outcome, Panel, Setup
+from ..naming import size_text
+from .experiment import ExperimentInput, ExperimentPanel, ExperimentResult
 from .responses import gain_chart, gain_panel, pinned, reach, response_chart, response_panel
 
 _MODES = {"mirror": "reflect", "zero": "constant", "periodic": "wrap"}
@@ -16,7 +16,7 @@ _MODES = {"mirror": "reflect", "zero": "constant", "periodic": "wrap"}
 _MAX_WEIGHTS = 51 * 51
 
 
-def convolution(setup: Setup) -> Outcome:
+def convolution(setup: ExperimentInput) -> ExperimentResult:
     from scipy.ndimage import convolve
 
     kernel, weights = setup.kernel, np.array(setup.kernel.weights, np.float64)
@@ -32,11 +32,15 @@ def convolution(setup: Setup) -> Outcome:
     direct, direct_time = _timed(lambda: convolve(setup.image, weights, mode=mode))
     difference = by_transform - direct
     rows = [
-        [Panel("Source", setup.image), _weights_panel(weights), gain_panel(gain, "Its {}")],
         [
-            Panel("Spatial convolution", direct),
-            Panel("Frequency filtering", by_transform),
-            Panel("Their difference", difference, "signed"),
+            ExperimentPanel("Source", setup.image),
+            _weights_panel(weights),
+            gain_panel(gain, "Its {}"),
+        ],
+        [
+            ExperimentPanel("Spatial convolution", direct),
+            ExperimentPanel("Frequency filtering", by_transform),
+            ExperimentPanel("Their difference", difference, "signed"),
         ],
     ]
     facts = [
@@ -45,7 +49,7 @@ def convolution(setup: Setup) -> Outcome:
     ]
     if np.iscomplexobj(gain):
         facts.append("H is complex." if gain.real.any() else "H is purely imaginary.")
-    return Outcome(rows, [gain_chart(setup, {"": gain}, "cycles/px")], facts)
+    return ExperimentResult(rows, [gain_chart(setup, {"": gain}, "cycles/px")], facts)
 
 
 def _timed(work: Callable[[], Array]) -> tuple[Array, float]:
@@ -58,7 +62,7 @@ def _timed(work: Callable[[], Array]) -> tuple[Array, float]:
     return result, min(times)
 
 
-def nearest_kernel(setup: Setup) -> Outcome:
+def nearest_kernel(setup: ExperimentInput) -> ExperimentResult:
     target = pinned(setup.filter, setup.geometry)
     kernel = Kernel.fit(target, int(setup.knobs["size"]), spacing=setup.spacing)
     weights = np.array(kernel.weights, np.float64)
@@ -70,20 +74,20 @@ def nearest_kernel(setup: Setup) -> Outcome:
         [
             response_panel("Impulse response h", response, radius),
             gain_panel(gains["filter"], "The filter's {}", signed=True),
-            Panel("The filter's result", setup.filtered(setup.filter)),
+            ExperimentPanel("The filter's result", setup.filtered(setup.filter)),
         ],
         [
             _weights_panel(weights),
             gain_panel(gains["kernel"], "The kernel's {}", signed=True),
-            Panel("The kernel's result", setup.filtered(kernel)),
+            ExperimentPanel("The kernel's result", setup.filtered(kernel)),
         ],
     ]
     responses = {"filter": response, "kernel": setup.impulse_response(kernel)}
     error = kernel.error(target, spacing=setup.spacing)
     facts = [f"Error in H: {100 * error:.3g} % (RMS)", f"Sum of the weights: {weights.sum():.3g}"]
     charts = [gain_chart(setup, gains), response_chart(responses, radius)]
-    return Outcome(rows, charts, facts, kernel)
+    return ExperimentResult(rows, charts, facts, kernel)
 
 
-def _weights_panel(weights: Array) -> Panel:
-    return Panel(f"Kernel, {size_text(weights.shape)}", weights, "signed")
+def _weights_panel(weights: Array) -> ExperimentPanel:
+    return ExperimentPanel(f"Kernel, {size_text(weights.shape)}", weights, "signed")

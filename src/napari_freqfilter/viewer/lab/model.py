@@ -1,143 +1,203 @@
-"""What an experiment is given, and what it hands back."""
+"""The lab's state, and the running and showing of its experiment."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+import contextlib
+import operator
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-import scipy.fft
+from napari.components import ViewerModel
+from napari.layers import Image
 
-from ...engine.job import Job
+from ...engine.gaps import split_gaps
+from ...engine.job import JobContext
 from ...engine.layout import Layout
-from ...filters.algebra import Filter, sample
-from ...filters.fields import Kind
-from ...filters.grid import Array, Geometry, Grid
+from ...filters.algebra import Filter
+from ...filters.grid import Array, Geometry
 from ...filters.kernel import Kernel
-from ...filters.step import Step, check_step
-from ...filters.units import spell_spacing
-from ...recipes.recipe import Recipe, plan_for
-from ...recipes.run import run
+from ...filters.radial import LowPass
+from ...filters.step import in_unit, unit_of
+from ...filters.units import parse_unit
+from ...recipes.recipe import Recipe, active_steps
+from ..canvas.arrangement import ABOVE, Panel
+from ..canvas.placement import Box, Placement
+from ..model import WidgetModel
+from ..naming import title_of
+from ..source.region import Region
+from ..source.snapshot import Source
+from .experiment import Experiment, ExperimentInput, ExperimentResult
+from .mosaic import Mosaic
+from .shapes import SIDE
+from .table import EXPERIMENTS
+
+MAX_PIXELS = 1200**2
 
 
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """The image and the settings that an experiment runs on."""
+class LabModel(WidgetModel):
+    """Set `key`, `filter`, `kernel`, `boundary` or one of the `knobs`, then call `run`."""
 
-    #: One grey plane in float64, with no gaps.
-    image: Array
-    #: That of a part of a plane counts bins as on the whole plane.
-    layout: Layout
-    filter: Filter
-    kernel: Kernel
-    boundary: str
-    #: The value of each of the experiment's knobs; that of a `LayerChoice` is a plane or None.
-    knobs: Mapping[str, Any]
-    job: Job
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__(viewer)
+        self.key = next(iter(EXPERIMENTS))
+        self.filter: Filter = LowPass(0.04)
+        self.kernel = Kernel.named("sobel_x")
+        self.boundary = "mirror"
+        self._knobs = {
+            key: {name: first for name, (_, first) in experiment.knobs.items()}
+            for key, experiment in EXPERIMENTS.items()
+        }
+        #: False once the user has cleared the canvas, which then stays clear until they ask.
+        self.is_on = True
+        self.outcome: ExperimentResult | None = None
+        self._shown: tuple[Mosaic, Placement] | None = None
+        self._asked: object = None
+        self._draw_again: Callable[[], Iterator[None]] | None = None
+        self._calibrated: Geometry | None = None
 
     @property
-    def spacing(self) -> list[str] | None:
-        return spell_spacing(self.geometry.spacing)
+    def experiment(self) -> Experiment:
+        return EXPERIMENTS[self.key]
 
     @property
+    def knobs(self) -> dict[str, Any]:
+        return self._knobs[self.key]
+
     def geometry(self) -> Geometry:
-        return self.layout.geometry(self.boundary)
+        """Return what gives the filter's unit its meaning in this experiment."""
+        return self._layout.geometry(self._boundary)
 
-    def filtered(
-        self, transfer: Step, boundary: str | None = None, image: Array | None = None
-    ) -> Array:
-        """Return the image, or another one with the same pixel size, filtered."""
-        image = self.image if image is None else image
-        recipe = Recipe(transfer, boundary=boundary or self.boundary)
-        plan = plan_for(recipe, replace(self.layout, shape=image.shape), image.dtype)
-        return run(image, plan, self.job.quiet())
+    def take(self, recipe: Recipe) -> str | None:
+        """Go on with a recipe's filters and boundary, and return what was left out of it."""
+        filters = [step for step in active_steps(recipe) if isinstance(step, Filter)]
+        others = [title_of(type(s)) for s in active_steps(recipe) if not isinstance(s, Filter)]
+        if not filters:
+            raise ValueError("Frequency filter has no step that is one transfer function H.")
+        self.filter, self.boundary = reduce(operator.mul, filters), recipe.boundary
+        self.run()
+        return f"Left out, having no single H: {', '.join(others)}." if others else None
 
-    def gain(self, transfer: Filter) -> Array:
-        self.job.check()
-        check_step(transfer, self.geometry)
-        return np.array(sample(transfer, Grid.centred(self.geometry)))
+    def run(self) -> None:
+        self.is_on = True
+        self.refresh()
 
-    def impulse_response(self, transfer: Filter) -> Array:
-        return scipy.fft.fftshift(scipy.fft.ifft2(scipy.fft.ifftshift(self.gain(transfer))).real)
+    def switch_off(self) -> None:
+        """Take the experiment off the screen, and look at the image again."""
+        self.is_on = False
+        self.refresh()
 
-
-@dataclass(frozen=True, eq=False)
-class Panel:
-    """One captioned picture."""
-
-    caption: str
-    values: Array
-    #: How values become colours; see `mosaic.TONES`.
-    tone: str = "image"
-    #: The values are a centred spectrum, so they are drawn with equal frequencies on a circle.
-    is_spectrum: bool = False
-    #: The values that the ends of the colormap stand for, if the tone is not to choose them.
-    limits: tuple[float, float] | None = None
-    #: The part of the values that is shown, if not all.
-    detail: tuple[slice, ...] = (slice(0, None),) * 2
+    def read_out(self, canvas: ViewerModel, position: Array) -> str | None:
+        canvases = self.working_layers.canvases
+        if self._shown is None or canvas is not canvases.canvas("lab") or canvas.dims.ndisplay != 2:
+            return None
+        mosaic, place = self._shown
+        index = place.pixel_at(
+            canvases.transform("lab", place.source).point(position), mosaic.pixels.shape
+        )
+        return None if index is None else mosaic.describe(index)
 
     @property
-    def shown(self) -> Array:
-        return self.values[self.detail]
+    def _boundary(self) -> str:
+        return self.experiment.boundary or self.boundary
+
+    @property
+    def _layout(self) -> Layout:
+        if self.source is None:
+            return Layout((512, 512), (0, 1))
+        return Region.of_plane(self.source, MAX_PIXELS).plane_layout()
+
+    def _update(self) -> None:
+        experiment = self.experiment
+        uses_image = "image" in experiment.uses
+        if not self.is_on or (self.source is None and uses_image):
+            self.clear()
+            return
+        if self.source is not None:
+            self._keep_filter_usable(self.geometry())
+        source = self.source or self._stand_in()
+        region = Region.of_plane(source, MAX_PIXELS)
+        settings = (self._layout, self.filter, self.kernel, self._boundary)
+        knobs = {name: self._resolved(value) for name, value in self.knobs.items()}
+        shown = (self.layer, source.view_state, self.watcher.edits)
+        if (asked := (shown, self.key, settings, dict(self.knobs), knobs)) == self._asked:
+            if self._draw_again is not None:
+                self.tasks.run_in_steps("draw", self._draw_again())
+            return
+        self._asked = asked
+        # A drawn image is upright and has square pixels, however the source is shown.
+        down = source.plane_axes.index(source.displayed[-2])
+        pixel_size = source.pixel_sizes[list(source.plane_axes)] if uses_image else np.ones(2)
+
+        def work(job: JobContext) -> tuple[ExperimentResult, Mosaic, str]:
+            image, has_gaps = _read(region, job) if uses_image else (np.zeros((SIDE, SIDE)), False)
+            values = {n: _read(v, job)[0] if isinstance(v, Region) else v for n, v in knobs.items()}
+            outcome = experiment.run(ExperimentInput(image, *settings, values, job.part(0, 2)))
+            mosaic = Mosaic.of(
+                outcome.rows, image, pixel_size, down if uses_image else 0, job.part(1, 2)
+            )
+            remarks = region.remarks(has_gaps) if uses_image else ""
+            return outcome, mosaic if uses_image or not down else mosaic.turned(), remarks
+
+        def show(found: tuple[ExperimentResult, Mosaic, str]) -> None:
+            self.outcome, mosaic, remarks = found
+            self.messages.clear("run")
+            self.messages.set_message("remarks", remarks)
+            self._draw_again = partial(self._draw, source, mosaic)
+            self.tasks.run_in_steps("draw", self._draw_again())
+
+        self.tasks.submit("lab", work, show, self.messages.on_error("run"), let_running_finish=True)
+
+    def _forget(self) -> None:
+        self.tasks.cancel("lab", "draw")
+        self.messages.clear("run", "remarks")
+        self.outcome = self._shown = self._asked = self._draw_again = None
+
+    def _keep_filter_usable(self, geometry: Geometry) -> None:
+        """Restate a filter in cycles/px when an image with no pixel size follows one with."""
+        if geometry.spacing is not None:
+            self._calibrated = geometry
+        elif self._calibrated and parse_unit(unit_of(self.filter)).micrometres:
+            with contextlib.suppress(ValueError):  # Then the run says what is missing.
+                self.filter = in_unit(self.filter, "cycles/px", self._calibrated)
+
+    def _resolved(self, value: object) -> object:
+        if not isinstance(value, Image):
+            return value
+        is_there = value in self.viewer.layers
+        return Region.of_plane(Source.of(self.viewer, value), 4 * MAX_PIXELS) if is_there else None
+
+    def _stand_in(self) -> Source:
+        """Return a source to place panels by, for an experiment that needs no image."""
+        units = self.viewer.layers.units
+        shape = (1,) * (self.viewer.dims.ndim - 2) + (512, 512)
+        return Source.of(self.viewer, Image(np.zeros(shape, np.uint8), rgb=False, units=units))
+
+    def _draw(self, source: Source, mosaic: Mosaic) -> Iterator[None]:
+        arrangement, working_layers = self.working_layers.arrange(source), self.working_layers
+        home, shape = arrangement.home, np.array(mosaic.pixels.shape[:2])
+        # In the mosaic's pixels: room for the top captions, and to keep all else out of the view.
+        framed = shape + 0.2 * mosaic.cell.max() * np.eye(2)[arrangement.down]
+        taken = framed if arrangement.is_stacked else framed + 0.8 * shape.max()
+        box = arrangement.take(taken * home.size.max() / mosaic.cell.max(), ABOVE)
+        pixel = box.size[0] / taken[0]
+        frame, box = (Box(box.centre - pixel * size / 2, pixel * size) for size in (framed, shape))
+        working_layers.open_panels(
+            source, [Panel("lab", self.experiment.title, frame, is_large=True)]
+        )
+        place = Placement.filling(source, box, mosaic.pixels.shape)
+        self._shown = mosaic, place
+        look = {"name": "Fourier lab", "interpolation2d": "linear"}
+        working_layers.image("lab", mosaic.pixels, place, pane="lab", **look)
+        yield from working_layers.pause()
+        scale = pixel * mosaic.cell.max() / home.size.max()
+        boxes = (Box(box.corner + pixel * tile.start, pixel * tile.size) for tile in mosaic.tiles)
+        points = [arrangement.caption_point(each, scale) for each in boxes]
+        captions = [tile.panel.caption for tile in mosaic.tiles]
+        working_layers.captions(source, list(zip(captions, points, strict=True)), "lab")
+        self.changed.emit()
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
-    name: str
-    x: Array
-    y: Array
-    is_dotted: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Chart:
-    x_label: str
-    y_label: str
-    curves: list[Curve]
-    y_range: tuple[float, float] | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """Rows of panels for the canvas, and charts and figures for the dock."""
-
-    rows: list[list[Panel]]
-    charts: list[Chart] = field(default_factory=list)
-    facts: list[str] = field(default_factory=list)
-    #: A kernel that the experiment found, which the user may go on with.
-    kernel: Kernel | None = None
-
-
-@dataclass(frozen=True)
-class LayerChoice(Kind):
-    """One of the viewer's images, or None for what `nothing` names."""
-
-    nothing: str
-
-    def check(self, name: str, value: object) -> object:
-        return value
-
-
-@dataclass(frozen=True)
-class Experiment:
-    title: str
-    #: What to look for.
-    lesson: str
-    run: Callable[[Setup], Outcome]
-    #: Which of "image", "filter", "kernel" and "boundary" it uses.
-    uses: tuple[str, ...]
-    #: Its own settings by name: the kind of each, as for a step's field, and its first value.
-    knobs: Mapping[str, tuple[Kind, Any]] = field(default_factory=dict)
-    #: The boundary that it always uses, if any.
-    boundary: str | None = None
-    #: The fields of the filter that it sets itself.
-    varies: tuple[str, ...] = ()
-
-
-def liveliest_part(image: Array, side: int) -> tuple[slice, ...]:
-    """Return a square that is bright, and if it can be, has an edge too."""
-    sides = np.minimum(image.shape, side)
-    counts = image.shape // sides
-    squares = image[tuple(map(slice, counts * sides))].reshape(np.ravel([counts, sides], "F"))
-    liveliness = np.abs(squares).mean(axis=(1, 3)) + 2 * squares.std(axis=(1, 3))
-    start = sides * np.unravel_index(liveliness.argmax(), counts)
-    return tuple(map(slice, start.tolist(), (start + sides).tolist()))
+def _read(region: Region, job: JobContext) -> tuple[Array, bool]:
+    """Return a region's plane in float64 with any gaps filled, and whether there were any."""
+    planes, gaps = split_gaps(region.read_plane()[None], job)
+    return planes[0].astype(np.float64), gaps is not None

@@ -7,18 +7,18 @@ from typing import Any, Self
 import numpy as np
 from napari.utils.colormaps import ensure_colormap
 
-from ...engine.job import Job
+from ...engine.job import JobContext
 from ...filters.grid import Array
-from ..common.contrast import (
+from ..canvas.contrast import (
     DIVERGING,
+    IntensityStats,
     Limits,
-    Tones,
     result_limits,
     robust_limits,
     sample_values,
     spectrum_limits,
 )
-from .model import Panel
+from .experiment import ExperimentPanel
 
 #: The colormap of each tone. An "image" is in the source's greys if it is much like the source,
 #: and "own" is always stretched. "ripples" is "signed" with faint values brought out.
@@ -40,10 +40,10 @@ _FRAME = (128, 128, 128, 255)
 
 
 @dataclass(frozen=True, eq=False)
-class Tile:
+class MosaicTile:
     """Where a panel lies in the mosaic, in pixels along the image's two axes."""
 
-    panel: Panel
+    panel: ExperimentPanel
     start: Array
     size: Array
 
@@ -52,13 +52,18 @@ class Tile:
 class Mosaic:
     #: RGBA, along the image's own two axes, and clear between the tiles.
     pixels: Array
-    tiles: list[Tile]
+    tiles: list[MosaicTile]
     #: The size that every tile fits into.
     cell: Array
 
     @classmethod
     def of(
-        cls, rows: list[list[Panel]], image: Array, pixel_size: Array, down: int, job: Job
+        cls,
+        rows: list[list[ExperimentPanel]],
+        image: Array,
+        pixel_size: Array,
+        down: int,
+        job: JobContext,
     ) -> Self:
         """Lay panels out in cells shaped like an image; axis `down` runs down the screen."""
         panels = [panel for row in rows for panel in row]
@@ -70,8 +75,8 @@ class Mosaic:
         gaps[1 - down] += max(round(0.95 * cell[down]) - cell[1 - down], 0)
         counts = np.array([len(rows), max(map(len, rows))])[[down, 1 - down]]
         pixels = np.zeros((*(counts * (cell + gaps) - gaps + 2 * margin), 4), np.uint8)
-        greys = Tones.of(image)
-        tiles: list[Tile] = []
+        greys = IntensityStats.of(image)
+        tiles: list[MosaicTile] = []
         for r, row in enumerate(rows):
             for c, panel in enumerate(row):
                 job.report(len(tiles) / len(panels))
@@ -84,13 +89,13 @@ class Mosaic:
                 else:
                     pixels[_block(start - margin, size + 2 * margin)] = _FRAME
                     pixels[_block(start, size)] = _painted(panel, size, greys)
-                tiles.append(Tile(panel, start, size))
+                tiles.append(MosaicTile(panel, start, size))
         return cls(pixels, tiles, cell)
 
     def turned(self) -> Self:
         """Return the mosaic that looks like this one in a viewer whose axes are transposed."""
         tiles = [
-            Tile(
+            MosaicTile(
                 replace(t.panel, values=t.panel.values.T, detail=t.panel.detail[::-1]),
                 t.start[::-1],
                 t.size[::-1],
@@ -124,7 +129,7 @@ def _cell(shape: tuple[int, ...], pixel_size: Array, count: int) -> Array:
     return np.ceil(size / math.ceil(math.sqrt(count * size.prod() / _MAX_PIXELS))).astype(int)
 
 
-def _proportions(panel: Panel, pixel_size: Array) -> Array:
+def _proportions(panel: ExperimentPanel, pixel_size: Array) -> Array:
     if panel.tone == "drawing":
         return np.ones(2)
     return 1 / pixel_size if panel.is_spectrum else pixel_size * panel.shown.shape
@@ -134,7 +139,7 @@ def _fitted(proportions: Array, cell: Array) -> Array:
     return np.maximum(np.round(proportions * np.min(cell / proportions)), 1).astype(int)
 
 
-def _painted(panel: Panel, size: Array, greys: Tones) -> Array:
+def _painted(panel: ExperimentPanel, size: Array, greys: IntensityStats) -> Array:
     low, high = panel.limits or _limits(panel, greys)
     if high > low:
         levels = np.clip((panel.shown - low) / (high - low), 0, 1).astype(np.float32)
@@ -150,7 +155,7 @@ def _painted(panel: Panel, size: Array, greys: Tones) -> Array:
     return palette.astype(np.uint8)[np.round(_resized(levels, size, merge) * 255).astype(np.uint8)]
 
 
-def _limits(panel: Panel, greys: Tones) -> Limits:
+def _limits(panel: ExperimentPanel, greys: IntensityStats) -> Limits:
     values = panel.values
     if panel.tone == "phase":
         return -math.pi, math.pi
@@ -164,7 +169,7 @@ def _limits(panel: Panel, greys: Tones) -> Limits:
     if panel.tone == "own":  # Such pictures have a few pixels far brighter than the rest.
         low, high = np.quantile(sample_values(values), (0.01, 0.99))
         return (low, high) if high > low else robust_limits(values)
-    return result_limits(Tones.of(values), greys)
+    return result_limits(IntensityStats.of(values), greys)
 
 
 def _resized(array: Array, size: Array, merge: np.ufunc | None) -> Array:

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...analysis.spectrum import spectrum
 from ...filters.grid import Array
-from .model import Outcome, Panel, Setup
+from .experiment import ExperimentInput, ExperimentPanel, ExperimentResult
 
 
-def phase_and_magnitude(setup: Setup) -> Outcome:
+def phase_and_magnitude(setup: ExperimentInput) -> ExperimentResult:
     transform = spectrum(setup.image, axes=(0, 1))
     phase = transform.phase
     edits: dict[str, dict[str, Any]] = {
@@ -21,22 +21,31 @@ def phase_and_magnitude(setup: Setup) -> Outcome:
     panels = []
     for done, (caption, edit) in enumerate(edits.items()):
         setup.job.report(done / len(edits))
-        panels.append(Panel(caption, transform.replace(**edit).inverse(), "own"))
-    source, angles = Panel("Source", setup.image), Panel("Its phase", phase, "phase", True)
-    return Outcome([[source, *panels[:2]], [angles, *panels[2:]]])
+        panels.append(ExperimentPanel(caption, transform.replace(**edit).inverse(), "own"))
+    source, angles = (
+        ExperimentPanel("Source", setup.image),
+        ExperimentPanel("Its phase", phase, "phase", True),
+    )
+    return ExperimentResult([[source, *panels[:2]], [angles, *panels[2:]]])
 
 
-def swapped_phases(setup: Setup) -> Outcome:
+def swapped_phases(setup: ExperimentInput) -> ExperimentResult:
     other = _same_size(setup.knobs["other"], setup.image.shape)
     first, second = (spectrum(image, axes=(0, 1)) for image in (setup.image, other))
     setup.job.report(0.5)
     phase_of_a = second.replace(phase=first.phase).inverse()
     phase_of_b = first.replace(phase=second.phase).inverse()
     rows = [
-        [Panel("A", setup.image), Panel("A's phase, B's magnitude", phase_of_a, "own")],
-        [Panel("B", other, "own"), Panel("B's phase, A's magnitude", phase_of_b, "own")],
+        [
+            ExperimentPanel("A", setup.image),
+            ExperimentPanel("A's phase, B's magnitude", phase_of_a, "own"),
+        ],
+        [
+            ExperimentPanel("B", other, "own"),
+            ExperimentPanel("B's phase, A's magnitude", phase_of_b, "own"),
+        ],
     ]
-    return Outcome(rows)
+    return ExperimentResult(rows)
 
 
 def _same_size(image: Array | None, shape: tuple[int, ...]) -> Array:

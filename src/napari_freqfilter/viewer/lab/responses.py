@@ -10,7 +10,7 @@ from ...filters.grid import Array, Geometry, centred_frequencies
 from ...filters.step import check_step, unit_of
 from ...filters.units import frequency_unit_of
 from ...steps.base import Restated
-from .model import Chart, Curve, Panel, Setup
+from .experiment import Chart, Curve, ExperimentInput, ExperimentPanel
 
 
 def pinned(transfer: Filter, geometry: Geometry) -> Filter:
@@ -31,10 +31,10 @@ def real_view(gain: Array) -> tuple[str, Array]:
     return "|H|", np.abs(gain)
 
 
-def gain_panel(gain: Array, caption: str = "{}", *, signed: bool = False) -> Panel:
+def gain_panel(gain: Array, caption: str = "{}", *, signed: bool = False) -> ExperimentPanel:
     name, values = real_view(gain)
     tone = "signed" if signed or values.min() < -1e-9 * np.abs(values).max() else "gain"
-    return Panel(caption.format(name), values, tone, is_spectrum=True)
+    return ExperimentPanel(caption.format(name), values, tone, is_spectrum=True)
 
 
 def reach(responses: list[Array]) -> int:
@@ -61,14 +61,14 @@ def middle(response: Array, radius: int) -> Array:
     ]
 
 
-def response_panel(caption: str, response: Array, radius: int) -> Panel:
+def response_panel(caption: str, response: Array, radius: int) -> ExperimentPanel:
     top = float(_around_middle(response).max())
     top = top if top > 1e-9 * np.abs(response).max() else float(np.abs(response).max())
-    return Panel(caption, middle(response, radius), "ripples", limits=(-top, top))
+    return ExperimentPanel(caption, middle(response, radius), "ripples", limits=(-top, top))
 
 
 def gain_chart(
-    setup: Setup, gains: Mapping[str, Array], unit: str = "", *, is_whole: bool = False
+    setup: ExperimentInput, gains: Mapping[str, Array], unit: str = "", *, is_whole: bool = False
 ) -> Chart:
     """Return cross-sections of H from zero frequency outwards; by default in the filter's unit."""
     unit = unit or frequency_unit_of(unit_of(setup.filter))

@@ -6,13 +6,13 @@ import numpy as np
 
 from ...analysis.spectrum import spectrum
 from ...filters.grid import Array, centred_frequencies
-from .model import Chart, Curve, Outcome, Panel, Setup
+from .experiment import Chart, Curve, ExperimentInput, ExperimentPanel, ExperimentResult
 
 SIDE = 128
 _PLOTTED_PIXELS = 16
 
 
-def wave(setup: Setup) -> Outcome:
+def wave(setup: ExperimentInput) -> ExperimentResult:
     frequency, angle = setup.knobs["frequency"], math.radians(setup.knobs["angle"])
     rows, columns = _offsets(setup)
     true = frequency * np.array([-math.sin(angle), math.cos(angle)])
@@ -35,24 +35,24 @@ def wave(setup: Setup) -> Outcome:
         Curve("pixels", pixels, np.cos(2 * np.pi * true[axis] * pixels), is_dotted=True),
     ]
     chart = Chart(f"px along a {('column', 'row')[axis]}", "value", curves)
-    return Outcome(_with_spectrum("Sine wave", image, (-1, 1))[0], [chart], [fact])
+    return ExperimentResult(_with_spectrum("Sine wave", image, (-1, 1))[0], [chart], [fact])
 
 
-def rectangle(setup: Setup) -> Outcome:
+def rectangle(setup: ExperimentInput) -> ExperimentResult:
     angle = math.radians(setup.knobs["angle"])
     rows, columns = _offsets(setup)
     along = columns * math.cos(angle) - rows * math.sin(angle)
     across = columns * math.sin(angle) + rows * math.cos(angle)
     image = _cover(along, setup.knobs["width"] / 2) * _cover(across, setup.knobs["height"] / 2)
-    return Outcome(*_with_spectrum("Rectangle", image, (0, 1)))
+    return ExperimentResult(*_with_spectrum("Rectangle", image, (0, 1)))
 
 
-def disc(setup: Setup) -> Outcome:
+def disc(setup: ExperimentInput) -> ExperimentResult:
     image = _cover(np.hypot(*_offsets(setup)), setup.knobs["diameter"] / 2)
-    return Outcome(*_with_spectrum("Disc", image, (0, 1)))
+    return ExperimentResult(*_with_spectrum("Disc", image, (0, 1)))
 
 
-def _offsets(setup: Setup) -> list[Array]:
+def _offsets(setup: ExperimentInput) -> list[Array]:
     """Return each pixel's offset from the shape's centre, wrapped around the edges."""
     grids = np.ogrid[:SIDE, :SIDE]
     shifts = (setup.knobs["down"], setup.knobs["right"])
@@ -66,7 +66,7 @@ def _cover(distance: Array, half_width: float) -> Array:
 
 def _with_spectrum(
     name: str, image: Array, limits: tuple[float, float]
-) -> tuple[list[list[Panel]], list[Chart]]:
+) -> tuple[list[list[ExperimentPanel]], list[Chart]]:
     # With the origin in the middle, so that a shape at rest has a plain phase.
     transform = spectrum(np.fft.ifftshift(image))
     magnitude, log = transform.magnitude, transform.log_magnitude
@@ -75,10 +75,13 @@ def _with_spectrum(
     phase[magnitude < 1e-3 * magnitude.max()] = np.nan
     rows = [
         [
-            Panel(name, image, limits=limits),
-            Panel("Log magnitude", log, "spectrum", True, (0, log.max())),
+            ExperimentPanel(name, image, limits=limits),
+            ExperimentPanel("Log magnitude", log, "spectrum", True, (0, log.max())),
         ],
-        [Panel("Phase", phase, "phase", True), Panel("Real part", transform.real, "signed", True)],
+        [
+            ExperimentPanel("Phase", phase, "phase", True),
+            ExperimentPanel("Real part", transform.real, "signed", True),
+        ],
     ]
     x = centred_frequencies(SIDE)
     curves = [

@@ -45,14 +45,14 @@ def draw_surface(heights: Array, turn: float, tilt: float) -> Array:
     colours[..., :3] *= shade[..., None]
 
     picture = np.zeros((_SIDE, _SIDE, 4), np.uint8)
-    screen = np.linspace(edge, -edge, _SIDE)
+    canvases = np.linspace(edge, -edge, _SIDE)
     for column in np.flatnonzero(is_on_base.any(axis=0)):
         along = np.flatnonzero(is_on_base[:, column])
         # A point is seen if it rises above all that lie nearer.
         horizon = np.maximum.accumulate(up[along, column])
         floor = depth[along[0], column] * np.sin(tilt) - 0.5 * _HEIGHT * np.cos(tilt)
-        rows = np.flatnonzero((screen >= floor) & (screen <= horizon[-1]))
-        seen = colours[along[np.searchsorted(horizon, screen[rows])], column]
-        seen[screen[rows] < horizon[0], :3] = 0.35  # The cut face under the near edge.
+        rows = np.flatnonzero((canvases >= floor) & (canvases <= horizon[-1]))
+        seen = colours[along[np.searchsorted(horizon, canvases[rows])], column]
+        seen[canvases[rows] < horizon[0], :3] = 0.35  # The cut face under the near edge.
         picture[rows, column] = np.clip(seen, 0, 1) * 255
     return picture

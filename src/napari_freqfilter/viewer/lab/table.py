@@ -3,7 +3,7 @@
 from ...filters.fields import Choice, Kind, Number
 from ..spectrum.power import Numbers
 from . import filtering, kernels, phase, restoring, shapes
-from .model import Experiment, LayerChoice
+from .experiment import Experiment, LayerChoice
 
 _FILTERING = ("image", "filter", "boundary")
 _HALF = shapes.SIDE // 2

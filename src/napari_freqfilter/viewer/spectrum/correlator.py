@@ -10,17 +10,17 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ...analysis.correlation import correlation_of
-from ...analysis.shift import match_between
-from ...engine.job import Job
+from ...analysis.registration.shift import match_between
+from ...engine.job import JobContext
 from ...filters.grid import Array
-from ..common.arrangement import BELOW, Arrangement, Panel
-from ..common.contrast import DIVERGING
-from ..common.naming import shorten, size_text
-from ..common.placement import Box, Placement
-from ..common.region import Region
-from ..common.source import METADATA_KEY, Source
-from .layers import Picture
-from .view import SpectrumView
+from ..canvas.arrangement import BELOW, Arrangement, Panel
+from ..canvas.contrast import DIVERGING
+from ..canvas.placement import Box, Placement
+from ..naming import shorten, size_text
+from ..source.region import Region
+from ..source.snapshot import METADATA_KEY, Source
+from .layers import SpectrumPicture
+from .model import SpectrumModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,9 @@ class Correlation:
     remark: str
 
     @classmethod
-    def of(cls, picture: Picture, other: Region | None, boundary: str, job: Job) -> Self:
+    def of(
+        cls, picture: SpectrumPicture, other: Region | None, boundary: str, job: JobContext
+    ) -> Self:
         region, second = picture.region, other.read_plane() if other else None
         values = correlation_of(picture.plane, second, region.plane_layout(), boundary, job)
         if other is None or second is None:
@@ -71,28 +73,28 @@ def describe_shift(shift: tuple[float, ...], source: Source) -> str:
 class Correlator:
     """Set `is_on`, `other` or `boundary`, then call `refresh`. Its topic is "correlation"."""
 
-    def __init__(self, view: SpectrumView) -> None:
-        self._view, self._stage = view, view.stage
+    def __init__(self, model: SpectrumModel) -> None:
+        self._model, self._working_layers = model, model.working_layers
         self.is_on, self.boundary = False, "zero"
         self.other: Image | None = None
         self.shown: Correlation | None = None
         self._box: Box | None = None
         self._asked: object = None
-        view.more_panels.append(self._panels)
-        view.read_outs.append(self._read_out)
-        view.listen(view.drawn, self._draw)
-        view.listen(view.changed, self.refresh)
+        model.more_panels.append(self._panels)
+        model.read_outs.append(self._read_out)
+        model.listen(model.drawn, self._draw)
+        model.listen(model.changed, self.refresh)
 
     def refresh(self) -> None:
-        view, picture = self._view, self._view.picture
-        self.other = self.other if self.other in view.viewer.layers else None
-        other = Source.of(view.viewer, self.other) if self.other and self.is_on else None
+        model, picture = self._model, self._model.picture
+        self.other = self.other if self.other in model.viewer.layers else None
+        other = Source.of(model.viewer, self.other) if self.other and self.is_on else None
         asked = self.is_on and picture and (picture, self.boundary, other and other.view_state)
         if (asked, self.other) == self._asked:
             return
         self._asked = asked, self.other
-        view.follower.watch([self.other], self._edited)
-        view.tasks.cancel("correlation")
+        model.watcher.watch([self.other], self._edited)
+        model.tasks.cancel("correlation")
         if picture is None or not self.is_on:
             self._show(None)
             return
@@ -102,15 +104,17 @@ class Correlator:
             self._failed(error)
             return
         work = partial(Correlation.of, picture, region, self.boundary)
-        view.tasks.submit("correlation", work, self._show, self._failed)
+        model.tasks.submit("correlation", work, self._show, self._failed)
 
     def keep(self) -> None:
         """Add the correlation as an ordinary layer, below the source."""
         if (shown := self.shown) is not None:
             source = shown.region.source
-            arrangement = Arrangement(self._view.viewer, source, ignoring=self._stage.layers)
+            arrangement = Arrangement(
+                self._model.viewer, source, ignoring=self._working_layers.layers
+            )
             place = shown.placed_in(arrangement.take(arrangement.home.size, BELOW))
-            self._view.viewer.add_image(
+            self._model.viewer.add_image(
                 place.lift(shown.values.copy()),
                 name=f"{shown.title} of {source.layer.name}",
                 rgb=False,
@@ -125,13 +129,13 @@ class Correlator:
 
     def _failed(self, error: Exception) -> None:
         self._show(None)
-        self._view.messages.say("correlation", error)
+        self._model.messages.set_message("correlation", error)
 
     def _show(self, found: Correlation | None) -> None:
         old, self.shown = self.shown, found
-        self._view.messages.say("correlation", found.remark if found else None)
+        self._model.messages.set_message("correlation", found.remark if found else None)
         if found or old:
-            self._view.redraw()
+            self._model.redraw()
 
     def _panels(self, arrangement: Arrangement) -> list[Panel]:
         if self.shown is None or self.shown.region.source.layer is not arrangement.source.layer:
@@ -142,17 +146,19 @@ class Correlator:
 
     def _draw(self) -> None:
         if (shown := self.shown) is None or self._box is None:
-            self._stage.remove("correlation")
+            self._working_layers.remove("correlation")
         else:
             settings = {"pane": "correlation", "role": "correlation preview", **shown.look}
-            self._stage.image("correlation", shown.values, shown.placed_in(self._box), **settings)
+            self._working_layers.image(
+                "correlation", shown.values, shown.placed_in(self._box), **settings
+            )
 
     def _read_out(self, canvas: ViewerModel, position: Array) -> str | None:
-        shown, screen = self.shown, self._stage.screen
-        if shown is None or self._box is None or canvas is not screen.canvas("correlation"):
+        shown, canvases = self.shown, self._working_layers.canvases
+        if shown is None or self._box is None or canvas is not canvases.canvas("correlation"):
             return None
         source, shape = shown.region.source, shown.values.shape
-        point = screen.lens("correlation", source).point(position)
+        point = canvases.transform("correlation", source).point(position)
         if (index := shown.placed_in(self._box).pixel_at(point, shape)) is None:
             return None
         shift = tuple(i - n // 2 for i, n in zip(index, shape, strict=True))

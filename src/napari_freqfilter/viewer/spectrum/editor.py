@@ -9,35 +9,35 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import DirectLabelColormap, label_colormap
 
-from ...engine.job import Job
-from ..common.arrangement import RIGHT, Arrangement, Panel, box_of
-from ..common.placement import Placement
-from ..common.source import METADATA_KEY
-from .inverse import PARTS, Edited, Inverse, invert
-from .layers import PICTURES, Picture, look_of, pixels_of
+from ...engine.job import JobContext
+from ..canvas.arrangement import RIGHT, Arrangement, Panel, box_of
+from ..canvas.placement import Placement
+from ..source.snapshot import METADATA_KEY
+from .inverse import PARTS, EditedSpectrum, Inverse, invert
+from .layers import PICTURES, SpectrumPicture, look_of, pixels_of
+from .model import SpectrumModel
 from .rectangle import ACCENT
-from .view import SpectrumView
 
 
-class Editor:
+class SpectrumEditor:
     """Two ordinary layers to edit, a Labels layer on each to paint with, and their live inverse.
 
     Nothing here ever writes to those four layers, and they stay when the widget closes.
     Its messages have the topic "inverse".
     """
 
-    def __init__(self, view: SpectrumView) -> None:
-        self.view, self.viewer, self.stage = view, view.viewer, view.stage
+    def __init__(self, model: SpectrumModel) -> None:
+        self.model, self.viewer, self.working_layers = model, model.viewer, model.working_layers
         self.layers: dict[str, Image | None] = dict.fromkeys(PARTS)
         #: What the magnitude is multiplied by where it is painted.
         self.gain = 0.0
-        self._failed = view.messages.teller("inverse")
+        self._failed = model.messages.on_error("inverse")
         self._inverse: Inverse | None = None
         self._fingerprint: object = None
         self._in_panes: list[Layer] = []
-        view.more_panels.append(self._panels)
-        view.listen(view.drawn, self._draw)
-        view.listen(view.changed, self._drop_deleted)
+        model.more_panels.append(self._panels)
+        model.listen(model.drawn, self._draw)
+        model.listen(model.changed, self._drop_deleted)
 
     @property
     def has_paint(self) -> bool:
@@ -53,7 +53,7 @@ class Editor:
     def choose(self, **layers: Image | None) -> None:
         """Take these layers as the magnitude or the phase, and show their inverse."""
         self.layers.update(layers)
-        self.view.follower.watch([x for x, _ in self._edited_layers()], self.refresh)
+        self.model.watcher.watch([x for x, _ in self._edited_layers()], self.refresh)
         self._fingerprint = None
         self.refresh()
 
@@ -64,45 +64,45 @@ class Editor:
 
     def start(self) -> None:
         """Add the magnitude and the phase of the spectrum on show, ready to be painted on."""
-        if (shown := self.view.picture) is None:
+        if (shown := self.model.picture) is None:
             return
         # With no window: what a window takes out would come back unedited in the inverse.
         options = replace(shown.options, kind="log_magnitude", window=None)
 
-        def work(job: Job) -> list[Picture]:
+        def work(job: JobContext) -> list[SpectrumPicture]:
             label_colormap(1)  # Its first call imports much: better here than in the viewer.
-            magnitude = Picture.of(shown.region, options, job)
+            magnitude = SpectrumPicture.of(shown.region, options, job)
             as_phase = replace(options, kind="phase")
             angles = pixels_of(magnitude.spectrum, as_phase)
             look = look_of("phase", angles)
             return [magnitude, replace(magnitude, options=as_phase, pixels=angles, look=look)]
 
-        def add(pictures: list[Picture]) -> None:
-            self.view.tasks.in_turns("layers", self._add_layers(pictures))
+        def add(pictures: list[SpectrumPicture]) -> None:
+            self.model.tasks.run_in_steps("layers", self._add_layers(pictures))
 
-        self.view.tasks.submit("layers", work, add, self._failed)
+        self.model.tasks.submit("layers", work, add, self._failed)
 
     def refresh(self) -> None:
         parts = self._parts()
         if parts is None:
-            self.view.tasks.cancel("inverse")
+            self.model.tasks.cancel("inverse")
             self._show((None, None))
             return
         gain, shown = self.gain, self._fingerprint
 
-        def work(job: Job) -> tuple[object, Inverse | None]:
+        def work(job: JobContext) -> tuple[object, Inverse | None]:
             # A layer announces an edit only as a refresh, and our own layers cause those too.
             arrays = [a for part in parts for a in (part.pixels, part.paint) if a is not None]
             fingerprint = [gain, *(zlib.crc32(np.ascontiguousarray(a).data) for a in arrays)]
             return fingerprint, None if fingerprint == shown else invert(*parts, gain, job)
 
-        self.view.tasks.submit("inverse", work, self._show, self._failed, patient=True)
+        self.model.tasks.submit("inverse", work, self._show, self._failed, let_running_finish=True)
 
     def add_inverse(self) -> None:
         """Add the inverse of the two layers or, if none are chosen, of the spectrum on show."""
-        parts, picture = self._parts(), self.view.picture
+        parts, picture = self._parts(), self.model.picture
 
-        def unedited(job: Job) -> Inverse:
+        def unedited(job: JobContext) -> Inverse:
             assert picture is not None
             return Inverse.of(picture.region, picture.spectrum.inverse())
 
@@ -110,15 +110,17 @@ class Editor:
             self._failed(ValueError("Choose both a magnitude and a phase, or neither."))
         elif parts or picture:
             work = partial(invert, *parts, self.gain) if parts else unedited
-            self.view.tasks.submit("result", work, self._add_result, self._failed)
+            self.model.tasks.submit("result", work, self._add_result, self._failed)
 
-    def _parts(self) -> tuple[Edited, Edited] | None:
+    def _parts(self) -> tuple[EditedSpectrum, EditedSpectrum] | None:
         parts = []
         for layer in self.layers.values():
             if layer is None or layer not in self.viewer.layers:
                 return None
             paint = self._paint_on(layer)
-            parts.append(Edited(PICTURES[layer], layer.data, None if paint is None else paint.data))
+            parts.append(
+                EditedSpectrum(PICTURES[layer], layer.data, None if paint is None else paint.data)
+            )
         return parts[0], parts[1]
 
     def _paint_on(self, layer: Image | None) -> Labels | None:
@@ -132,10 +134,10 @@ class Editor:
         pairs = ((x, p) for p, layer in self.layers.items() for x in (layer, self._paint_on(layer)))
         return [(layer, part) for layer, part in pairs if layer in self.viewer.layers]
 
-    def _add_layers(self, pictures: list[Picture]) -> Iterator[None]:
+    def _add_layers(self, pictures: list[SpectrumPicture]) -> Iterator[None]:
         layers = {}
         for part, picture in zip(PARTS, pictures, strict=True):
-            layers[part] = self.view.keep(picture)
+            layers[part] = self.model.keep(picture)
             yield
         for part, layer in reversed(layers.items()):
             paint = _paint_layer(layer, part)
@@ -146,10 +148,10 @@ class Editor:
 
     def _show(self, found: tuple[object, Inverse | None]) -> None:
         self._fingerprint, inverse = found
-        self.view.messages.clear("inverse")
+        self.model.messages.clear("inverse")
         if inverse is not None or self._fingerprint is None:
             self._inverse = inverse if self._parts() else None
-            self.view.redraw()
+            self.model.redraw()
 
     def _panels(self, arrangement: Arrangement) -> list[Panel]:
         source, panels = arrangement.source, []
@@ -166,21 +168,23 @@ class Editor:
     def _draw(self) -> None:
         wanted = dict(self._edited_layers())
         for layer in (x for x in {*self._in_panes, *wanted} if x in self.viewer.layers):
-            self.stage.send(layer, wanted.get(layer))
-        self._in_panes, source = list(wanted), self.view.source
+            self.working_layers.send(layer, wanted.get(layer))
+        self._in_panes, source = list(wanted), self.model.source
         if (inverse := self._inverse) is None or self._parts() is None or source is None:
-            self.stage.remove("inverse")
+            self.working_layers.remove("inverse")
             return
         place, start = (
             Placement.over(source),
             inverse.region.start(inverse.region.source.plane_axes),
         )
-        is_over_source = self.stage.screen.has_panes and inverse.region.source.layer is source.layer
+        is_over_source = (
+            self.working_layers.canvases.has_panes and inverse.region.source.layer is source.layer
+        )
         place = (
             place.part(start) if is_over_source else place.fitted(inverse.pixels.shape, self._box)
         )
         settings = {"pane": "inverse", "role": "inverse preview", **inverse.look}
-        self.stage.image("inverse", inverse.pixels, place, **settings)
+        self.working_layers.image("inverse", inverse.pixels, place, **settings)
 
     def _add_result(self, inverse: Inverse) -> None:
         source = inverse.region.source
@@ -193,7 +197,7 @@ class Editor:
             **inverse.look,
             **place.properties(),
         )
-        self.view.messages.clear("inverse")
+        self.model.messages.clear("inverse")
 
 
 def _paint_layer(layer: Image, part: str) -> Labels:

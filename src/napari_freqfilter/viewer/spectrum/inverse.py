@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.job import Job
+from ...engine.job import JobContext
 from ...filters.grid import Array
-from ..common.contrast import Limits, Tones, result_limits
-from ..common.naming import size_text
-from ..common.region import Region
-from .layers import Picture
+from ..canvas.contrast import IntensityStats, Limits, result_limits
+from ..naming import size_text
+from ..source.region import Region
+from .layers import SpectrumPicture
 
 #: The kinds of spectrum layer that can stand for each part.
 PARTS = {"magnitude": ("log_magnitude", "magnitude", "power"), "phase": ("phase",)}
 
 
 @dataclass(frozen=True, eq=False)
-class Edited:
+class EditedSpectrum:
     """A spectrum layer's pixels as they are now, and the paint on them."""
 
-    picture: Picture
+    picture: SpectrumPicture
     pixels: Array
     paint: Array | None
 
@@ -52,7 +52,9 @@ class Inverse:
 
     @classmethod
     def of(cls, region: Region, pixels: Array) -> "Inverse":
-        limits = result_limits(Tones.of(pixels), Tones.of(region.read_plane()), region.source.layer)
+        limits = result_limits(
+            IntensityStats.of(pixels), IntensityStats.of(region.read_plane()), region.source.layer
+        )
         return cls(region, pixels, limits)
 
     @property
@@ -60,7 +62,9 @@ class Inverse:
         return {"contrast_limits": self.limits, "colormap": self.region.source.layer.colormap}
 
 
-def invert(magnitude: Edited, phase: Edited, gain: float, job: Job) -> Inverse:
+def invert(
+    magnitude: EditedSpectrum, phase: EditedSpectrum, gain: float, job: JobContext
+) -> Inverse:
     """Return the image with one layer's magnitude and another's phase."""
     sizes = [size_text(part.picture.pixels.shape) for part in (magnitude, phase)]
     if sizes[0] != sizes[1]:

@@ -10,15 +10,15 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ...analysis.spectrum import Spectrum, transform
-from ...engine.job import Job, count_workers
+from ...engine.job import JobContext, count_workers
 from ...filters.fields import flag, one_of
 from ...filters.grid import Array, Geometry
-from ..common.arrangement import RIGHT, Arrangement, Ruler
-from ..common.contrast import DIVERGING, Limits, sample_values, spectrum_limits
-from ..common.naming import describe_frequency
-from ..common.placement import Box, Placement
-from ..common.region import Region
-from ..common.source import METADATA_KEY, Source, check_viewer
+from ..canvas.arrangement import RIGHT, Arrangement, Ruler
+from ..canvas.contrast import DIVERGING, Limits, sample_values, spectrum_limits
+from ..canvas.placement import Box, Placement
+from ..naming import describe_frequency
+from ..source.region import Region
+from ..source.snapshot import METADATA_KEY, Source, check_viewer
 
 #: What can be shown of a spectrum, by its attribute of `Spectrum`.
 KINDS = {
@@ -32,7 +32,7 @@ KINDS = {
 
 
 @dataclass(frozen=True)
-class Options:
+class SpectrumOptions:
     """The arguments of `add_spectrum`."""
 
     kind: str = "log_magnitude"
@@ -43,11 +43,11 @@ class Options:
 
 
 @dataclass(frozen=True, eq=False)
-class Picture:
+class SpectrumPicture:
     """A region's spectrum, ready to be shown."""
 
     region: Region
-    options: Options
+    options: SpectrumOptions
     #: The region's pixels in grey.
     plane: Array
     spectrum: Spectrum
@@ -57,7 +57,7 @@ class Picture:
     has_gaps: bool
 
     @classmethod
-    def of(cls, region: Region, options: Options, job: Job) -> Self:
+    def of(cls, region: Region, options: SpectrumOptions, job: JobContext) -> Self:
         plane = region.read_plane()
         job.report(0.3)
         layout = region.plane_layout()
@@ -102,10 +102,10 @@ class Picture:
 
 
 #: What each ordinary spectrum layer was made from, for the read-out and the inverse.
-PICTURES: WeakKeyDictionary[Image, Picture] = WeakKeyDictionary()
+PICTURES: WeakKeyDictionary[Image, SpectrumPicture] = WeakKeyDictionary()
 
 
-def pixels_of(spectrum: Spectrum, options: Options) -> Array:
+def pixels_of(spectrum: Spectrum, options: SpectrumOptions) -> Array:
     with np.errstate(over="ignore"):
         pixels = getattr(spectrum, options.kind)
     if not np.isfinite(pixels).all():
@@ -137,7 +137,7 @@ def _linear_limits(values: Array) -> Limits:
     return 0.0, high if high > 1e-30 else 1.0
 
 
-def add_picture(viewer: ViewerModel, picture: Picture, box: Box) -> Image:
+def add_picture(viewer: ViewerModel, picture: SpectrumPicture, box: Box) -> Image:
     """Add a spectrum as an ordinary layer, which is the user's to keep and to change."""
     place = picture.placed_in(box)
     layer = Image(
@@ -201,7 +201,7 @@ def add_spectrum(
     viewer = check_viewer(viewer)
     source = Source.of(viewer, layer)
     kind, centered = one_of("kind", kind, tuple(KINDS)), flag("centered", centered)
-    options = Options(kind, window, flag("pad", pad), norm, centered)
-    picture = Picture.of(Region.of_plane(source), options, Job(count_workers()))
+    options = SpectrumOptions(kind, window, flag("pad", pad), norm, centered)
+    picture = SpectrumPicture.of(Region.of_plane(source), options, JobContext(count_workers()))
     arrangement = Arrangement(viewer, source)
     return add_picture(viewer, picture, arrangement.take(arrangement.spectrum_size, RIGHT))

@@ -7,15 +7,15 @@ from typing import TypeVar
 import numpy as np
 from napari.components import ViewerModel
 
-from ...analysis.periodic.peaks import Peak, peaks_in, snap_to_peak
 from ...engine.gaps import split_gaps
-from ...engine.job import Job
+from ...engine.job import JobContext
 from ...engine.layout import Layout
 from ...filters.grid import Array
-from ..common.naming import count_text
-from ..common.peaks import Peaks, pointers_at
-from ..common.screen import RIGHT_BUTTON, Drag, MouseEvent, is_click
-from .view import SpectrumView
+from ...restoration.periodic.peaks import Peak, peaks_in, snap_to_peak
+from ..canvas.canvases import RIGHT_BUTTON, Drag, MouseEvent, is_click
+from ..naming import count_text
+from ..peaks.marked import MarkedPeaks, pointers_at
+from .model import SpectrumModel
 
 T = TypeVar("T")
 
@@ -31,19 +31,19 @@ _CLICK_SECONDS = 0.3
 class PeakMarks:
     """The marks stay as the plane changes, and are measured anew. The topic is "peaks"."""
 
-    def __init__(self, view: SpectrumView) -> None:
-        self._view, self._screen = view, view.stage.screen
-        self.peaks = Peaks(view.tasks)
+    def __init__(self, model: SpectrumModel) -> None:
+        self._model, self._canvases = model, model.working_layers.canvases
+        self.peaks = MarkedPeaks(model.tasks)
         #: Only then are marks shown, and does a click make one.
         self.is_on = False
-        self._layer = view.layer
+        self._layer = model.layer
         self._clicks, self._last_click = itertools.count(), ""
-        self._screen.on_press = self._pressed
-        view.read_outs.append(self._read_out)
-        view.listen(view.drawn, self._follow)
-        view.listen(self.peaks.changed, self._draw)
-        view.listen(self._screen.moved, self._camera_moved)
-        view.listen(self._screen.double_clicked, lambda: view.tasks.cancel(self._last_click))
+        self._canvases.on_press = self._pressed
+        model.read_outs.append(self._read_out)
+        model.listen(model.drawn, self._follow)
+        model.listen(self.peaks.changed, self._draw)
+        model.listen(self._canvases.moved, self._camera_moved)
+        model.listen(self._canvases.double_clicked, lambda: model.tasks.cancel(self._last_click))
 
     def switch(self, is_on: bool) -> None:
         self.is_on = is_on
@@ -55,7 +55,7 @@ class PeakMarks:
         def mark(found: list[Peak]) -> None:
             self._set(np.reshape([peak.frequency for peak in found], (-1, 2)))
             text = f"Found {count_text(len(found), 'peak')}." if found else "No peak stands out."
-            self._view.messages.say("peaks", text)
+            self._model.messages.set_message("peaks", text)
 
         self._search(
             "find", lambda plane, job: peaks_in(plane, Layout.of(plane.shape), 0.5, job), mark
@@ -67,46 +67,46 @@ class PeakMarks:
         self._set(np.delete(self.peaks.frequencies, doomed, axis=0))
 
     def _set(self, frequencies: Array) -> None:
-        self._view.messages.clear("peaks")
-        if (picture := self._view.picture) is not None:
+        self._model.messages.clear("peaks")
+        if (picture := self._model.picture) is not None:
             unit = picture.region.source.length_unit
             self.peaks.show(frequencies, picture.geometry, unit, picture.plane)
 
     def _follow(self) -> None:
-        is_same, self._layer = self._layer is self._view.layer, self._view.layer
+        is_same, self._layer = self._layer is self._model.layer, self._model.layer
         self._set(self.peaks.frequencies if is_same else np.empty((0, 2)))
         self._draw()
 
     def _search(
         self,
-        lane: str,
-        search: Callable[[Array, Job], T],
+        key: str,
+        search: Callable[[Array, JobContext], T],
         done: Callable[[T], object],
         delay: float = 0,
     ) -> None:
-        view, layer = self._view, self._view.layer
-        if (picture := view.picture) is not None:
-            view.tasks.submit(
-                lane,
+        model, layer = self._model, self._model.layer
+        if (picture := model.picture) is not None:
+            model.tasks.submit(
+                key,
                 lambda job: search(split_gaps(picture.plane[None], job)[0][0], job),
-                lambda found: done(found) if view.layer is layer else None,
-                view.messages.teller("peaks"),
+                lambda found: done(found) if model.layer is layer else None,
+                model.messages.on_error("peaks"),
                 delay=delay,
             )
 
     @property
     def _pixel(self) -> Array:
         """The size of a screen pixel in cycles/px."""
-        picture, box = self._view.picture, self._view.box
+        picture, box = self._model.picture, self._model.box
         assert picture is not None
         assert box is not None
-        return self._screen.lens("spectrum", picture.region.source).pixel / box.size
+        return self._canvases.transform("spectrum", picture.region.source).pixel / box.size
 
     def _frequency_at(self, canvas: ViewerModel, position: Array) -> Array | None:
-        picture, box = self._view.picture, self._view.box
-        if not (self.is_on and picture and box) or canvas is not self._screen.canvas("spectrum"):
+        picture, box = self._model.picture, self._model.box
+        if not (self.is_on and picture and box) or canvas is not self._canvases.canvas("spectrum"):
             return None
-        point = self._screen.lens("spectrum", picture.region.source).point(position)
+        point = self._canvases.transform("spectrum", picture.region.source).point(position)
         if canvas.dims.ndisplay == 3 or not box.holds(point):
             return None
         return ((point - picture.ruler(box).origin) / box.size + 0.5) % 1 - 0.5
@@ -162,14 +162,21 @@ class PeakMarks:
         self.peaks.select({**selected, spot[0]: spot[1]})
 
     def _camera_moved(self) -> None:
-        if self._view.stage.get("peaks") is not None and not self._view.stage.is_changing:
-            self._view.tasks.soon(self._draw)
+        if (
+            self._model.working_layers.get("peaks") is not None
+            and not self._model.working_layers.is_changing
+        ):
+            self._model.tasks.soon(self._draw)
 
     def _draw(self) -> None:
-        picture, box, stage = self._view.picture, self._view.box, self._view.stage
+        picture, box, working_layers = (
+            self._model.picture,
+            self._model.box,
+            self._model.working_layers,
+        )
         marks = self.peaks.frequencies
-        if not (self.is_on and picture and box and len(marks) and stage.get("spectrum")):
-            stage.remove("peaks")
+        if not (self.is_on and picture and box and len(marks) and working_layers.get("spectrum")):
+            working_layers.remove("peaks")
             return
         origin, pixel = picture.ruler(box).origin, self._pixel * box.size
 
@@ -179,5 +186,7 @@ class PeakMarks:
         paths = [placed(spot) + _MARK * pixel for spot in (*marks, *-marks)]
         paths += pointers_at([placed(spot) for spot in self.peaks.selected_spots()], pixel)
         look = {"edge_color": _COLOUR, "edge_width": _LINE_WIDTH * float(pixel.min())}
-        stage.lines("peaks", np.concatenate(paths), picture.region.source, pane="spectrum", **look)
-        stage.raise_to_top("peaks")
+        working_layers.lines(
+            "peaks", np.concatenate(paths), picture.region.source, pane="spectrum", **look
+        )
+        working_layers.raise_to_top("peaks")

@@ -8,13 +8,13 @@ from typing import Self
 
 import numpy as np
 
-from ...engine.job import Job
+from ...engine.job import JobContext
 from ...filters.fields import Kind
 from ...filters.grid import Array
 from ...filters.kernel_text import parse_number
 from ...filters.units import frequency_unit_of
-from ..common.source import Source
-from .layers import Picture
+from ..source.snapshot import Source
+from .layers import SpectrumPicture
 
 MAX_LISTED = 8
 _RING_SEGMENTS = 360
@@ -62,10 +62,10 @@ class Rings:
 
 
 @dataclass(frozen=True, eq=False)
-class Power:
+class RadialPower:
     """How a spectrum's power falls with frequency."""
 
-    picture: Picture
+    picture: SpectrumPicture
     unit: str
     radius: Array
     mean: Array
@@ -73,7 +73,7 @@ class Power:
     rings: list[tuple[float, float]]
 
     @classmethod
-    def of(cls, picture: Picture, unit: str, wanted: Rings, job: Job) -> Self:
+    def of(cls, picture: SpectrumPicture, unit: str, wanted: Rings, job: JobContext) -> Self:
         spectrum, rings = picture.spectrum, []
         for done, number in enumerate(wanted.numbers):
             job.report(done / len(wanted.numbers))

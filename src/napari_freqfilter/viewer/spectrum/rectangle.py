@@ -4,10 +4,10 @@ import numpy as np
 from napari.layers import Shapes
 from napari.utils.events import Event
 
-from ..common.placement import Placement
-from ..common.region import Region
-from ..common.source import Source
-from ..common.tool import Tool
+from ..canvas.placement import Placement
+from ..model import WidgetModel
+from ..source.region import Region
+from ..source.snapshot import Source
 
 ACCENT = "#ffb000"
 
@@ -15,21 +15,21 @@ ACCENT = "#ffb000"
 class Rectangle:
     """A Shapes layer with one shape. The tool is refreshed whenever that moves."""
 
-    def __init__(self, tool: Tool) -> None:
-        self._tool, self._stage = tool, tool.stage
+    def __init__(self, model: WidgetModel) -> None:
+        self._model, self._working_layers = model, model.working_layers
         self._axes: object = None
         self._asked: object = None
 
     @property
     def is_on(self) -> bool:
-        return self._stage.get("rectangle") is not None
+        return self._working_layers.get("rectangle") is not None
 
     def switch(self, is_on: bool) -> None:
-        if is_on and self._tool.source is not None:
-            self._place(self._tool.source)
+        if is_on and self._model.source is not None:
+            self._place(self._model.source)
         else:
-            self._stage.remove("rectangle")
-        self._tool.refresh()
+            self._working_layers.remove("rectangle")
+        self._model.refresh()
 
     def region(self, source: Source) -> Region:
         """Return the pixels inside the rectangle; with none, the whole plane."""
@@ -51,35 +51,35 @@ class Rectangle:
     def _place(self, source: Source) -> None:
         place, axes = Placement.over(source), (source.ndim, source.plane_axes)
         if self.is_on and axes == self._axes:
-            self._stage.show("rectangle", Shapes, None, place)
+            self._working_layers.show("rectangle", Shapes, None, place)
             return
-        self._stage.remove("rectangle")
+        self._working_layers.remove("rectangle")
         self._axes, shape = axes, np.array(source.plane_shape)
         size = np.clip(shape // 3, 1, 1024)
         corners = (shape - size) // 2 - 0.5 + size * np.array([(0, 0), (0, 1), (1, 1), (1, 0)])
         look = {"face_color": "transparent", "edge_color": ACCENT, "opacity": 1}
         fixed = {**look, "edge_width": shape.max() / 200, "blending": "translucent_no_depth"}
         data = [place.lift_points(corners)]
-        layer = self._stage.show("rectangle", Shapes, data, place, fixed=fixed)
-        self._tool.follower.watch([layer], self._moved)
+        layer = self._working_layers.show("rectangle", Shapes, data, place, fixed=fixed)
+        self._model.watcher.watch([layer], self._moved)
         layer.events.data.connect(self._changed)
-        self._tool.viewer.layers.selection.active = layer
+        self._model.viewer.layers.selection.active = layer
         layer.mode, layer.selected_data = "select", {0}
 
     def _corners(self) -> list[list[float]] | None:
-        layer = self._stage.get("rectangle")
+        layer = self._working_layers.get("rectangle")
         return layer.data[-1].tolist() if layer is not None and layer.data else None
 
     def _moved(self) -> None:
         # napari announces a drag only as a refresh of the layer, of which there are many others.
         if self._corners() != self._asked:
             self._asked = self._corners()
-            self._tool.refresh()
+            self._model.refresh()
 
     def _changed(self, event: Event) -> None:
         if event.action == "added":
-            self._tool.tasks.soon(self._drop_older)
+            self._model.tasks.soon(self._drop_older)
 
     def _drop_older(self) -> None:
-        if (layer := self._stage.get("rectangle")) is not None and layer.nshapes > 1:
+        if (layer := self._working_layers.get("rectangle")) is not None and layer.nshapes > 1:
             layer.remove(list(range(layer.nshapes - 1)))

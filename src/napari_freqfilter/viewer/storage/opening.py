@@ -11,17 +11,17 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils.colormaps import ALL_COLORMAPS, Colormap
 
-from ...engine.job import Job
+from ...engine.job import JobContext
 from ...files.channels import Channel
 from ...files.formats import suffix_of
 from ...files.header import Header
 from ...files.images import open_images
-from ...files.source import Source
+from ...files.source import StoredImage
 from ...filters.grid import Array
 from ...filters.units import size_of_unit
-from ..common.contrast import Limits, robust_limits, sample_values
-from ..common.naming import size_text
-from ..common.origins import (
+from ..canvas.contrast import Limits, robust_limits, sample_values
+from ..naming import size_text
+from ..source.origins import (
     ORIGINS,
     Origin,
     is_colour,
@@ -42,7 +42,7 @@ _DEFAULT_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue", "gray",
 
 
 @dataclass(frozen=True, eq=False)
-class Opened:
+class OpenedImage:
     """One image of a file, ready to be added to a viewer."""
 
     origin: Origin
@@ -53,12 +53,14 @@ class Opened:
     layers: list[tuple[Origin, Any, dict[str, Any], Limits]]
 
     @classmethod
-    def read(cls, path: Path, image: int, job: Job) -> Self:
+    def read(cls, path: Path, image: int, job: JobContext) -> Self:
         """Open one of a file's images."""
         return cls.of(path, open_images(path), image, job, _MOST_BYTES_READ)
 
     @classmethod
-    def of(cls, path: Path, sources: list[Source], image: int, job: Job, most_bytes: int) -> Self:
+    def of(
+        cls, path: Path, sources: list[StoredImage], image: int, job: JobContext, most_bytes: int
+    ) -> Self:
         """Prepare one of a file's images, and read it at once if it has at most `most_bytes`."""
         source, origin = sources[image], Origin(str(path.absolute()), image, is_ours=True)
         header = with_true_channels(source.header)
@@ -110,7 +112,7 @@ def can_show(header: Header) -> bool:
     return header.dtype.kind in "biuf" and len(header.shape) - is_colour(header) >= 2
 
 
-def _read(lazy: "DaskArray", job: Job) -> Array:
+def _read(lazy: "DaskArray", job: JobContext) -> Array:
     values = np.empty(lazy.shape, lazy.dtype)
     for number, rows in enumerate(lazy.chunks[0]):
         job.report(number / len(lazy.chunks[0]))

@@ -9,13 +9,13 @@ import pint
 from napari.types import FullLayerData
 from napari.utils.notifications import show_info
 
-from ...engine.job import Job, count_workers
+from ...engine.job import JobContext, count_workers
 from ...files.formats import is_image
 from ...files.images import open_images
-from ..common.messages import sentence
-from ..common.naming import count_text
-from ..common.origins import ORIGIN_KEY, watch_splits
-from .opening import Opened, can_show
+from ..messages import sentence
+from ..naming import count_text
+from ..source.origins import ORIGIN_KEY, watch_splits
+from .opening import OpenedImage, can_show
 
 #: napari calls a reader on the viewer's own thread, so only a small file is read at once.
 _MOST_BYTES_READ = 2**26
@@ -48,13 +48,13 @@ def _paths(path: str | Sequence[str]) -> list[Path]:
 
 def _layers_of(path: Path) -> list[FullLayerData]:
     """Return the layers of the file's images. Only those of the first image are visible."""
-    sources, job = open_images(path), Job(count_workers())
+    sources, job = open_images(path), JobContext(count_workers())
     showable = [n for n, source in enumerate(sources) if can_show(source.header)] or [0]
-    shown: list[Opened] = []
+    shown: list[OpenedImage] = []
     for number in showable:
         if sum(len(each.layers) for each in shown) >= _MOST_LAYERS:
             break
-        opened = Opened.of(path, sources, number, job, _MOST_BYTES_READ // len(sources))
+        opened = OpenedImage.of(path, sources, number, job, _MOST_BYTES_READ // len(sources))
         if all(_have_like_units(opened, other) for other in shown):
             shown.append(opened)
 
@@ -77,7 +77,7 @@ def _layers_of(path: Path) -> list[FullLayerData]:
     ]
 
 
-def _have_like_units(one: Opened, other: Opened) -> bool:
+def _have_like_units(one: OpenedImage, other: OpenedImage) -> bool:
     """Return whether napari can show two images together. If not, it drops all their units."""
     registry = pint.get_application_registry()
     ours, theirs = (reversed(each.layers[0][2]["units"]) for each in (one, other))

@@ -9,17 +9,17 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ...engine.job import Job
+from ...engine.job import JobContext
 from ...files.channels import Channel
 from ...files.header import Header, unnamed_axes
 from ...files.images import write_image
 from ...recipes.outputs import saturate
 from ...recipes.recipe import Recipe
-from ..common.arrays import as_dask
-from ..common.contrast import Limits
-from ..common.origins import Origin
-from ..common.source import METADATA_KEY, Source
-from ..workbench.results import recipe_of
+from ..canvas.contrast import Limits
+from ..filter.results import recipe_of
+from ..source.arrays import as_dask
+from ..source.origins import Origin
+from ..source.snapshot import METADATA_KEY, Source
 from .opening import table_of
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ _LETTERS = {"t": "T", "time": "T", "z": "Z", "c": "C", "channel": "C", "y": "Y",
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class LayerToSave:
     """One result layer as it is now, so that it can be written on another thread."""
 
     source: Source
@@ -59,7 +59,11 @@ class Part:
 
 
 def save(
-    parts: Sequence[Part], path: Path, job: Job | None = None, *, as_bytes: bool = False
+    parts: Sequence[LayerToSave],
+    path: Path,
+    job: JobContext | None = None,
+    *,
+    as_bytes: bool = False,
 ) -> str:
     """Write a result, or several as channels, in place of any file there. Return what was lost.
 
@@ -88,7 +92,7 @@ def save(
     return f" Not kept: {', '.join(lost)}." if lost else ""
 
 
-def _header(parts: Sequence[Part]) -> tuple[Header, int | None, list[str]]:
+def _header(parts: Sequence[LayerToSave]) -> tuple[Header, int | None, list[str]]:
     """Return the header, the axis along which several parts are its channels, and what it lacks."""
     source, origin = parts[0].source, parts[0].origin
     shape = tuple(source.data.shape)
@@ -125,7 +129,7 @@ def _header(parts: Sequence[Part]) -> tuple[Header, int | None, list[str]]:
     return header, axis, lost
 
 
-def _as_in_file(parts: Sequence[Part]) -> tuple[Header, int] | None:
+def _as_in_file(parts: Sequence[LayerToSave]) -> tuple[Header, int] | None:
     """Return the header of these channels and their axis, if they are all of one file's image."""
     origins = [part.origin for part in parts if part.origin and len(part.origin.splits) == 1]
     places = {(o.path, o.image, o.is_ours, o.splits[0][0]) for o in origins}
@@ -137,7 +141,7 @@ def _as_in_file(parts: Sequence[Part]) -> tuple[Header, int] | None:
     return whole.taking("C", [origin.splits[0][1] for origin in origins]), axis
 
 
-def _coloured(header: Header, parts: Sequence[Part]) -> Header:
+def _coloured(header: Header, parts: Sequence[LayerToSave]) -> Header:
     """Give the channels the colours that their layers have now."""
     if not header.channels and len(parts) == 1 and parts[0].channel.colour == (255, 255, 255):
         return header

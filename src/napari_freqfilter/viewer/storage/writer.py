@@ -9,8 +9,8 @@ from napari.types import FullLayerData
 from napari.utils.notifications import show_info
 
 from ...files.outgoing import TypeNotHeldError
-from ..common.source import METADATA_KEY
-from .saving import Part, save
+from ..source.snapshot import METADATA_KEY
+from .saving import LayerToSave, save
 
 _PLUGIN = "napari-freqfilter"
 
@@ -24,7 +24,7 @@ def write_results(path: str, layers: list[FullLayerData]) -> list[str]:
     # Hidden, so that a lazy result's first plane is not computed for nothing.
     images = [Image(data, **{**settings, "visible": False}) for data, settings, _ in layers]
     try:
-        lost = save([Part.of(viewer, image) for image in images], Path(path))
+        lost = save([LayerToSave.of(viewer, image) for image in images], Path(path))
     except TypeNotHeldError as error:
         advice = "Save a TIFF, or use Save result… in the Frequency filter widget to convert it."
         raise ValueError(f"{error} {advice}") from None

@@ -19,16 +19,16 @@ from qtpy.QtWidgets import (
 )
 
 from ...filters.grid import Array
-from ...viewer.common.stage import default_source
-from ...viewer.common.subscriptions import Subscriptions
-from ...viewer.common.tasks import Tasks
-from ...viewer.common.tool import Tool
+from ...viewer.canvas.working_layers import default_source
+from ...viewer.model import WidgetModel
+from ...viewer.subscriptions import Subscriptions
+from ...viewer.tasks import TaskRunner
 from .pane_area import host_of
 from .parts import Note, Part, checkbox, column, show_value
 from .progress import Progress
 from .source_picker import SourcePicker
 
-T = TypeVar("T", bound=Tool)
+T = TypeVar("T", bound=WidgetModel)
 
 #: How long after closing the view still follows the canvas's growth.
 _LINGER_MILLISECONDS = 300
@@ -59,7 +59,7 @@ class _Courier(QObject):
     def __init__(
         self,
         dock: QWidget,
-        tasks: Tasks,
+        tasks: TaskRunner,
         on_close: Callable[[], None],
         on_raise: Callable[[], None],
     ) -> None:
@@ -70,7 +70,7 @@ class _Courier(QObject):
         QApplication.instance().aboutToQuit.connect(self._quit)
         self.woken.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
-    def wake(self) -> None:
+    def post_to_gui(self) -> None:
         with contextlib.suppress(RuntimeError):  # The window closed while the thread was ending.
             self.woken.emit()
 
@@ -136,25 +136,25 @@ class _Body(QScrollArea):
         return QSize(max(self.widget().minimumSizeHint().width() + bar, 340), 120)
 
 
-class Dock(Container, Generic[T]):
-    """A dock over a `Tool`. A subclass builds controls, calls `_lay_out`, and has `_show_state`."""
+class DockWidget(Container, Generic[T]):
+    """A dock over a `WidgetModel`. A subclass builds controls, and calls `_lay_out`."""
 
-    def __init__(self, tool: T, lanes: Mapping[str, str], hint: str) -> None:
-        """`lanes` is for `Progress`. `hint` is the read-out while the cursor is on no panel."""
+    def __init__(self, model: T, keys: Mapping[str, str], hint: str) -> None:
+        """`keys` is for `Progress`. `hint` is the read-out while the cursor is on no panel."""
         super().__init__(labels=False)
-        self._tool, self._viewer, self._tasks = tool, tool.viewer, tool.tasks
+        self._model, self._viewer, self._tasks = model, model.viewer, model.tasks
         self._listen = Subscriptions()
-        self._courier = _Courier(self.native, tool.tasks, self._shut, self._raised)
+        self._courier = _Courier(self.native, model.tasks, self._shut, self._raised)
         _when_destroyed(self.native, self._shut)
-        tool.tasks.wake = self._courier.wake
-        self._host = host_of(tool.viewer)
+        model.tasks.post_to_gui = self._courier.post_to_gui
+        self._host = host_of(model.viewer)
         if self._host is not None:
-            tool.use_panes(self._host.panes)
+            model.use_panes(self._host.panes)
         # Before the controls are built, so that the image is read meanwhile.
-        tool.follower.follow(tool.layer if tool.source else default_source(tool.viewer))
-        self._progress = Progress(tool.tasks, lanes)
+        model.watcher.follow(model.layer if model.source else default_source(model.viewer))
+        self._progress = Progress(model.tasks, keys)
         self._progress.on_cancel = self._cancelled
-        self._picker = SourcePicker(tool.viewer, tool.follower.follow)
+        self._picker = SourcePicker(model.viewer, model.watcher.follow)
         self._notes: dict[str, Note] = {}
         self._cursor: tuple[ViewerModel, Array] | None = None
         self._hint, self._read_out = hint, Note(hint)
@@ -193,41 +193,45 @@ class Dock(Container, Generic[T]):
         self.native.layout().addWidget(self._body, 1)
         self.native.layout().addWidget(column(*footer, self._progress))
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        tool = self._tool
-        self._listen(tool.changed, self._show_state)
-        self._listen(tool.messages.changed, self._show_messages)
-        self._listen(tool.stage.screen.hovered, self._hovered)
+        model = self._model
+        self._listen(model.changed, self._show_state)
+        self._listen(model.messages.changed, self._show_messages)
+        self._listen(model.working_layers.canvases.hovered, self._hovered)
         self._show_state()
         self._show_messages()
 
     def _show_state(self) -> None:
         """Make the controls follow the tool."""
-        self._picker.show_layer(self._tool.layer)
+        self._picker.show_layer(self._model.layer)
 
     def _show_messages(self) -> None:
         for topic, note in self._notes.items():
-            note.say(self._tool.messages.get(topic))
+            note.set_message(self._model.messages.get(topic))
 
     def _hovered(self, canvas: ViewerModel, position: Array) -> None:
         self._cursor = canvas, position
         self._show_read_out()
 
     def _show_read_out(self) -> None:
-        self._read_out.say((self._cursor and self._tool.read_out(*self._cursor)) or self._hint)
+        self._read_out.set_message(
+            (self._cursor and self._model.read_out(*self._cursor)) or self._hint
+        )
 
-    def _cancelled(self, lane: str) -> None:
+    def _cancelled(self, key: str) -> None:
         """Say what it means that the user has cancelled a lane's work."""
 
     def _raised(self) -> None:
-        self._tool.stage.screen.bring_forward()
+        self._model.working_layers.canvases.bring_forward()
 
     def _shut(self) -> None:
         """Stop all work, and take away the working layers. The Qt widgets may be gone already."""
         self._listen.cancel()
         with contextlib.suppress(RuntimeError):
             self._progress.timer.stop()
-        if not self._tool.is_closed:
-            self._tool.close()
+        if not self._model.is_closed:
+            self._model.close()
             # The canvas grows once the dock has gone.
-            QTimer.singleShot(_LINGER_MILLISECONDS, self._tool.stage.screen.stop_framing)
+            QTimer.singleShot(
+                _LINGER_MILLISECONDS, self._model.working_layers.canvases.stop_auto_fit
+            )
         self._host = self._cursor = None

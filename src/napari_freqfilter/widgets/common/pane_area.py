@@ -9,10 +9,10 @@ from qtpy.QtCore import QEvent, Qt
 from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QApplication, QBoxLayout, QSplitter, QVBoxLayout, QWidget
 
-from ...viewer.common.internals import can_conceal, qt_viewer_of
-from ...viewer.common.panes import Pane, Panes
+from ...viewer.canvas.panes import Pane, Panes
+from ...viewer.napari_compat import can_conceal, qt_viewer_of
 from .notices import NoticeFitter
-from .pane_cell import Cell, Page, PaneCanvas
+from .pane_cell import Page, PaneCanvas, PaneCell
 
 #: A third column comes only where each can be this wide. Otherwise panes share a place, as tabs.
 _LEAST_WIDTH = 320
@@ -35,11 +35,11 @@ class PaneArea(QWidget):
         self._shape: list[int] = []
         self._columns = 2
         self._rows = QSplitter(Qt.Orientation.Vertical)
-        self.cells: list[list[Cell]] = []
+        self.cells: list[list[PaneCell]] = []
         for _ in range(2):
             row = QSplitter()
             self._rows.addWidget(row)
-            self.cells.append([Cell(self._toggle) for _ in range(_COLUMNS)])
+            self.cells.append([PaneCell(self._toggle) for _ in range(_COLUMNS)])
             for cell in self.cells[-1]:
                 row.addWidget(cell)
             row.splitterMoved.connect(lambda *_, row=row: self._align_with(row))

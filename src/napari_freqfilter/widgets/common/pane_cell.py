@@ -10,8 +10,8 @@ from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QTabBar, QVBoxLayout, QWidget
 from superqt.utils import signals_blocked
 
-from ...viewer.common.internals import qt_viewer_of, register_pane, without_shortcuts
-from ...viewer.common.panes import Pane
+from ...viewer.canvas.panes import Pane
+from ...viewer.napari_compat import qt_viewer_of, register_pane, without_shortcuts
 from .parts import button
 from .ruler import RulerOverlay
 
@@ -86,7 +86,7 @@ class Page:
     caption: str
 
 
-class Cell(QWidget):
+class PaneCell(QWidget):
     """Shows one of its pages. `on_enlarge` is given that page's canvas."""
 
     def __init__(self, on_enlarge: Callable[[ViewerModel], object]) -> None:

@@ -16,8 +16,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...viewer.common.messages import sentence
-from ...viewer.common.wording import in_widget_words
+from ...viewer.messages import sentence
+from ...viewer.wording import in_widget_words
 
 Part: TypeAlias = Widget | QWidget
 
@@ -43,7 +43,7 @@ class Note(QLabel):
         if not text:
             self.hide()
 
-    def say(self, message: str | Exception | None) -> None:
+    def set_message(self, message: str | Exception | None) -> None:
         """Show a remark, or an error in red."""
         text = (
             in_widget_words(sentence(message)) if isinstance(message, Exception) else message or ""

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableW
 from superqt.utils import signals_blocked
 
 from ...filters.text_files import write_text
-from ...viewer.common.peaks import Peaks
+from ...viewer.peaks.marked import MarkedPeaks
 from .dialogs import ask_where_to_save
 from .parts import Note, button, column, fill, row
 
@@ -22,13 +22,13 @@ _MOST_LISTED = 200
 
 
 class PeakTable(QWidget):
-    """Period, angle and amplitude. Its owner calls `follow` when the peaks have changed.
+    """Period, angle and amplitude. Its owner calls `update_from_model` when the peaks have changed.
 
     A `hint` stands above the table, and remarks then take its place: below, in a table that is low
     in the dock, they would be off screen.
     """
 
-    def __init__(self, peaks: Peaks, *buttons: PushButton, hint: str = "") -> None:
+    def __init__(self, peaks: MarkedPeaks, *buttons: PushButton, hint: str = "") -> None:
         super().__init__()
         self.peaks, self._hint = peaks, hint
         self.table = table = QTableWidget()
@@ -50,7 +50,9 @@ class PeakTable(QWidget):
         parts = row(*buttons, self.save), table
         fill(self, column(self.remark, *parts) if hint else column(*parts, self.remark))
 
-    def follow(self, headings: Sequence[str] = (), typed: Sequence[Sequence[str]] = ()) -> None:
+    def update_from_model(
+        self, headings: Sequence[str] = (), typed: Sequence[Sequence[str]] = ()
+    ) -> None:
         """Show the peaks, with more columns to type in if any are given."""
         peaks, table = self.peaks, self.table
         rows = peaks.measurements()[:_MOST_LISTED]
@@ -71,7 +73,7 @@ class PeakTable(QWidget):
         self.save.enabled = bool(rows)
         count = len(peaks.frequencies)
         cut_short = f"The first {len(rows)} of {count} peaks." * (count > len(rows))
-        self.remark.say(peaks.comparison or cut_short or self._hint)
+        self.remark.set_message(peaks.comparison or cut_short or self._hint)
 
     def _item(self, index: int, place: int) -> QTableWidgetItem:
         if (item := self.table.item(index, place)) is None:
@@ -105,9 +107,9 @@ class PeakTable(QWidget):
             try:
                 write_text(Path(path), self.peaks.to_csv())
             except OSError as error:
-                self.remark.say(error)
+                self.remark.set_message(error)
             else:
-                self.remark.say(f"Saved {Path(path).name}.")
+                self.remark.set_message(f"Saved {Path(path).name}.")
 
 
 def _text(number: float, form: str) -> str:

@@ -7,9 +7,9 @@ from qtpy.QtCore import QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
-from ...viewer.common.camera import Lens
-from ...viewer.common.internals import camera_of
-from ...viewer.common.panes import Pane
+from ...viewer.canvas.camera import CanvasTransform
+from ...viewer.canvas.panes import Pane
+from ...viewer.napari_compat import camera_of
 
 _THICKNESS = 16
 _LABEL_ROOM = 52
@@ -29,10 +29,21 @@ class RulerOverlay(QWidget):
         pane, ruler = self._pane, self._pane.panel.ruler
         if ruler is None:
             return []
-        lens, box, side = Lens(pane.model, pane.source), pane.panel.box, int(is_across)
+        transform, box, side = (
+            CanvasTransform(pane.model, pane.source),
+            pane.panel.box,
+            int(is_across),
+        )
         pixel, centre, origin, size, corner, extent = (
-            lens.turned(pair)[side]
-            for pair in (lens.pixel, lens.centre, ruler.origin, box.size, box.corner, ruler.extent)
+            transform.turned(pair)[side]
+            for pair in (
+                transform.pixel,
+                transform.centre,
+                ruler.origin,
+                box.size,
+                box.corner,
+                ruler.extent,
+            )
         )
         length = self.width() if is_across else self.height()
         is_forward = str(camera_of(pane.model).orientation[1 + side]) in ("down", "right")

@@ -7,7 +7,7 @@ from napari.layers import Image
 from napari.utils.events import Event
 from qtpy.QtWidgets import QComboBox
 
-from ...viewer.common.stage import source_choices
+from ...viewer.canvas.working_layers import source_choices
 from .parts import suit_dock
 
 

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from ...filters.fields import Kind
-from ...viewer.common.naming import label_of
+from ...viewer.naming import label_of
 from ..common.parts import Form, Note
-from .scope import Scope
+from .context import FieldContext
 from .table import control_for
 
 
@@ -15,7 +15,10 @@ class FieldForm(Form):
     """Calls `on_edit` with a field's name and its checked value. An error of either is shown."""
 
     def __init__(
-        self, kinds: Mapping[str, Kind], scope: Scope, on_edit: Callable[[str, Any], object]
+        self,
+        kinds: Mapping[str, Kind],
+        context: FieldContext,
+        on_edit: Callable[[str, Any], object],
     ) -> None:
         super().__init__()
         self._kinds, self._on_edit = kinds, on_edit
@@ -23,25 +26,25 @@ class FieldForm(Form):
         self.problems: dict[str, Note] = {}
         for name, kind in kinds.items():
             if (entry := control_for(kind)) is not None:
-                control = self.controls[name] = entry.make(kind, scope, partial(self._edit, name))
+                control = self.controls[name] = entry.make(kind, context, partial(self._edit, name))
                 self.problems[name] = Note()
                 self.add(None if entry.is_wide else label_of(name, kind), control)
                 self.add(None, self.problems[name])
                 if hasattr(control, "refused"):
-                    control.refused.connect(self.problems[name].say)
+                    control.refused.connect(self.problems[name].set_message)
 
-    def show_values(self, values: Mapping[str, Any], scope: Scope) -> None:
+    def show_values(self, values: Mapping[str, Any], context: FieldContext) -> None:
         for name, control in self.controls.items():
             kind = self._kinds[name]
             if name in values and (entry := control_for(kind)):
-                entry.show(control, kind, values[name], scope)
-                self.problems[name].say(None)
-                self.show_row(control, kind.matters(scope.step))
+                entry.show(control, kind, values[name], context)
+                self.problems[name].set_message(None)
+                self.show_row(control, kind.matters(context.step))
 
     def _edit(self, name: str, value: object) -> None:
         kind = self._kinds[name]
-        self.problems[name].say(None)
+        self.problems[name].set_message(None)
         try:
             self._on_edit(name, kind.check(label_of(name, kind), value))
         except (TypeError, ValueError) as error:
-            self.problems[name].say(error)
+            self.problems[name].set_message(error)

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QFileDialog, QHeaderView, QTableWidget, QTableWidgetI
 from ...filters.grid import Array
 from ...filters.kernel import NAMED_KERNELS, Kernel
 from ...filters.kernel_text import parse_number
-from ...viewer.common.naming import size_text
+from ...viewer.naming import size_text
 from ..common.parts import Note, button, checkbox, choice, column, fill, row, show_value
 
 _LARGEST_TYPED = 15
@@ -72,7 +72,7 @@ class KernelGrid(QWidget):
         self._typed = numbers
         fits = max(numbers.shape) <= _LARGEST_TYPED and np.prod(numbers.shape[:-2]) == 1
         size = size_text(numbers.shape)
-        self._too_large.say(None if fits else f"A {size} kernel is too large to edit here.")
+        self._too_large.set_message(None if fits else f"A {size} kernel is too large to edit here.")
         self.table.setHidden(not fits)
         if not fits:
             return

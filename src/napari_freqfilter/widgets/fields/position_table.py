@@ -8,11 +8,11 @@ from qtpy.QtWidgets import QTableWidgetItem, QWidget
 
 from ...filters.kernel_text import parse_number
 from ...filters.step import unit_of
-from ...viewer.common.peaks import Peaks, frequencies_of
-from ...viewer.common.tasks import Tasks
+from ...viewer.peaks.marked import MarkedPeaks, frequencies_of
+from ...viewer.tasks import TaskRunner
 from ..common.parts import Note, button, column, fill
 from ..common.peak_table import MEASURED, PeakTable
-from .scope import Scope
+from .context import FieldContext
 
 
 class PositionTable(QWidget):
@@ -21,39 +21,39 @@ class PositionTable(QWidget):
     changed = Signal(object)
     refused = Signal(object)
 
-    def __init__(self, scope: Scope) -> None:
+    def __init__(self, context: FieldContext) -> None:
         super().__init__()
         self._points: list[list[float]] = []
         self._ndim = 2
         self._hint = Note()
         self.add = button("Add", "Add a row in which to type a position.", self._add)
         self.delete = button("Delete", "Delete the selected rows, or the last.", self._delete)
-        self.peaks = PeakTable(scope.peaks or Peaks(Tasks()), self.add, self.delete)
+        self.peaks = PeakTable(context.peaks or MarkedPeaks(TaskRunner()), self.add, self.delete)
         self.table = self.peaks.table
         self.table.itemChanged.connect(self._edit)
         fill(self, column(self._hint, self.peaks))
 
-    def show_value(self, points: Sequence[Sequence[float]] | None, scope: Scope) -> None:
+    def show_value(self, points: Sequence[Sequence[float]] | None, context: FieldContext) -> None:
         """Show positions without reporting them as a change; None is "found in each plane"."""
-        self._points, unit = [list(point) for point in points or ()], unit_of(scope.step)
-        self._ndim, peaks = scope.geometry.ndim, self.peaks.peaks
-        if scope.peaks is None:
-            frequencies = frequencies_of(self._points, unit, scope.geometry)
-            peaks.show(frequencies, scope.geometry, scope.length_unit, None)
+        self._points, unit = [list(point) for point in points or ()], unit_of(context.step)
+        self._ndim, peaks = context.geometry.ndim, self.peaks.peaks
+        if context.peaks is None:
+            frequencies = frequencies_of(self._points, unit, context.geometry)
+            peaks.show(frequencies, context.geometry, context.length_unit, None)
         if points is None:
-            self._hint.say("Peaks are found anew in each plane.")
+            self._hint.set_message("Peaks are found anew in each plane.")
         else:
-            self._hint.say(None if points else "Click a peak in the spectrum to mark it.")
+            self._hint.set_message(None if points else "Click a peak in the spectrum to mark it.")
         self.delete.enabled = bool(points)
         self._headings = [f"{axis}\n{unit}" for axis in ("Plane", "Row", "Column")[-self._ndim :]]
-        self.follow()
+        self.update_from_model()
 
-    def follow(self) -> None:
+    def update_from_model(self) -> None:
         """Show the latest measurements."""
         if len(self._points) == len(self.peaks.peaks.frequencies):
-            self.peaks.follow(self._headings, [_texts(point) for point in self._points])
+            self.peaks.update_from_model(self._headings, [_texts(point) for point in self._points])
         else:  # The step does not suit the image, and says so.
-            self.peaks.follow()
+            self.peaks.update_from_model()
 
     def _edit(self, item: QTableWidgetItem) -> None:
         points = [list(point) for point in self._points]

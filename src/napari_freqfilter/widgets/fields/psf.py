@@ -14,13 +14,13 @@ from ...filters.grid import Array
 from ...filters.psf import Psf, PsfValue
 from ...filters.step import unit_of
 from ...filters.units import parse_unit
-from ...viewer.common.naming import size_text
-from ...viewer.common.psf_sources import psf_of_file, psf_of_layer
-from ...viewer.common.source import Source
+from ...viewer.naming import size_text
+from ...viewer.source.snapshot import Source
+from ...viewer.steps.psf_sources import psf_of_file, psf_of_layer
 from ..common.parts import Form, Note, button, checkbox, row, show_value
 from ..common.source_picker import SourcePicker
+from .context import FieldContext
 from .number import NumberControl
-from .scope import Scope
 
 _WIDTH = Size("The Gaussian's full width at half maximum, in the unit below.")
 _USUAL_PIXELS = np.array([0.5, 30])
@@ -33,17 +33,17 @@ class PsfControl(Form):
     changed = Signal(object)
     refused = Signal(object)
 
-    def __init__(self, kind: Psf, scope: Scope) -> None:
+    def __init__(self, kind: Psf, context: FieldContext) -> None:
         super().__init__()
-        self._kind, self._scope = kind, scope
+        self._kind, self._context = kind, context
         self._value: PsfValue = kind.start()
         #: The last array that was made here, what was done to it, and the layer that it came from.
         self._made: tuple[Array | None, str, Image | None] = None, "", None
         self.layer = SourcePicker(
-            scope.tool.viewer,
+            context.model.viewer,
             self._pick,
             nothing="Gaussian",
-            among=lambda layer: layer is not scope.tool.layer,
+            among=lambda layer: layer is not context.model.layer,
         )
         self.layer.setToolTip("The blur: a Gaussian, or a layer that shows one bead or a PSF.")
         self.load = button("File…", "Read the PSF from an image or a table.", self._load)
@@ -60,9 +60,9 @@ class PsfControl(Form):
         self.add(None, self.by_axis)
         self.add(None, self.remark)
 
-    def show_value(self, value: PsfValue, scope: Scope) -> None:
+    def show_value(self, value: PsfValue, context: FieldContext) -> None:
         """Show a PSF without reporting it as a change."""
-        self._value, self._scope = value, scope
+        self._value, self._context = value, context
         is_array = isinstance(value, np.ndarray)
         widths = [] if is_array else np.atleast_1d(value).tolist()
         span = tuple(_USUAL_PIXELS * self._pixel)
@@ -73,18 +73,18 @@ class PsfControl(Form):
                 caption = _AXES[place - len(widths)] if len(widths) > 1 else "Width"
                 self.layout().labelForField(control).setText(caption)
         show_value(self.by_axis, isinstance(value, tuple))
-        self.show_row(self.by_axis, not is_array and scope.geometry.ndim > 1)
+        self.show_row(self.by_axis, not is_array and context.geometry.ndim > 1)
         made, done, layer = self._made
         if not (is_array and made is not None and np.array_equal(made, value)):
             done, layer = "", None
         self.layer.show_layer(layer, unlisted="An array" if is_array else None)
         held = f"The recipe holds its {size_text(np.shape(value))} values."
-        self.remark.say(f"{done} {held}".strip() if is_array else None)
+        self.remark.set_message(f"{done} {held}".strip() if is_array else None)
 
     @property
     def _pixel(self) -> float:
         """The size of a pixel in the step's unit."""
-        spacing, unit = self._scope.geometry.spacing, parse_unit(unit_of(self._scope.step))
+        spacing, unit = self._context.geometry.spacing, parse_unit(unit_of(self._context.step))
         return min(spacing) / unit.micrometres if spacing and unit.micrometres else 1
 
     def _set_width(self, place: int, width: float) -> None:
@@ -94,19 +94,19 @@ class PsfControl(Form):
 
     def _set_by_axis(self, is_by_axis: bool) -> None:
         last = np.ravel(self._value).tolist()[-1]
-        self.changed.emit((last,) * self._scope.geometry.ndim if is_by_axis else last)
+        self.changed.emit((last,) * self._context.geometry.ndim if is_by_axis else last)
 
     def _pick(self, layer: Image | None) -> None:
-        tool, geometry = self._scope.tool, self._scope.geometry
+        model, geometry = self._context.model, self._context.geometry
         if layer is None:
             self.changed.emit(float(f"{self._kind.start() * self._pixel:.2g}"))
         else:
-            self._make(lambda: psf_of_layer(Source.of(tool.viewer, layer), geometry), layer)
+            self._make(lambda: psf_of_layer(Source.of(model.viewer, layer), geometry), layer)
 
     def _load(self) -> None:
         path, _ = QFileDialog.getOpenFileName(self, "Load a PSF", "", "Images and tables (*)")
         if path:
-            self._make(partial(psf_of_file, Path(path), self._scope.geometry), None)
+            self._make(partial(psf_of_file, Path(path), self._context.geometry), None)
 
     def _make(self, work: Callable[[], tuple[Array, str]], layer: Image | None) -> None:
         """Do some work in the lane "psf", which any change to the recipe cancels."""
@@ -116,7 +116,7 @@ class PsfControl(Form):
             self.changed.emit(made[0])
 
         def failed(error: Exception) -> None:
-            self.show_value(self._value, self._scope)
+            self.show_value(self._value, self._context)
             self.refused.emit(error)
 
-        self._scope.tool.tasks.submit("psf", lambda job: work(), done, failed)
+        self._context.model.tasks.submit("psf", lambda job: work(), done, failed)

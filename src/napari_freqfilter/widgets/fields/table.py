@@ -11,16 +11,16 @@ from ...filters.formula import FormulaText
 from ...filters.kernel import Weights
 from ...filters.psf import Psf
 from ...filters.step import unit_of
-from ...viewer.common.catalogue import size_span, unit_choices
-from ...viewer.lab.model import LayerChoice
+from ...viewer.lab.experiment import LayerChoice
 from ...viewer.spectrum.power import Numbers
+from ...viewer.steps.catalogue import size_span, unit_choices
 from ..common.parts import checkbox, choice, show_value
 from ..common.source_picker import SourcePicker
+from .context import FieldContext
 from .kernel_grid import KernelGrid
 from .number import NumberControl
 from .position_table import PositionTable
 from .psf import PsfControl
-from .scope import Scope
 
 Report = Callable[[Any], object]
 
@@ -29,8 +29,8 @@ Report = Callable[[Any], object]
 class Control:
     """How to make a kind's control, and how to show a value in it without reporting that."""
 
-    make: Callable[[Any, Scope, Report], Any]
-    show: Callable[[Any, Any, Any, Scope], object]
+    make: Callable[[Any, FieldContext, Report], Any]
+    show: Callable[[Any, Any, Any, FieldContext], object]
     #: It takes the whole width, and has no caption.
     is_wide: bool = False
 
@@ -40,14 +40,14 @@ def _reporting(control: Any, report: Report) -> Any:
     return control
 
 
-def _line(kind: Kind, scope: Scope, report: Report) -> LineEdit:
+def _line(kind: Kind, context: FieldContext, report: Report) -> LineEdit:
     line = LineEdit(tooltip=kind.help)
     line.native.setPlaceholderText(getattr(kind, "placeholder", ""))
     line.native.editingFinished.connect(lambda: report(line.value))
     return line
 
 
-def _vector(kind: Vector, scope: Scope, report: Report) -> LineEdit:
+def _vector(kind: Vector, context: FieldContext, report: Report) -> LineEdit:
     line = LineEdit(tooltip=f"{kind.help} As row, column, in the unit below.")
 
     def typed() -> None:
@@ -62,43 +62,47 @@ def _vector(kind: Vector, scope: Scope, report: Report) -> LineEdit:
     return line
 
 
-def _words(kind: Choice, scope: Scope, report: Report) -> ComboBox:
+def _words(kind: Choice, context: FieldContext, report: Report) -> ComboBox:
     options = [(str(option).title().replace("-", "–"), option or "") for option in kind.options]
     return choice(options, kind.help, lambda word: report(word or None))
 
 
-def _layer(kind: LayerChoice, scope: Scope, report: Report) -> SourcePicker:
-    picker = SourcePicker(scope.tool.viewer, report, nothing=kind.nothing)
+def _layer(kind: LayerChoice, context: FieldContext, report: Report) -> SourcePicker:
+    picker = SourcePicker(context.model.viewer, report, nothing=kind.nothing)
     picker.setToolTip(kind.help)
     return picker
 
 
-def _show_size(control: NumberControl, kind: Size, size: float | None, scope: Scope) -> None:
-    control.show_value(size, size_span(unit_of(scope.step), scope.geometry, size or 0))
+def _show_size(
+    control: NumberControl, kind: Size, size: float | None, context: FieldContext
+) -> None:
+    control.show_value(size, size_span(unit_of(context.step), context.geometry, size or 0))
 
 
-def _show_unit(control: ComboBox, kind: UnitName, unit: str, scope: Scope) -> None:
-    units = dict.fromkeys([*unit_choices(kind, scope.geometry, scope.length_unit), unit])
+def _show_unit(control: ComboBox, kind: UnitName, unit: str, context: FieldContext) -> None:
+    units = dict.fromkeys([*unit_choices(kind, context.geometry, context.length_unit), unit])
     show_value(control, unit, [(each, each) for each in units])
 
 
-def _show_numbers(line: LineEdit, kind: Kind, numbers: tuple[float, ...], scope: Scope) -> None:
+def _show_numbers(
+    line: LineEdit, kind: Kind, numbers: tuple[float, ...], context: FieldContext
+) -> None:
     show_value(line, ", ".join(f"{number:.6g}" for number in numbers))
 
 
-def _number(kind: Number, scope: Scope, report: Report) -> NumberControl:
+def _number(kind: Number, context: FieldContext, report: Report) -> NumberControl:
     return _reporting(NumberControl(kind), report)
 
 
-def _show_own(control: Any, kind: Kind, value: Any, scope: Scope) -> None:
+def _show_own(control: Any, kind: Kind, value: Any, context: FieldContext) -> None:
     control.show_value(value)
 
 
-def _show_in_scope(control: Any, kind: Kind, value: Any, scope: Scope) -> None:
-    control.show_value(value, scope)
+def _show_in_scope(control: Any, kind: Kind, value: Any, context: FieldContext) -> None:
+    control.show_value(value, context)
 
 
-def _show_plain(control: Any, kind: Kind, value: Any, scope: Scope) -> None:
+def _show_plain(control: Any, kind: Kind, value: Any, context: FieldContext) -> None:
     show_value(control, "" if value is None else value)
 
 
@@ -110,14 +114,16 @@ CONTROLS: dict[type[Kind], Control] = {
     UnitName: Control(lambda kind, _, report: choice([], kind.help, report), _show_unit),
     FormulaText: Control(_line, _show_plain),
     Numbers: Control(_line, _show_numbers),
-    LayerChoice: Control(_layer, lambda picker, _, layer, scope: picker.show_layer(layer)),
+    LayerChoice: Control(_layer, lambda picker, _, layer, context: picker.show_layer(layer)),
     Weights: Control(lambda kind, _, report: _reporting(KernelGrid(), report), _show_own, True),
     Vector: Control(_vector, _show_numbers),
     Positions: Control(
-        lambda kind, scope, report: _reporting(PositionTable(scope), report), _show_in_scope, True
+        lambda kind, context, report: _reporting(PositionTable(context), report),
+        _show_in_scope,
+        True,
     ),
     Psf: Control(
-        lambda kind, scope, report: _reporting(PsfControl(kind, scope), report),
+        lambda kind, context, report: _reporting(PsfControl(kind, context), report),
         _show_in_scope,
         True,
     ),

@@ -6,7 +6,7 @@ import pyqtgraph as pg
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QLabel, QSizePolicy, QWidget
 
-from ...viewer.lab.model import Chart
+from ...viewer.lab.experiment import Chart
 from ..common.parts import column, fill
 from ..common.plot import ThemedPlot
 

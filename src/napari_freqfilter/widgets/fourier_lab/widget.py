@@ -7,14 +7,14 @@ from napari.components import ViewerModel
 from ...engine.boundaries import BOUNDARIES
 from ...filters.algebra import Filter
 from ...filters.mask import Mask
-from ...viewer.common.catalogue import catalogue, suited_to
-from ...viewer.common.naming import describe
-from ...viewer.common.source import check_viewer
-from ...viewer.lab.model import Outcome
-from ...viewer.lab.runner import Runner
+from ...viewer.filter.model import filter_model_of
+from ...viewer.lab.experiment import ExperimentResult
+from ...viewer.lab.model import LabModel
 from ...viewer.lab.table import EXPERIMENTS
-from ...viewer.workbench.session import session_of
-from ..common.dock import Dock
+from ...viewer.naming import describe
+from ...viewer.source.snapshot import check_viewer
+from ...viewer.steps.catalogue import catalogue, suited_to
+from ..common.dock import DockWidget
 from ..common.parts import (
     Form,
     Note,
@@ -26,15 +26,15 @@ from ..common.parts import (
     row,
     show_value,
 )
+from ..fields.context import FieldContext
 from ..fields.form import FieldForm
-from ..fields.scope import Scope
-from ..fields.step_editor import StepEditor
+from ..fields.step_form import StepForm
 from .chart import ChartView
 
 _HINT = "Point at a panel to read its values."
 
 
-class FourierLabWidget(Dock[Runner]):
+class FourierLabWidget(DockWidget[LabModel]):
     """Runs one experiment at a time on the user's image and filter, as captioned panels.
 
     Parameters
@@ -43,7 +43,7 @@ class FourierLabWidget(Dock[Runner]):
     """
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__(Runner(check_viewer(napari_viewer)), {"lab": "Experiment"}, _HINT)
+        super().__init__(LabModel(check_viewer(napari_viewer)), {"lab": "Experiment"}, _HINT)
         # A mask is painted in the main widget, and can be taken from there.
         self._offered = {
             title: step
@@ -51,8 +51,8 @@ class FourierLabWidget(Dock[Runner]):
             if isinstance(step, Filter) and not isinstance(step, Mask)
         }
         self._filter_title = "Low-pass"
-        self._edited: Scope | None = None
-        self._charted: Outcome | None = None
+        self._edited: FieldContext | None = None
+        self._charted: ExperimentResult | None = None
         self._knob_forms: dict[str, FieldForm] = {}
         self._experiment = choice(
             [(experiment.title, key) for key, experiment in EXPERIMENTS.items()],
@@ -72,7 +72,7 @@ class FourierLabWidget(Dock[Runner]):
                 Form(("Experiment", self._experiment)),
                 self._lesson,
                 self._build_inputs(),
-                self._step_editor,
+                self._step_form,
                 self._knobs,
                 self._note("run"),
                 self._advice,
@@ -98,8 +98,8 @@ class FourierLabWidget(Dock[Runner]):
             "What lies beyond the edges. Under Zero, bins count the padded spectrum.",
             self._set_boundary,
         )
-        self._step_editor = StepEditor()
-        self._step_editor.changed.connect(self._set_step)
+        self._step_form = StepForm()
+        self._step_form.changed.connect(self._set_step)
         self._inputs = Form(
             ("Image", self._picker),
             (None, self._note("source")),
@@ -111,107 +111,115 @@ class FourierLabWidget(Dock[Runner]):
         return self._inputs
 
     def _run(self) -> None:
-        self._tool.messages.clear("take")
-        self._tool.run()
+        self._model.messages.clear("take")
+        self._model.run()
 
     def _set_experiment(self, key: str) -> None:
-        self._tool.key = key
+        self._model.key = key
         self._run()
 
     def _set_boundary(self, boundary: str) -> None:
-        self._tool.boundary = boundary
+        self._model.boundary = boundary
         self._run()
 
     def _set_filter(self, title: str) -> None:
         if title in self._offered:
             self._filter_title = title
-            step = suited_to(self._offered[title], self._tool.geometry(), self._tool.length_unit)
-            self._tool.filter = step
+            step = suited_to(self._offered[title], self._model.geometry(), self._model.length_unit)
+            self._model.filter = step
             self._run()
 
     def _set_step(self, step: Any) -> None:
-        setattr(self._tool, "kernel" if "kernel" in self._tool.experiment.uses else "filter", step)
+        setattr(
+            self._model, "kernel" if "kernel" in self._model.experiment.uses else "filter", step
+        )
         self._run()
 
     def _set_knob(self, name: str, value: object) -> None:
-        if value != self._tool.knobs[name]:
-            self._tool.knobs[name] = value
+        if value != self._model.knobs[name]:
+            self._model.knobs[name] = value
             self._run()
 
     def _take_recipe(self) -> None:
-        if (session := session_of(self._viewer)) is None:
+        if (model := filter_model_of(self._viewer)) is None:
             return
         try:
-            left_out = self._tool.take(session.state.recipe)
+            left_out = self._model.take(model.editor.recipe)
         except ValueError as error:
-            self._tool.messages.say("take", error)
+            self._model.messages.set_message("take", error)
             return
-        self._filter_title = f"Mine: {describe(self._tool.filter)}"
-        self._tool.messages.say("take", left_out)
+        self._filter_title = f"Mine: {describe(self._model.filter)}"
+        self._model.messages.set_message("take", left_out)
         self._show_state()
 
     def _adopt_kernel(self) -> None:
-        if (outcome := self._tool.outcome) and outcome.kernel:
-            self._tool.kernel = outcome.kernel
+        if (outcome := self._model.outcome) and outcome.kernel:
+            self._model.kernel = outcome.kernel
             self._experiment.value = "convolution"
 
     def _toggle(self) -> None:
-        if self._tool.is_on:
-            self._tool.switch_off()
+        if self._model.is_on:
+            self._model.switch_off()
         else:
             self._run()
 
-    def _cancelled(self, lane: str) -> None:
-        self._tool.messages.say("run", ValueError("Cancelled, so the panels are not up to date."))
+    def _cancelled(self, key: str) -> None:
+        self._model.messages.set_message(
+            "run", ValueError("Cancelled, so the panels are not up to date.")
+        )
 
     def _layers_changed(self) -> None:
         self._tasks.soon(self._show_state)  # The main widget may have opened or closed.
 
     def _show_state(self) -> None:
         super()._show_state()
-        model, uses = self._tool, self._tool.experiment.uses
-        self._lesson.say(model.experiment.lesson)
+        model, uses = self._model, self._model.experiment.uses
+        self._lesson.set_message(model.experiment.lesson)
         for name, control in (
             ("image", self._picker),
             ("boundary", self._boundary),
             ("filter", self._filter),
         ):
             self._inputs.show_row(control, name in uses)
-        self._inputs.show_row(self._take, "filter" in uses and session_of(self._viewer) is not None)
+        self._inputs.show_row(
+            self._take, "filter" in uses and filter_model_of(self._viewer) is not None
+        )
         show_value(self._boundary, model.boundary)
         titles = dict.fromkeys([*self._offered, self._filter_title])
         show_value(self._filter, self._filter_title, [(title, title) for title in titles])
         step = model.kernel if "kernel" in uses else model.filter if "filter" in uses else None
         # Only on a change, or a result that arrives would wipe what is being typed.
-        if (scope := Scope(self._tool, model.geometry(), model.length_unit, step)) != self._edited:
-            self._edited = scope
-            self._step_editor.show_step(scope)
-        for name in {"profile", "order"} & set(self._step_editor.controls):
-            control = native(self._step_editor.controls[name])
+        if (
+            context := FieldContext(self._model, model.geometry(), model.length_unit, step)
+        ) != self._edited:
+            self._edited = context
+            self._step_form.show_step(context)
+        for name in {"profile", "order"} & set(self._step_form.controls):
+            control = native(self._step_form.controls[name])
             control.setEnabled(name not in model.experiment.varies)
         self._show_knobs()
         align_captions(self.native, 10)
         lacks_image = "image" in uses and model.layer is None
         advice = "Open an image, or choose an experiment that draws its own."
-        self._advice.say(advice if lacks_image else None)
+        self._advice.set_message(advice if lacks_image else None)
         self._clear.text = "Clear" if model.is_on else "Show"
         self._show_outcome(model.outcome)
 
     def _show_knobs(self) -> None:
-        key = self._tool.key
+        key = self._model.key
         if key not in self._knob_forms:
             kinds = {name: kind for name, (kind, _) in EXPERIMENTS[key].knobs.items()}
-            self._knob_forms[key] = FieldForm(kinds, Scope(self._tool), self._set_knob)
-            self._knob_forms[key].show_values(self._tool.knobs, Scope(self._tool))
+            self._knob_forms[key] = FieldForm(kinds, FieldContext(self._model), self._set_knob)
+            self._knob_forms[key].show_values(self._model.knobs, FieldContext(self._model))
             self._knobs.layout().addWidget(self._knob_forms[key])
         for other, form in self._knob_forms.items():
             form.setHidden(other != key)
 
-    def _show_outcome(self, outcome: Outcome | None) -> None:
+    def _show_outcome(self, outcome: ExperimentResult | None) -> None:
         self._adopt.native.setHidden(outcome is None or outcome.kernel is None)
         if outcome is not self._charted:
             self._charted = outcome
-            self._facts.say("\n".join(outcome.facts) if outcome else None)
+            self._facts.set_message("\n".join(outcome.facts) if outcome else None)
             charts = iter(outcome.charts if outcome else ())
             for view in self._charts:
                 view.show_chart(next(charts, None))

@@ -10,13 +10,13 @@ from qtpy.QtWidgets import QDialog, QPlainTextEdit, QWidget
 
 from ...batch.filtering import NoPixelSizeError
 from ...batch.paths import Pair, pair_up
-from ...batch.running import Batch, Outcome
-from ...engine.job import Job
+from ...batch.running import Batch, FileOutcome
+from ...engine.job import JobContext
 from ...files.outgoing import TypeNotHeldError
 from ...files.replacing import TargetExistsError
-from ...viewer.common.calibration import parse_sizes
-from ...viewer.common.naming import count_text, describe_recipe
-from ...viewer.workbench.session import Session
+from ...viewer.filter.model import FilterModel
+from ...viewer.naming import count_text, describe_recipe
+from ...viewer.source.calibration import parse_sizes
 from ..common.parts import Form, Note, button, checkbox, choice, column, fill
 from ..common.progress import Progress
 
@@ -31,9 +31,9 @@ _ADVICE = {
 class BatchDialog(QDialog):
     """Runs the recipe as it is when Start is pressed. The viewer stays usable meanwhile."""
 
-    def __init__(self, session: Session, parent: QWidget) -> None:
+    def __init__(self, model: FilterModel, parent: QWidget) -> None:
         super().__init__(parent)
-        self._session = session
+        self._model = model
         self._lines: queue.SimpleQueue[str] = queue.SimpleQueue()
         self.setWindowTitle("Apply to folder")
         self.inputs = FileEdit(mode="d", tooltip="The folder whose images are filtered.")
@@ -54,7 +54,7 @@ class BatchDialog(QDialog):
         self.log = QPlainTextEdit(readOnly=True)
         self.log.setToolTip("A line for each file, and under it one for each automatic step.")
         self.note = Note()
-        self.progress = Progress(session.tasks, {"batch": "Filtering"})
+        self.progress = Progress(model.tasks, {"batch": "Filtering"})
         self.progress.on_cancel = lambda _: self._end("Cancelled. The finished files stay.")
         self.progress.timer.timeout.connect(self._show_lines)
         form = Form(
@@ -69,26 +69,26 @@ class BatchDialog(QDialog):
         self.resize(640, 420)
 
     def _start(self) -> None:
-        session = self._session
+        model = self._model
         folder, output = (edit.line_edit.value.strip() for edit in (self.inputs, self.output))
         try:
             _check_folders(folder, output)
-            batch = Batch(session.state.recipe, self._spacing(), self.overwrite.value)
+            batch = Batch(model.editor.recipe, self._spacing(), self.overwrite.value)
         except ValueError as error:
-            self.note.say(error)
+            self.note.set_message(error)
             return
         self.start.enabled = False
         self.log.clear()
-        self.note.say(f"Applying {describe_recipe(batch.recipe)}.")
+        self.note.set_message(f"Applying {describe_recipe(batch.recipe)}.")
         work = partial(self._run, batch, folder, output, self.ending.value)
-        session.tasks.submit("batch", work, self._end, self._end)
+        model.tasks.submit("batch", work, self._end, self._end)
 
     def _spacing(self) -> tuple[float, ...] | None:
         if not (text := self.pixel_size.value.strip()):
             return None
-        return tuple(parse_sizes(text, self._session.state.axes).values())
+        return tuple(parse_sizes(text, self._model.editor.axes).values())
 
-    def _run(self, batch: Batch, folder: str, output: str, ending: str, job: Job) -> str:
+    def _run(self, batch: Batch, folder: str, output: str, ending: str, job: JobContext) -> str:
         pairs = pair_up([folder], f"{output}/")
         failed = doubtful = 0
         for outcome in batch.run(_ending_in(pairs, ending) if ending else pairs, job):
@@ -106,7 +106,7 @@ class BatchDialog(QDialog):
 
     def _end(self, message: str | Exception) -> None:
         self._show_lines()
-        self.note.say(message)
+        self.note.set_message(message)
         self.start.enabled = True
 
 
@@ -131,7 +131,7 @@ def _ending_in(pairs: list[Pair], ending: str) -> list[Pair]:
     return [replace(pair, target=target(pair.target)) for pair in pairs]
 
 
-def _line(outcome: Outcome) -> str:
+def _line(outcome: FileOutcome) -> str:
     names = {name: Path(getattr(outcome.pair, name).name) for name in ("source", "target")}
     outcome = replace(outcome, pair=replace(outcome.pair, **names))  # type: ignore[arg-type]
     advice = _ADVICE.get(type(outcome.error))  # type: ignore[arg-type]

@@ -10,14 +10,14 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from ...files.formats import FORMATS
 from ...files.outgoing import TypeNotHeldError
-from ...viewer.common.messages import sentence
-from ...viewer.common.naming import shorten
-from ...viewer.common.origins import Origin
-from ...viewer.common.source import METADATA_KEY, role_of
-from ...viewer.common.stage import source_choices
-from ...viewer.storage.opening import Opened
-from ...viewer.storage.saving import Part, save
-from ...viewer.workbench.session import Session
+from ...viewer.canvas.working_layers import source_choices
+from ...viewer.filter.model import FilterModel
+from ...viewer.messages import sentence
+from ...viewer.naming import shorten
+from ...viewer.source.origins import Origin
+from ...viewer.source.snapshot import METADATA_KEY, role_of
+from ...viewer.storage.opening import OpenedImage
+from ...viewer.storage.saving import LayerToSave, save
 from ..common.dialogs import ask_where_to_save
 from ..common.parts import Form, button, choice, show_value
 
@@ -42,9 +42,9 @@ class Opener(Form):
     Its messages have the topic "open".
     """
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, model: FilterModel) -> None:
         super().__init__()
-        self._session, self._say = session, partial(session.messages.say, "open")
+        self._model, self._set_message = model, partial(model.messages.set_message, "open")
         self._last: Origin | None = None
         self.button = button(
             "Open…",
@@ -55,14 +55,14 @@ class Opener(Form):
         self.add("In file", self.images)
         self.hide()
 
-    def show_opened(self, opened: Opened, first: Image) -> None:
+    def show_opened(self, opened: OpenedImage, first: Image) -> None:
         """Work on what has been added to the viewer, and say how its file was understood."""
-        self._session.follower.follow(first)
+        self._model.watcher.follow(first)
         self._last = opened.origin
         show_value(self.images, opened.origin.image, [(t, n) for n, t in enumerate(opened.titles)])
         self.setHidden(len(opened.titles) < 2)
         remarks = "; ".join(opened.remarks)
-        self._say(remarks and f"{Path(opened.origin.path).name}: {remarks}.")
+        self._set_message(remarks and f"{Path(opened.origin.path).name}: {remarks}.")
 
     def _ask(self) -> None:
         start = str(Path(self._last.path).parent) if self._last else ""
@@ -75,31 +75,31 @@ class Opener(Form):
             self._open(Path(self._last.path), image)
 
     def _open(self, path: Path, image: int) -> None:
-        session = self._session
+        model = self._model
 
-        def turns(opened: Opened) -> Iterator[None]:
+        def turns(opened: OpenedImage) -> Iterator[None]:
             added: list[Image] = []
             # First, or napari would complain of working layers in other units than the new ones.
-            session.clear()
-            yield from opened.add_to(session.viewer, added)
-            if added[0] in session.viewer.layers:
+            model.clear()
+            yield from opened.add_to(model.viewer, added)
+            if added[0] in model.viewer.layers:
                 self.show_opened(opened, added[0])
-                session.stage.screen.fit()
+                model.working_layers.canvases.fit()
 
-        session.tasks.submit(
+        model.tasks.submit(
             "open",
-            partial(Opened.read, path, image),
-            lambda opened: session.tasks.in_turns("add opened", turns(opened)),
-            lambda error: self._say(ValueError(f"{path.name}: {sentence(error)}")),
+            partial(OpenedImage.read, path, image),
+            lambda opened: model.tasks.run_in_steps("add opened", turns(opened)),
+            lambda error: self._set_message(ValueError(f"{path.name}: {sentence(error)}")),
         )
 
 
 class Saver:
     """Its messages have the topic "apply"."""
 
-    def __init__(self, session: Session, parent: QWidget) -> None:
-        self._session, self._parent = session, parent
-        self._say = partial(session.messages.say, "apply")
+    def __init__(self, model: FilterModel, parent: QWidget) -> None:
+        self._model, self._parent = model, parent
+        self._set_message = partial(model.messages.set_message, "apply")
         self._folder: Path | None = None
         self.button = button(
             "Save result…",
@@ -109,12 +109,10 @@ class Saver:
         )
 
     def _ask(self) -> None:
-        session = self._session
-        selected = [
-            x for x in source_choices(session.viewer) if x in session.viewer.layers.selection
-        ]
+        model = self._model
+        selected = [x for x in source_choices(model.viewer) if x in model.viewer.layers.selection]
         results = [layer for layer in selected if role_of(layer) == "result"]
-        layers = results or (selected if session.layer in selected else [session.layer])
+        layers = results or (selected if model.layer in selected else [model.layer])
         if (first := layers[0]) is None:
             return
         origin = Origin.of(first)
@@ -129,35 +127,37 @@ class Saver:
         path = Path(answer)
         self._folder = path.parent
         if self._is_open(path):
-            self._say(ValueError(f"{path.name} is open as a layer. Save under another name."))
+            self._set_message(
+                ValueError(f"{path.name} is open as a layer. Save under another name.")
+            )
         elif results:
             self._save(path, results)
         else:
-            session.applier.apply(layers, partial(self._save, path))
+            model.applier.apply(layers, partial(self._save, path))
 
     def _is_open(self, path: Path) -> bool:
-        origins = filter(None, map(Origin.of, self._session.viewer.layers))
+        origins = filter(None, map(Origin.of, self._model.viewer.layers))
         paths = [Path(origin.path) for origin in origins]
         return path.exists() and any(each.exists() and path.samefile(each) for each in paths)
 
     def _save(self, path: Path, layers: list[Image], *, as_bytes: bool = False) -> None:
         def failed(error: Exception) -> None:
-            self._say(error)
+            self._set_message(error)
             if isinstance(error, TypeNotHeldError) and not as_bytes and self._may_convert(error):
                 self._save(path, layers, as_bytes=True)
 
         def done(lost: str) -> None:
-            self._say(f"Saved {path.name}{', converted to 8 bits' * as_bytes}.{lost}")
+            self._set_message(f"Saved {path.name}{', converted to 8 bits' * as_bytes}.{lost}")
 
         try:
-            parts = [Part.of(self._session.viewer, layer) for layer in layers]
+            parts = [LayerToSave.of(self._model.viewer, layer) for layer in layers]
         except (TypeError, ValueError) as error:
-            self._say(error)
+            self._set_message(error)
             return
         if parts:
             # A lane for each file, since a second must not cancel the first.
             work = partial(save, parts, path, as_bytes=as_bytes)
-            self._session.tasks.submit(f"save {path}", work, done, failed)
+            self._model.tasks.submit(f"save {path}", work, done, failed)
 
     def _may_convert(self, error: Exception) -> bool:
         question = (

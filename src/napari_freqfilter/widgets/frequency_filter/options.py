@@ -8,16 +8,16 @@ from napari.layers import Image
 
 from ...engine.boundaries import BOUNDARIES
 from ...recipes.outputs import OUTPUTS
-from ...viewer.common.calibration import (
+from ...viewer.filter.model import FilterModel
+from ...viewer.source.calibration import (
     Sizes,
     calibrate,
     describe_sizes,
     parse_sizes,
     sizes_in_file,
 )
-from ...viewer.common.origins import Origin
-from ...viewer.common.source import Source
-from ...viewer.workbench.session import Session
+from ...viewer.source.origins import Origin
+from ...viewer.source.snapshot import Source
 from ..common.parts import Form, Note, button, checkbox, choice, show_value
 
 _BOUNDARY_LABELS = {"mirror": "Mirror", "zero": "Zero padding (textbook)", "periodic": "Periodic"}
@@ -32,12 +32,12 @@ _OUTPUT_LABELS = {
 }
 
 
-class Options(Form):
+class OptionsForm(Form):
     """The recipe's options. `offer` is a button for the main page, shown when it has a use."""
 
-    def __init__(self, session: Session, problem: Note) -> None:
+    def __init__(self, model: FilterModel, problem: Note) -> None:
         super().__init__()
-        self._session, self._state = session, session.state
+        self._model, self._editor = model, model.editor
         self._asked_about: Image | None = None
         self._offered: Sizes = {}
         self._shown_size: str | None = None
@@ -77,32 +77,32 @@ class Options(Form):
         ):
             self.add(caption, control)
 
-    def follow(self) -> None:
+    def update_from_model(self) -> None:
         """Show the workbench's state."""
-        session, source = self._session, self._session.source
+        model, source = self._model, self._model.source
         for name in ("boundary", "output", "keep_mean"):
-            show_value(getattr(self, name), getattr(self._state.recipe, name))
-        choices, axes = self._axis_choices(source) if source else [], self._state.axes
-        if source and not self._state.axes_fit:  # So that picking any that do fit is a change.
+            show_value(getattr(self, name), getattr(self._editor.recipe, name))
+        choices, axes = self._axis_choices(source) if source else [], self._editor.axes
+        if source and not self._editor.axes_fit:  # So that picking any that do fit is a change.
             choices, axes = [("The recipe's, which do not fit", ()), *choices], ()
         show_value(self.axes, axes, choices)
         spacing = source.spacing(self._sized_axes) if source else None
         text = describe_sizes(dict(enumerate(spacing))) if spacing else ""
         if text != self._shown_size:
             self.pixel_size.value = self._shown_size = text
-            self._session.messages.clear("pixel size")
-        if session.layer is not self._asked_about:
-            self._asked_about, self._offered = session.layer, {}
-            session.tasks.cancel("calibration")
+            self._model.messages.clear("pixel size")
+        if model.layer is not self._asked_about:
+            self._asked_about, self._offered = model.layer, {}
+            model.tasks.cancel("calibration")
             if source and (origin := Origin.of(source.layer)):
-                session.tasks.submit(
+                model.tasks.submit(
                     "calibration", lambda job: sizes_in_file(source, origin), self._found
                 )
-        self.offer.native.setHidden(not self._offered or session.length_unit is not None)
+        self.offer.native.setHidden(not self._offered or model.length_unit is not None)
 
     @property
     def _sized_axes(self) -> tuple[int, ...]:
-        source, axes = self._session.source, self._state.axes
+        source, axes = self._model.source, self._editor.axes
         return source.plane_axes if source and set(axes) <= set(source.plane_axes) else axes
 
     def _axis_choices(self, source: Source) -> list[tuple[str, tuple[int, ...]]]:
@@ -118,22 +118,22 @@ class Options(Form):
             choices[(axis,)] = f"1-D, along the {name}"
         for axis in others:
             choices[(axis,)] = f"1-D, along axis {labels[axis]} ({source.shape[axis]} planes)"
-        current = self._state.axes
+        current = self._editor.axes
         choices.setdefault(current, "Axes " + ", ".join(labels[axis] for axis in current))
         return [(label, axes) for axes, label in choices.items()]
 
     def _set(self, **options: Any) -> None:
-        self._state.set_recipe(replace(self._state.recipe, **options))
+        self._editor.set_recipe(replace(self._editor.recipe, **options))
 
     def _set_axes(self, axes: tuple[int, ...]) -> None:
-        if axes and (source := self._session.source):
-            self._state.set_recipe(source.with_axes(self._state.recipe, axes))
+        if axes and (source := self._model.source):
+            self._editor.set_recipe(source.with_axes(self._editor.recipe, axes))
 
     def _found(self, sizes: Sizes) -> None:
         self._offered = sizes
         if sizes:
             self.offer.text = f"Use the file's pixel size:\n{describe_sizes(sizes)}"
-        self.follow()
+        self.update_from_model()
 
     def _take_offer(self) -> None:
         self._calibrate(self._offered)
@@ -144,15 +144,15 @@ class Options(Form):
         try:
             sizes = parse_sizes(self.pixel_size.value, self._sized_axes)
         except ValueError as error:
-            self._session.messages.say("pixel size", error)
+            self._model.messages.set_message("pixel size", error)
         else:
-            self._session.messages.clear("pixel size")
+            self._model.messages.clear("pixel size")
             self._calibrate(sizes)
 
     def _calibrate(self, sizes: Sizes) -> None:
-        session = self._session
-        if session.layer is not None and session.layer in session.viewer.layers and sizes:
+        model = self._model
+        if model.layer is not None and model.layer in model.viewer.layers and sizes:
             # First, or napari would complain of layers in pixels beside one in µm.
-            session.clear()
-            calibrate(session.viewer, session.layer, sizes)
-            session.refresh()
+            model.clear()
+            calibrate(model.viewer, model.layer, sizes)
+            model.refresh()

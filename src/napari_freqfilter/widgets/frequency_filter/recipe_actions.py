@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 from ...filters.units import spell_spacing
 from ...recipes.recipe import Recipe
-from ...viewer.workbench.results import recipe_of
-from ...viewer.workbench.session import Session
+from ...viewer.filter.model import FilterModel
+from ...viewer.filter.results import recipe_of
 from ..common.dialogs import ask_where_to_save
 from ..common.parts import Note, button, column, fill, row
 from .batch_dialog import BatchDialog
@@ -25,9 +25,9 @@ _TO_LOAD = f"Recipes and results (*.json {IMAGE_PATTERNS} .zattrs);;All files (*
 class RecipeActions(QWidget):
     """Takes the recipe out of the widget, and puts one in."""
 
-    def __init__(self, session: Session, note: Note) -> None:
+    def __init__(self, model: FilterModel, note: Note) -> None:
         super().__init__()
-        self._session = session
+        self._model = model
         self._path = "recipe.json"
         self.save = button(
             "Save…", "Save the recipe, to load later or to run in batch.", self._save
@@ -45,19 +45,19 @@ class RecipeActions(QWidget):
             "Replace the recipe with that of the result layer that is selected in the layer list.",
             self._take,
         )
-        self._say = partial(session.messages.say, "recipe")
+        self._set_message = partial(model.messages.set_message, "recipe")
         top = row(self.save, self.load, self.copy)
         fill(self, column(top, self.take, self.batch, note))
 
     def _in_background(self, work: Callable[[], T], done: Callable[[T], object]) -> None:
         """A large mask takes a while to pack or unpack."""
-        self._session.tasks.submit("file", lambda job: work(), done, self._say)
+        self._model.tasks.submit("file", lambda job: work(), done, self._set_message)
 
     def _save(self) -> None:
         if path := ask_where_to_save(self, "Save the recipe", self._path, _FILES, ".json"):
-            self._path, recipe = path, self._session.state.recipe
+            self._path, recipe = path, self._model.editor.recipe
             self._in_background(
-                lambda: recipe.save(path), lambda _: self._say(f"Saved {Path(path).name}.")
+                lambda: recipe.save(path), lambda _: self._set_message(f"Saved {Path(path).name}.")
             )
 
     def _load(self) -> None:
@@ -68,28 +68,28 @@ class RecipeActions(QWidget):
             self._in_background(lambda: Recipe.load(image_path(path)), self._use)
 
     def _batch(self) -> None:
-        self.dialog = self.dialog or BatchDialog(self._session, self)
+        self.dialog = self.dialog or BatchDialog(self._model, self)
         self.dialog.show()
         self.dialog.raise_()
 
     def _take(self) -> None:
-        layer = self._session.viewer.layers.selection.active
+        layer = self._model.viewer.layers.selection.active
         self._in_background(lambda: recipe_of(layer), self._use)
 
     def _use(self, recipe: Recipe) -> None:
-        self._say(None)
-        self._session.finder.marked = None
-        self._session.state.set_recipe(recipe, select=0)
+        self._set_message(None)
+        self._model.auto_detect.marked = None
+        self._model.editor.set_recipe(recipe, select=0)
 
     def _copy(self) -> None:
-        session, recipe = self._session, self._session.state.recipe
+        model, recipe = self._model, self._model.editor.recipe
         spacing, usage = None, ""
-        if source := session.source:
+        if source := model.source:
             # In the order of the recipe's own axes, which need not be ascending.
             own = [axis % len(source.data.shape) for axis in recipe.axes or ()]
             spacing = spell_spacing(
                 source.spacing(
-                    tuple(own if sorted(own) == list(session.state.axes) else session.state.axes)
+                    tuple(own if sorted(own) == list(model.editor.axes) else model.editor.axes)
                 )
             )
             # The name goes in as its repr, which has no line break to end the comment.
@@ -97,13 +97,13 @@ class RecipeActions(QWidget):
                 "\n\n# In napari's console:\n"
                 f"# ff.add_filtered(viewer, viewer.layers[{source.layer.name!r}], recipe)\n"
             )
-            if source.shear(session.state.axes):
+            if source.shear(model.editor.axes):
                 usage += (
                     "# That layer is sheared, which add_filtered allows for and process does not.\n"
                 )
 
         def copied(script: str) -> None:
             QApplication.clipboard().setText(script + usage)
-            self._say("The script is on the clipboard.")
+            self._set_message("The script is on the clipboard.")
 
         self._in_background(lambda: recipe.to_python(spacing), copied)

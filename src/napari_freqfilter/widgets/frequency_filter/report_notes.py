@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from qtpy.QtWidgets import QWidget
 
-from ...viewer.workbench.report_lines import WARNING_SIGN, ReportLine
+from ...viewer.filter.report_lines import WARNING_SIGN, ReportLine
 from ..common.parts import Note, column, fill
 
 #: An amber that is legible in both themes, and unlike the red of an error.
@@ -15,7 +15,7 @@ class ReportNote(Note):
     """One line of a report."""
 
     def show_line(self, line: ReportLine) -> None:
-        self.say(f"{WARNING_SIGN} {line.text}" if line.is_doubtful else line.text)
+        self.set_message(f"{WARNING_SIGN} {line.text}" if line.is_doubtful else line.text)
         style = f"color: {WARNING_COLOUR};" if line.is_doubtful else ""
         if style != self.styleSheet():  # Setting a style is slow, even if it is the same.
             self.setStyleSheet(style)

@@ -3,12 +3,12 @@
 from qtpy.QtWidgets import QWidget
 
 from ...filters.fields import Number
-from ...viewer.spectrum.editor import Editor
+from ...viewer.spectrum.editor import SpectrumEditor
 from ...viewer.spectrum.inverse import PARTS
 from ..common.parts import Form, Note, button, column, fill
 from ..common.source_picker import SourcePicker
+from ..fields.context import FieldContext
 from ..fields.form import FieldForm
-from ..fields.scope import Scope
 
 _GAIN = Number(
     "What the magnitude is multiplied by where it is painted; 0 erases.",
@@ -19,7 +19,7 @@ _GAIN = Number(
 
 
 class InversePanel(QWidget):
-    def __init__(self, editor: Editor, problem: Note) -> None:
+    def __init__(self, editor: SpectrumEditor, problem: Note) -> None:
         super().__init__()
         self._editor = editor
         self.start = button(
@@ -28,8 +28,8 @@ class InversePanel(QWidget):
             editor.start,
         )
         self.pickers = {part: self._picker(part) for part in PARTS}
-        self.gain = FieldForm({"gain": _GAIN}, Scope(editor.view), self._set_gain)
-        self.gain.show_values({"gain": editor.gain}, Scope(editor.view))
+        self.gain = FieldForm({"gain": _GAIN}, FieldContext(editor.model), self._set_gain)
+        self.gain.show_values({"gain": editor.gain}, FieldContext(editor.model))
         self.add = button(
             "Add the inverse as a layer",
             "The inverse of the two layers or, with none chosen, of the spectrum on show.",
@@ -45,7 +45,7 @@ class InversePanel(QWidget):
         editor = self._editor
         for part, picker in self.pickers.items():
             picker.show_layer(editor.layers[part])
-        self.start.enabled = editor.view.picture is not None
+        self.start.enabled = editor.model.picture is not None
         self.add.enabled = self.start.enabled or all(editor.layers.values())
         self._advice.setHidden(not editor.has_paint)
         self.gain.setHidden(not editor.has_paint)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ...viewer.common.tool import Tool
+from ...viewer.model import WidgetModel
 from ...viewer.spectrum.correlator import Correlator
 from ...viewer.spectrum.marks import PeakMarks
 from ..common.parts import Folded, Form, Note, button, choice, column
@@ -21,18 +21,18 @@ class PeakSection(Folded):
         content = column(table, note)
         super().__init__("Peaks", content, "Periods, angles and amplitudes.", marks.switch)
         self.find_button, self.delete, self.table = find, delete, table
-        table.follow()
+        table.update_from_model()
 
 
 class CorrelationSection(Folded):
     """While it is open, the correlation has a pane."""
 
-    def __init__(self, tool: Tool, correlator: Correlator, note: Note) -> None:
+    def __init__(self, model: WidgetModel, correlator: Correlator, note: Note) -> None:
         def change(name: str, value: object) -> None:
             setattr(correlator, name, value)
             correlator.refresh()
 
-        other = SourcePicker(tool.viewer, partial(change, "other"), nothing="Itself")
+        other = SourcePicker(model.viewer, partial(change, "other"), nothing="Itself")
         other.setToolTip("A layer of the same size. The line below says how far it has moved.")
         boundary = choice(
             [("Zero", "zero"), ("Periodic", "periodic")],

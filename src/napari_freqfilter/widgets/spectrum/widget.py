@@ -13,17 +13,17 @@ from qtpy.QtWidgets import QWidget
 from ...analysis.spectrum import NORMS
 from ...analysis.windows import WINDOWS
 from ...filters.text_files import write_text
-from ...viewer.common.naming import shorten
-from ...viewer.common.source import check_viewer
+from ...viewer.naming import shorten
+from ...viewer.source.snapshot import check_viewer
 from ...viewer.spectrum.correlator import Correlator
-from ...viewer.spectrum.editor import Editor
+from ...viewer.spectrum.editor import SpectrumEditor
 from ...viewer.spectrum.layers import KINDS
 from ...viewer.spectrum.marks import PeakMarks
-from ...viewer.spectrum.power import Numbers, Power, Rings, frequency_units
+from ...viewer.spectrum.model import SpectrumModel
+from ...viewer.spectrum.power import Numbers, RadialPower, Rings, frequency_units
 from ...viewer.spectrum.rectangle import ACCENT
-from ...viewer.spectrum.view import SpectrumView
 from ..common.dialogs import ask_where_to_save
-from ..common.dock import Dock
+from ..common.dock import DockWidget
 from ..common.parts import (
     Folded,
     Form,
@@ -37,12 +37,12 @@ from ..common.parts import (
     show_value,
 )
 from ..common.plot import ThemedPlot
+from ..fields.context import FieldContext
 from ..fields.form import FieldForm
-from ..fields.scope import Scope
 from .editing import InversePanel
 from .measuring import CorrelationSection, PeakSection
 
-_LANES = {
+_PROGRESS_LABELS = {
     "result": "Inverse",
     "layers": "Making layers",
     "spectrum": "Spectrum",
@@ -56,7 +56,7 @@ _NORM_TITLES = ("Backward (× 1)", "Forward (÷ MN)", "Ortho (÷ √MN)")
 _HINT = "Point at the spectrum to read a frequency."
 
 
-class SpectrumWidget(Dock[SpectrumView]):
+class SpectrumWidget(DockWidget[SpectrumModel]):
     """Shows the spectrum of the plane on screen, or of a rectangle on it, as that changes.
 
     Parameters
@@ -65,22 +65,22 @@ class SpectrumWidget(Dock[SpectrumView]):
     """
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__(SpectrumView(check_viewer(napari_viewer)), _LANES, _HINT)
-        self._editor = Editor(self._tool)
+        super().__init__(SpectrumModel(check_viewer(napari_viewer)), _PROGRESS_LABELS, _HINT)
+        self._editor = SpectrumEditor(self._model)
         self._inverse = InversePanel(self._editor, self._note("inverse"))
-        self._plotted: Power | None = None
+        self._plotted: RadialPower | None = None
         self._advice = Note()
         sections = [self._build_view(), self._advice, self._note("remarks"), self._build_power()]
         self._inverse_section = Folded(
             "Inverse transform", self._inverse, "Edit the spectrum, and go back to an image."
         )
         self._more = Folded("More options", self._build_options(), "Padding, centring and scale.")
-        marks = PeakMarks(self._tool)
+        marks = PeakMarks(self._model)
         self._peaks = PeakSection(marks, self._note("peaks"))
-        self._listen(marks.peaks.changed, self._peaks.table.follow)
+        self._listen(marks.peaks.changed, self._peaks.table.update_from_model)
         self._listen(marks.peaks.changed, self._show_read_out)
         self._correlation = CorrelationSection(
-            self._tool, Correlator(self._tool), self._note("correlation")
+            self._model, Correlator(self._model), self._note("correlation")
         )
         sections += [self._peaks, self._correlation]
         self._lay_out([*sections, self._inverse_section, self._more], [self._read_out])
@@ -100,7 +100,7 @@ class SpectrumWidget(Dock[SpectrumView]):
         self._rectangle = checkbox(
             "Only a rectangle",
             "Show the spectrum of a rectangle that you drag, resize or draw anew on the image.",
-            self._tool.rectangle.switch,
+            self._model.rectangle.switch,
         )
         self._keep = button(
             "Keep as layer", "Add this spectrum as a layer that stays as it is.", self._keep_layer
@@ -125,7 +125,7 @@ class SpectrumWidget(Dock[SpectrumView]):
         self._unit = choice([], "The unit of the profile and of the rings.", self._set_unit)
         self._save = button("Save CSV…", "Save the radial profile as a table.", self._save_profile)
         numbers = Numbers("Draw a ring on the spectrum for each of these.", "such as 90, 95, 99")
-        self._rings = FieldForm({"rings": numbers}, Scope(self._tool), self._set_rings)
+        self._rings = FieldForm({"rings": numbers}, FieldContext(self._model), self._set_rings)
         self._rings_by = choice(
             [("% of power", False), ("radius", True)],
             "Whether the numbers are shares of the power to enclose, or radii in the unit above.",
@@ -168,47 +168,49 @@ class SpectrumWidget(Dock[SpectrumView]):
         return Form(*boxes, ("Normalisation", self._norm))
 
     def _set(self, name: str, value: Any) -> None:
-        self._tool.options = replace(self._tool.options, **{name: value})
-        self._tool.refresh()
+        self._model.options = replace(self._model.options, **{name: value})
+        self._model.refresh()
 
     def _set_unlimited(self, is_unlimited: bool) -> None:
-        self._tool.is_unlimited = is_unlimited
-        self._tool.refresh()
+        self._model.is_unlimited = is_unlimited
+        self._model.refresh()
 
     def _set_unit(self, unit: str) -> None:
-        self._tool.unit = unit
-        self._tool.measure()
+        self._model.unit = unit
+        self._model.measure()
 
     def _set_rings(self, name: str, numbers: tuple[float, ...]) -> None:
         rings = Rings(numbers, self._rings_by.value)
-        if rings != self._tool.rings:
-            self._tool.rings = rings
-            self._tool.measure()
+        if rings != self._model.rings:
+            self._model.rings = rings
+            self._model.measure()
 
     def _keep_layer(self) -> None:
-        if self._tool.picture is not None:
-            name = shorten(self._tool.keep(self._tool.picture).name, 40)
-            self._tool.messages.say("kind", f"Added “{name}”, above the image.")
+        if self._model.picture is not None:
+            name = shorten(self._model.keep(self._model.picture).name, 40)
+            self._model.messages.set_message("kind", f"Added “{name}”, above the image.")
 
     def _save_profile(self) -> None:
-        title, messages = "Save the radial profile", self._tool.messages
+        title, messages = "Save the radial profile", self._model.messages
         path = ask_where_to_save(self.native, title, "radial_profile.csv", "CSV (*.csv)", ".csv")
-        if path and (power := self._tool.power):
+        if path and (power := self._model.power):
             self._tasks.submit(
                 f"save {path}",
                 lambda job: write_text(Path(path), power.to_csv()),
                 lambda _: messages.clear("save"),
-                messages.teller("save"),
+                messages.on_error("save"),
             )
 
-    def _cancelled(self, lane: str) -> None:
-        if topic := {"spectrum": "kind", "power": "rings"}.get(lane):
-            self._tool.messages.say(topic, ValueError("Cancelled, so this is not up to date."))
+    def _cancelled(self, key: str) -> None:
+        if topic := {"spectrum": "kind", "power": "rings"}.get(key):
+            self._model.messages.set_message(
+                topic, ValueError("Cancelled, so this is not up to date.")
+            )
 
     def _show_state(self) -> None:
         super()._show_state()
-        model = self._tool
-        self._advice.say(None if model.layer else "Open an image to see its spectrum.")
+        model = self._model
+        self._advice.set_message(None if model.layer else "Open an image to see its spectrum.")
         show_value(self._rectangle, model.rectangle.is_on)
         self._rectangle.enabled = model.layer is not None
         self._keep.enabled = model.picture is not None
@@ -218,11 +220,11 @@ class SpectrumWidget(Dock[SpectrumView]):
             self._plotted = model.power
             self._show_power(model.power)
 
-    def _show_power(self, power: Power | None) -> None:
+    def _show_power(self, power: RadialPower | None) -> None:
         for line in self._ring_lines:
             self._plot.removeItem(line)
         self._ring_lines = []
-        self._ring_facts.say(power.describe_rings() if power else None)
+        self._ring_facts.set_message(power.describe_rings() if power else None)
         if power is None:
             self._curve.clear()
             return

@@ -1,0 +1,156 @@
+"""Making a PSF of a bead's picture."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...analysis.exclusions.usable import Expectation, UsablePixels
+from ...engine.job import JobContext
+from ...filters.arrays import MAX_ARRAY_SIZE, number_array
+from ...filters.grid import Array
+
+#: A bead nearer than this to the middle, in pixels, is not moved.
+_CENTRED = 0.05
+#: How many times the noise the smoothed picture must pass, to count as part of the bead.
+_ABOVE_NOISE = 3
+#: What is left without the outliers is a bead if its peak is this many times the noise.
+_CLEAR_BEAD = 6
+#: An outlier on the bead itself is a hot pixel, not the bead's core, from this many bead heights.
+_HOT_ON_BEAD = 8
+
+
+def prepare_psf(
+    picture: ArrayLike,
+    spacing: Sequence[float] | None = None,
+    image_spacing: Sequence[float] | None = None,
+) -> tuple[Array, str]:
+    """Return a PSF that sums to 1 from a picture of one bead, and a sentence on what was done.
+
+    Hot pixels are replaced, and the background, which is the median of the border, is taken off.
+    The bead is cut out of the noise and moved to index ``n // 2``. If both pixel sizes are given,
+    in one unit and for each axis, it is resampled from the picture's to the image's.
+    """
+    values = number_array("The PSF", picture, MAX_ARRAY_SIZE)
+    if values.max() <= 0:
+        raise ValueError("The PSF is empty: it has no value above 0.")
+    values, hot_count = _without_hot_pixels(values)
+    values, done = _without_background(values)
+    if hot_count:
+        done.insert(0, f"cleared of {hot_count} hot pixel{'s' * (hot_count > 1)}")
+    ratios = np.ones(values.ndim)
+    if spacing is not None and image_spacing is not None:
+        if not len(spacing) == len(image_spacing) == values.ndim:
+            raise ValueError(
+                f"The PSF has {values.ndim} axes, but {len(image_spacing)} are transformed; "
+                "it needs one for each."
+            )
+        ratios = np.divide(image_spacing, spacing)
+        ratios[np.abs(ratios - 1) < 1e-3] = 1
+
+    centre, middle = _centre(values), np.array(values.shape) // 2
+    if (distance := np.linalg.norm(centre - middle)) > _CENTRED:
+        done.append(f"moved by {distance:.3g} px to the centre")
+    else:
+        centre = middle
+    filled = np.argwhere(values)
+    radii = np.ceil(np.abs(filled - centre).max(axis=0) / ratios)
+    if np.prod(2 * radii + 1) > MAX_ARRAY_SIZE:
+        raise ValueError("At the image's pixel size the PSF is too large; check both pixel sizes.")
+    # Axes that shrink go first, so that the array never grows beyond its final size.
+    for axis in np.argsort(-ratios):
+        places = centre[axis] + ratios[axis] * np.arange(-radii[axis], radii[axis] + 1)
+        values = _sampled(values, axis, places, ratios[axis])
+    if (ratios != 1).any():
+        done.append("resampled to the image's pixel size")
+
+    values = np.maximum(values, 0)
+    said = " and ".join(filter(None, [", ".join(done[:-1]), *done[-1:]])) or "used as it is"
+    return values / values.sum(), f"The PSF was {said}."
+
+
+def _without_hot_pixels(values: Array) -> tuple[Array, int]:
+    """Return the picture without the outliers that rival its bead, and how many there were.
+
+    A bead that is smaller than a pixel is an outlier too, and must stay.
+    """
+    from scipy import ndimage
+
+    usable = UsablePixels.of(values, None, Expectation(), JobContext())
+    if not len(usable.outliers):
+        return values, 0
+    cleaned = values.copy()
+    cleaned[usable.box].flat[usable.outliers] = usable.plane.flat[usable.outliers]
+    bead = cleaned - np.median(cleaned)
+    height, noise = bead.max(), 1.4826 * np.median(np.abs(bead))
+    if height <= _CLEAR_BEAD * noise:
+        return values, 0
+
+    touching, is_core = np.ones((3,) * values.ndim, bool), bead > height / 2
+    clusters = ndimage.label(values != cleaned, touching)[0]
+    on_bead = np.isin(clusters, clusters[ndimage.binary_dilation(is_core, touching)])
+    is_hot = (values - cleaned > height / 2) & ~on_bead
+    # A small bead without its brightest pixel leaves only that pixel's nearest neighbours.
+    if noise > 1e-4 * height and is_core.sum() > 2 * values.ndim + 1:
+        is_single = np.bincount(clusters.ravel())[clusters] == 1
+        is_hot |= is_single & (values - cleaned > _HOT_ON_BEAD * height)
+    return np.where(is_hot, cleaned, values), int(is_hot.sum())
+
+
+def _without_background(values: Array) -> tuple[Array, list[str]]:
+    from scipy import ndimage
+
+    is_border = np.ones(values.shape, bool)
+    is_border[tuple(slice(1, -1) if n > 2 else slice(None) for n in values.shape)] = False
+    level = np.median(values[is_border])
+    if _is_drawn(values, np.ptp(values[is_border]), level):
+        return np.maximum(values, 0), []
+    values, done = values - level, []
+    if values.max() <= 0:
+        raise ValueError("The PSF has nothing brighter than its border; crop it around one bead.")
+    if abs(level) > 1e-4 * values.max():
+        done.append(f"freed of a background of {level:.4g}")
+    else:
+        values += level
+    # A computed PSF is level or smooth at its border, where a measured one is rough.
+    smooth = ndimage.gaussian_filter(values, 1)
+    roughness = min(np.median(np.abs(v[is_border])) for v in (values, values - smooth))
+    if roughness > 1e-4 * values.max():
+        noise = 1.4826 * np.median(np.abs(smooth[is_border]))
+        parts = ndimage.label(smooth > _ABOVE_NOISE * noise, np.ones((3,) * values.ndim))[0]
+        if not (brightest := parts.flat[smooth.argmax()]):
+            raise ValueError("No bead stands out of the PSF's noise; crop it around one bead.")
+        is_bead = parts == brightest
+        if not is_bead.all():
+            values = values * is_bead
+            done.append("cut out of the noise around it")
+    return np.maximum(values, 0), done
+
+
+def _is_drawn(values: Array, border_range: float, border_level: float) -> bool:
+    """Tell a kernel that fills its array, as a box or a cut-off Gaussian does, from a bead."""
+    if max(values.shape) < 5 or not np.ptp(values):
+        return True
+    if border_range and np.allclose(values, np.flip(values), rtol=1e-6, atol=0):
+        return True  # No measurement is that symmetric, and no background that uneven.
+    return max(values.shape) < 8 and border_range > (values.max() - border_level) / 10
+
+
+def _centre(values: Array) -> Array:
+    """Return the centre of mass of the bright core, which faint tails and noise do not move."""
+    core = np.maximum(values - values.max() / 10, 0)
+    return np.array([np.average(index, weights=core) for index in np.indices(values.shape)])
+
+
+def _sampled(values: Array, axis: int, places: Array, width: float) -> Array:
+    """Return what pixels `width` wide would see at places along an axis, with zeros outside."""
+    from scipy.interpolate import CubicSpline
+
+    # Differences of the running sum: each new pixel gets the light that falls on it.
+    margins = [(3, 2) if other == axis else (0, 0) for other in range(values.ndim)]
+    running = np.pad(values, margins).cumsum(axis)
+    edges = np.arange(running.shape[axis]) - 2.5
+    bounds = np.append(places - width / 2, places[-1] + width / 2)
+    return np.diff(
+        CubicSpline(edges, running, axis)(np.clip(bounds, edges[0], edges[-1])), axis=axis
+    )

@@ -1,0 +1,48 @@
+"""A lattice or screen in the picture, whose rows would pass for evenly spaced stripes."""
+
+import numpy as np
+
+from ...analysis.tapered import HANN, TaperedSpectrum, standardised, wrapped
+from ...engine.job import JobContext
+from ...filters.grid import Array
+from ..periodic.patterns import find_pattern, remove_pattern
+
+_SAMPLE = 384  # px, the side of the part that is searched first
+_SENSITIVITY = 0.5
+_SUMMIT = 100  # times the power round it
+_WEAKEST = 0.2  # of the strongest wave's amplitude
+_LEAST_SINE = 0.25  # of the angle between two directions
+
+
+def lattice_of(plane: Array, job: JobContext, gaps: Array | None = None) -> Array | None:
+    """Return the part of a float plane that repeats in two directions, or None if none does."""
+    top, left = (max(length - _SAMPLE, 0) // 2 for length in plane.shape)
+    middle = plane[top : top + _SAMPLE, left : left + _SAMPLE]
+    if not _has_two_directions(_summits(middle)):
+        return None
+    waves = find_pattern(middle, _SENSITIVITY, job.single())
+    amplitudes = np.abs(waves.amplitudes)
+    strong = waves.bins[amplitudes > _WEAKEST * amplitudes.max(initial=0)]
+    if not _has_two_directions(strong / middle.shape):
+        return None
+    if middle.shape != plane.shape:
+        waves = find_pattern(plane, _SENSITIVITY, job.single())
+    lattice: Array = plane - remove_pattern(plane, waves.bins, job.single(), gaps)
+    return lattice
+
+
+def _summits(plane: Array) -> Array:
+    """Return the frequencies that stand far above those round them; a quick first look."""
+    from scipy.ndimage import uniform_filter
+
+    half = TaperedSpectrum(standardised(plane)[0], HANN).half
+    logs = np.log(np.abs(half) ** 2 + 1e-16)
+    bins = np.argwhere(logs > uniform_filter(logs, 11, mode=["wrap", "reflect"]) + np.log(_SUMMIT))
+    bins = wrapped(bins, plane.shape)
+    frequencies: Array = bins[np.abs(bins).max(axis=1, initial=0) > 4] / plane.shape
+    return frequencies
+
+
+def _has_two_directions(frequencies: Array) -> bool:
+    directions = np.arctan2(*frequencies.T)
+    return bool(np.any(np.abs(np.sin(directions - directions[:1])) > _LEAST_SINE))

@@ -1,0 +1,289 @@
+"""The working layers of one widget: made once, updated in place, and removed together."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakSet
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer, Points, Vectors
+from napari.utils.events import Event
+
+from ...filters.grid import Array
+from ..napari_compat import (
+    add_unselected,
+    freeze_thumbnail,
+    grid_of,
+    has_light_background,
+    update_quickly,
+    use_canvas_context,
+)
+from ..source.snapshot import METADATA_KEY, Source, role_of
+from .arrangement import Arrangement, Panel, boxes_of
+from .canvases import Canvases
+from .placement import Box, Placement
+
+_THUMBNAIL_SECONDS = 0.5
+_WORKING: WeakSet[Layer] = WeakSet()
+
+
+def is_working(layer: Layer) -> bool:
+    """Tell whether a layer belongs to an open widget. The user's copy of one does not."""
+    return layer in _WORKING
+
+
+def source_choices(viewer: ViewerModel) -> list[Image]:
+    """Return the layers that a widget can work on."""
+    return [layer for layer in viewer.layers if isinstance(layer, Image) and not is_working(layer)]
+
+
+def default_source(viewer: ViewerModel) -> Image | None:
+    """Return the selected image, or else the top one; a hidden one only if all are."""
+    choices, selection = source_choices(viewer)[::-1], viewer.layers.selection
+    return max(choices, key=lambda layer: (layer.visible, layer in selection), default=None)
+
+
+def source_caption(viewer: ViewerModel, source: Source) -> str:
+    """Name what really shows in the source's place: another image can lie over it."""
+    layers, home = source_choices(viewer), Box.of(source)
+    if source.layer not in layers or grid_of(viewer).enabled:
+        return "Source"
+    for layer in reversed(layers[layers.index(source.layer) + 1 :]):
+        is_opaque = layer.visible and layer.blending != "additive"
+        if is_opaque and any(map(home.overlaps, boxes_of(viewer, [layer], source))):
+            return "Result (over source)" if role_of(layer) == "result" else "Source (covered)"
+    return "Source" if source.layer.visible else "Source (hidden)"
+
+
+@dataclass
+class _Entry:
+    layer: Layer
+    axes: tuple[int, ...]
+    #: What was last set on the layer. Only changes are set, so the user's own settings last.
+    settings: dict[str, Any]
+    thumbnail_time: float = -math.inf
+
+
+class WorkingLayers:
+    """Layers by key, never by name: the user may rename one, and one they delete is made again."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self.viewer, self.canvases = viewer, Canvases(viewer)
+        #: True while we change the viewer, whose events are then not the user's doing.
+        self.is_changing = False
+        self._owes_pause = False
+        self._entries: dict[str, _Entry] = {}
+        viewer.layers.events.removing.connect(self._removing)
+
+    def get(self, key: str) -> Any:
+        """Return a layer, or None if it is not in the viewer."""
+        entry = self._entries.get(key)
+        return entry.layer if entry is not None and entry.layer in self.viewer.layers else None
+
+    @property
+    def layers(self) -> list[Layer]:
+        return [e.layer for e in self._entries.values() if e.layer in self.viewer.layers]
+
+    def arrange(self, source: Source) -> Arrangement:
+        """Return the room for our panels. Panes keep them apart, and so does napari's grid."""
+        is_stacked = self.canvases.has_panes or grid_of(self.viewer).enabled
+        return Arrangement(self.viewer, source, ignoring=self.layers, is_stacked=is_stacked)
+
+    def open_panels(self, source: Source, panels: Sequence[Panel]) -> None:
+        """Make room on screen for these panels and no others, before their layers are shown."""
+        kept = {panel.pane for panel in panels}
+        going = [p.model.layers for name, p in self.canvases.panes.items() if name not in kept]
+        doomed = [key for key in self._entries if any(self.get(key) in each for each in going)]
+        with self._changing():
+            self.canvases.show(source, panels)
+        self.remove(*doomed)
+
+    def caption_panels(self, arrangement: Arrangement, panels: Sequence[Panel]) -> None:
+        """Write the captions that no pane shows."""
+        if arrangement.is_stacked:
+            self.remove("captions")
+        else:
+            captions = [(panel.caption, arrangement.caption_point(panel.box)) for panel in panels]
+            self.captions(arrangement.source, captions)
+
+    def image(self, key: str, data: Array, place: Placement, **settings: Any) -> Image:
+        """Show an array; a last axis beyond the placement's is colour."""
+        rgb = data.ndim > len(place.axes)
+        lifted = place.lift(data) if place.ndim > len(place.axes) else data
+        if (layer := self.get(key)) is not None and layer.rgb != rgb:
+            self.remove(key)
+        return self.show(key, Image, lifted, place, fixed={"rgb": rgb}, **settings)
+
+    def lines(self, key: str, path: Array, source: Source, **settings: Any) -> None:
+        """Show lines through points in the world coordinates of the plane; NaN breaks them."""
+        segments = np.stack([path[:-1], np.diff(path, axis=0)], axis=1)
+        place = Placement.world(source)
+        segments = place.lift_points(segments[np.isfinite(segments).all(axis=(1, 2))])
+        fixed = {"vector_style": "line", "blending": "translucent_no_depth", "opacity": 1}
+        freeze_thumbnail(self.show(key, Vectors, segments, place, fixed=fixed, **settings))
+
+    def captions(
+        self, source: Source, captions: Sequence[tuple[str, Array]], pane: str | None = None
+    ) -> None:
+        """Write a line of text at each point."""
+        place = Placement.world(source)
+        points = place.lift_points(np.array([point for _, point in captions]))
+        text = {
+            "string": {"array": [caption for caption, _ in captions]},
+            "color": "black" if has_light_background(self.viewer) else "white",
+            "size": 10,
+            "anchor": "center",
+        }
+        if (layer := self.get("captions")) is not None and np.array_equal(layer.data, points):
+            points = layer.data
+        elif layer is not None:
+            self._entries["captions"].settings.pop("text", None)
+            self._owes_pause = True
+        unseen = {"face_color": "transparent", "border_color": "transparent", "size": 0}
+        fixed = {**unseen, "blending": "translucent_no_depth"}
+        layer = self.show("captions", Points, points, place, pane=pane, fixed=fixed, text=text)
+        layer.editable = False
+
+    def show(
+        self,
+        key: str,
+        kind: Callable[..., Layer],
+        data: Any,
+        place: Placement,
+        *,
+        pane: str | None = None,
+        role: str | None = None,
+        fixed: dict[str, Any] | None = None,
+        **settings: Any,
+    ) -> Any:
+        """Show any kind of layer, whose role is its key unless given.
+
+        `fixed` is set once, and `data` None leaves the data as it is.
+        """
+        placing = place.properties()
+        settings = {"name": key.capitalize(), **settings, **placing}
+        with self._changing():
+            if (layer := self.get(key)) is None or layer.ndim != place.ndim:
+                self.remove(key)
+                metadata = {METADATA_KEY: {"role": role or key}}
+                layer = kind(data, metadata=metadata, **(fixed or {}), **settings)
+                self._entries[key] = _Entry(layer, place.axes, settings)
+                _WORKING.add(layer)
+                add_unselected(self.viewer, layer)
+                self._owes_pause = True
+            else:
+                self._update(self._entries[key], data, place, settings, list(placing))
+            self.send(layer, pane)
+        return layer
+
+    def adjust(self, key: str, name: str, value: object) -> None:
+        """Change one of the settings that a layer was shown with."""
+        if (layer := self.get(key)) is not None and self._entries[key].settings[name] != value:
+            self._entries[key].settings[name] = value
+            with self._changing():
+                setattr(layer, name, value)
+
+    def send(self, layer: Layer, pane: str | None) -> None:
+        """Draw one of the viewer's layers in a pane, where there are panes."""
+        with self._changing():
+            for name, each in self.canvases.panes.items():
+                if name != pane and layer in each.model.layers:
+                    each.remove(layer)
+            if (target := self.canvases.panes.get(pane or "")) and layer not in target.model.layers:
+                target.add(layer)
+                self._owes_pause = True
+
+    def _update(
+        self,
+        entry: _Entry,
+        data: Any,
+        place: Placement,
+        settings: dict[str, Any],
+        placing: list[str],
+    ) -> None:
+        layer = entry.layer
+        changes = {n: v for n, v in settings.items() if not _same(entry.settings.get(n), v)}
+        if data is not None and data is not layer.data:
+            changes = {"data": data, **changes}
+        # Other axes, or another slice, change the range of the sliders.
+        is_flat = place.axes == entry.axes and place.ndim == len(place.axes)
+        names = ("data", *placing) if is_flat and "units" not in changes else ()
+        if quick := {name: changes.pop(name) for name in names if name in changes}:
+            is_due = time.monotonic() - entry.thumbnail_time > _THUMBNAIL_SECONDS
+            canvases = [self.viewer, *(pane.model for pane in self.canvases.panes.values())]
+            update_quickly(canvases, layer, quick, thumbnail=is_due)
+            entry.thumbnail_time = time.monotonic() if is_due else entry.thumbnail_time
+        for name, value in changes.items():
+            setattr(layer, name, value)
+        # The range only ever widens by itself, and would leave the slider no room.
+        limits = changes.get("contrast_limits")
+        if limits is not None and np.ptp(layer.contrast_limits_range) > 4 * np.ptp(limits):
+            layer.contrast_limits_range = limits
+        entry.axes, entry.settings = place.axes, settings
+
+    def pause(self) -> Iterator[None]:
+        """Yield once if napari has just done slow work, such as adding a layer.
+
+        A generator that does ``yield from working_layers.pause()`` can be run in steps.
+        """
+        if self._owes_pause:
+            self._owes_pause = False
+            yield
+
+    def remove(self, *keys: str) -> None:
+        doomed = [layer for layer in map(self.get, keys) if layer is not None]
+        for key in keys:
+            self._entries.pop(key, None)
+        if doomed:
+            self._owes_pause = True
+            # Together, or napari runs Python's garbage collector after each.
+            with self._changing(), self.viewer.layers.batched_update():
+                for layer in doomed:
+                    self.viewer.layers.remove(layer)
+
+    def clear(self) -> None:
+        with self._changing():
+            self.canvases.clear()
+        self.remove(*self._entries)
+
+    def close(self) -> None:
+        self.clear()
+        self.canvases.close()
+        self.viewer.layers.events.removing.disconnect(self._removing)
+
+    def raise_to_top(self, *keys: str) -> None:
+        """Put these layers above all others, in this order."""
+        layers = self.viewer.layers
+        wanted = [layer for layer in map(self.get, keys) if layer is not None]
+        if wanted and list(layers)[-len(wanted) :] != wanted:
+            selected = list(layers.selection)
+            with self._changing():
+                # Announced once, as that is slow. `move_multiple` mixes up unsorted indices.
+                with layers.events.reordered.blocker():
+                    for layer in wanted:
+                        layers.move(layers.index(layer), len(layers))
+                layers.events.reordered(value=layers)
+                layers.selection = selected
+            self._owes_pause = True
+
+    def _removing(self, event: Event) -> None:
+        self.send(self.viewer.layers[event.index], None)
+        use_canvas_context(self.viewer)
+
+    @contextlib.contextmanager
+    def _changing(self) -> Iterator[None]:
+        was_changing, self.is_changing = self.is_changing, True
+        try:
+            yield
+        finally:
+            self.is_changing = was_changing
+
+
+def _same(old: object, new: object) -> bool:
+    if isinstance(old, np.ndarray) or isinstance(new, np.ndarray):
+        return np.array_equal(np.asarray(old), np.asarray(new))
+    return old is new or (type(old) is type(new) and bool(old == new))

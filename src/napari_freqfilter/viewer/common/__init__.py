@@ -1,1 +1,0 @@
-"""What the three widgets' models share: the source, following it, work, layers and panes."""

@@ -1,0 +1,121 @@
+"""Apply: filter whole layers in the background, and add their results."""
+
+from collections.abc import Callable, Iterator, Sequence
+from weakref import WeakSet
+
+from napari.layers import Image
+
+from ...engine.job import JobContext
+from ...recipes.recipe import Recipe
+from ..model import WidgetModel
+from ..naming import shorten
+from ..source.snapshot import Source
+from .recipe_editor import RecipeEditor
+from .report_lines import WARNING_SIGN, ReportLine, result_lines
+from .results import FilteredLayer
+
+_LAZY = (
+    "The lazy result starts hidden, as napari waits while it computes what it shows. "
+    "To write it to disk, save the recipe and run the freqfilter command."
+)
+_DOUBTFUL = f"{WARNING_SIGN} The result is doubtful; see the warning above."
+
+
+class Applier:
+    """Runs the recipe on whole layers in the background. Its messages have the topic "apply"."""
+
+    def __init__(self, model: WidgetModel, editor: RecipeEditor) -> None:
+        self._model, self._editor = model, editor
+        #: Results that are hidden only so that the source pane goes on showing the source.
+        self._withheld: WeakSet[Image] = WeakSet()
+        self._report: list[ReportLine] = []
+        #: The recipe and the source's id at the last Apply. The report is shown while they last.
+        self._reported_for: tuple[Recipe, int] | None = None
+        model.closed.connect(self._show_withheld)
+
+    @property
+    def report(self) -> list[ReportLine]:
+        """What the automatic steps said at the last Apply, unless it is out of date."""
+        is_current = self._reported_for == (self._editor.recipe, id(self._model.layer))
+        return self._report if is_current else []
+
+    @property
+    def is_busy(self) -> bool:
+        return self._model.tasks.is_busy("apply", "add")
+
+    def apply(
+        self, layers: Sequence[Image], done: Callable[[list[Image]], object] = lambda added: None
+    ) -> None:
+        model, recipe = self._model, self._editor.recipe
+
+        def failed(error: Exception) -> None:
+            model.messages.set_message("apply", error)
+            model.changed.emit()
+
+        model.messages.clear("apply")
+        self._report, self._reported_for = [], (recipe, id(model.layer))
+        sources = []
+        for layer in layers:
+            try:
+                sources.append(Source.of(model.viewer, layer))
+                FilteredLayer.plan(sources[-1], recipe)
+            except (TypeError, ValueError) as error:
+                failed(type(error)(f"{layer.name}: {error}"))
+                return
+
+        def compute(job: JobContext) -> list[FilteredLayer]:
+            parts = enumerate(sources)
+            return [FilteredLayer.compute(s, recipe, job.part(n, len(sources))) for n, s in parts]
+
+        def add(results: list[FilteredLayer]) -> None:
+            if model.tasks.post_to_gui is None:  # No widget is open to show the doubts.
+                for result in results:
+                    result.warn_of_doubts()
+            self._report = result_lines(results)
+            model.tasks.run_in_steps("add", self._add(results, done))
+
+        model.tasks.submit("apply", compute, add, failed)
+        model.changed.emit()
+
+    def show_if_withheld(self, layer: Image) -> None:
+        if layer in self._withheld:
+            self._withheld.discard(layer)
+            layer.visible = True
+
+    def _add(
+        self, results: list[FilteredLayer], done: Callable[[list[Image]], object]
+    ) -> Iterator[None]:
+        model, layers = self._model, self._model.viewer.layers
+        were_several, has_panes = len(layers.selection) > 1, model.working_layers.canvases.has_panes
+        added: list[Image] = []
+        # A layer that was deleted meanwhile gets no result: the viewer may be closing.
+        for result in (each for each in results if each.source.layer in layers):
+            added.append(result.add_to(model.viewer, covers=not added, visible=not has_panes))
+            if has_panes and not result.is_costly_to_show:
+                self._withheld.add(added[-1])
+                added[-1].events.visible.connect(self._toggled)
+            yield
+        if were_several and added:
+            layers.selection = [layer for layer in added if layer in layers]
+        model.refresh()
+        sentences = []
+        if not added:
+            sentences.append("The source was deleted, so no result was added.")
+        elif any(result.is_costly_to_show for result in results):
+            sentences.append(_LAZY)
+        elif has_panes:
+            what = f"“{shorten(added[0].name, 40)}”" if len(added) == 1 else f"{len(added)} layers"
+            sentences.append(f"Added {what}, hidden until this widget closes.")
+        if any(line.is_doubtful for line in self.report):
+            # The report may be scrolled out of sight, but this message is always in view.
+            sentences.append(_DOUBTFUL)
+        model.messages.set_message("apply", "\n".join(sentences))
+        done(added)
+
+    def _toggled(self) -> None:
+        """Leave a result to the user, once they have shown it."""
+        self._withheld = WeakSet(layer for layer in self._withheld if not layer.visible)
+
+    def _show_withheld(self) -> None:
+        for layer in list(self._withheld):
+            self.show_if_withheld(layer)

@@ -1,0 +1,24 @@
+"""Whether a recipe can run on a source, and if not, which step is at fault."""
+
+from ...filters.step import check_step
+from ...recipes.recipe import Recipe
+from ..source.snapshot import Source
+
+
+class StepError(ValueError):
+    """A step cannot run; `index` is its place in the recipe."""
+
+    def __init__(self, index: int, error: Exception) -> None:
+        super().__init__(str(error))
+        self.index = index
+
+
+def check_recipe(recipe: Recipe, source: Source) -> None:
+    """Raise an error if a recipe cannot run on a source."""
+    geometry = source.layout(recipe.axes).geometry(recipe.boundary)
+    for index, step in enumerate(recipe.steps):
+        try:
+            if index not in recipe.disabled:
+                check_step(step, geometry)
+        except ValueError as error:
+            raise StepError(index, error) from None

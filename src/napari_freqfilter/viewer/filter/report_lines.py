@@ -1,0 +1,65 @@
+"""What the automatic steps say of a preview and of a result, in the widget's words."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ...engine.step_report import StepReport
+from ...engine.summaries import numbered
+from ...filters.step import STEP_TYPES
+from ...recipes.recipe import Recipe
+from ..naming import shorten, title_of
+from .preview.result import PreviewResult
+from .results import FilteredLayer
+
+WARNING_SIGN = "⚠"
+
+
+@dataclass(frozen=True)
+class ReportLine:
+    text: str
+    #: Whether the line holds a reason to distrust the result.
+    is_doubtful: bool = False
+
+
+def current_reports(frame: PreviewResult | None, recipe: Recipe) -> dict[int, StepReport]:
+    """Return a preview's findings by the step's index, less those of steps changed since then."""
+    if frame is None:
+        return {}
+    previewed = frame.order.recipe.steps
+    return {
+        index: step_report
+        for index, step_report in frame.reports_by_index.items()
+        if recipe.steps[index : index + 1] == (previewed[index],) and index not in recipe.disabled
+    }
+
+
+def preview_lines(step_reports: Mapping[int, StepReport], recipe: Recipe) -> dict[int, ReportLine]:
+    """Return each finding as a line that starts with the name of its step."""
+    names = numbered([title_of(type(recipe.steps[index])) for index in step_reports])
+    return {
+        index: ReportLine(f"{name}: {step_report.remark}", step_report.is_doubtful)
+        for name, (index, step_report) in zip(names, step_reports.items(), strict=True)
+    }
+
+
+def result_lines(results: Sequence[FilteredLayer]) -> list[ReportLine]:
+    """Return a heading and a line for each step, for each result that has a report."""
+    lines = []
+    for result in results:
+        if not result.summaries:
+            continue
+        lines.append(ReportLine(_heading(result)))
+        names = numbered([title_of(STEP_TYPES[each.step_name]) for each in result.summaries])
+        for name, summary in zip(names, result.summaries, strict=True):
+            lines.append(ReportLine(f"{name}: {summary}", summary.is_doubtful))
+    return lines
+
+
+def _heading(result: FilteredLayer) -> str:
+    name = f"“{shorten(result.source.layer.name, 30)}”"
+    if result.is_lazy:
+        return f"Applied lazily to {name}. On the part that was in view:"
+    planes = result.summaries[0].planes
+    if planes == 1:
+        return f"Applied to {name}:"
+    return f"Applied to all {planes:,} planes of {name}:"

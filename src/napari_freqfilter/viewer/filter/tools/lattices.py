@@ -1,0 +1,82 @@
+"""The `Lattice` step for a lattice that was found, and the line that says what was found."""
+
+import math
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from ....filters.grid import Geometry
+from ....filters.lattice import Lattice
+from ....filters.step import Step, sizes_of, unit_of
+from ....restoration.periodic.lattice import Basis, FoundLattice
+from ....restoration.periodic.peaks import Peak
+from ...naming import count_text
+from ...peaks.marked import frequencies_of
+from ..edits import notch_radius, position_in
+from ..recipe_editor import RecipeEditor
+
+Cell = Literal["basic", "superlattice"]
+
+#: Neighbouring spots start at least so many radii apart, so that they do not merge.
+_RADII_BETWEEN_SPOTS = 6
+#: Vectors closer than this, in cycles/px, are the same but for the rounding of their digits.
+_SAME_VECTOR = 1e-6
+
+
+def _vectors(found: FoundLattice, cell: Cell) -> Basis:
+    return found.basic if cell == "basic" else found.full
+
+
+def lattice_step(found: FoundLattice, cell: Cell, geometry: Geometry) -> Lattice:
+    """Return a new step, in cycles/px, that keeps the spots of one cell."""
+    a, b = _vectors(found, cell)
+    widest = float(f"{math.hypot(*a) / _RADII_BETWEEN_SPOTS:.2g}")
+    return Lattice(a, b, min(notch_radius(geometry), widest), to_borders=True)
+
+
+def cell_of(step: Step | None, found: FoundLattice, geometry: Geometry) -> Cell | None:
+    """Return the cell whose vectors a step has, if it has those of either."""
+    if not isinstance(step, Lattice):
+        return None
+    own = frequencies_of([step.a, step.b], step.unit, geometry)
+    for cell in ("basic", "superlattice"):
+        if own.shape == (2, 2) and np.abs(own - _vectors(found, cell)).max() < _SAME_VECTOR:
+            return cell
+    return None
+
+
+def moved_to(step: Lattice, found: FoundLattice, cell: Cell, editor: RecipeEditor) -> Lattice:
+    """Return a step with the vectors of a cell. A radius that the user has set stays as it is."""
+    geometry, radius = editor.geometry, step.radius
+    if (present := cell_of(step, found, geometry)) is not None:
+        old, new = (editor.suited(lattice_step(found, each, geometry)) for each in (present, cell))
+        if (sizes_of(step), step.unit) == (sizes_of(old), unit_of(old)):
+            radius = sizes_of(new)["radius"]
+    a, b = (position_in(step.unit, vector, geometry) for vector in _vectors(found, cell))
+    return replace(step, a=a, b=b, radius=radius)
+
+
+def what_was_found(found: FoundLattice, cell: Cell) -> str:
+    """Return one line on the lattice that was found, and on the cell that is kept."""
+    if found.cell_count == 1:
+        return f"Found a lattice of {found.peak_count} peaks."
+    left_out = 100 * (1 - found.basic_power)
+    share = f"{left_out:.2g} %" if left_out >= 0.1 else "under 0.1 %"
+    if cell == "basic":
+        return (
+            f"Kept the basic cell, and left out a superlattice of {found.cell_count} cells with "
+            f"{share} of the peaks' power."
+        )
+    return f"Kept the superlattice of {found.cell_count} cells, with all {found.peak_count} peaks."
+
+
+def why_no_lattice(peaks: list[Peak]) -> str:
+    """Return one line on why these peaks gave no lattice."""
+    if not peaks:
+        reason = "no peaks stand out"
+    elif len(peaks) == 1:
+        reason = "only one peak stands out"
+    else:
+        reason = f"the {count_text(len(peaks), 'peak')} that stand out do not form one"
+    return f"Found no lattice: {reason}. To place one by hand, add a Lattice step."

@@ -1,0 +1,101 @@
+"""Steps, recipes and frequencies in words."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from ..filters.algebra import Parts
+from ..filters.fields import Angle, Kind, Positions, Vector
+from ..filters.formula import FormulaText
+from ..filters.grid import Array, Geometry
+from ..filters.kernel import Weights
+from ..filters.psf import Psf
+from ..filters.step import Step, kinds_of, sizes_of, unit_of, values_of_kind
+from ..filters.units import frequency_unit_of
+from ..recipes.recipe import Recipe, active_steps
+
+_SPELLINGS = {
+    "Low pass": "Low-pass",
+    "High pass": "High-pass",
+    "Band pass": "Band-pass",
+    "Band reject": "Band-reject",
+    "Difference of gaussians": "Difference of Gaussians",
+    "Image j bandpass": "ImageJ band-pass",
+}
+
+
+def title_of(kind: type[Step]) -> str:
+    """Return a step class's name as words."""
+    words = re.sub(r"(?<!^)(?=[A-Z])", " ", kind.__name__).capitalize()
+    return _SPELLINGS.get(words, words)
+
+
+def size_text(shape: Iterable[int]) -> str:
+    return "×".join(map(str, shape))
+
+
+def shorten(text: str, length: int) -> str:
+    """Return text on one line, cut to a length."""
+    text = " ".join(text.split())
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def label_of(name: str, kind: Kind) -> str:
+    """Return the caption of a field's control."""
+    return kind.label or name.replace("_", " ").capitalize()
+
+
+def count_text(count: int, thing: str) -> str:
+    return f"{count} {thing}{'s' * (count != 1)}"
+
+
+#: How the first field of one of these kinds tells a step from others of its class.
+_TELLING: dict[type[Kind], Callable[[Any], str]] = {
+    Parts: lambda parts: f"of {len(parts)} parts",
+    Positions: lambda points: f"({count_text(len(points), 'peak')})",
+    Vector: lambda vector: "",
+    Angle: lambda angle: f"{angle:.4g}°",
+    Weights: lambda weights: size_text(np.shape(weights)),
+    FormulaText: lambda text: shorten(text, 24),
+}
+
+
+def describe(step: Step) -> str:
+    """Return a step in a few words, such as "Low-pass 2 µm"."""
+    title = title_of(type(step))
+    for name, kind in kinds_of(type(step)).items():
+        if tell := _TELLING.get(type(kind)):
+            value = getattr(step, name)
+            return title if value is None else f"{title} {tell(value)}".strip()
+    for _, psf in values_of_kind(step, Psf):
+        if isinstance(psf, np.ndarray):
+            return f"{title} {size_text(psf.shape)} PSF"
+        return f"{title} {'×'.join(f'{width:.4g}' for width in np.ravel(psf))} {unit_of(step)}"
+    sizes = "–".join(f"{size:.4g}" for size in sizes_of(step).values())
+    return f"{title} {sizes} {unit_of(step)}" if sizes else title
+
+
+def describe_recipe(recipe: Recipe) -> str:
+    """Return what a recipe does, short enough for a layer's name."""
+    steps = active_steps(recipe)
+    words = [describe(step) for step in steps[:2]]
+    if len(steps) > 2:
+        words.append(f"{len(steps) - 2} more")
+    if recipe.output != "float":
+        words.append(recipe.output)
+    return ", ".join(words) or "unfiltered"
+
+
+def describe_frequency(frequency: Array, geometry: Geometry, length_unit: str | None) -> str:
+    """Return the frequency, period and angle at a (row, column) point given in cycles/px."""
+    period_unit = length_unit if length_unit and geometry.spacing else "px"
+    unit = frequency_unit_of(period_unit)
+    row, column = geometry.matrix(unit) @ frequency
+    distance = math.hypot(row, column)
+    if distance == 0:
+        return f"0 {unit} (the mean)"
+    angle = round(math.degrees(math.atan2(-row, column)), 1) % 180
+    return f"{distance:.4g} {unit} · period {1 / distance:.4g} {period_unit} · {angle:.1f}°"

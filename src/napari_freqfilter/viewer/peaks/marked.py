@@ -1,0 +1,157 @@
+"""Marked peaks as measurements: their periods, angles and amplitudes, and which are selected."""
+
+import csv
+import io
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from psygnal import Signal
+
+from ...engine.gaps import split_gaps
+from ...engine.job import JobContext
+from ...filters.grid import Array, Geometry
+from ...filters.units import frequency_unit_of
+from ...restoration.periodic.peaks import Peak, amplitudes_at
+from ..naming import describe_frequency
+from ..tasks import TaskRunner
+
+#: Amplitudes are measured once a mark has been still for this long.
+_REST_SECONDS = 0.1
+#: Four ticks that point at a spot, in screen pixels; doubled, to be bolder than other lines.
+_TICKS = np.array(
+    [
+        point
+        for y, x in ((1, 1), (1, -1), (-1, 1), (-1, -1))
+        for aside in (-0.7, 0.7)
+        for point in ((7 * y + aside, 7 * x), (15 * y + aside, 15 * x), (np.nan, np.nan))
+    ]
+)
+
+
+class MarkedPeaks:
+    """Each peak stands for two opposite spots, of which the user can select either."""
+
+    changed = Signal()
+
+    def __init__(self, tasks: TaskRunner) -> None:
+        self._tasks = tasks
+        #: One row for each peak, in cycles/px.
+        self.frequencies: Array = np.empty((0, 2))
+        self.geometry = Geometry((512, 512))
+        self.period_unit = "px"
+        #: The selected peaks by index, each with 1 for its listed spot or -1 for the opposite.
+        self.selected: dict[int, int] = {}
+        self._plane: Array | None = None
+        self._amplitudes: Array | None = None
+
+    def show(
+        self, frequencies: Array, geometry: Geometry, length_unit: str | None, plane: Array | None
+    ) -> None:
+        """Take these peaks, and measure their amplitudes on a plane if there is one."""
+        unit = length_unit if length_unit and geometry.spacing else "px"
+        is_same = np.array_equal(frequencies, self.frequencies) and plane is self._plane
+        if is_same and (geometry, unit) == (self.geometry, self.period_unit):
+            return
+        if len(frequencies) != len(self.frequencies):
+            self.selected = {}
+        self.frequencies, self.geometry, self.period_unit = frequencies, geometry, unit
+        self._plane, self._amplitudes = plane, None
+        self._tasks.cancel("amplitudes")
+        if plane is not None and frequencies.size and self._tasks.post_to_gui:
+
+            def measure(job: JobContext) -> Array:
+                return amplitudes_at(split_gaps(plane[None], job)[0][0], frequencies)
+
+            self._tasks.submit("amplitudes", measure, self._measured, delay=_REST_SECONDS)
+        self.changed.emit()
+
+    def has(self, index: int) -> bool:
+        return index < len(self.frequencies)
+
+    def select(self, spots: Mapping[int, int]) -> None:
+        spots = {index: side for index, side in spots.items() if self.has(index)}
+        if spots != self.selected:
+            self.selected = spots
+            self.changed.emit()
+
+    def click(self, index: int, side: int, *, adds: bool) -> None:
+        """Select one spot, alone or with the others. Added a second time, it is let go."""
+        others = {i: each for i, each in self.selected.items() if adds and i != index}
+        is_let_go = adds and self.selected.get(index) == side
+        self.select(others if is_let_go else {**others, index: side})
+
+    def measurements(self) -> list[tuple[float, float, float]]:
+        """Return each peak's period, angle and amplitude; NaN where there is none, or not yet."""
+        amplitudes = self._amplitudes
+        if amplitudes is None:
+            amplitudes = np.full(len(self.frequencies), np.nan)
+        peaks = map(Peak, map(tuple, self._vectors().tolist()), amplitudes.tolist())
+        return [(peak.period, peak.angle, peak.amplitude) for peak in peaks]
+
+    @property
+    def comparison(self) -> str:
+        """What two selected spots have to do with each other, in words."""
+        if len(self.selected) != 2:
+            return ""
+        a, b = (side * self._vectors()[index] for index, side in self.selected.items())
+        if not (a.any() and b.any()):
+            return ""
+        short, long = sorted(map(np.linalg.norm, (a, b)))
+        return f"{angle_between(a, b):.2f}° apart; the periods are as {long / short:.4f} to 1."
+
+    def describe(self, index: int) -> str:
+        """Return a peak's read-out, for where it lies between the bins."""
+        unit = self.period_unit if self.period_unit != "px" else None
+        text = describe_frequency(self.frequencies[index], self.geometry, unit)
+        if self._amplitudes is None:
+            return text
+        return f"{text}\npeak of amplitude {self._amplitudes[index]:.4g}"
+
+    def selected_spots(self) -> list[Array]:
+        return [(side * self.frequencies[i] + 0.5) % 1 - 0.5 for i, side in self.selected.items()]
+
+    def to_csv(self) -> str:
+        unit, text = frequency_unit_of(self.period_unit), io.StringIO()
+        axes = ("plane", "row", "column")[-self.geometry.ndim :]
+        table = csv.writer(text)
+        measured = [f"period ({self.period_unit})", "angle (degrees)", "amplitude"]
+        table.writerow([*measured, *(f"{axis} frequency ({unit})" for axis in axes)])
+        positions = self.frequencies * self.geometry.scales(unit)
+        for numbers, position in zip(self.measurements(), positions.tolist(), strict=True):
+            table.writerow([n if math.isfinite(n) else "" for n in (*numbers, *position)])
+        return "\ufeff" + text.getvalue()  # Without the mark, Excel garbles "µm".
+
+    def _vectors(self) -> Array:
+        """Return the frequencies along axes at right angles, per `period_unit`."""
+        return self.frequencies @ self.geometry.matrix(frequency_unit_of(self.period_unit)).T
+
+    def _measured(self, amplitudes: Array) -> None:
+        self._amplitudes = amplitudes
+        self.changed.emit()
+
+
+def pointers_at(spots: Sequence[Array], pixel: Array) -> list[Array]:
+    """Return the paths that highlight some spots, where a screen pixel has the size `pixel`."""
+    return [spot + _TICKS * pixel for spot in spots]
+
+
+def angle_between(a: Array, b: Array) -> float:
+    """Return the angle between two vectors, in degrees from 0 to 180."""
+    return math.degrees(math.acos(np.clip(a @ b / np.linalg.norm(a) / np.linalg.norm(b), -1, 1)))
+
+
+def describe_lattice(basis: Array, geometry: Geometry, length_unit: str | None) -> str:
+    """Return the two spacings of a lattice whose vectors are rows in cycles/px, and their angle."""
+    unit = length_unit if length_unit and geometry.spacing else "px"
+    a, b = basis @ geometry.matrix(frequency_unit_of(unit)).T
+    first, second = (f"{1 / np.linalg.norm(vector):.5g} {unit}" for vector in (a, b))
+    return f"Spacings {first} and {second}, at {angle_between(a, b):.2f}°."
+
+
+def frequencies_of(points: Sequence[Sequence[float]], unit: str, geometry: Geometry) -> Array:
+    """Return positions in a unit as rows in cycles/px; none, if they do not suit the plane."""
+    try:
+        return np.reshape(points, (len(points), geometry.ndim)) / geometry.scales(unit)
+    except ValueError:
+        return np.empty((0, geometry.ndim))

@@ -1,0 +1,49 @@
+"""A layer's data as an array that is read only where it is sliced."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from ...engine.inputs import as_image, is_dask
+from ...filters.grid import Array
+
+
+class SliceableArray:
+    """Any array that napari can show, such as Zarr's or tensorstore's, with NumPy's slices."""
+
+    def __init__(self, array: Any) -> None:
+        self._array = array
+        self.shape = tuple(map(int, array.shape))
+        self.ndim = len(self.shape)
+        try:
+            self.dtype = np.dtype(getattr(array.dtype, "numpy_dtype", array.dtype))
+        except TypeError:  # A type of another library's own.
+            self.dtype = self[(slice(1),) * self.ndim].dtype
+        chunks = getattr(array, "chunks", None)
+        #: The blocks in which it is stored, if it says.
+        self.chunks = chunks if isinstance(chunks, tuple) else None
+
+    def __getitem__(self, index: Any) -> Array:
+        return np.asanyarray(self._array[index])
+
+
+def pixels_of(layer: Image) -> Any:
+    """Return a layer's data at full resolution, as a NumPy, dask or `SliceableArray` array."""
+    data = layer.data[0] if layer.multiscale else layer.data
+    # An xarray that is backed by a file, and not by dask, would be read whole for its `data`.
+    is_held = hasattr(data, "dims") and (getattr(data, "_in_memory", False) or data.chunks)
+    if isinstance(data, np.ndarray) or is_dask(data) or is_held:
+        return as_image(data)
+    return SliceableArray(data)
+
+
+def as_dask(data: Any, axes: tuple[int, ...]) -> Any:
+    """Return a dask array in which a plane along `axes` is read without the rest of its stack."""
+    import dask.array
+
+    if is_dask(data):
+        return data
+    by_plane = ["auto" if axis in axes else 1 for axis in range(data.ndim)]
+    chunks = getattr(data, "chunks", None) or tuple(by_plane)
+    return dask.array.from_array(data, chunks, name=False, meta=np.empty(0, data.dtype))

@@ -1,0 +1,90 @@
+"""Give a layer its pixel size, from its file or from the user."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from ...filters.units import micrometres_in, parse_spacing
+from ..canvas.working_layers import is_working, source_choices
+from .origins import Origin, are_channels, watch_splits
+from .snapshot import Source, role_of, transform_of, unit_ratios
+
+#: Pixel sizes in micrometres, by the layer's axis.
+Sizes = Mapping[int, float]
+
+
+def sizes_in_file(source: Source, origin: Origin) -> Sizes:
+    """Return what a layer's file says of its pixel size; nothing, if that does not fit it."""
+    header = origin.header(tuple(source.data.shape))
+    sizes = header.micrometres[: source.ndim] if header else ()
+    return {axis: size for axis, size in enumerate(sizes) if size}
+
+
+def parse_sizes(text: str, axes: tuple[int, ...]) -> Sizes:
+    """Read "0.1 um", or one size for each of `axes` such as "0.5 × 0.1 × 0.1 um"."""
+    parts = [part.strip() for part in re.split(r"[;×*]|,\s|\sx\s|(?<=\d)x", text.strip())]
+    unit = re.sub(r"^[-+\d.,eE]*\s*", "", parts[-1])
+    lengths = [f"{p} {unit}" if p[-1:].isdigit() else p for p in parts]
+    lengths = [length.replace(",", ".") for length in lengths]
+    try:
+        sizes = parse_spacing(lengths[0] if len(lengths) == 1 else lengths, len(axes))
+    except ValueError:
+        example = " × ".join(["0.5", "0.1", "0.1"][-len(axes) :])
+        raise ValueError(
+            f'The pixel size must be a length such as "0.1 um", or one for each axis such as '
+            f'"{example} um", not {text[:40]!r}.'
+        ) from None
+    return dict(zip(axes, sizes or (), strict=True))
+
+
+def describe_sizes(sizes: Sizes) -> str:
+    """Return pixel sizes as text that `parse_sizes` reads."""
+    factor, unit = (1000, "nm") if max(sizes.values()) < 0.01 else (1, "µm")
+    numbers = [f"{size * factor:.4g}" for size in sizes.values()]
+    return f"{numbers[0] if len(set(numbers)) == 1 else ' × '.join(numbers)} {unit}"
+
+
+def calibrate(viewer: ViewerModel, layer: Image, sizes: Sizes) -> None:
+    """Set a layer's scale and units.
+
+    The layers that are selected with it get the same, as do its results and its other channels.
+    """
+    before = Source.of(viewer, layer)
+    unit = before.length_unit or ("nm" if max(sizes.values()) < 0.01 else "um")
+    selected = viewer.layers.selection if layer in viewer.layers.selection else ()
+
+    def lies_on_it(other: Image) -> bool:
+        is_result = role_of(other) == "result" and other.data.shape == layer.data.shape
+        if not (is_result or are_channels(layer, other)):
+            return False
+        place = Source.of(viewer, other)
+        return np.allclose(place.matrix, before.matrix) and np.allclose(place.origin, before.origin)
+
+    related = [layer, *filter(lies_on_it, source_choices(viewer))]
+    # napari lines up the layers by their last axes.
+    lengths = {
+        axis - layer.ndim: size / (micrometres_in(unit) or 1) for axis, size in sizes.items()
+    }
+    for each in viewer.layers:
+        if each in related or (each in selected and not is_working(each)):
+            _resize(each, lengths, unit)
+    watch_splits(viewer)
+    # The sliders count in world units, so they would now point at another plane.
+    after = Source.of(viewer, layer)
+    index = np.linalg.solve(before.matrix, before.sliders - before.origin)
+    point = (after.matrix @ index + after.origin) / unit_ratios(viewer, after.units)
+    viewer.dims.set_point(range(viewer.dims.ndim - after.ndim, viewer.dims.ndim), point)
+
+
+def _resize(layer: Layer, lengths: Mapping[int, float], unit: str) -> None:
+    scale, translate, units = np.array(layer.scale), np.array(layer.translate), list(layer.units)
+    pixel = np.linalg.norm(transform_of(layer)[:-1, :-1], axis=0)
+    for axis, length in lengths.items():
+        if axis >= -layer.ndim:
+            scale[axis] *= length / pixel[axis]
+            translate[axis] *= length / pixel[axis]
+            units[axis] = unit
+    layer.scale, layer.translate, layer.units = scale, translate, units

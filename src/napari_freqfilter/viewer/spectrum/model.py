@@ -1,0 +1,203 @@
+"""The live spectrum behind the Spectrum widget, with its rings."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from napari.components import ViewerModel
+from napari.layers import Image
+from psygnal import Signal
+
+from ...filters.grid import Array
+from ..canvas.arrangement import ABOVE, RIGHT, Arrangement, Panel, box_of
+from ..canvas.camera import CanvasTransform
+from ..canvas.placement import Box, Placement
+from ..canvas.working_layers import source_caption
+from ..model import WidgetModel
+from ..naming import size_text
+from ..source.snapshot import Source
+from .layers import PICTURES, SpectrumOptions, SpectrumPicture, add_picture
+from .power import RadialPower, Rings, frequency_units
+from .rectangle import ACCENT, Rectangle
+
+#: A larger spectrum would make the viewer stall while it is drawn.
+MAX_BINS = 2400**2
+_RING_PIXELS = 1.4
+
+
+class SpectrumModel(WidgetModel):
+    """Set `options`, `is_unlimited`, then `refresh`; or `unit`, `rings`, then `measure`."""
+
+    #: The panels are on screen, for others to add their layers to.
+    drawn = Signal()
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__(viewer)
+        self.options, self.is_unlimited = SpectrumOptions(), False
+        self.unit, self.rings = "", Rings()
+        self.rectangle = Rectangle(self)
+        self.picture: SpectrumPicture | None = None
+        self.power: RadialPower | None = None
+        #: Other parts add panels to ours, and have their say in the read-out first.
+        self.more_panels: list[Callable[[Arrangement], list[Panel]]] = []
+        self.read_outs: list[Callable[[ViewerModel, Array], str | None]] = []
+        #: Where the spectrum lies.
+        self.box: Box | None = None
+        self._asked: object = None
+        self.listen(self.working_layers.canvases.moved, self._camera_moved)
+
+    def measure(self) -> None:
+        """Find the radial profile and the rings of the spectrum on show."""
+        if self.picture is not None:
+            units = frequency_units(self.picture.region.source)
+            work = partial(
+                RadialPower.of,
+                self.picture,
+                self.unit if self.unit in units else units[0],
+                self.rings,
+            )
+            failed = self.messages.on_error("rings")
+            self.tasks.submit("power", work, self._measured, failed, let_running_finish=True)
+
+    def keep(self, picture: SpectrumPicture) -> Image:
+        """Add a spectrum as an ordinary layer, in the first free place above the source."""
+        arrangement = Arrangement(self.viewer, picture.region.source)
+        size = arrangement.spectrum_size
+        first = Arrangement(self.viewer, arrangement.source, ignoring=self.viewer.layers).take(
+            size, ABOVE
+        )
+        return add_picture(self.viewer, picture, arrangement.take_from(first))
+
+    def redraw(self) -> None:
+        if self.picture is not None and self.picture.region.source.layer in self.viewer.layers:
+            self.tasks.run_in_steps("draw", self._draw(self.picture))
+
+    def read_out(self, canvas: ViewerModel, position: Array) -> str | None:
+        """Describe the bin under the cursor, in the live spectrum or in one that was kept."""
+        if text := next(filter(None, (read(canvas, position) for read in self.read_outs)), None):
+            return text
+        live = self.working_layers.get("spectrum")
+        for layer in reversed(canvas.layers if canvas.dims.ndisplay == 2 else []):
+            picture = self.picture if layer is live else PICTURES.get(layer)
+            if (
+                picture is None
+                or not layer.visible
+                or self.working_layers.canvases.canvas_of(layer) is not canvas
+            ):
+                continue
+            own = Source.of(self.viewer, layer)
+            index = Placement.over(own).pixel_at(
+                CanvasTransform(canvas, own).point(position), own.plane_shape
+            )
+            if index is not None and own.plane_shape == picture.pixels.shape:
+                value = layer.data.reshape(own.plane_shape)[index]
+                return f"{picture.describe_bin(index)} · {picture.title.lower()} {value:.5g}"
+        return None
+
+    def _update(self) -> None:
+        if (source := self.source) is None:
+            self.clear()
+            return
+        try:
+            region = self.rectangle.region(source)
+        except ValueError as error:
+            self.tasks.cancel("spectrum")
+            self._asked = None
+            self.messages.set_message("rectangle", error)
+            return
+        self.messages.clear("rectangle")
+        if not self.is_unlimited:
+            region = region.with_plane_at_most(MAX_BINS // (4 if self.options.pad else 1))
+        asked = (source.layer, source.view_state, region, self.options, self.watcher.edits)
+        if asked == self._asked:
+            self.redraw()
+        else:
+            self._asked, work = asked, partial(SpectrumPicture.of, region, self.options)
+            self.tasks.submit(
+                "spectrum",
+                work,
+                self._show,
+                self.messages.on_error("kind"),
+                let_running_finish=True,
+            )
+
+    def _forget(self) -> None:
+        self.tasks.cancel("spectrum", "power", "draw")
+        self.messages.clear("kind", "rectangle", "rings", "remarks")
+        self.working_layers.remove("rectangle")
+        self.picture = self.power = self.box = self._asked = None
+
+    def _show(self, picture: SpectrumPicture) -> None:
+        self.picture = picture
+        self.messages.clear("kind")
+        self.messages.set_message("remarks", picture.region.remarks(picture.has_gaps))
+        self.redraw()
+        self.measure()
+
+    def _draw(self, picture: SpectrumPicture) -> Iterator[None]:
+        source, working_layers = picture.region.source, self.working_layers
+        arrangement = working_layers.arrange(source)
+        self.box = box = arrangement.take(arrangement.spectrum_size, RIGHT)
+        caption = picture.title
+        if picture.region.plane_shape != source.plane_shape:
+            caption += f" of {size_text(picture.region.plane_shape)} px"
+        panels = [
+            Panel("spectrum", caption, box, ruler=picture.ruler(box)),
+            Panel(None, source_caption(self.viewer, source), arrangement.home),
+            *(panel for more in self.more_panels for panel in more(arrangement)),
+        ]
+        kept = [box_of(self.viewer, x, source) for x in self.viewer.layers if x in PICTURES]
+        working_layers.open_panels(source, [*panels, *(Panel(None, "", each) for each in kept)])
+        place, look = picture.placed_in(box), {"name": picture.title, **picture.look}
+        look["interpolation2d"] = self._interpolation(picture, box)
+        working_layers.image("spectrum", picture.pixels, place, pane="spectrum", **look)
+        yield from working_layers.pause()
+        self.drawn.emit()
+        yield from working_layers.pause()
+        working_layers.caption_panels(arrangement, panels)
+        self._draw_rings()
+        self.changed.emit()
+
+    def _interpolation(self, picture: SpectrumPicture, box: Box) -> str:
+        if picture.options.kind == "phase":
+            return "nearest"  # A blend of phases near π and −π would show as 0.
+        transform = self.working_layers.canvases.transform("spectrum", picture.region.source)
+        return transform.interpolation(picture.placed_in(box))
+
+    def _measured(self, power: RadialPower) -> None:
+        self.power = power
+        self.messages.clear("rings")
+        self._draw_rings()
+        self.changed.emit()
+
+    def _camera_moved(self) -> None:
+        if self.working_layers.get("spectrum") is not None and not self.working_layers.is_changing:
+            self.tasks.soon(self._suit_the_zoom)
+
+    def _suit_the_zoom(self) -> None:
+        if self.picture is not None and self.box is not None:
+            interpolation = self._interpolation(self.picture, self.box)
+            self.working_layers.adjust("spectrum", "interpolation2d", interpolation)
+        if self.working_layers.get("rings") is not None:
+            self._draw_rings()
+
+    def _draw_rings(self) -> None:
+        power, working_layers, spectrum = (
+            self.power,
+            self.working_layers,
+            self.working_layers.get("spectrum"),
+        )
+        if power is None or not power.rings or self.box is None or spectrum is None:
+            working_layers.remove("rings")
+            return
+        place = power.picture.placed_in(self.box)
+        # In world coordinates, or lines would be thicker along the axis with fewer bins.
+        path = power.ring_path() @ place.matrix.T + place.origin
+        width = _RING_PIXELS * float(
+            working_layers.canvases.transform("spectrum", place.source).pixel.min()
+        )
+        look = {"name": "Power rings", "edge_color": ACCENT, "edge_width": width}
+        working_layers.lines("rings", path, place.source, pane="spectrum", **look)
+        if self.viewer.layers.index(working_layers.get("rings")) < self.viewer.layers.index(
+            spectrum
+        ):
+            working_layers.raise_to_top("rings")

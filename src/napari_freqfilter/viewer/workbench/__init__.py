@@ -1,1 +1,0 @@
-"""Designing a recipe: its state, its preview, its handles and its results."""

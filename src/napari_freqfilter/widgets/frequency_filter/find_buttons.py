@@ -1,0 +1,87 @@
+"""The buttons that make a step from the image itself."""
+
+from functools import partial
+
+from napari.layers import Image
+
+from ...restoration.periodic.peaks import SENSITIVITY
+from ...steps.periodic_noise import PeriodicNoise
+from ...viewer.filter.model import FilterModel
+from ...viewer.filter.tools.auto_detect import NO_STRIPES
+from ..common.parts import Form, Note, button, row
+from ..fields.number import NumberControl
+
+
+class FindButtons(Form):
+    """The one-click searches, and the sensitivity of the last for periodic noise."""
+
+    def __init__(self, model: FilterModel, note: Note) -> None:
+        super().__init__()
+        self._model, auto_detect = model, model.auto_detect
+        self._searched: Image | None = None
+        self.noise = button(
+            "Find periodic noise",
+            "Mark the peaks that stand out, and remove their waves.",
+            self._search,
+        )
+        self.stripes = button(
+            "Find stripes",
+            "Find the direction of stripes, curtains or scan lines, and take them out.",
+            auto_detect.find_stripes,
+        )
+        self.denoise = button(
+            "Denoise", "Measure the noise, and keep what stands above it.", auto_detect.denoise
+        )
+        self.lattice = button(
+            "Find lattice",
+            "Measure a crystal's lattice, and keep its spots.",
+            auto_detect.find_lattice,
+        )
+        self.cell = button(
+            "", "Switch between the basic cell and the superlattice.", auto_detect.switch_cell
+        )
+        self.horizontal, self.vertical = (
+            button(name, f"Take out {name.lower()} stripes.", partial(self._destripe, name))
+            for name in ("Horizontal", "Vertical")
+        )
+        self._directions = row(self.horizontal, self.vertical)
+        self.sensitivity = NumberControl(SENSITIVITY)
+        self.sensitivity.show_value(0.5)
+        self.sensitivity.changed.connect(lambda _: self._search())
+        self.sensitivity.refused.connect(model.messages.on_error("found"))
+        self.add(None, row(self.noise, self.stripes, stretch=(1, 1)))
+        self.add(None, row(self.denoise, self.lattice, stretch=(1, 1)))
+        self.add(None, self.cell)
+        self.add("Sensitivity", self.sensitivity)
+        self.add(None, note)
+        self.add(None, self._directions)
+
+    def update_from_model(self) -> None:
+        """Show the workbench's state."""
+        layer = self._model.layer
+        for each in (self.noise, self.stripes, self.denoise, self.lattice):
+            each.enabled = self._model.source is not None
+        self._directions.setHidden(self._model.messages.get("found") != NO_STRIPES)
+        other_cell = self._model.auto_detect.other_cell
+        self.cell.native.setHidden(other_cell is None)
+        self.cell.text = "Use the basic cell" if other_cell == "basic" else "Use the superlattice"
+        self._searched = layer if self._searched is layer else None
+        step = self._model.editor.step
+        if isinstance(step, PeriodicNoise) and step.at is None:
+            # A step that searches by itself shows a Sensitivity of its own, which replaces ours.
+            self.sensitivity.show_value(step.sensitivity)
+            self.show_row(self.sensitivity, False)
+        else:
+            self.show_row(self.sensitivity, self._searched is not None)
+
+    def _destripe(self, direction: str) -> None:
+        if (source := self._model.source) is not None:
+            is_transposed = source.displayed[-2:] != source.plane_axes
+            self._model.auto_detect.remove_stripes(
+                90 * ((direction == "Vertical") != is_transposed)
+            )
+
+    def _search(self) -> None:
+        self._searched = self._model.layer
+        self.update_from_model()
+        self._model.auto_detect.find_periodic_noise(self.sensitivity.value or 0)
