@@ -16,6 +16,7 @@ from napari_freqfilter.files.header import Header, PerPlane
 from napari_freqfilter.files.images import open_images, write_image
 from napari_freqfilter.files.outgoing import TypeNotHeldError
 from napari_freqfilter.files.replacing import TargetExistsError
+from napari_freqfilter.recipes.recipe import recipe_to_data
 
 RECIPE = ff.Recipe([ff.Formula("(D < 0.3) * 1")], output="clip")
 PLANE = Header.of((8, 9), "u1", "YX").with_sizes({"Y": 0.5, "X": 0.25})
@@ -33,10 +34,10 @@ STACK = replace(
 )
 @pytest.mark.parametrize("header", [PLANE, Header.of((8, 9), "u1", "YX")])
 def test_the_recipe_comes_back(ending, header):
-    write_image(f"a.{ending}", np.ones((8, 9), "u1"), header, RECIPE)
+    write_image(f"a.{ending}", np.ones((8, 9), "u1"), header, recipe_to_data(RECIPE))
     assert ff.Recipe.load(f"a.{ending}") == RECIPE
     (source,) = open_images(f"a.{ending}")
-    write_image(f"b.{ending}", source.array(), source.header, ff.Recipe([]))
+    write_image(f"b.{ending}", source.array(), source.header, recipe_to_data(ff.Recipe([])))
     assert ff.Recipe.load(f"b.{ending}") == ff.Recipe([])
 
 
@@ -63,7 +64,7 @@ def test_a_recipe_file_or_none():
 )
 def test_all_is_kept_or_named(read, rng, name, lost, kind):
     image = rng.random(STACK.shape, np.float32)
-    assert ", ".join(write_image(name, kind(image), STACK, RECIPE)) == lost
+    assert ", ".join(write_image(name, kind(image), STACK, recipe_to_data(RECIPE))) == lost
     values, header = read(name)
     np.testing.assert_array_equal(values, image)
     assert header.micrometres == STACK.micrometres

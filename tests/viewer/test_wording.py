@@ -1,12 +1,14 @@
+import pickle
 import re
 
 import numpy as np
 import pytest
 
 import napari_freqfilter as ff
+from napari_freqfilter.filters.errors import MissingPixelSizeError
 from napari_freqfilter.filters.step import STEP_TYPES
 from napari_freqfilter.viewer.steps.catalogue import catalogue
-from napari_freqfilter.viewer.wording import in_widget_words
+from napari_freqfilter.viewer.wording import LabelledError, StepError, in_widget_words
 
 CLASS_NAMES = "|".join(name for name in STEP_TYPES if re.search(".[A-Z]", name))
 PYTHON = re.compile(rf"\w=|spacing|axes names|^[a-z]|\b({CLASS_NAMES})\b")
@@ -16,7 +18,9 @@ IMAGE = np.ones((14, 16, 18))
 def refusal(work):
     with pytest.raises(ValueError) as caught:  # noqa: PT011 - the words are what is tested.
         work()
-    return in_widget_words(str(caught.value))
+    copy = pickle.loads(pickle.dumps(caught.value))  # As a dask worker would send it.
+    assert (copy.args, vars(copy)) == ((str(caught.value),), vars(caught.value))
+    return in_widget_words(caught.value)
 
 
 def test_no_step_speaks_python_on_the_wrong_axes():
@@ -28,7 +32,7 @@ def test_no_step_speaks_python_on_the_wrong_axes():
             try:
                 ff.apply(IMAGE, step, axes=axes)
             except ValueError as error:
-                said.append(in_widget_words(str(error)))
+                said.append(in_widget_words(error))
     assert len(set(said)) > 10
     assert [words for words in said if PYTHON.search(words) or "Axes" not in words] == []
 
@@ -49,3 +53,8 @@ def test_no_step_speaks_python_on_the_wrong_axes():
 def test_a_wrong_value_is_named_by_its_control(work, words):
     assert words in refusal(work)
     assert not PYTHON.search(refusal(work))
+
+
+def test_a_label_keeps_the_facts_and_is_never_reworded_itself():
+    error = LabelledError("a=(1) in unit='um'", StepError(0, MissingPixelSizeError("nm")))
+    assert in_widget_words(error).startswith("a=(1) in unit='um': A size in nm needs")

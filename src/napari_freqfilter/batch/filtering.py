@@ -17,12 +17,13 @@ from ..files.header import Header
 from ..files.images import made_by
 from ..files.outgoing import ImageToWrite, TypeNotHeldError
 from ..files.source import StoredImage
+from ..filters.errors import MissingPixelSizeError
 from ..filters.memory import TooLargeError
 from ..recipes.lazy.graph import BlockListener, run_lazily
 from ..recipes.lazy.limits import band_bytes, goes_in_passes, whole_plane_bytes
 from ..recipes.lazy.reread import reread
 from ..recipes.plan import Plan
-from ..recipes.recipe import Recipe, plan_for
+from ..recipes.recipe import Recipe, plan_for, recipe_to_data
 from .axes import GivenSpacing, choose_axes, with_spacing
 
 #: Small planes are read together up to this many pixels.
@@ -64,7 +65,7 @@ def filtered_image(
     settings, threads = _resources(plan, job.workers, client)
     with dask.config.set(settings):
         result = _filtered(source.blocks(_chunks(source, plan)), header, plan, listener)
-    header = made_by(header, recipe, result.dtype)
+    header = made_by(header, recipe_to_data(recipe), result.dtype)
     return ImageToWrite(header, result, plan.layout.axes, replace(job, workers=threads), client)
 
 
@@ -79,10 +80,9 @@ def _plan(recipe: Recipe, header: Header, axes: tuple[int, ...]) -> Plan:
     try:
         layout = Layout(tuple(shape), axes, sizes if all(sizes) else None)
         return plan_for(recipe, layout, header.dtype)
-    except ValueError as error:
-        if all(sizes) or "needs the pixel size" not in str(error):
-            raise
-    raise NoPixelSizeError("".join(header.axes[a] for a in axes if not header.micrometres[a]))
+    except MissingPixelSizeError:
+        lacking = "".join(header.axes[axis] for axis in axes if not header.micrometres[axis])
+        raise NoPixelSizeError(lacking) from None
 
 
 def _resources(plan: Plan, workers: int, client: Any) -> tuple[dict[str, Any], int]:

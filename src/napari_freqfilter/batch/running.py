@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..engine.error_text import error_line
 from ..engine.job import Cancelled, JobContext, count_workers
 from ..engine.summaries import Summary, lines_of
 from ..files.formats import ZARR, Format, format_of, format_to_write, is_image
@@ -12,7 +13,6 @@ from ..files.images import open_images, write_images
 from ..files.measures import LENGTH_UNITS
 from ..files.outgoing import ImageToWrite
 from ..files.replacing import check_free
-from ..filters.memory import is_out_of_memory
 from ..recipes.recipe import Recipe
 from .axes import GivenSpacing
 from .filtering import filtered_image
@@ -21,6 +21,9 @@ from .reports import FileReports
 
 #: A file of many kinds of image is described by the first few.
 _MOST_KINDS = 3
+
+#: What a file's line says if memory ran out.
+OUT_OF_MEMORY = "there is not enough memory to filter it."
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class FileOutcome:
     def line(self) -> str:
         """All but the reports, as one line for the user."""
         if self.error is not None:
-            return f"{self.pair.source} failed: {sentence(self.error)}"
+            return f"{self.pair.source} failed: {error_line(self.error, OUT_OF_MEMORY)}"
         lost = f"; not kept: {', '.join(self.lost)}" if self.lost else ""
         return f"{self.pair.source} -> {self.pair.target} ({self.summary}{lost})"
 
@@ -125,19 +128,6 @@ class Batch:
                 raise
             images.append(image)
         return images
-
-
-def sentence(error: Exception) -> str:
-    """Return an error as words for the user."""
-    if is_out_of_memory(error):
-        return "there is not enough memory to filter it."
-    if isinstance(error, OSError) and error.strerror:
-        name = "" if error.filename is None else f": {error.filename}"
-        return f"{error.strerror}{name}."
-    text = " ".join(str(error).split())
-    if text and isinstance(error, ValueError | TypeError | OSError):
-        return text
-    return f"{type(error).__name__}: {text}" if text else type(error).__name__
 
 
 def _summary(images: list[ImageToWrite], pair: Pair) -> str:

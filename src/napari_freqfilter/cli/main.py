@@ -10,6 +10,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from ..engine.error_text import error_line
 from ..recipes.recipe import Recipe
 
 #: Exit statuses.
@@ -59,7 +60,7 @@ def apply(
     """Apply a recipe to image files."""
     # Here, so that --help needs no dask.
     from ..batch.paths import pair_up
-    from ..batch.running import Batch, sentence
+    from ..batch.running import OUT_OF_MEMORY, Batch
     from .computing import connected, job_with_bar
     from .spacing import read_spacing
 
@@ -70,7 +71,7 @@ def apply(
             pairs = pair_up(inputs, output)
             batch = Batch(loaded, given, overwrite, stack.enter_context(connected(scheduler)))
         except (ValueError, OSError) as error:
-            _stop(sentence(error), _NOTHING_STARTED)
+            _stop(error_line(error, OUT_OF_MEMORY), _NOTHING_STARTED)
 
         failed, doubtful = [], []
         for number, pair in enumerate(pairs, 1):
@@ -97,7 +98,7 @@ def view(
     image: Annotated[Path | None, typer.Argument(metavar="IMAGE", help="A file to open.")] = None,
 ) -> None:
     """Open napari with the Frequency filter widget running."""
-    from ..batch.running import sentence
+    from ..batch.running import OUT_OF_MEMORY
 
     image = image and image.expanduser()
     if image is not None and not image.exists():
@@ -110,7 +111,7 @@ def view(
     try:
         launch(image)
     except (ValueError, OSError) as error:
-        _stop(sentence(error), _SOME_FAILED)
+        _stop(error_line(error, OUT_OF_MEMORY), _SOME_FAILED)
 
 
 def main() -> None:

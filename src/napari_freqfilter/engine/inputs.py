@@ -105,3 +105,10 @@ def warn_if_alpha_is_data(image: Any) -> None:
     if is_dask(image) or not alpha_looks_like_data(image, image.ndim - 1):
         return  # Nothing of a dask array is read until its result is asked for.
     warn_caller(f"In this image {ALPHA_WARNING}; give axes=(-3, -2) to filter it.")
+
+
+def empty_block_of(array: Any) -> Any:
+    """Return an empty array of the same class and type as a dask array's blocks."""
+    from dask.array.utils import meta_from_array
+
+    return meta_from_array(array)

@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
+from ..private_names import this_threads_fft_backend
 from .reports import PlaneReport
 from .step_report import StepReport
 
@@ -96,7 +97,9 @@ class JobContext:
                 failures.append(error)
 
         extra = min(self.workers, len(items)) - 1
-        threads = [threading.Thread(target=drain, args=[_fft_backend()]) for _ in range(extra)]
+        threads = [
+            threading.Thread(target=drain, args=[this_threads_fft_backend()]) for _ in range(extra)
+        ]
         for thread in threads:
             thread.start()
         drain(contextlib.nullcontext())
@@ -104,15 +107,6 @@ class JobContext:
             thread.join()
         if failures:
             raise failures[0]
-
-
-def _fft_backend() -> AbstractContextManager[object]:
-    """Return a context that carries this thread's ``scipy.fft.set_backend`` into another."""
-    try:
-        from scipy._lib._uarray import get_state, set_state
-    except ImportError:  # Private to SciPy. Without it, a global backend still applies.
-        return contextlib.nullcontext()
-    return set_state(get_state())
 
 
 def count_workers(workers: object = None) -> int:

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..filters.errors import MissingAxesError
 from ..filters.grid import Array, Geometry, Shear
 from ..filters.units import Spacing, parse_spacing
 
@@ -61,9 +62,8 @@ class Layout:
         if given is None:
             given = tuple(range(ndim - is_colour))[-2:]
         if not all(-ndim <= axis < ndim for axis in given):
-            raise ValueError(
-                f"axes={given} does not fit an image of shape {shape}, "
-                f"whose axes are 0 to {ndim - 1}."
+            raise MissingAxesError(
+                given, f"does not fit an image of shape {shape}, whose axes are 0 to {ndim - 1}."
             )
         positive = [axis % ndim for axis in given]
         if len(set(positive)) < len(positive):

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..engine.inputs import as_image, is_dask
 from ..engine.job import JobContext, count_workers
-from ..recipes.recipe import Recipe, recipe_to_data
 from .details import Detail
 from .formats import Format, format_of, format_to_write
 from .header import Header
@@ -41,7 +40,7 @@ def write_image(
     path: str | os.PathLike[str],
     pixels: Any,
     header: Header,
-    recipe: Recipe | None = None,
+    recipe: dict[str, Any] | None = None,
     *,
     filtered_axes: Sequence[int] = (),
     overwrite: bool = False,
@@ -57,8 +56,8 @@ def write_image(
         A NumPy, masked, dask or Zarr array of the header's shape. Its own type counts.
     header : Header
         What the file should say of it.
-    recipe : Recipe, optional
-        What made it. A recipe that the header already holds is never stored.
+    recipe : dict, optional
+        The JSON data of the recipe that made it. A recipe in the header is never stored.
     filtered_axes : sequence of int
         The axes that were transformed.
     overwrite : bool
@@ -91,12 +90,11 @@ def write_image(
     return write_images(Path(path), format_to_write(Path(path)), [image], overwrite)
 
 
-def made_by(header: Header, recipe: Recipe | None, dtype: np.dtype[Any]) -> Header:
-    """Return the header of what a recipe made of an image."""
-    data = None if recipe is None else recipe_to_data(recipe)
-    header = replace(header, dtype=dtype.newbyteorder("="), recipe=data)
+def made_by(header: Header, recipe: dict[str, Any] | None, dtype: np.dtype[Any]) -> Header:
+    """Return the header of a result, given the JSON data of the recipe that made it."""
+    header = replace(header, dtype=dtype.newbyteorder("="), recipe=recipe)
     # The other mappings put the values on a scale of their own.
-    keeps_scale = recipe is None or recipe.output in ("float", "clip", "magnitude")
+    keeps_scale = recipe is None or recipe["output"] in ("float", "clip", "magnitude")
     return header if keeps_scale else replace(header, value_unit=None)
 
 

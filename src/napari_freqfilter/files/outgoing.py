@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..engine.inputs import empty_block_of
 from ..engine.job import JobContext
 from ..filters.grid import Array
 from .computing import store
@@ -49,7 +50,7 @@ class ImageToWrite:
 
     def details(self) -> set[Detail]:
         """Return what there is to keep. NaN needs no keeping: it marks a gap in any format."""
-        has_gaps = np.ma.isMaskedArray(self.pixels._meta) or self.gap_value is not None
+        has_gaps = np.ma.isMaskedArray(empty_block_of(self.pixels)) or self.gap_value is not None
         needs_marking = has_gaps and self.header.dtype.kind not in "fc"
         return self.header.details() | ({Detail.GAPS} if needs_marking else set())
 

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..engine.inputs import empty_block_of
 from ..filters.grid import Array
 from .errors import explaining_damage
 from .header import Header
@@ -44,7 +45,7 @@ class StoredImage:
             for letter, n, piece in zip(self.header.axes, shape, pieces, strict=True)
         ]
         values = self.blocks(chunks, level)
-        if np.ma.isMaskedArray(values._meta):
+        if np.ma.isMaskedArray(empty_block_of(values)):
             return da.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
         return values
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.casting import saturate
+from ..engine.inputs import empty_block_of
 from ..filters.grid import Array
-from ..recipes.outputs import saturate
 from .measures import number
 from .source import StoredImage
 
@@ -92,7 +93,7 @@ def through_table(source: StoredImage, table: Array, **changes: Any) -> StoredIm
 
 def _looked_up(table: Array, values: Any) -> Any:
     work = partial(_look_up_block, table)
-    meta = work(values._meta)
+    meta = work(empty_block_of(values))
     if table.ndim == 1:
         return values.map_blocks(work, meta=meta)
     return values.map_blocks(work, meta=meta, chunks=(*values.chunks, (3,)), new_axis=values.ndim)
@@ -125,7 +126,7 @@ def without_premultiplying(source: StoredImage) -> StoredImage:
 
 def _straight(axis: int, values: Any) -> Any:
     together = values.rechunk({axis: -1})
-    return together.map_blocks(partial(_straight_block, axis), meta=values._meta)
+    return together.map_blocks(partial(_straight_block, axis), meta=empty_block_of(values))
 
 
 def _straight_block(axis: int, block: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import cosdg, sindg
 
 from .algebra import Filter, Symmetry
+from .errors import AxisCountError
 from .fields import Angle, FrequencyUnit, Order, Profile, Size, Spread, Width
 from .grid import Array, Geometry, Grid
 from .profiles import falloff, low_pass, precision_for
@@ -57,9 +58,8 @@ class Directional(Filter):
     def _check(self, geometry: Geometry) -> None:
         super()._check(geometry)
         if geometry.ndim < 2:
-            raise ValueError(
-                f"{type(self).__name__} needs rows and columns, but axes names only one; "
-                "transform two or three."
+            raise AxisCountError(
+                type(self).__name__, "needs rows and columns", geometry.ndim, "two or three"
             )
 
     def _in_unit(self, unit: str, geometry: Geometry) -> Self:

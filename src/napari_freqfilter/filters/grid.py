@@ -8,6 +8,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .errors import MissingPixelSizeError
 from .units import Spacing, parse_unit
 
 Array = NDArray[Any]
@@ -59,10 +60,7 @@ class Geometry:
         if parsed.micrometres is None:
             return (1.0,) * self.ndim
         if self.spacing is None:
-            raise ValueError(
-                f'unit={unit!r} needs the pixel size: give spacing, such as "0.1 um", '
-                'or use "px" or "cycles/px".'
-            )
+            raise MissingPixelSizeError(unit)
         return tuple(parsed.micrometres / size for size in self.spacing)
 
     def is_sheared_in(self, unit: str) -> bool:

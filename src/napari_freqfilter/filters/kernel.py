@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .algebra import Filter, Symmetry
 from .arrays import number_array
+from .errors import FieldShapeError, KernelInBinsError
 from .fields import Kind, one_of, plain
 from .grid import Array, Geometry, Grid
 from .kernel_text import MAX_FILE_BYTES, parse_grid
@@ -177,9 +178,8 @@ class Kernel(Filter):
 
     def _check(self, geometry: Geometry) -> None:
         if self._array.ndim != geometry.ndim:
-            raise ValueError(
-                f"weights has {self._array.ndim} axes, but {geometry.ndim} are transformed; "
-                "a kernel needs one for each."
+            raise FieldShapeError(
+                "weights", f"{self._array.ndim} axes", geometry.ndim, "a kernel needs one for each."
             )
 
     def _gain(self, grid: Grid) -> Array:
@@ -246,7 +246,7 @@ def _fit_shape(target: object, ndim: int) -> tuple[int, ...]:
     if not isinstance(target, Filter):
         raise TypeError(f"filter must be a filter such as LowPass(0.1), not {target!r}.")
     if getattr(target, "unit", None) == "bins":
-        raise ValueError('A kernel cannot be fitted to a filter in unit="bins"; use "cycles/px".')
+        raise KernelInBinsError()
     for part in getattr(target, "parts", ()):
         _fit_shape(part, ndim)
     return (_FIT_SIDE[ndim],) * ndim

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 
 from .algebra import Filter, Symmetry
+from .errors import FieldError, ParallelVectorsError, TooManySpotsError
 from .fields import Flag, FrequencyUnit, Order, Profile, Size, Vector
 from .grid import Array, Geometry, Grid, along
 from .profiles import falloff, precision_for, reach_squared
@@ -73,24 +74,18 @@ class Lattice(Filter):
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(self.a) != len(self.b) or len(self.a) < 2:
-            raise ValueError(
-                f"a and b must both have two numbers, or both three, not {self.a} and {self.b}."
+            raise FieldError(
+                ("a", "b"), f"must both have two numbers, or both three, not {self.a} and {self.b}."
             )
         directions = np.array([np.divide(v, math.hypot(*v) or 1) for v in (self.a, self.b)])
         if _cell_area(directions) < 1e-6:
-            raise ValueError(
-                f"a and b must not be zero or parallel, but are {self.a} and {self.b}; "
-                "for a single row of spots, use NotchPass."
-            )
+            raise ParallelVectorsError(self.a, self.b)
 
     def _check(self, geometry: Geometry) -> None:
         super()._check(geometry)
         basis = self._basis(geometry)
         if _cell_area(basis) * MAX_SPOTS < 1 or math.hypot(*reduced(basis)[0]) * MAX_SPOTS < 1:
-            raise ValueError(
-                f"a={self.a} and b={self.b} make more than {MAX_SPOTS:,} spots; "
-                "use longer ones, further from parallel, and check their unit."
-            )
+            raise TooManySpotsError(self.a, self.b, MAX_SPOTS)
 
     def _basis(self, geometry: Geometry) -> Array:
         """Return a and b in cycles/px, as rows."""

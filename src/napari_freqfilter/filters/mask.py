@@ -8,6 +8,7 @@ import numpy as np
 
 from .algebra import Filter, Symmetry
 from .arrays import array_to_data, frozen_array
+from .errors import FieldShapeError
 from .fields import Kind, Number
 from .grid import Array, Geometry, Grid, along, opposite
 from .step import step
@@ -69,9 +70,8 @@ class Mask(Filter):
 
     def _check(self, geometry: Geometry) -> None:
         if self.gains.ndim != geometry.ndim:
-            raise ValueError(
-                f"gains has {self.gains.ndim} axes, but {geometry.ndim} are transformed; "
-                "a mask needs one for each."
+            raise FieldShapeError(
+                "gains", f"{self.gains.ndim} axes", geometry.ndim, "a mask needs one for each."
             )
 
     @cached_property

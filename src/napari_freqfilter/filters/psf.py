@@ -9,6 +9,7 @@ from functools import reduce
 import numpy as np
 
 from .arrays import MAX_ARRAY_SIZE, array_to_data, frozen_array, pack
+from .errors import FieldShapeError, PsfTooWideError
 from .fields import Kind, Size
 from .grid import Array, Geometry, along
 from .kernel import with_odd_sides
@@ -68,20 +69,18 @@ def check_psf(psf: PsfValue, unit: str, geometry: Geometry) -> None:
     if isinstance(psf, np.ndarray):
         if psf.ndim != geometry.ndim:
             hint = " A Gaussian's widths go in a tuple." if psf.shape == (geometry.ndim,) else ""
-            raise ValueError(
-                f"psf has {psf.ndim} axes, but {geometry.ndim} are transformed; it needs one for "
-                f"each, so give another PSF or other axes.{hint}"
+            raise FieldShapeError(
+                "psf",
+                f"{psf.ndim} axes",
+                geometry.ndim,
+                f"it needs one for each, so give another PSF or other axes.{hint}",
             )
     elif isinstance(psf, tuple) and len(psf) != geometry.ndim:
-        raise ValueError(
-            f"psf has {len(psf)} widths, but {geometry.ndim} axes are transformed; "
-            "give one number, or one for each."
+        raise FieldShapeError(
+            "psf", f"{len(psf)} widths", geometry.ndim, "give one number, or one for each."
         )
     elif np.prod(2 * _gaussian(psf, unit, geometry)[1] + 1) > MAX_ARRAY_SIZE:
-        raise ValueError(
-            f"psf={psf} in unit={unit!r} is too wide, at over {MAX_ARRAY_SIZE:,} pixels; "
-            "check the unit and the pixel size."
-        )
+        raise PsfTooWideError(psf, unit, MAX_ARRAY_SIZE)
 
 
 def psf_weights(psf: PsfValue, unit: str, geometry: Geometry) -> Array:

@@ -7,6 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 
 from .algebra import Filter, Symmetry
+from .errors import FieldError
 from .fields import AnyUnit, Cutoff, Order, Profile, Size, UnitName
 from .grid import Array, Grid
 from .profiles import EDGE_TOLERANCE, falloff, low_pass
@@ -118,7 +119,7 @@ class Band(Filter):
         super().__post_init__()
         low, high = sorted((self.low, self.high))
         if low == high:
-            raise ValueError(f"low and high must differ, but both are {low:g}.")
+            raise FieldError(("low", "high"), f"must differ, but both are {low:g}.")
         object.__setattr__(self, "low", low)
         object.__setattr__(self, "high", high)
 

@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar, dataclass_transform, get_type_hints
 
 import numpy as np
 
+from .errors import BeyondSamplingError, FieldShapeError
 from .fields import Flag, Kind, Number, Positions, Size, Vector
 from .grid import Geometry
 from .units import parse_unit
@@ -131,9 +132,11 @@ class Step:
         for name, point in _points_of(self):
             if len(point) != geometry.ndim:
                 what = "" if getattr(self, name) is point else "positions of "
-                raise ValueError(
-                    f"{name} has {what}{len(point)} numbers, but {geometry.ndim} "
-                    "axes are transformed; give one number for each axis."
+                raise FieldShapeError(
+                    name,
+                    f"{what}{len(point)} numbers",
+                    geometry.ndim,
+                    "give one number for each axis.",
                 )
 
     def _in_unit(self, unit: str, geometry: Geometry) -> Self:
@@ -208,20 +211,12 @@ def _refuse_beyond_sampling(owner: Step, geometry: Geometry) -> None:
     spelled = unit_of(owner)
     unit, scales = parse_unit(spelled), geometry.scales(spelled)
     frequencies = [
-        (f"{name}={size:g}", unit.frequency(size) / max(scales))
+        (name, f"{size:g}", unit.frequency(size) / max(scales))
         for name, size in sizes_of(owner).items()
     ]
     frequencies += [
-        (f"{name}={point}", max(map(abs, point)) / max(scales)) for name, point in _points_of(owner)
+        (name, str(point), max(map(abs, point)) / max(scales)) for name, point in _points_of(owner)
     ]
-    for given, frequency in frequencies:
+    for name, value, frequency in frequencies:
         if frequency > 1 + 1e-9:
-            advice = (
-                'set unit="px" for a period or unit="bins" for the textbook\'s D₀'
-                if spelled == "cycles/px"
-                else "check the unit and the pixel size"
-            )
-            raise ValueError(
-                f"{given} in unit={spelled!r} is {frequency:.4g} cycles/px, but an image "
-                f"holds at most 0.5; {advice}."
-            )
+            raise BeyondSamplingError(name, value, spelled, frequency)

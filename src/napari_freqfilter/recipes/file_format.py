@@ -3,23 +3,18 @@
 A released format must open for ever. To change it, raise `FORMAT` and migrate in `decode`.
 """
 
-import dataclasses
 import difflib
 import json
 import math
 import re
 import reprlib
-from collections.abc import Collection
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 from ..filters.algebra import MAX_NESTING, Constant, Parts
 from ..filters.arrays import MAX_ARRAY_SIZE
 from ..filters.fields import Choice, Kind, UnitName
 from ..filters.step import STEP_TYPES, Step, kinds_of, required_fields
-
-if TYPE_CHECKING:
-    from .recipe import Recipe
-
 
 FORMAT = 1
 MAX_FILE_BYTES = 32 * 2**20
@@ -29,16 +24,11 @@ MAX_PACKED_VALUES = 4 * MAX_ARRAY_SIZE
 #: Numbers and lists that are written out; each takes time to check.
 MAX_LISTED_VALUES = 1_000_000
 
-R = TypeVar("R", bound="Recipe")
 
-
-def encode(recipe: "Recipe") -> dict[str, Any]:
-    """Return a recipe as plain JSON data."""
-    options = {
-        field.name: Kind("").to_data(getattr(recipe, field.name))
-        for field in dataclasses.fields(recipe)[1:]
-    }
-    return {"format": FORMAT, "steps": list(map(_encode_step, recipe.steps)), **options}
+def encode(steps: Sequence[Step], options: Mapping[str, object]) -> dict[str, Any]:
+    """Return a recipe's steps and its options, such as the boundary, as plain JSON data."""
+    plain = {name: Kind("").to_data(value) for name, value in options.items()}
+    return {"format": FORMAT, "steps": list(map(_encode_step, steps)), **plain}
 
 
 def _encode_step(step: Step) -> dict[str, Any]:
@@ -118,8 +108,11 @@ def _fields_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return data
 
 
-def decode(recipe_class: type[R], data: object) -> R:
-    """Return the recipe in JSON data. Whatever is wrong with it is a ValueError."""
+def decode(data: object, option_names: Sequence[str]) -> tuple[list[Step], dict[str, Any]]:
+    """Return the steps in a recipe's JSON data, and its options, whose values are not checked.
+
+    Whatever is wrong with the data is a ValueError.
+    """
     if not isinstance(data, dict):
         raise ValueError('a recipe is a JSON object with "format" and "steps".')
     version = data.get("format")
@@ -130,19 +123,14 @@ def decode(recipe_class: type[R], data: object) -> R:
             f"this recipe has format {reprlib.repr(version)}, from a newer napari-freqfilter; this "
             f"one reads up to format {FORMAT}, so upgrade it."
         )
-    names = [field.name for field in dataclasses.fields(recipe_class)]
-    _check_fields(data, ["format", *names], ["format", "steps"], "the recipe")
+    _check_fields(data, ["format", "steps", *option_names], ["format", "steps"], "the recipe")
     if type(version) is not int or version < 1:
         raise ValueError(f'"format" must be {FORMAT}, not {reprlib.repr(version)}.')
     _check_limits(data["steps"])
     steps = [_decode_step(step, f"step {n}") for n, step in enumerate(data["steps"], 1)]
     if any(isinstance(step, Constant) for step in steps):
         raise ValueError("a Constant can stand only in a Sum or a Product.")
-    options = {name: _lower(data[name]) for name in names[1:] if name in data}
-    try:
-        return recipe_class(steps, **options)
-    except TypeError as error:
-        raise ValueError(str(error)) from None
+    return steps, {name: _lower(data[name]) for name in option_names if name in data}
 
 
 def _check_limits(steps: object) -> None:

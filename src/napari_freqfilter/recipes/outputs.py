@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from ..engine.casting import saturate
 from ..engine.inputs import working_dtype
 from ..filters.grid import Array
 from ..filters.step import Step, swing_of
@@ -110,21 +111,3 @@ class OutputMap:
     def _bins(self, block: Array) -> Array:
         scaled = np.nan_to_num(self._shares(block)) * _HISTOGRAM_BINS
         return scaled.clip(0, _HISTOGRAM_BINS - 1).astype(np.intp)
-
-
-def saturate(values: Array, dtype: np.dtype) -> Array:
-    """Return floats in another type: rounded if it needs that, and held inside its range."""
-    if dtype.kind == "f":
-        largest = min(np.finfo(dtype).max, np.finfo(values.dtype).max)
-        return values.clip(-largest, largest).astype(dtype)
-    if dtype.kind == "b":
-        return values > 0.5
-    limits = np.iinfo(dtype)
-    # No float equals the largest 64-bit integer. The nearest is larger, and would wrap around.
-    top = float(limits.max) if dtype.itemsize < 8 else math.nextafter(limits.max, 0)
-    rounded = np.rint(values).clip(limits.min, top)
-    rounded[np.isnan(rounded)] = 0
-    result = rounded.astype(dtype)
-    if dtype.itemsize == 8:
-        result[values > top] = limits.max
-    return result

@@ -141,9 +141,17 @@ class Recipe:
         text = "" if is_result else read_text(path, file_format.MAX_FILE_BYTES)
         try:
             data = _recipe_in_result(Path(path)) if is_result else file_format.loads(text)
-            return file_format.decode(cls, data)
+            return cls._from_data(data)
         except ValueError as error:
             raise ValueError(f"{Path(path).name}: {error}") from None
+
+    @classmethod
+    def _from_data(cls, data: object) -> Self:
+        steps, options = file_format.decode(data, _OPTION_NAMES)
+        try:
+            return cls(steps, **options)
+        except TypeError as error:
+            raise ValueError(str(error)) from None
 
     def to_python(self, spacing: SpacingLike = None) -> str:
         """Return a script that defines this `recipe`, and a function ``process(image)``.
@@ -158,11 +166,14 @@ class Recipe:
         return write_script(self.steps, changed_options(self), spacing)
 
 
+_OPTION_NAMES = [field.name for field in dataclasses.fields(Recipe) if field.name != "steps"]
+
+
 def _is_result_file(path: Path) -> bool:
     """Return whether a path names an image, rather than a recipe saved under any name."""
     if path.suffix.lower() == ".json":
         return False
-    # The image formats are imported late, as they are slow to import and they import this module.
+    # The image formats are imported late, because they are slow to import.
     from ..files.formats import is_image
 
     if not is_image(path):
@@ -212,12 +223,12 @@ def changed_options(recipe: Recipe) -> dict[str, Any]:
 
 def recipe_to_data(recipe: Recipe) -> dict[str, Any]:
     """Return the content of a recipe's file, as plain JSON data."""
-    return file_format.encode(recipe)
+    return file_format.encode(recipe.steps, {name: getattr(recipe, name) for name in _OPTION_NAMES})
 
 
 def recipe_from_data(data: object) -> Recipe:
     """Return the recipe in JSON data. Whatever is wrong with it is a ValueError."""
-    return file_format.decode(Recipe, data)
+    return Recipe._from_data(data)
 
 
 def execute(image: Pixels, plan: Plan, workers: int | None) -> "Array | da.Array":

@@ -10,6 +10,7 @@ from ..analysis.exclusions.usable import Expectation
 from ..engine.planes import StepContext
 from ..engine.reports import Remark
 from ..filters.algebra import Filter
+from ..filters.errors import NegativePsfError
 from ..filters.fields import Choice, LengthUnit, Number
 from ..filters.grid import Array, Geometry
 from ..filters.psf import Psf, check_psf, psf_weights
@@ -110,10 +111,7 @@ class Deconvolve(AutomaticStep):
         super().__post_init__()
         # A computed PSF may dip below zero by rounding alone.
         if self.method != "wiener" and np.min(self.psf) < -1e-6 * np.max(self.psf):
-            raise ValueError(
-                'psf has negative values, which "richardson-lucy" cannot use; '
-                'set them to 0, or use method="wiener".'
-            )
+            raise NegativePsfError()
 
     def _check(self, geometry: Geometry) -> None:
         check_psf(self.psf, self.unit, geometry)

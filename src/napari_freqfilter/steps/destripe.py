@@ -12,6 +12,7 @@ from ..engine.blas import single_threaded_blas
 from ..engine.planes import StepContext
 from ..engine.reports import Remark
 from ..engine.step_report import StepReport
+from ..filters.errors import AxisCountError
 from ..filters.fields import Angle, Number
 from ..filters.grid import Array, Geometry
 from ..filters.step import step
@@ -97,9 +98,7 @@ class Destripe(AutomaticStep):
 
     def _check(self, geometry: Geometry) -> None:
         if geometry.ndim != 2:
-            raise ValueError(
-                f"Destripe works on planes, but axes names {geometry.ndim}; transform two."
-            )
+            raise AxisCountError("Destripe", "works on planes", geometry.ndim, "two")
         super()._check(geometry)
 
     def _expectation(self, geometry: Geometry) -> Expectation:

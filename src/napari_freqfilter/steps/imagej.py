@@ -10,6 +10,7 @@ import numpy as np
 from ..engine.inputs import require_memory
 from ..engine.planes import StepContext, filter_plane
 from ..filters.algebra import Filter, Symmetry
+from ..filters.errors import AxisCountError
 from ..filters.fields import Choice, Number
 from ..filters.grid import Array, Geometry, Grid
 from ..filters.step import step
@@ -68,10 +69,7 @@ class ImageJBandpass(Procedure):
 
     def _check(self, geometry: Geometry) -> None:
         if geometry.ndim != 2:
-            raise ValueError(
-                f"ImageJBandpass works on 2-D planes, but axes names {geometry.ndim}; "
-                "transform two."
-            )
+            raise AxisCountError("ImageJBandpass", "works on 2-D planes", geometry.ndim, "two")
         require_memory(16 * _canvas_side(geometry) ** 2, "ImageJ's square padding of this image")
 
     def _gain(self, side: int, grid: Grid) -> Array:

@@ -11,6 +11,7 @@ from ..analysis.exclusions.usable import PATTERNS, Expectation
 from ..analysis.tapered import Shape, wrapped
 from ..engine.planes import StepContext
 from ..engine.reports import Remark
+from ..filters.errors import AxisCountError
 from ..filters.fields import FrequencyUnit, Positions
 from ..filters.grid import Array, Geometry
 from ..filters.step import step
@@ -77,9 +78,8 @@ class PeriodicNoise(AutomaticStep):
 
     def _check(self, geometry: Geometry) -> None:
         if geometry.ndim > 2:
-            raise ValueError(
-                f"PeriodicNoise works on lines and planes, but axes names {geometry.ndim}; "
-                "transform one or two."
+            raise AxisCountError(
+                "PeriodicNoise", "works on lines and planes", geometry.ndim, "one or two"
             )
         super()._check(geometry)
 

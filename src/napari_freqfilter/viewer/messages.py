@@ -4,8 +4,6 @@ from collections.abc import Callable
 
 from psygnal import Signal
 
-from ..filters.memory import is_out_of_memory
-
 
 class Messages:
     """At most one message for each topic: a remark, or an error, which is shown as a problem."""
@@ -38,14 +36,3 @@ class Messages:
     @property
     def problems(self) -> dict[str, Exception]:
         return {t: each for t, each in self._by_topic.items() if isinstance(each, Exception)}
-
-
-def sentence(error: Exception) -> str:
-    """Return an error as one line for the user."""
-    if is_out_of_memory(error):
-        return "There is not enough memory for this."
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror}: {error.filename}" if error.filename else f"{error.strerror}."
-    if isinstance(error, ValueError | TypeError | OSError) and str(error):
-        return str(error)
-    return f"{type(error).__name__}: {error}"

@@ -1,6 +1,7 @@
 """Every use of napari's private names, and all that differs between napari 0.7.1, 0.8 and 0.9.
 
-Where a napari lacks a private name, the plain way is taken.
+`private_names.py` lists the names, and what happens if a napari lacks one. When napari has a new
+release, check these two modules first.
 """
 
 import contextlib
@@ -16,6 +17,7 @@ from napari.utils.events import EventEmitter
 from napari.utils.theme import get_theme
 
 from ..filters.grid import Array
+from ..private_names import has_private_names
 
 T = TypeVar("T")
 
@@ -30,6 +32,7 @@ _PANE_VIEWERS: "weakref.WeakKeyDictionary[ViewerModel, weakref.ref[Any]]" = (
 _CONCEALED: "weakref.WeakSet[Layer]" = weakref.WeakSet()
 #: The methods by which a layer's visual would show itself again, or work for nothing.
 _VISUAL_UPDATES = ("_on_data_change", "_on_visible_change", "_on_matrix_change")
+_DEFAULT_CANVAS_SIZE = (600, 800)
 _BRUSH_UPDATE = "_on_partial_labels_update"
 
 
@@ -45,7 +48,9 @@ def canvas_size(canvas: ViewerModel) -> Array:
     """Return the height and width in screen pixels; in grid mode, those of one cell."""
     if HAS_CANVAS_MODEL:
         return np.array(canvas.canvas.viewbox_size(canvas.layers), float)
-    return np.array(canvas._get_viewbox_size(), float)
+    if has_private_names("napari canvas size", canvas):
+        return np.array(canvas._get_viewbox_size(), float)
+    return np.array(_DEFAULT_CANVAS_SIZE, float)
 
 
 def resize_event(canvas: ViewerModel) -> EventEmitter:
@@ -75,6 +80,8 @@ def without_shortcuts(kind: type[T]) -> type[T]:
 
     They are bound already, and binding them again is most of the time that making one takes.
     """
+    if not has_private_names("napari shortcuts", kind):
+        return kind
     return type(kind.__name__, (kind,), {"_bind_shortcuts": _ignore})
 
 
@@ -87,19 +94,24 @@ def qt_viewer_of(canvas: ViewerModel) -> Any:
     """Return the `QtViewer` of a viewer or of a pane's model, or None if there is none."""
     if canvas in _PANE_VIEWERS:
         return _PANE_VIEWERS[canvas]()
-    try:
-        return canvas.window._qt_viewer
-    except (AttributeError, RuntimeError):  # There is no window, or no more.
-        return None
+    return canvas.window._qt_viewer if has_private_names("napari window", canvas) else None
 
 
 def _visual(canvas: ViewerModel, layer: Layer) -> Any:
     return getattr(qt_viewer_of(canvas), "layer_to_visual", {}).get(layer)
 
 
-def can_conceal(viewer: ViewerModel) -> bool:
-    """Tell whether a layer can be in the viewer's list and yet off its canvas."""
-    return hasattr(qt_viewer_of(viewer), "layer_to_visual")
+def can_have_panes(viewer: ViewerModel) -> bool:
+    """Return whether a viewer's window is built in the way that panes need.
+
+    A layer must be able to stay in the layer list while it is off napari's own canvas. That canvas
+    and its sliders must each lie in a box layout, from which they can be taken and put back.
+    """
+    qt_viewer = qt_viewer_of(viewer)
+    if qt_viewer is None or not has_private_names("napari panes", qt_viewer):
+        return False
+    parents = (qt_viewer.parentWidget(), qt_viewer.dims.parentWidget())
+    return all(hasattr(parent and parent.layout(), "insertWidget") for parent in parents)
 
 
 def conceal(viewer: ViewerModel, layer: Layer, pane: ViewerModel) -> None:
@@ -117,8 +129,8 @@ def conceal(viewer: ViewerModel, layer: Layer, pane: ViewerModel) -> None:
             type(alive)._update_draw(alive, scale_factor=scale_factor, **others)
 
     vars(layer)["_update_draw"] = update_draw
-    # Before 0.9 a grid has a cell for every layer, drawn or not, and does not ask this.
-    vars(grid_of(viewer))["_effective_indices"] = _indices_on_canvas
+    if has_private_names("napari grid", grid_of(viewer)):
+        vars(grid_of(viewer))["_effective_indices"] = _indices_on_canvas
 
 
 def reveal(viewer: ViewerModel, layer: Layer) -> None:
@@ -156,14 +168,17 @@ def use_canvas_context(canvas: ViewerModel) -> None:
 def add_unselected(canvas: ViewerModel, layer: Layer, index: int | None = None) -> None:
     """Add a layer, and leave the selection alone: swapping the layer controls twice is slow."""
     layers, selected = canvas.layers, list(canvas.layers.selection)
-    with _replaced(layers, "_activate_on_insert", False):
+    with contextlib.ExitStack() as stack:
+        if has_private_names("napari quick insertion", layers):
+            stack.enter_context(_replaced(layers, "_activate_on_insert", False))
         layers.insert(len(layers) if index is None else index, layer)
     layers.selection = selected
 
 
 def freeze_thumbnail(layer: Vectors) -> None:
     """Keep the first thumbnail of some lines: napari draws each in Python, even on a zoom."""
-    vars(layer)["_update_thumbnail"] = _ignore
+    if has_private_names("napari thumbnails"):
+        vars(layer)["_update_thumbnail"] = _ignore
 
 
 def replace_undo(layer: Layer, undo: Callable[[], None], redo: Callable[[], None]) -> None:
@@ -179,7 +194,7 @@ def update_quickly(
     For each value, napari would refresh the layer, measure all layers again and work out where
     this one lies on the canvas. Together those take longer than the filtering.
     """
-    if not (isinstance(layer, Image | Vectors) and hasattr(layer, "_block_refresh")):
+    if not (isinstance(layer, Image | Vectors) and has_private_names("napari quick updates")):
         for name, value in values.items():
             setattr(layer, name, value)
         return

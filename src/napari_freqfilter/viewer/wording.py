@@ -1,55 +1,97 @@
-"""The core's errors name Python arguments. In a widget they must name its controls."""
+"""Errors in the words of the widgets.
 
-import re
-from collections.abc import Callable
+The core's messages name Python arguments, such as ``spacing``. A widget's user needs the names of
+its controls instead, so each error of `filters.errors` gets a second message here, from its facts.
+"""
 
+from ..engine.error_text import error_line
+from ..filters import errors
 from ..filters.step import STEP_TYPES
 from .naming import title_of
 
-_CHOOSE_AXES = "Choose Axes under Options."
-_FIELDS = {
+CHOOSE_AXES = "Choose Axes under Options."
+#: How a sentence names each field whose control has no caption.
+_FIELD_NAMES = {
     "weights": "The kernel",
     "gains": "The mask",
     "psf": "The PSF",
     "at": "The table of peaks",
-    "low and high": "Low and High",
-    "a and b": "A and B",
-    "a": "A",
 }
 
 
-def _label(name: str) -> str:
-    return _FIELDS.get(name) or name.replace("_", " ").capitalize()
+class LabelledError(ValueError):
+    """Another error, after the name of the layer or the step that it is about."""
+
+    def __init__(self, label: str, error: Exception) -> None:
+        super().__init__(f"{label}: {error}")
+        self.label, self.error = label, error
 
 
-def _title(name: str) -> str:
-    return title_of(STEP_TYPES[name]) if name in STEP_TYPES else name
+class StepError(ValueError):
+    """The error of one step of a recipe, with the step's index."""
+
+    def __init__(self, index: int, error: Exception) -> None:
+        super().__init__(str(error))
+        self.index, self.error = index, error
 
 
-#: Each pattern with its replacement, in the order in which they are tried.
-_REWORDINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
-    r"unit='(.+?)' needs the pixel size: give spacing.*": (
-        r"A size in \1 needs the image's pixel size. Type it under Options, or take another Unit."
-    ),
-    r"axes=\S.*? (does not fit|includes the colour axis).*": (
-        f"The recipe is for axes that this image lacks. {_CHOOSE_AXES}"
-    ),
-    r", but axes names .*": f". {_CHOOSE_AXES}",
-    r"(\d) (axes )?are transformed;.*": r"the filter is \1-D. Make it anew, or choose other Axes.",
-    r"\b(\w+)=([^=]+?) in unit='cycles/px' is \S+ cycles/px, but .*": lambda m: (
-        f"{_label(m[1])} has {m[2]} cycles/px, but an image holds at most 0.5. "
-        "For a period or the textbook's D₀, change the Unit first."
-    ),
-    r"\b(\w+)=(.+?) in unit='(.+?)'": lambda m: f"{_label(m[1])} of {m[2]} {m[3]}",
-    r"\b([ab])=(?=\()": lambda m: f"{m[1].upper()} ",
-    r'in unit="bins"; use "cycles/px"': "in bins; take another Unit",
-    r'"richardson-lucy" cannot use; .*': "Richardson–Lucy cannot use; take the Method Wiener.",
-    rf"(?:^|(?<=: ))({'|'.join(_FIELDS)})(?= (has|must) )": lambda m: _label(m[1]),
-    r"(?:^|(?<=: )|(?<=use ))[A-Z][a-z]+[A-Z]\w+(?= works| needs|\.$)": lambda m: _title(m[0]),
-}
+def in_widget_words(error: Exception) -> str:
+    """Return an error as one line that names the widget's controls."""
+    match error:
+        case LabelledError(label=label, error=cause):
+            return f"{label}: {in_widget_words(cause)}"
+        case StepError(error=cause):
+            return in_widget_words(cause)
+        case errors.FieldError(names, problem):
+            return f"{' and '.join(map(_field_name, names))} {problem}"
+        case errors.MissingPixelSizeError(unit):
+            return (
+                f"A size in {unit} needs the image's pixel size. "
+                "Type it under Options, or take another Unit."
+            )
+        case errors.MissingAxesError():
+            return f"The recipe is for axes that this image lacks. {CHOOSE_AXES}"
+        case errors.AxisCountError(step_name, requirement):
+            return f"{title_of(STEP_TYPES[step_name])} {requirement}. {CHOOSE_AXES}"
+        case errors.FieldShapeError(name, content, count):
+            return (
+                f"{_field_name(name)} has {content}, but the filter is {count}-D. "
+                "Make it anew, or choose other Axes."
+            )
+        case errors.BeyondSamplingError(name, value, "cycles/px"):
+            return (
+                f"{_field_name(name)} has {value} cycles/px, but an image holds at most 0.5. "
+                "For a period or the textbook's D₀, change the Unit first."
+            )
+        case errors.BeyondSamplingError(name, value, unit, frequency):
+            return (
+                f"{_field_name(name)} of {value} {unit} is {frequency:.4g} cycles/px, but an "
+                "image holds at most 0.5; check the unit and the pixel size."
+            )
+        case errors.PsfTooWideError(widths, unit, most_pixels):
+            return (
+                f"The PSF of {widths} {unit} is too wide, at over {most_pixels:,} pixels; "
+                "check the unit and the pixel size."
+            )
+        case errors.NegativePsfError():
+            return (
+                "The PSF has negative values, which Richardson–Lucy cannot use; "
+                "take the Method Wiener."
+            )
+        case errors.ParallelVectorsError(a, b):
+            return (
+                f"A and B must not be zero or parallel, but are {a} and {b}; "
+                "for a single row of spots, use Notch pass."
+            )
+        case errors.TooManySpotsError(a, b, most_spots):
+            return (
+                f"A {a} and B {b} make more than {most_spots:,} spots; "
+                "use longer ones, further from parallel, and check their unit."
+            )
+        case errors.KernelInBinsError():
+            return "A kernel cannot be fitted to a filter in bins; take another Unit."
+    return error_line(error)
 
 
-def in_widget_words(message: str) -> str:
-    for pattern, replacement in _REWORDINGS.items():
-        message = re.sub(pattern, replacement, message)
-    return message
+def _field_name(name: str) -> str:
+    return _FIELD_NAMES.get(name) or name.replace("_", " ").capitalize()

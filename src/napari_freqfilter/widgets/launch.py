@@ -6,9 +6,9 @@ import napari
 from napari.layers import Image
 from qtpy.QtWidgets import QApplication
 
+from ..engine.error_text import error_line
 from ..engine.job import JobContext, count_workers
 from ..files.formats import is_image
-from ..viewer.messages import sentence
 from ..viewer.storage.opening import OpenedImage
 from .frequency_filter import FrequencyFilterWidget
 
@@ -47,7 +47,7 @@ def _read(path: Path) -> OpenedImage:
     try:
         return OpenedImage.read(path, 0, JobContext(count_workers()))
     except Exception as error:  # The readers raise errors of every kind on a damaged file.
-        raise ValueError(f"cannot open {path}: {sentence(error)}") from error
+        raise ValueError(f"cannot open {path}: {error_line(error)}") from error
 
 
 def view(path: Path | None = None) -> None:

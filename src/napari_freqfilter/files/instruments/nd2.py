@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...filters.grid import Array
+from ...private_names import nd2_frame_offsets
 from ..channels import Channel
 from ..errors import UnreadableError, cut_short
 from ..header import Header, PerPlane
@@ -44,8 +45,7 @@ def _check_frames(file: Any, path: Path, count: int) -> None:
     """Refuse a file that lacks frames, for which the library would give zeros."""
     found = file.attributes.sequenceCount
     # The library has no public list of the frames that a file really holds.
-    offsets = getattr(getattr(file, "_rdr", None), "_frame_offsets", None)
-    if isinstance(offsets, dict):
+    if (offsets := nd2_frame_offsets(file)) is not None:
         found = min(found, sum(index in offsets for index in range(count)))
         if max(offsets.values(), default=0) >= path.stat().st_size:
             raise cut_short()

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.casting import saturate
 from ...engine.job import JobContext
 from ...engine.layout import blocks
 from ...filters.grid import Array
-from ...recipes.outputs import saturate
 from ..header import Header
 
 Shape = tuple[int, ...]

@@ -8,6 +8,7 @@ from functools import partial
 import dask.array as da
 import numpy as np
 
+from ...engine.inputs import empty_block_of
 from ...engine.job import JobContext, count_workers
 from ...engine.reports import PlaneReport
 from ...engine.summaries import ReportLog, Summary
@@ -65,7 +66,7 @@ def run_lazily(
             values, source = unmapped(reread(image, measures[-1]))
 
     meta = np.empty((0,) * image.ndim, plan.output.dtype)
-    if np.ma.isMaskedArray(image._meta) and meta.dtype.kind in "biu":
+    if np.ma.isMaskedArray(empty_block_of(image)) and meta.dtype.kind in "biu":
         meta = np.ma.masked_array(meta)
     index = tuple(range(image.ndim))
     return da.blockwise(

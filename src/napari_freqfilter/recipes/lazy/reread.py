@@ -5,36 +5,40 @@ a slice or a rechunk its copy leans on the original, which is then held, or fail
 """
 
 import dask.array as da
-from dask._task_spec import Alias, Task, TaskRef, convert_legacy_graph
 from dask.base import clone_key, tokenize
 from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
 
+from ...engine.inputs import empty_block_of
+from ...private_names import dask_task_spec
+
 
 def reread(array: da.Array, after: da.Array | None = None) -> da.Array:
     """Return the same array from tasks of its own, which wait for the one chunk of `after`."""
+    if (spec := dask_task_spec()) is None:
+        return array  # The values are the same, but dask may now hold them all in memory.
     waits = [] if after is None else [after]
     seed = tokenize(array.name, *(wait.name for wait in waits))
     keys = set(flatten(array.__dask_keys__()))
-    graph = convert_legacy_graph(dict(array.dask.cull(keys)))
+    graph = spec.convert_legacy_graph(dict(array.dask.cull(keys)))
     # Only tasks are copied. Data that lies in the graph or on a cluster stays in memory anyway.
     renamed = {
         key: clone_key(key, seed)
         for key, node in graph.items()
-        if isinstance(node, Task) or (isinstance(node, Alias) and node.target != key)
+        if isinstance(node, spec.Task) or (isinstance(node, spec.Alias) and node.target != key)
     }
     if not keys <= renamed.keys():
         return array
-    signals = [TaskRef(key) for wait in waits for key in flatten(wait.__dask_keys__())]
+    signals = [spec.TaskRef(key) for wait in waits for key in flatten(wait.__dask_keys__())]
     layer = {}
     for key, new_key in renamed.items():
         node = graph[key]
         needs = {need: renamed[need] for need in node.dependencies if need in renamed}
         copy = node.substitute(needs, key=new_key)
-        layer[new_key] = copy if needs else Task(new_key, _first, copy, *signals)
+        layer[new_key] = copy if needs else spec.Task(new_key, _first, copy, *signals)
     name = clone_key(array.name, seed)
     together = HighLevelGraph.from_collections(name, layer, dependencies=[array, *waits])
-    return da.Array(together, name, array.chunks, meta=array._meta)
+    return da.Array(together, name, array.chunks, meta=empty_block_of(array))
 
 
 def _first(value: object, *signals: object) -> object:

@@ -10,6 +10,7 @@ from ...recipes.recipe import Recipe
 from ..model import WidgetModel
 from ..naming import shorten
 from ..source.snapshot import Source
+from ..wording import LabelledError
 from .recipe_editor import RecipeEditor
 from .report_lines import WARNING_SIGN, ReportLine, result_lines
 from .results import FilteredLayer
@@ -60,7 +61,7 @@ class Applier:
                 sources.append(Source.of(model.viewer, layer))
                 FilteredLayer.plan(sources[-1], recipe)
             except (TypeError, ValueError) as error:
-                failed(type(error)(f"{layer.name}: {error}"))
+                failed(LabelledError(layer.name, error))
                 return
 
         def compute(job: JobContext) -> list[FilteredLayer]:

@@ -3,14 +3,7 @@
 from ...filters.step import check_step
 from ...recipes.recipe import Recipe
 from ..source.snapshot import Source
-
-
-class StepError(ValueError):
-    """A step cannot run; `index` is its place in the recipe."""
-
-    def __init__(self, index: int, error: Exception) -> None:
-        super().__init__(str(error))
-        self.index = index
+from ..wording import StepError
 
 
 def check_recipe(recipe: Recipe, source: Source) -> None:

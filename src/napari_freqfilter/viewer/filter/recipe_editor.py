@@ -13,7 +13,7 @@ from ...recipes.recipe import Recipe
 from ..naming import describe
 from ..source.snapshot import Source
 from ..steps.catalogue import suited_to
-from .checks import StepError
+from ..wording import LabelledError, StepError
 from .edits import spliced, with_step
 from .history import History
 
@@ -124,7 +124,7 @@ class RecipeEditor:
     def with_step_name(self, error: Exception) -> Exception:
         """Return an error that names the step at fault, unless that is the selected one."""
         if isinstance(error, StepError) and self.selected != error.index < len(self.recipe.steps):
-            return ValueError(f"{describe(self.recipe.steps[error.index])}: {error}")
+            return LabelledError(describe(self.recipe.steps[error.index]), error)
         if self.source is not None and not self.axes_fit:
             labels = ", ".join(self.source.labels)
             return ValueError(

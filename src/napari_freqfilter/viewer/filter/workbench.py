@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from ...engine.error_text import error_line
 from ...filters.step import Step
 from ...recipes.recipe import Recipe, changed_options
 from ..canvas.working_layers import default_source
-from ..messages import sentence
 from ..source.snapshot import Source, check_viewer
 from .checks import check_recipe
 from .model import FilterModel, filter_model_of
@@ -80,7 +80,7 @@ class Workbench:
         model.auto_detect.marked = None
         model.editor.set_recipe(recipe)
         if (problem := model.messages.problems.get("preview")) and not model.tasks.post_to_gui:
-            raise ValueError(sentence(problem))
+            raise ValueError(error_line(problem))
 
     def undo(self) -> None:
         """Go back to the previous recipe, if there is one."""

@@ -7,6 +7,7 @@ from napari.layers import Image
 
 from ...engine.inputs import as_image, is_dask
 from ...filters.grid import Array
+from ...private_names import is_xarray_in_memory
 
 
 class SliceableArray:
@@ -32,7 +33,7 @@ def pixels_of(layer: Image) -> Any:
     """Return a layer's data at full resolution, as a NumPy, dask or `SliceableArray` array."""
     data = layer.data[0] if layer.multiscale else layer.data
     # An xarray that is backed by a file, and not by dask, would be read whole for its `data`.
-    is_held = hasattr(data, "dims") and (getattr(data, "_in_memory", False) or data.chunks)
+    is_held = hasattr(data, "dims") and (is_xarray_in_memory(data) or data.chunks)
     if isinstance(data, np.ndarray) or is_dask(data) or is_held:
         return as_image(data)
     return SliceableArray(data)

@@ -11,6 +11,7 @@ from napari.layers import Image, Layer
 from pint import Unit
 
 from ...engine.layout import Layout
+from ...filters.errors import MissingAxesError
 from ...filters.grid import Array, Shear
 from ...filters.units import Spacing, micrometres_in
 from ...recipes.axis_order import in_array_order
@@ -190,8 +191,8 @@ class Source:
         shape = tuple(self.data.shape)
         found = Layout.of(shape, (self.ndim - 2, self.ndim - 1) if axes is None else axes).axes
         if found[-1] >= self.ndim:
-            raise ValueError(
-                f"axes={axes} includes the colour axis of this RGB layer; choose among its others."
+            raise MissingAxesError(
+                axes, "includes the colour axis of this RGB layer; choose among its others."
             )
         has_alpha = self.rgb and shape[-1] == 4
         return Layout(shape, found, self.spacing(found), has_alpha, shear=self.shear(found))

@@ -9,10 +9,10 @@ import pint
 from napari.types import FullLayerData
 from napari.utils.notifications import show_info
 
+from ...engine.error_text import error_line
 from ...engine.job import JobContext, count_workers
 from ...files.formats import is_image
 from ...files.images import open_images
-from ..messages import sentence
 from ..naming import count_text
 from ..source.origins import ORIGIN_KEY, watch_splits
 from .opening import OpenedImage, can_show
@@ -38,7 +38,7 @@ def read_layers(path: str | Sequence[str]) -> list[FullLayerData]:
         try:
             layers += _layers_of(each)
         except Exception as error:
-            raise ValueError(f"{each.name}: {sentence(error)}") from None
+            raise ValueError(f"{each.name}: {error_line(error)}") from None
     return layers
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from ...engine.casting import saturate
 from ...engine.job import JobContext
 from ...files.channels import Channel
 from ...files.header import Header, unnamed_axes
 from ...files.images import write_image
-from ...recipes.outputs import saturate
-from ...recipes.recipe import Recipe
+from ...recipes.recipe import Recipe, recipe_to_data
 from ..canvas.contrast import Limits
 from ..filter.results import recipe_of
 from ..source.arrays import as_dask
@@ -88,7 +88,8 @@ def save(
     axes = [
         a + (axis is not None and a >= axis) for a in first.source.layout(first.recipe.axes).axes
     ]
-    lost += write_image(path, pixels, header, recipe, filtered_axes=axes, overwrite=True, job=job)
+    stored = None if recipe is None else recipe_to_data(recipe)
+    lost += write_image(path, pixels, header, stored, filtered_axes=axes, overwrite=True, job=job)
     return f" Not kept: {', '.join(lost)}." if lost else ""
 
 

@@ -7,10 +7,10 @@ from napari.components import ViewerModel
 from napari.qt import QtViewer
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtGui import QResizeEvent
-from qtpy.QtWidgets import QApplication, QBoxLayout, QSplitter, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QApplication, QSplitter, QVBoxLayout, QWidget
 
 from ...viewer.canvas.panes import Pane, Panes
-from ...viewer.napari_compat import can_conceal, qt_viewer_of
+from ...viewer.napari_compat import can_have_panes, qt_viewer_of
 from .notices import NoticeFitter
 from .pane_cell import Page, PaneCanvas, PaneCell
 
@@ -167,7 +167,6 @@ def host_of(viewer: ViewerModel) -> PaneHost | None:
     """Return the host of a viewer's panes, or None if it can have none."""
     if id(viewer) in _HOSTS:
         return _HOSTS[id(viewer)]
-    middle = qt_viewer_of(viewer).parentWidget() if can_conceal(viewer) else None
-    if middle is None or not isinstance(middle.layout(), QBoxLayout):
+    if not can_have_panes(viewer):
         return None
     return _HOSTS.setdefault(id(viewer), PaneHost(viewer))

@@ -16,7 +16,6 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...viewer.messages import sentence
 from ...viewer.wording import in_widget_words
 
 Part: TypeAlias = Widget | QWidget
@@ -45,9 +44,7 @@ class Note(QLabel):
 
     def set_message(self, message: str | Exception | None) -> None:
         """Show a remark, or an error in red."""
-        text = (
-            in_widget_words(sentence(message)) if isinstance(message, Exception) else message or ""
-        )
+        text = in_widget_words(message) if isinstance(message, Exception) else message or ""
         if text != self.text():
             # A red that is legible in both themes.
             self.setStyleSheet("color: #e5533d;" if isinstance(message, Exception) else "")
@@ -102,6 +99,7 @@ class Form(QWidget):
         else:
             label = QLabel(caption)
             label.setWordWrap(len(caption) > 16)
+            label.setBuddy(native(widget))
             self._layout.addRow(label, native(widget))
 
     def show_row(self, widget: Part, visible: bool) -> None:

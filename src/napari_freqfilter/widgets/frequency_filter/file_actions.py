@@ -8,11 +8,11 @@ from pathlib import Path
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
+from ...engine.error_text import error_line
 from ...files.formats import FORMATS
 from ...files.outgoing import TypeNotHeldError
 from ...viewer.canvas.working_layers import source_choices
 from ...viewer.filter.model import FilterModel
-from ...viewer.messages import sentence
 from ...viewer.naming import shorten
 from ...viewer.source.origins import Origin
 from ...viewer.source.snapshot import METADATA_KEY, role_of
@@ -90,7 +90,7 @@ class Opener(Form):
             "open",
             partial(OpenedImage.read, path, image),
             lambda opened: model.tasks.run_in_steps("add opened", turns(opened)),
-            lambda error: self._set_message(ValueError(f"{path.name}: {sentence(error)}")),
+            lambda error: self._set_message(ValueError(f"{path.name}: {error_line(error)}")),
         )
 
 

@@ -13,7 +13,7 @@ from ....filters.step import Step
 from ....recipes.recipe import Recipe
 from ....steps.base import transfer_of
 from ...source.snapshot import Source
-from ..checks import StepError
+from ...wording import StepError
 
 _MAX_OVERLAY_SIDE = 512
 
