@@ -1,4 +1,7 @@
-"""Removing repeating patterns."""
+"""This module holds the `PeriodicNoise` step, and words its report.
+
+The method itself is in `restoration/periodic/`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, replace
@@ -15,13 +18,14 @@ from ..filters.errors import AxisCountError
 from ..filters.fields import FrequencyUnit, Positions
 from ..filters.grid import Array, Geometry
 from ..filters.step import step
-from ..restoration.periodic.interference import Cleaned, remove_at, remove_found
+from ..restoration.periodic.interference import CleanedPlane, remove_at, remove_found
 from ..restoration.periodic.peaks import SENSITIVITY
 from ..restoration.periodic.ripple import Ripple
 from ..restoration.periodic.sinusoids import Waves
 from .automatic import AutomaticStep, Restored
 
-#: A wave that was left is not worth a remark below this share of the strongest one removed.
+#: The report mentions a wave that was left only if the amplitude that is left exceeds this share of
+#: the strongest removed wave's.
 _WORTH_A_REMARK = 0.1
 
 
@@ -31,9 +35,9 @@ class PeriodicNoise(AutomaticStep):
 
     Each wave A·cos(2π·f·x + φ) has its frequency f, amplitude A and phase φ fitted by least
     squares, and is subtracted. Where the pattern's strength varies over the image, a skirt of
-    power lies round its peak, and a notch with H = (B / P)² takes that: P is the power at each
-    distance from the peak, and B the picture's own at the skirt's foot. Pixels that the pattern
-    drove to the end of the range are estimated from their neighbours.
+    raised power lies around its peak, and a notch with H = (B / P)² removes the skirt. P is the
+    power at each distance from the peak, and B is the picture's own power where the skirt ends.
+    Pixels that the pattern drove to the end of the range are estimated from their neighbours.
     The boundary makes no difference.
 
     Without `at`, a resonant scanner's ripple is removed too: one waveform along every row, or
@@ -43,9 +47,9 @@ class PeriodicNoise(AutomaticStep):
     ----------
     at : list of positions, optional
         Each in array-axis order, (row, column), in `unit`, and within about a bin of its peak.
-        A position with no peak is passed over. None means those that `find_peaks` gives for each
-        plane, and any ripple; a wave that barely stands out is then removed only in part. With
-        no pattern, the plane comes back unchanged.
+        A position with no peak is ignored. With None, the step removes the waves that
+        `find_peaks` gives for each plane, and any ripple; a wave that barely stands out is then
+        removed only in part. A plane with no pattern comes back unchanged.
     sensitivity : float
         From 0, for only the clearest peaks, to 1, for faint and local ones too. It is used only
         when `at` is None.
@@ -95,7 +99,9 @@ class PeriodicNoise(AutomaticStep):
             else:
                 at = np.reshape(self.at, (-1, plane.ndim)) / context.geometry.scales(self.unit)
                 cleaned = remove_at(flat, np.pad(at, [(0, 0), (2 - plane.ndim, 0)]), job, gaps)
-        remarks = _what_was_done(cleaned) or [self._why_nothing_was_done()]
+        remarks = _what_was_done(cleaned)
+        if not remarks:
+            remarks.append(self._why_nothing_was_done())
         remarks += _what_was_left(cleaned)
         return Restored(
             cleaned.plane.reshape(plane.shape), tuple(remarks), explained_shift=cleaned.shift
@@ -109,7 +115,8 @@ class PeriodicNoise(AutomaticStep):
         return Remark("There is no peak at the given positions, so nothing was removed.")
 
 
-def _what_was_done(cleaned: Cleaned) -> list[Remark]:
+def _what_was_done(cleaned: CleanedPlane) -> list[Remark]:
+    """Return a remark for each kind of thing that was removed or estimated."""
     remarks = []
     if len(cleaned.waves):
         strongest = _period_and_amplitude(cleaned.waves, cleaned.plane.shape)
@@ -130,7 +137,8 @@ def _what_was_done(cleaned: Cleaned) -> list[Remark]:
     return remarks
 
 
-def _what_was_left(cleaned: Cleaned) -> list[Remark]:
+def _what_was_left(cleaned: CleanedPlane) -> list[Remark]:
+    """Return remarks on a wave and a ripple that were too uncertain to be removed in full."""
     remarks = []
     least = _WORTH_A_REMARK * np.abs(cleaned.waves.amplitudes).max(initial=0)
     left = np.abs(cleaned.marginal.amplitudes) * (1 - cleaned.shares)

@@ -1,7 +1,7 @@
-"""Where a plane was measured, in the forms that the search for waves needs.
+"""This module describes which pixels of a plane were measured, for the search for waves.
 
-Gaps arrive filled with a smooth picture that lacks the waves. So a wave shows multiplied by the
-mask of the measured pixels: its peak is lower and wider, and has the mask's sidelobes.
+Gaps arrive filled with smooth values that lack the waves. In effect, each wave is multiplied by the
+mask of the measured pixels, so its peak is lower and wider, and has the mask's sidelobes.
 """
 
 import numpy as np
@@ -9,28 +9,29 @@ import numpy as np
 from ...analysis.tapered import LIGHT, TaperedSpectrum, centred_axis, taper
 from ...filters.grid import Array
 
-#: Fewer gaps than this share of a plane, such as hot pixels, hardly change a wave's measure.
+#: Gaps are ignored up to this share of a plane's pixels. So few gaps, such as hot pixels, hardly
+#: change a wave's measured amplitude.
 _NEGLIGIBLE = 5e-4
 
 
 class Coverage:
-    """The measured pixels of a plane that has gaps."""
+    """The mask of a plane's measured pixels, with the statistics that correct for its gaps."""
 
     def __init__(self, gaps: Array) -> None:
         self.gaps = gaps
         mask = (~gaps).astype(np.float32)
         down, across = (taper(length, LIGHT).astype(np.float32) / length for length in gaps.shape)
         rows, columns = (mask @ across).astype(float), (down @ mask).astype(float)
-        #: The measured share of the lightly tapered plane.
+        #: The share of the pixels that were measured, weighted by the `LIGHT` taper.
         self.share = max(float(down @ rows), 1e-9)
-        #: A weight for each row and each column. Their product stands in for the mask.
+        #: A weight for each row and each column. Their outer product approximates the mask.
         self.profiles = rows / self.share, columns
         #: How far the measured pixels reach along each axis, as a share of its length.
         self.extents = np.array([_extent(rows), _extent(columns)])
-        #: The spectrum of the mask less its mean.
+        #: The spectrum of the mask, with the mask's mean subtracted.
         self.spectrum = TaperedSpectrum(mask, LIGHT)
         edges = sum(int(np.count_nonzero(np.diff(gaps, axis=axis))) for axis in (0, 1))
-        #: The length of the gaps' edges, over the number of measured pixels.
+        #: The length of the gaps' edges in pixels, divided by the number of measured pixels.
         self.edge_share = edges / max(gaps.size - int(np.count_nonzero(gaps)), 1)
 
     @classmethod
@@ -40,12 +41,16 @@ class Coverage:
             return None
         return cls(gaps)
 
-    def sidelobes(self, these: Array, those: Array) -> Array:
-        """Return the share of a wave at each of `those` that gaps scatter to each of `these`."""
+    def sidelobes(self, targets: Array, sources: Array) -> Array:
+        """Return the share of a wave's amplitude that the gaps scatter to other positions.
+
+        Element [i, j] is the share that reaches `targets[i]` from a wave at `sources[j]` or from
+        its opposite. The positions are in bins.
+        """
         step = np.arange(-1, 2)
-        highest = np.zeros((len(these), len(those)))
+        highest = np.zeros((len(targets), len(sources)))
         for sign in (1, -1):
-            apart = np.rint(these[:, None] + sign * those).astype(int)[..., None, None]
+            apart = np.rint(targets[:, None] + sign * sources).astype(int)[..., None, None]
             power = self.spectrum.power(apart[:, :, 0] + step[:, None], apart[:, :, 1] + step)
             highest = np.maximum(highest, power.max(axis=(2, 3)))
         shares: Array = np.sqrt(highest) / (2 * self.share)
@@ -53,6 +58,6 @@ class Coverage:
 
 
 def _extent(profile: Array) -> float:
-    """Return the length of an even profile with the same spread, as a share of the axis."""
+    """Return the length of a uniform profile with the same variance, as a share of the axis."""
     places, weights = centred_axis(len(profile)), profile / (profile.sum() + 1e-30)
     return min(float(np.sqrt(12 * (weights @ (places - weights @ places) ** 2))), 1)

@@ -1,4 +1,4 @@
-"""The plane that waves are measured on, with its gaps and its spectra."""
+"""This module holds the plane on which waves are measured, with its gaps and its spectra."""
 
 import numpy as np
 
@@ -9,14 +9,14 @@ from ...filters.grid import Array
 from .coverage import Coverage
 from .sinusoids import Waves
 
-#: Up to this many waves are taken out of a spectrum faster than the plane is transformed again.
+#: Up to this many waves, subtracting them from a cached spectrum is faster than a new transform.
 _MOST_SUBTRACTED = 8
-#: Waves that multiply the variance by this when they are subtracted were fitted wrongly.
+#: A fit is wrong if subtracting its waves multiplies the plane's variance by more than this.
 _WORSE = 2
 
 
 class MeasuredPlane:
-    """A standardised plane. Its spectra are made when they are first needed, and then kept."""
+    """A standardised plane with its coverage. Its spectra are computed on demand and cached."""
 
     def __init__(self, values: Array, coverage: Coverage | None = None) -> None:
         self.values = values
@@ -26,11 +26,14 @@ class MeasuredPlane:
 
     @property
     def gaps(self) -> Array | None:
-        """The pixels that hold no wave, unless they are too few to matter."""
+        """The mask of the filled pixels, or None if there are too few to matter."""
         return None if self.coverage is None else self.coverage.gaps
 
     def spectrum(self, share: float, without: Waves | None = None) -> TaperedSpectrum:
-        """Return the spectrum under the taper `HANN` or `LIGHT`, perhaps with waves taken out."""
+        """Return the plane's spectrum, with the waves in `without` subtracted.
+
+        `share` chooses the taper, and is `HANN` or `LIGHT`.
+        """
         if without is not None and len(without):
             if self.coverage is None and len(without) <= _MOST_SUBTRACTED:
                 return self.spectrum(share).less(*without.factors(self.shape))
@@ -44,7 +47,7 @@ class MeasuredPlane:
         self._spectra.clear()
 
     def without(self, waves: Waves) -> Array:
-        """Return a new array without the waves. The gaps never had them, and stay as they are."""
+        """Return a new array without the waves. The gaps lack the waves, so they are unchanged."""
         return waves.subtracted_from(self.values, self.gaps)
 
     def deviation(self) -> float:
@@ -55,9 +58,10 @@ class MeasuredPlane:
         return float(sample.std())
 
     def fill_bias(self, waves: Waves) -> float:
-        """Return about how much too strong the waves read, as a share, for being in the gaps too.
+        """Estimate the share by which the waves' amplitudes are overstated because of the gaps.
 
-        Filling the gaps carried each wave about a sixth of its period into them.
+        The fit assumes that the gaps lack the waves. But filling a gap from its edge carries each
+        wave about a sixth of its period into the gap.
         """
         if self.coverage is None or not len(waves):
             return 0
@@ -67,7 +71,10 @@ class MeasuredPlane:
         return min(self.coverage.edge_share * depth, 1 / self.coverage.share - 1)
 
     def refilled(self, waves: Waves, step: float, job: JobContext) -> "MeasuredPlane":
-        """Return the plane with its gaps moved by `step` towards the picture without the waves."""
+        """Return the plane with its gaps filled again, from the plane without the waves.
+
+        Each gap's pixels move by the share `step` of the way from their old fill to the new one.
+        """
         assert self.gaps is not None
         values = fill_gaps(self.without(waves), self.gaps, job)
         values -= self.values
@@ -77,6 +84,6 @@ class MeasuredPlane:
         return MeasuredPlane(values, self.coverage)
 
     def is_worse_without(self, waves: Waves) -> bool:
-        """Tell whether subtracting the waves adds much to the variance of the measured pixels."""
+        """Return whether subtracting the waves adds much to the measured pixels' variance."""
         measured = np.s_[:] if self.gaps is None else ~self.gaps
         return bool(self.without(waves)[measured].var() > _WORSE * self.values[measured].var())

@@ -1,4 +1,4 @@
-"""The peaks that a repeating pattern puts in a spectrum."""
+"""This module lists and measures the peaks that a repeating pattern puts in a spectrum."""
 
 import math
 from collections.abc import Sequence
@@ -30,7 +30,15 @@ from .sinusoids import Waves, project
 
 SENSITIVITY = Number("Higher finds fainter and less even patterns.", (0, 1), minimum=0, maximum=1)
 
+#: The list for a whole stack keeps at most this many peaks, the strongest ones.
 _MOST_IN_A_STACK = 1000
+#: The least distance around a click that is searched for a peak, in bins.
+_LEAST_SNAP_REACH = 1.5
+#: A wave is separated from its opposite only if the determinant of their equations, which runs from
+#: 0 to 1, is above this.
+_LEAST_DETERMINANT = 0.01
+#: Peaks of two planes are the same peak if they are closer than this many bins.
+_SAME_PEAK = 0.5
 
 
 @dataclass(frozen=True)
@@ -71,7 +79,7 @@ class Peak:
         It counts counter-clockwise from the direction of the rows, so vertical crests have 0.
         """
         row, column = (0, *self.frequency)[-2:]
-        # Rounded, or an error in the last digit would turn 0 into 180.
+        # Without the rounding, an error in the last digit could turn 0 into 180.
         return round(math.degrees(math.atan2(-row, column)), 8) % 180
 
 
@@ -115,7 +123,7 @@ def find_peaks(image: ArrayLike, *, sensitivity: float = 0.5) -> list[Peak]:
 
 
 def as_real_image(image: object) -> Any:
-    """Return an array of real numbers, without reading its data."""
+    """Return the image as an array without reading its data, and refuse a complex image."""
     pixels = as_image(image)
     if pixels.dtype.kind == "c":
         raise TypeError(
@@ -166,7 +174,7 @@ def snap_to_peak(plane: Array, frequency: Sequence[float], reach: float) -> tupl
     -------
     (float, float)
         In cycles/px, on the click's side of the spectrum and never zero frequency. Where the
-        spectrum has no summit within reach, the click itself.
+        spectrum has no local maximum within reach, the result is the click itself.
     """
     reach = Size("").check("reach", reach)
     click = np.array([real_number("each number in frequency", f) for f in frequency])
@@ -176,13 +184,16 @@ def snap_to_peak(plane: Array, frequency: Sequence[float], reach: float) -> tupl
         )
     size = np.array(plane.shape)
     hann = TaperedSpectrum(standardised(plane)[0], HANN)
-    summits, found = hann.strongest_summits(click[None] * size, np.maximum(reach * size, 1.5))
+    summits, found = hann.strongest_summits(
+        click[None] * size, np.maximum(reach * size, _LEAST_SNAP_REACH)
+    )
     if found[0]:
         position = wrapped(hann.between_bins(summits)[0][0] / size, 1)
         position = position if position @ click >= 0 else -position
     elif click.any():
         position = click
     else:
+        # Zero frequency holds no wave, so the first bin of the longer axis is taken.
         position = np.eye(2)[size.argmax()] / max(size.max(), 2)
     return float(position[0]), float(position[1])
 
@@ -200,16 +211,17 @@ def amplitudes_at(plane: Array, frequencies: Sequence[Sequence[float]] | Array) 
     carriers = Waves(-bins, np.ones(len(bins))).carriers(plane.shape)
     down, across = (t[:, None] * carrier for t, carrier in zip(tapers, carriers, strict=True))
     seen = 2 * project(centred, down, across)
-    # Near zero frequency and Nyquist, a wave overlaps its own opposite.
+    # Near zero frequency and Nyquist, a wave overlaps its own opposite. For a complex amplitude A,
+    # the projection is then A + overlap·conj(A), which is solved for A.
     overlap = (down * carriers[0]).sum(axis=0) * (across * carriers[1]).sum(axis=0)
-    apart = 1 - np.abs(overlap) ** 2
-    alone = (seen - overlap * seen.conj()) / np.maximum(apart, 0.01)
-    return np.abs(np.where(apart > 0.01, alone, seen / 2)) * scale
+    determinant = 1 - np.abs(overlap) ** 2
+    alone = (seen - overlap * seen.conj()) / np.maximum(determinant, _LEAST_DETERMINANT)
+    return np.abs(np.where(determinant > _LEAST_DETERMINANT, alone, seen / 2)) * scale
 
 
 def _merged(these: Waves, those: Waves, shape: tuple[int, ...]) -> Waves:
-    """Return the waves of two planes, keeping the stronger of any that both have."""
-    same = separations(these.bins, those.bins, shape) < 0.5
+    """Return the waves of two planes as one list. A wave in both keeps its larger amplitude."""
+    same = separations(these.bins, those.bins, shape) < _SAME_PEAK
     stronger = np.abs(these.amplitudes)[:, None] >= np.abs(those.amplitudes)
     both = these[(same & ~stronger).sum(axis=1) == 0] + those[(same & stronger).sum(axis=0) == 0]
     return both.strongest_first()[:_MOST_IN_A_STACK]

@@ -1,9 +1,13 @@
-"""A ripple: one waveform along every line of a scan, with another phase in each line.
+"""This module decides whether a plane has a scanner's ripple, and holds the fitted ripple.
 
-A resonant scanner turns a hum of one frequency into a ripple whose period changes along the line.
-The model is Re(factor[line] * waveform[pixel]). Even and odd lines have a waveform each, since a
-scan may run in both directions. `ripple_search.py` guesses, `ripple_fit.py` fits, and this module
-decides whether the fit is a ripple or a part of the picture.
+A ripple is one waveform along every line of a scan, with another phase in each line. A resonant
+scanner turns a hum of one frequency into a ripple whose period changes along the line. The model is
+Re(factor[line] * waveform[pixel]). Even and odd lines have a waveform each, since a scan may run in
+both directions.
+
+`ripple_search.py` guesses the waveform and `ripple_fit.py` fits it. The tests here reject a fit
+that is a part of the picture, stripes or plane waves. `benchmarks/noise_quality.py --ripple`
+measures the result, and four of its images were used to tune the method.
 """
 
 from dataclasses import dataclass, replace
@@ -27,36 +31,44 @@ from .ripple_search import (
 )
 from .sinusoids import Waves
 
-#: The waveform of the even lines is fitted to this many of them, and so is that of the odd lines.
+#: Each of the two waveforms is fitted to a sample of at most this many lines.
 _FITTED_LINES = 96
-#: The ripple's strength is compared between this many parts of each axis.
+#: The ripple's strength is compared on a grid with this many tiles along each axis.
 _TILES = 4
-#: The weakest tenth of those tiles must have this share of the ripple's strength.
+#: The tenth percentile of the tiles' strengths must exceed this share of the ripple's strength.
 _LEAST_EVENNESS = 0.55
-#: A ripple's frequency nowhere falls below this share of its median, as a zone plate's does.
+#: Along a line, a ripple's frequency must stay above this share of its median. The frequency of a
+#: zone plate does not.
 _SLOWEST_SHARE = 0.4
-#: Nor does it rise above this many times its median.
+#: Along a line, a ripple's frequency must stay below this many times its median.
 _FASTEST_FACTOR = 4
-#: In cycles/px, where a ripple is slowest. Nearer to Nyquist, patterns of alternate pixels pass.
+#: A ripple's lowest frequency must be below this, in cycles/px. With a limit nearer to Nyquist, a
+#: pattern of alternating pixels would pass for a ripple.
 _HIGHEST_FREQUENCY = 0.46
-#: Lines whose phases agree better than this, from 0 to 1, show stripes or a grating.
+#: If the lines' phases agree better than this, from 0 to 1, the fit is stripes or a grating.
 _IN_STEP = 0.95
-#: The ripple's power over that of the error of its fit: where removal starts, and is complete.
-_CONTRASTS = (4, 8)
-#: Plane waves explain a ripple if they leave less than this share of its power.
+#: The `Ripple.contrast` at which removal starts.
+_LEAST_CONTRAST = 4
+#: The `Ripple.contrast` from which the whole ripple is removed.
+_FULL_CONTRAST = 8
+#: Plane waves explain a ripple if subtracting them leaves less than this share of its power.
 _LEFT_BY_WAVES = 0.01
 #: A wave's first fit can be off by this share of its amplitude.
 _WAVE_ERROR = 0.3
-#: The lines' phases follow a wave's if they agree with them this well, from 0 to 1.
+#: The lines' phases follow a plane wave if they agree with its phases better than this, from 0 to
+#: 1.
 _FOLLOWS_A_WAVE = 0.5
-#: A lattice with uneven rows is mostly plane waves, which leave less than this share of the power.
+#: A lattice with uneven rows can look like a ripple. A fit is taken for such a lattice only if
+#: subtracting the plane waves leaves less than this share of its power.
 _LEFT_OF_LATTICE = 0.6
-#: It has waves of at least this share of the supposed ripple's amplitude in two directions.
+#: Such a lattice also has waves in two directions with more than this share of the fit's amplitude.
 _STRONG_IN_LATTICE = 0.25
-#: The sine of the least angle between those directions.
+#: The sine of the least angle between the lattice's two directions.
 _LEAST_SINE = 0.6
-#: Later guesses along one axis are mostly the first ones again.
+#: At most this many guesses are fitted along each axis. Later ones mostly repeat the first ones.
 _MOST_GUESSES = 2
+#: The power that plane waves may leave of a ripple is raised by this many times the fit's error.
+_ERROR_ALLOWANCE = 1.5
 _TINY = 1e-30
 
 
@@ -72,13 +84,13 @@ class Ripple:
     factors: Array
     #: The shortest and the longest period along a line, in pixels.
     periods: tuple[float, float]
-    #: The ripple's power over the variance of a typical line's factor.
+    #: The ripple's power, divided by the variance of the error in a typical line's factor.
     contrast: float
 
     @property
     def certainty(self) -> float:
         """The share of the ripple that the evidence allows to be removed, from 0 to 1."""
-        return ramp(self.contrast, *_CONTRASTS)
+        return ramp(self.contrast, _LEAST_CONTRAST, _FULL_CONTRAST)
 
     @property
     def amplitude(self) -> float:
@@ -86,16 +98,16 @@ class Ripple:
         return float(np.median(np.abs(self.factors)))
 
     def subtracted_from(self, plane: Array, gaps: Array | None) -> Array:
-        """Return a new plane without the ripple. The gaps never had it, and stay as they are."""
+        """Return a new plane without the ripple. The gaps lack it, so they are unchanged."""
         factors = np.zeros((len(self.factors), 2), complex)
         factors[::2, 0], factors[1::2, 1] = self.factors[::2], self.factors[1::2]
         left = np.hstack([-factors.real, factors.imag]).astype(plane.dtype)
         right = np.vstack([np.real(self.waveforms), np.imag(self.waveforms)]).astype(plane.dtype)
-        rest: Array = left @ right if self.axis else right.T @ left.T
+        residual: Array = left @ right if self.axis else right.T @ left.T
         if gaps is not None:
-            rest[gaps] = 0
-        rest += plane
-        return rest
+            residual[gaps] = 0
+        residual += plane
+        return residual
 
     def scaled(self, gain: float) -> Self:
         """Return the ripple with its amplitude multiplied."""
@@ -107,21 +119,24 @@ def fit_ripple(
 ) -> Ripple | None:
     """Return the ripple along the rows or the columns of a standardised plane, if it has one.
 
-    `waves` are the plane waves that were found in the plane. Those that are `even` are surely
-    plane waves, and would hide a ripple. The others may be parts of it.
+    `waves` are all the plane waves that were found in the plane. `even` holds the ones that are
+    surely plane waves, which are subtracted first because they would hide a ripple. The other waves
+    may be parts of the ripple.
     """
     along_rows, along_columns = (
         _fit_along(Lines(plane, gaps, axis, Waves.none()), waves, even, job) for axis in (1, 0)
     )
-    # With evenly spaced phases, a ripple along the rows is one along the columns too.
+    # If the phase advances evenly from line to line, a ripple along the rows is also a ripple along
+    # the columns. The clearer fit is taken.
     found = [ripple for ripple in (along_rows, along_columns) if ripple is not None]
     return max(found, key=lambda ripple: ripple.contrast, default=None)
 
 
 def _fit_along(lines: Lines, waves: Waves, even: Waves, job: JobContext) -> Ripple | None:
+    """Return the first guess along these lines that proves to be a ripple, or None."""
     job.check()
-    # Lines whose phases scatter only a little have an even wave as their mean. So a ripple that is
-    # none without the even waves is tried with them too.
+    # If the lines' phases scatter only a little, the ripple's mean is an even wave. So a guess that
+    # fails with the even waves subtracted is tried again with them left in.
     tries = [lines.without(even), lines] if len(even) else [lines]
     for phase in islice(guess_phases(tries[0]), _MOST_GUESSES):
         for each in tries:
@@ -133,7 +148,10 @@ def _fit_along(lines: Lines, waves: Waves, even: Waves, job: JobContext) -> Ripp
 def _follow_guess(
     lines: Lines, without_waves: Lines, phase: Array, job: JobContext
 ) -> Ripple | None:
-    """Fit a ripple from a guess of its phase along a line, and return it if it is one."""
+    """Fit a ripple from a guess of its phase along a line. Return None if the fit fails a test.
+
+    `without_waves` holds the same lines with all the plane waves subtracted.
+    """
     fits = []
     for parity in (0, 1):
         job.check()
@@ -146,6 +164,7 @@ def _follow_guess(
         fit = fit_waveform(slopes, start)
         if fit.contrast < 1 or not _has_steady_frequency(fit):
             return None
+        # The first fit was to plain slopes. Its residual gives the whitening filter for the second.
         fit = fit_waveform(FilteredLines(lines, chosen, fit.whitening_filter()), fit.phase)
         if not _is_ripple(fit):
             return None
@@ -167,7 +186,7 @@ def _follow_guess(
 
 
 def _has_steady_frequency(fit: WaveformFit) -> bool:
-    """Tell whether the waveform has enough cycles, and nowhere comes near to standing still."""
+    """Return whether the waveform has enough cycles, and a frequency that stays within limits."""
     slowest, typical, fastest = np.percentile(fit.frequencies, [2, 50, 98])
     return bool(
         fit.frequencies.sum() > FEWEST_CYCLES
@@ -177,9 +196,9 @@ def _has_steady_frequency(fit: WaveformFit) -> bool:
 
 
 def _is_ripple(fit: WaveformFit) -> bool:
-    """Tell whether the fit stands out, and is as even as a ripple laid over the picture is."""
+    """Return whether the fit stands out, is steady and even, and is not a plane wave."""
     return (
-        fit.contrast > _CONTRASTS[0]
+        fit.contrast > _LEAST_CONTRAST
         and _has_steady_frequency(fit)
         and _evenness(fit) > _LEAST_EVENNESS
         and not _is_a_plane_wave(fit)
@@ -187,13 +206,13 @@ def _is_ripple(fit: WaveformFit) -> bool:
 
 
 def _is_a_plane_wave(fit: WaveformFit) -> bool:
-    """Tell whether the fit differs from a plane wave by no more than its own errors."""
+    """Return whether the fit differs from a plane wave by no more than its own errors."""
     likeness = likeness_to_a_plane_wave(fit.waveform, fit.factors, fit.slopes.chosen)
     return likeness > PLANE_WAVE - 1 / fit.contrast
 
 
 def _evenness(fit: WaveformFit) -> float:
-    """Return the strength in the weakest tiles, as a share of that of an even ripple."""
+    """Return the ripple's strength in its weakest tiles, as a share of its typical strength."""
     even = fit.slopes.model(
         fit.amplitude * np.exp(1j * np.angle(fit.factors)), np.exp(1j * fit.phase)
     )
@@ -210,7 +229,7 @@ def _evenness(fit: WaveformFit) -> float:
 
 
 def _is_left_by_a_wave(fit: WaveformFit, lines: Lines) -> bool:
-    """Tell whether a fit is only the error of a far stronger wave that `lines` lack."""
+    """Return whether a fit is only the residual of a far stronger wave that was subtracted."""
     stronger = lines.waves[_WAVE_ERROR * np.abs(lines.waves.amplitudes) > fit.amplitude]
     carriers = stronger.carriers(lines.plane.shape)[1 - lines.axis][fit.slopes.chosen]
     agreement = np.abs(fit.factors @ np.hstack([carriers, carriers.conj()]))
@@ -218,17 +237,18 @@ def _is_left_by_a_wave(fit: WaveformFit, lines: Lines) -> bool:
 
 
 def _is_made_of_waves(fit: WaveformFit, lines: Lines, without_waves: Lines) -> bool:
-    """Tell whether a ripple is only the plane waves that were found, or a part of their lattice."""
+    """Return whether a fit is only the plane waves that were found, or a part of their lattice."""
     if len(without_waves.waves) <= len(lines.waves):
         return False
     chosen = fit.slopes.chosen
     power = fit.slopes.power(fit.waveform)
     left = FilteredLines(without_waves, chosen, fit.slopes.taps).power(fit.waveform) / power
-    # The error of the lines' fit is left in any case.
-    if left < _LEFT_BY_WAVES + 1.5 / fit.contrast:
+    # Even a perfect subtraction leaves the power of the fit's error, which is 1 / contrast of it.
+    if left < _LEFT_BY_WAVES + _ERROR_ALLOWANCE / fit.contrast:
         return True
     waves = without_waves.waves
-    # A wave that is out of `lines` already was even, and a lattice is uneven in every direction.
+    # The waves already subtracted from `lines` are even. A lattice that looks like a ripple is
+    # uneven in every direction, so only the other waves count.
     apart = separations(waves.bins, lines.waves.bins, lines.plane.shape)
     uneven = waves[apart.min(axis=1, initial=np.inf) > 0]
     strong = uneven[np.abs(uneven.amplitudes) > _STRONG_IN_LATTICE * fit.amplitude]
@@ -239,6 +259,6 @@ def _is_made_of_waves(fit: WaveformFit, lines: Lines, without_waves: Lines) -> b
 
 
 def _are_in_step(*fits: WaveformFit) -> bool:
-    """Tell whether all the lines have one phase."""
+    """Return whether all the lines have the same phase, as stripes do."""
     mean = np.mean([np.exp(1j * np.angle(fit.factors)).mean() * fit.waveform for fit in fits], 0)
     return bool(np.median(np.abs(mean)) ** 2 > _IN_STEP)

@@ -1,8 +1,9 @@
-"""A quick look for a ripple, which guesses the ripple's phase along a line.
+"""This module searches quickly for a ripple, and guesses the ripple's phase along a line.
 
 A ripple is Re(c[line] * w[pixel]), so a sample of lines has a pair of singular vectors that hold
-the real and imaginary parts of the waveform w. The phase of w advances smoothly, and that of a
-picture's own singular vectors does not. A guess is no proof: `ripple.py` fits and judges it.
+the real and imaginary parts of the waveform w. The phase of w advances smoothly, whereas the phase
+of a pair of the picture's own singular vectors does not. A guess may be wrong, so `ripple.py` fits
+and tests it.
 """
 
 from collections.abc import Iterator
@@ -15,22 +16,26 @@ from .lines import Lines
 
 #: A ripple with fewer cycles along a line cannot be told from the picture.
 FEWEST_CYCLES = 5
-#: Fewer lines, or shorter ones, fit some waveform by chance.
+#: The search needs this many lines of this many pixels. Less data fits some waveform by chance.
 _SHORTEST_SIDE = 32
+#: The search reads a sample of at most this many lines.
 _SAMPLED_LINES = 64
-#: The lines are binned by each of these in turn, since noise hides a slow ripple's slopes.
+#: The lines are binned by each of these factors in turn, since noise hides a slow ripple's slopes.
 _BINNINGS = (1, 3, 9, 27)
 #: The differences of neighbouring lines are tried too, with this binning. They lack most of the
 #: picture, and keep a ripple whose phase jumps from line to line.
 _BINNING_OF_DIFFERENCES = 2
+#: A binning is skipped if it leaves fewer than this many samples in a line.
 _FEWEST_BINS = 24
-#: Which singular vectors are tried as pairs. The picture or a plane wave can take the first ones.
-#: The last pair is tried on the even lines alone: a scan in both directions has two waveforms.
+#: The pairs of singular vectors that are tried, counted from the strongest. Later pairs are needed
+#: because the picture or a plane wave can take the first vectors. The last pair is tried on the
+#: even lines alone, because a scan in both directions has two waveforms.
 _PAIRS = np.array([(0, 1), (1, 2), (2, 3), (4, 5), (0, 1)])
+#: The number of power iterations that refine each pair.
 _ROUNDS = 3
-#: The phase's advance is measured across this many samples, beyond the reach of a slope's noise.
+#: The phase's advance is measured between slopes this many samples apart, which share no noise.
 _STRIDE = 3
-#: How alike the advances within `ROUGHNESS_WINDOW` must be, from 0 to 1.
+#: A guess needs phase advances that agree better than this within `ROUGHNESS_WINDOW`, from 0 to 1.
 _LEAST_SMOOTHNESS = 0.7
 #: A pattern is a plane wave if one frequency holds this share of its power.
 PLANE_WAVE = 0.98
@@ -40,7 +45,7 @@ _TINY = 1e-20
 
 
 def guess_phases(lines: Lines) -> Iterator[Array]:
-    """Yield the phase at each pixel of a line, in radians, for whatever looks like a ripple."""
+    """Yield guesses of a ripple's phase, each in radians at every pixel of a line."""
     chosen = lines.sample(np.arange(len(lines) - 1), _SAMPLED_LINES)
     if min(len(chosen) + 1, lines.length) < _SHORTEST_SIDE:
         return
@@ -65,7 +70,7 @@ def guess_phases(lines: Lines) -> Iterator[Array]:
 
 
 def local_power(slopes: Array, known: Array | None) -> Array:
-    """Return the mean square of the known slopes round each one, along its line."""
+    """Return the local mean square of the slopes along each line, counting the `known` ones."""
     from scipy.ndimage import uniform_filter1d
 
     if known is None:
@@ -86,9 +91,9 @@ def weight_floor(roughness: Array, known: Array | None) -> float:
 
 
 def _weighted_slopes(sample: Array, missing: Array | None, binning: int) -> tuple[Array, Array]:
-    """Return the slopes of the binned lines, and the share of the lines that has each slope.
+    """Return the slopes of the binned lines, and the share of the lines in which each is known.
 
-    Each slope is divided by the roughness round it, so that edges count for little.
+    Each slope is divided by the roughness around it, so that edges count for little.
     """
     slopes = np.diff(_binned(sample, binning))
     known, coverage = None, np.ones(slopes.shape[1], np.float32)
@@ -106,6 +111,7 @@ def _weighted_slopes(sample: Array, missing: Array | None, binning: int) -> tupl
 
 
 def _binned(lines: Array, binning: int) -> Array:
+    """Return the sums of each `binning` neighbours along the lines, dropping any remainder."""
     if binning == 1:
         return lines
     whole = lines[:, : lines.shape[1] // binning * binning]
@@ -114,7 +120,10 @@ def _binned(lines: Array, binning: int) -> Array:
 
 
 def _smooth_waveforms(slopes: Array, coverage: Array, is_even: Array) -> list[tuple[Array, Array]]:
-    """Return waveforms whose phase advances smoothly, best first, each with the lines' factors."""
+    """Return waveforms whose phase advances smoothly, best first, each with the lines' factors.
+
+    `slopes` and `coverage` come from `_weighted_slopes`, and `is_even` marks the even lines.
+    """
     from scipy.ndimage import uniform_filter1d
 
     vectors = np.linalg.eigh(slopes @ slopes.T)[1].T[::-1]
@@ -122,8 +131,9 @@ def _smooth_waveforms(slopes: Array, coverage: Array, is_even: Array) -> list[tu
     takes_part[-1] = is_even
     factors = (vectors[_PAIRS[:, 0]] + 1j * vectors[_PAIRS[:, 1]]) * takes_part
 
-    # Power iteration in which every line and every pixel counts alike, as they do in a ripple.
-    # That parts the ripple from those features of the picture that have a like singular value.
+    # This power iteration sets every modulus to 1, since a ripple is about equally strong in every
+    # line and at every pixel. That separates the ripple from features of the picture that have a
+    # similar singular value.
     for _ in range(_ROUNDS):
         waveforms = _unit(_circular(_times(factors.conj(), slopes))) * coverage
         factors = _unit(_times(waveforms.conj(), slopes.T)) * takes_part
@@ -143,6 +153,7 @@ def _times(rows: Array, matrix: Array) -> Array:
 
 
 def _unit(values: Array) -> Array:
+    """Return complex values scaled to a modulus of 1. Zeros stay zero."""
     unit: Array = values * (1 / (np.abs(values) + _TINY))
     return unit
 
@@ -162,14 +173,20 @@ def likeness_to_a_plane_wave(waveform: Array, factors: Array, chosen: Array) -> 
 
 
 def _purity(values: Array, places: Array) -> float:
-    """Return 1 for values whose phase grows in proportion to their places, and less for others."""
+    """Return the share of the values' power that one frequency holds, from 0 to 1.
+
+    The result is 1 if the phase grows in proportion to `places`, the values' integer positions.
+    """
     spread = np.zeros(fft.next_fast_len(16 * int(places[-1] + 1)), np.complex64)
     spread[places] = values
     return float(np.abs(fft.fft(spread)).max() / (np.abs(values).sum() + _TINY)) ** 2
 
 
 def smooth_angle(values: Array, width: float) -> Array:
-    """Return the unwrapped angle of complex values under a Gaussian. Zeros are bridged."""
+    """Return the unwrapped angle of complex values after Gaussian smoothing with σ = `width`.
+
+    Where the smoothed values are nearly zero, the angle is interpolated.
+    """
     from scipy.ndimage import gaussian_filter1d
 
     smoothed = gaussian_filter1d(values, width, mode="constant")
@@ -184,7 +201,8 @@ def _phase_steps(waveform: Array) -> Array:
     steps = smooth_angle(waveform[1:] * waveform[:-1].conj(), 2 * width)
     # A ripple can pass Nyquist at the ends of a line, but is taken to be below it in the middle.
     steps -= 2 * np.pi * np.rint(np.median(steps[len(steps) // 3 : -len(steps) // 3]) / (2 * np.pi))
-    # The errors of the steps add up along the line, so the sum is put back on the waveform.
+    # The errors of the steps add up along the line, so the summed phase is corrected by its
+    # smoothed difference from the waveform's own phase.
     phase = np.r_[0, np.cumsum(steps)]
     for _ in range(2):
         phase += smooth_angle(waveform * np.exp(-1j * phase), width)

@@ -1,4 +1,4 @@
-"""Plane waves: drawing them, and fitting them to a plane by least squares."""
+"""This module represents plane waves, and fits them to a plane by least squares."""
 
 from dataclasses import dataclass
 
@@ -8,21 +8,40 @@ from ...analysis.tapered import LIGHT, Shape, centred_axis, taper
 from ...filters.grid import Array
 from .coverage import Coverage
 
+#: A fit takes at most this many Gauss-Newton steps.
 _MOST_ITERATIONS = 8
-_LONGEST_STEP = 0.3  # bins; the fit is linear in the frequency only this far
-_DAMPING = 1e-6  # at Nyquist, and along an axis of one pixel, some unknowns change nothing
+#: The most that one step may change a frequency along one axis, in bins. The model is nearly linear
+#: in the frequency only this far.
+_LONGEST_STEP = 0.3
+#: This is added to the diagonal of the normal equations. At Nyquist, and along an axis of one
+#: pixel, some unknowns have no effect, and the equations would be singular.
+_DAMPING = 1e-6
+#: A fit has converged once a step explains no more than this share of the residual's variance.
+_CONVERGED_VARIANCE = 2e-5
+#: A fit has also converged once a step explains no more than this share of the largest amplitude².
+_CONVERGED_POWER = 1e-7
+#: A fit has stalled if a step explains more than this share of what the step before it explained.
+_STALLED_RATIO = 0.7
+#: A stalled fit ends only if its step explains less than this share of the residual's variance.
+_STALLED_VARIANCE = 1e-3
 
 
 @dataclass(frozen=True)
 class Waves:
-    """Waves Re(amplitude * exp(2 pi i bins . t)), with t from -1/2 to 1/2 along each axis."""
+    """A list of plane waves, each Re(amplitude · exp(2πi · bins · t)).
 
+    The position t runs from -1/2 to 1/2 along each axis, so a phase refers to the plane's middle.
+    Indexing selects waves, and `+` joins two lists.
+    """
+
+    #: Each wave's frequency in bins, as a row of (row, column).
     bins: Array
+    #: Each wave's complex amplitude, whose angle is the wave's phase.
     amplitudes: Array
 
     @classmethod
     def none(cls) -> "Waves":
-        """Return no waves."""
+        """Return an empty list of waves."""
         return cls(np.empty((0, 2)), np.empty(0, complex))
 
     def __len__(self) -> int:
@@ -46,7 +65,10 @@ class Waves:
         return Waves(self.bins, self.amplitudes * gains)
 
     def carriers(self, shape: Shape) -> tuple[Array, Array]:
-        """Return each wave's two factors, down the rows and across the columns, as columns."""
+        """Return exp(2πi · bins · t) along each axis, indexed by (row, wave) and (column, wave).
+
+        A wave of amplitude 1 is the real part of the outer product of its two carriers.
+        """
         return _carrier(shape[0], self.bins[:, 0]), _carrier(shape[1], self.bins[:, 1])
 
     def factors(self, shape: Shape) -> tuple[Array, Array]:
@@ -58,15 +80,17 @@ class Waves:
     def subtracted_from(self, plane: Array, gaps: Array | None = None) -> Array:
         """Return a new plane without these waves, in which any `gaps` stay as they are."""
         left, right = self.factors(plane.shape)
-        rest: Array = (-left).astype(plane.dtype) @ right.astype(plane.dtype).T
+        residual: Array = (-left).astype(plane.dtype) @ right.astype(plane.dtype).T
         if gaps is not None:
-            np.copyto(rest, 0, where=gaps)
-        rest += plane
-        return rest
+            np.copyto(residual, 0, where=gaps)
+        residual += plane
+        return residual
 
 
 def _carrier(length: int, bins: Array) -> Array:
-    # As products of coarse and fine steps, since exponentials cost much more than those.
+    """Return exp(2πi · bins · t) along one axis, indexed by (pixel, wave)."""
+    # Each value is the product of a coarse and a fine factor, since products cost much less than
+    # exponentials.
     coarse = np.exp(2j * np.pi * np.outer(centred_axis(length)[::32], bins))
     fine = np.exp(2j * np.pi * np.outer(np.arange(32) / length, bins))
     carrier: Array = (coarse[:, None] * fine).reshape(32 * len(coarse), len(bins))[:length]
@@ -80,6 +104,7 @@ def project(plane: Array, down: Array, across: Array) -> Array:
 
 
 def _row_sums(plane: Array, across: Array) -> Array:
+    """Return ``plane @ across`` for a complex `across`, without making the plane complex."""
     pairs = np.ascontiguousarray(across, dtype=complex).view(float).astype(plane.dtype)
     sums: Array = (plane @ pairs).astype(float).view(complex)
     return sums
@@ -89,34 +114,37 @@ def fit_together(plane: Array, waves: Waves, coverage: Coverage | None) -> Waves
     """Refine the frequencies, amplitudes and phases of all the waves at once, by Gauss-Newton.
 
     Fitting them together, with a constant, separates waves that overlap each other, their own
-    opposites or zero frequency. Each must start within about half a bin of its place.
+    opposites or zero frequency. Each wave must start within about half a bin of its frequency.
     """
-    last_gain = np.inf
+    last_explained = np.inf
     for _ in range(_MOST_ITERATIONS):
-        rest = waves.subtracted_from(plane, None if coverage is None else coverage.gaps)
-        amplitude_steps, bin_steps, gain = _newton_step(rest, waves, coverage)
+        residual = waves.subtracted_from(plane, None if coverage is None else coverage.gaps)
+        amplitude_steps, bin_steps, explained = _newton_step(residual, waves, coverage)
         bin_steps = np.clip(bin_steps, -_LONGEST_STEP, _LONGEST_STEP)
         if coverage is not None:
             # A wave that lies almost wholly in the gaps would otherwise grow without bound.
             longest = np.abs(waves.amplitudes).max() + 1e-30
             amplitude_steps /= np.maximum(np.abs(amplitude_steps) / longest, 1)
         waves = Waves(waves.bins + bin_steps, waves.amplitudes + amplitude_steps)
-        # What a step leaves undone is of the order of its square. Gains that do not fall come
-        # from waves that are no true sinusoids, and more steps would not help those.
-        variance = rest[::7, ::7].var()
-        del rest
-        if gain <= max(2e-5 * variance, 1e-7 * np.abs(waves.amplitudes).max() ** 2):
+        # The error after a step is of the order of the step's square, so a small step is the last.
+        # If the steps do not shrink, the waves are not true sinusoids, and more steps would not
+        # help.
+        variance = residual[::7, ::7].var()
+        del residual
+        if explained <= max(
+            _CONVERGED_VARIANCE * variance, _CONVERGED_POWER * np.abs(waves.amplitudes).max() ** 2
+        ):
             break
-        if 0.7 * last_gain < gain < 1e-3 * variance:
+        if _STALLED_RATIO * last_explained < explained < _STALLED_VARIANCE * variance:
             break
-        last_gain = gain
+        last_explained = explained
     return waves
 
 
 def _newton_step(
-    rest: Array, waves: Waves, coverage: Coverage | None
+    residual: Array, waves: Waves, coverage: Coverage | None
 ) -> tuple[Array, Array, float]:
-    """Return the steps in amplitude and frequency, and the variance that they would explain."""
+    """Return the Gauss-Newton steps in amplitude and frequency, and the variance they explain."""
     # The derivative by every unknown is Re(factor * outer(down, across)), so the normal equations
     # need sums along single axes only. Each axis has the carriers, the carriers times the
     # coordinate, and a constant. The unknowns are the amplitudes' two parts, the two frequencies,
@@ -129,19 +157,24 @@ def _newton_step(
 
     same, crossed = np.outer(factors, factors), np.outer(factors, factors.conj())
     tapered = []
-    for axis, (carriers, pick) in enumerate(zip(waves.carriers(rest.shape), picks, strict=True)):
+    for axis, (carriers, pick) in enumerate(
+        zip(waves.carriers(residual.shape), picks, strict=True)
+    ):
         t = centred_axis(len(carriers))[:, None]
         vectors = np.hstack([carriers, t * carriers, np.ones_like(t)])
         tapered.append(vectors * (taper(len(t), LIGHT)[:, None] / len(t)))
         if coverage is not None:
-            # Exact for a rectangle. Other shapes get rougher steps, which end at the same fit.
+            # These weights are exact if the measured pixels form a rectangle. For other shapes the
+            # steps are approximate, but converge to the same fit.
             vectors *= coverage.profiles[axis][:, None]
         same *= (tapered[-1].T @ vectors)[np.ix_(pick, pick)]
         crossed *= (tapered[-1].T @ vectors.conj())[np.ix_(pick, pick)]
+    # The normal matrix follows from Re(a)·Re(b) = Re(a·b + a·conj(b)) / 2.
     normal = (same + crossed).real / 2 + _DAMPING * np.eye(len(factors))
-    sums = tapered[0].T @ _row_sums(rest, tapered[1])
+    sums = tapered[0].T @ _row_sums(residual, tapered[1])
     if coverage is not None:
-        # The level fills the gaps too, unlike the waves, so it is taken out and not fitted.
+        # Unlike the waves, the plane's level is in the gaps too, so it is subtracted and not
+        # fitted.
         sums -= sums[-1, -1] * np.outer(tapered[0].sum(axis=0), tapered[1].sum(axis=0))
         normal[-1, :-1] = normal[:-1, -1] = 0
     misfit = (factors * sums[picks]).real
@@ -149,5 +182,5 @@ def _newton_step(
     steps = np.linalg.solve(normal, misfit)
     real, imaginary, *slopes = steps[:-1].reshape(4, -1)
     strengths = np.maximum(np.abs(waves.amplitudes), 1e-30)
-    gain = float(steps @ misfit - misfit[-1] ** 2 / normal[-1, -1])
-    return real + 1j * imaginary, np.transpose(slopes) / (2 * np.pi * strengths[:, None]), gain
+    explained = float(steps @ misfit - misfit[-1] ** 2 / normal[-1, -1])
+    return real + 1j * imaginary, np.transpose(slopes) / (2 * np.pi * strengths[:, None]), explained

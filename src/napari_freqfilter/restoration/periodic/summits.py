@@ -1,4 +1,4 @@
-"""The summits of a spectrum that may be waves."""
+"""This module lists the summits (local maxima) of a spectrum that may be waves."""
 
 import numpy as np
 
@@ -16,21 +16,24 @@ from .envelopes import (
 )
 from .sinusoids import Waves
 
-#: A wave with fewer cycles across the plane is shading.
-SLOWEST = 3.5
-#: How far a strong wave can hide a weak one, in bins.
+#: A wave with fewer cycles than this across the plane counts as shading.
+SHADING_CYCLES = 3.5
+#: The distance in bins within which a strong wave can hide a weak one.
 HIDDEN_WITHIN = 16
-#: A summit must have this many times the median power of its block.
+#: A summit must have more than this many times the median power of its block of the spectrum.
 LEAST_EXCESS = 8
-#: The side of those blocks, in bins.
+#: The side of such a block, in bins. Blocks are wider if the spectrum has fewer rows than this.
 _BLOCK = 16
+#: One pass of the search considers at most this many summits.
 _MOST_CANDIDATES = 400
 
 
 def find_summits(hann: TaperedSpectrum, faintest: float, near: Array | None) -> tuple[Array, Array]:
-    """Return the bins worth a closer look, one of each opposite pair, and how far each stands out.
+    """Return the summits that may be waves, and each one's power over its block's median.
 
-    With `near`, they are only those that a strong wave at one of these positions could hide.
+    Only one summit of each opposite pair is listed. `faintest` is the amplitude below which a wave
+    could be a rounding error. If `near` is given, the result holds only the summits that a strong
+    wave at one of those positions could have hidden.
     """
     height, width = hann.half.shape
     strips = blocks(height, max(STRIP_PIXELS // 4 // width // _BLOCK, 1) * _BLOCK)
@@ -44,11 +47,13 @@ def find_summits(hann: TaperedSpectrum, faintest: float, near: Array | None) -> 
     )
     excess = np.concatenate([values for _, values in found])
 
-    wanted = np.linalg.norm(wrapped(bins, hann.shape), axis=1) > SLOWEST
+    wanted = np.linalg.norm(wrapped(bins, hann.shape), axis=1) > SHADING_CYCLES
+    # The columns at zero frequency and at Nyquist hold both members of each opposite pair.
     wanted &= (2 * bins[:, 1] % hann.shape[1] != 0) | (2 * bins[:, 0] <= height)
     wanted[wanted] = hann.is_summit(bins[wanted])
     bins, excess = bins[wanted], excess[wanted]
-    # Both the strongest, which matter most, and those that stand out most.
+    # The list keeps both the strongest summits, which matter most, and the ones that stand out
+    # most.
     ranks = [np.argsort(np.argsort(-measure)) for measure in (hann.power(*bins.T), excess)]
     chosen = np.argsort(np.minimum(*ranks), kind="stable")[:_MOST_CANDIDATES]
     if near is not None:
@@ -57,7 +62,10 @@ def find_summits(hann: TaperedSpectrum, faintest: float, near: Array | None) -> 
 
 
 def _outstanding(strip: Array, tall: int, faintest: float) -> tuple[Array, Array]:
-    """Return the bins of a strip of a spectrum that stand out of their block, and by how much."""
+    """Return the bins of a strip of a spectrum that stand out of their block, and by what factor.
+
+    `tall` is the height of a block in bins.
+    """
     power = np.abs(strip)
     power *= power
     height, width = power.shape
@@ -70,10 +78,12 @@ def _outstanding(strip: Array, tall: int, faintest: float) -> tuple[Array, Array
     tiles = padded.reshape(-1, tall, padded.shape[1] // wide, wide)
     ranked = tiles.swapaxes(1, 2).copy().reshape(len(tiles), -1, tall * wide)
     ranked.sort(axis=-1)
+    # The lower limit keeps rounding errors from standing out of an otherwise empty block.
     medians = np.maximum(ranked[..., tall * wide // 2], faintest**2 / 32)
     limits = LEAST_EXCESS * medians[:, None, np.arange(padded.shape[1]) // wide]
     likely = (padded.reshape(len(tiles), tall, -1) > limits).reshape(padded.shape)[:height, :width]
-    # Half of the test for a summit, done here where it is cheap.
+    # A summit must be as strong as its left and right neighbours. That part of the test is cheap
+    # here, and leaves fewer bins for the full test.
     likely[:, 1:] &= power[:, 1:] >= 0.999 * power[:, :-1]
     likely[:, :-1] &= power[:, :-1] >= 0.999 * power[:, 1:]
     rows, columns = np.divmod(np.flatnonzero(likely), width)
@@ -82,7 +92,7 @@ def _outstanding(strip: Array, tall: int, faintest: float) -> tuple[Array, Array
 
 
 def read_summits(hann: TaperedSpectrum, summits: Array) -> tuple[Waves, Array]:
-    """Return the wave behind each summit, without its phase, and the power of its surroundings."""
+    """Return a rough wave for each summit, without its phase, and the `ridge_level` around it."""
     positions, amplitudes = hann.between_bins(summits)
     rows, columns, counts = lines_through_peak(hann.shape)
     around = hann.power(summits[:, 0, None, None] + rows, summits[:, 1, None, None] + columns)
