@@ -1,4 +1,4 @@
-"""How well two images match at every shift."""
+"""This module computes the cross-correlation of two images, and locates its peak."""
 
 import dataclasses
 import math
@@ -14,7 +14,8 @@ from ..engine.layout import Layout
 from ..filters.fields import one_of
 from ..filters.grid import Array, Pixels
 
-_PATCH = 8  # pixels on each side of a peak that the spline through it rests on
+#: The spline that interpolates a peak is fitted to this many pixels on each side of the peak.
+_PATCH = 8
 
 
 def correlate(
@@ -26,7 +27,7 @@ def correlate(
 ) -> Array:
     """Return the normalised cross-correlation of two images, or the autocorrelation of one.
 
-    With a and b the two less their means, c(d) = Σ a(x)·b(x + d) / (‖a‖·‖b‖).
+    With a and b the images minus their means, c(d) = Σ a(x)·b(x + d) / (‖a‖·‖b‖).
 
     Parameters
     ----------
@@ -105,21 +106,21 @@ def _normalised(planes: Array) -> Array:
     values = np.array(np.ma.getdata(planes), complex if planes.dtype.kind == "c" else float)
     gaps = ~np.isfinite(values) | np.ma.getmask(planes)
     values[gaps] = 0
-    # Scaled first, so that no sum overflows.
+    # The values are scaled first, so that no sum overflows.
     largest = np.abs(values).max(axes, keepdims=True)
     values /= np.where(largest > 0, largest, 1)
     values -= values.sum(axes, keepdims=True) / np.maximum((~gaps).sum(axes, keepdims=True), 1)
     values[gaps] = 0
     norms = np.sqrt(np.square(np.abs(values)).sum(axes, keepdims=True))
-    is_flat = norms < 1e-15 * math.sqrt(values[0].size)  # Nothing but the rounding of the mean.
+    is_flat = norms < 1e-15 * math.sqrt(values[0].size)  # Only the mean's rounding error is left.
     values /= np.where(is_flat, np.inf, norms)
     return values
 
 
 def peak_shift(correlation: Array, top: Array | None = None) -> tuple[tuple[float, ...], float]:
-    """Return the shift of one real plane's highest point, between pixels, and its height.
+    """Return the sub-pixel shift and the height of the highest peak of a real correlation.
 
-    The shift is in pixels and array-axis order. A plane with nothing above 0 gives no shift.
+    The shift is in pixels and array-axis order. If the peak is not above 0, the shift is zero.
     `top` is the index of a lower peak to measure instead.
     """
     from scipy import ndimage
@@ -134,6 +135,7 @@ def peak_shift(correlation: Array, top: Array | None = None) -> tuple[tuple[floa
     # The shortest moves are listed first and win ties, so the search does not drift along a ridge.
     moves = np.indices((9,) * patch.ndim).reshape(patch.ndim, -1).T - 4
     moves = moves[np.argsort(np.abs(moves).sum(axis=1), kind="stable")]
+    # The spline's maximum is found by a grid search whose step is quartered in each round.
     position = top - corner
     for stride in 0.25 ** np.arange(1, 7):
         tried = np.clip(position + stride * moves, 0, np.array(patch.shape) - 1)

@@ -1,20 +1,22 @@
-"""Telling wide gaps from small ones, and a soft window that hides the wide ones."""
+"""This module finds a plane's wide gaps, and makes a smooth window that hides them."""
 
 import numpy as np
 
 from ..filters.grid import Array
 
-#: A gap is wide if it holds a square or a cube that reaches this far from its middle.
+#: A gap is wide if it holds a square or a cube that reaches this many pixels from its middle pixel.
 _WIDE_REACH = 3
-#: The window rises over this share of each axis, but over no more than this many pixels.
+#: The window rises from 0 to 1 over this share of each axis.
 _RISE_SHARE = 0.15
+#: The rise is at most this many pixels long.
 _LONGEST_RISE = 48
-#: The rise is made steeper until this share of the measured pixels' weight is left.
+#: The rise is made steeper until the sum of the window's squares is at least this share of the
+#: number of measured pixels.
 _LEAST_LEFT = 0.3
 
 
 def wide_gaps(gaps: Array) -> Array | None:
-    """Return the gaps that are too wide to be told from the pixels around them, if any."""
+    """Return the mask of the gaps that are too wide to be interpolated well, or None for none."""
     cores = ~dilated(~gaps, [_WIDE_REACH] * gaps.ndim)
     return gaps & dilated(cores, [2 * _WIDE_REACH] * gaps.ndim) if cores.any() else None
 
@@ -37,7 +39,7 @@ def window_beside(gaps: Array, dtype: np.dtype) -> Array:
 
 
 def dilated(mask: Array, reaches: list[int]) -> Array:
-    """Return a mask dilated by a box; far faster than SciPy's filters."""
+    """Return a mask dilated by `reaches` pixels along each axis. This is far faster than SciPy."""
     mask = mask.copy()
     for axis, reach in enumerate(reaches):
         lines, done = mask.swapaxes(0, axis), 0

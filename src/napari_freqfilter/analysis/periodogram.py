@@ -1,4 +1,8 @@
-"""A plane's power at each frequency that a boundary's transform has."""
+"""This module computes a plane's periodogram: its power at each frequency of its transform.
+
+The transform is the one that a filter uses under the same boundary. It is a cosine transform for
+"mirror", and a discrete Fourier transform (DFT) otherwise.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,8 +17,8 @@ from ..engine.layout import blocks
 from ..filters.grid import Array, Geometry, Grid
 from .radial import ring_width
 
-#: The bins in a strip. Larger strips leave the cache, and smaller ones keep threads waiting for
-#: Python's lock.
+#: The number of bins that are processed at a time. Larger strips do not fit in the processor's
+#: cache, and smaller ones keep threads waiting for Python's global lock.
 _STRIP_BINS = 2**18
 
 
@@ -24,14 +28,16 @@ class Periodogram:
 
     power: Array
     grid: Grid
-    #: The bins are a cosine transform's, from zero frequency up; else a DFT's, in its order.
+    #: If True, the bins are a cosine transform's, from zero frequency up. If False, they are a
+    #: DFT's, in the DFT's own order.
     is_cosine: bool
-    #: The share of the plane that holds data. With less, neighbouring bins repeat each other.
+    #: The share of the plane that holds data. The lower it is, the more neighbouring bins are
+    #: correlated.
     coverage: float = 1
 
     @classmethod
     def of(cls, plane: Array, boundary: str, workers: int, coverage: float = 1) -> Self:
-        """Return the periodogram of a float plane with no gaps, whose values are near 1."""
+        """Return the periodogram of a float plane that has no gaps and values of order 1."""
         geometry = Geometry(plane.shape, zero_padded=boundary == "zero")
         if boundary == "mirror":
             power = scipy.fft.dctn(plane, norm="ortho", workers=workers)
@@ -45,7 +51,7 @@ class Periodogram:
 
     @classmethod
     def half(cls, plane: Array, workers: int, coverage: float = 1) -> Self:
-        """Return the periodic boundary's periodogram, without the half that repeats the other."""
+        """Return the periodogram for the periodic boundary, without its redundant half."""
         if plane.ndim == 1:
             return cls.of(plane, "periodic", workers, coverage)
         power = np.abs(scipy.fft.rfftn(plane, norm="ortho", workers=workers))
@@ -59,7 +65,7 @@ class Periodogram:
 
     @cached_property
     def ring_width(self) -> float:
-        """The width of a ring in cycles/px."""
+        """The width in cycles/px of a ring of bins around zero frequency."""
         return ring_width(replace(self.grid, geometry=Geometry(self.grid.geometry.shape)), "px")
 
     def rings(self, rows: slice) -> Array:
@@ -68,7 +74,7 @@ class Periodogram:
         return np.rint(np.sqrt(distance, out=distance), out=distance).astype(np.intp)
 
     def ring_sums(self, values: Array | None = None) -> Array:
-        """Return the sum over each ring of one value for each bin; by default, of ones."""
+        """Return the sum of `values` over each ring. Without `values`, count each ring's bins."""
         farthest = np.linalg.norm([np.abs(f).max() for f in self.grid.vectors])
         sums = np.zeros(int(farthest / self.ring_width) + 2)
         for rows in strips(self.grid):
@@ -82,7 +88,7 @@ class Periodogram:
         return self.ring_sums()
 
     def look_up(self, table: Array, grid: Grid) -> Array:
-        """Return, from one value for each bin, those of the bins nearest to other frequencies."""
+        """Resample `table`, which has a value for each bin, to `grid` by nearest neighbours."""
         indices = []
         for f, n in zip(grid.vectors, self.grid.geometry.bins, strict=True):
             # Rounding to six digits first makes a frequency midway between two bins always pick
@@ -92,7 +98,10 @@ class Periodogram:
         return self.at_bins(table, indices).astype(grid.dtype, copy=False)
 
     def at_bins(self, table: Array, indices: list[Array]) -> Array:
-        """Return a table's values on a block of the whole spectrum, given each axis's bins."""
+        """Return a table's values on a block of bins, given the bins' indices along each axis.
+
+        A table may hold only half of the spectrum. A missing bin then takes its opposite's value.
+        """
         is_stored = indices[-1] < table.shape[-1]
         if is_stored.all():
             return _block(table, indices)
@@ -104,7 +113,7 @@ class Periodogram:
 
 
 def _block(table: Array, indices: list[Array]) -> Array:
-    """Return ``table[np.ix_(*indices)]``, which is several times slower than this."""
+    """Return the same as ``table[np.ix_(*indices)]``, several times faster."""
     for axis in np.argsort([len(index) / n for index, n in zip(indices, table.shape, strict=True)]):
         table = table.take(indices[axis], axis)
     return table
@@ -117,7 +126,7 @@ def half_grid(shape: tuple[int, ...], dtype: np.dtype) -> Grid:
 
 
 def strips(grid: Grid, least_rows: int = 1) -> list[slice]:
-    """Cut a grid's first axis into strips that stay in the cache."""
+    """Return slices of a grid's first axis that are small enough for the processor's cache."""
     return blocks(grid.shape[0], max(_STRIP_BINS // int(np.prod(grid.shape[1:])), least_rows))
 
 

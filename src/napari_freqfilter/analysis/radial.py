@@ -1,4 +1,4 @@
-"""Power by distance from zero frequency."""
+"""This module measures a spectrum's power by its distance D from zero frequency."""
 
 from typing import NamedTuple
 
@@ -40,7 +40,7 @@ def radial_profile(power: Array, grid: Grid, unit: str) -> RadialProfile:
 
 
 def enclosed_percent(power: Array, grid: Grid, unit: str, radius: float) -> float:
-    """Return the percentage of `power` at D ≤ radius; all of it, if there is none."""
+    """Return the percentage of `power` at D ≤ radius, or 100 if the total power is zero."""
     inside = grid.distance_squared(unit) <= radius * radius * (1 + EDGE_TOLERANCE)
     total = power.sum()
     return float(100 * np.where(inside, power, 0).sum() / total) if total else 100.0

@@ -1,4 +1,4 @@
-"""An image's spectrum: its arrays, its power, and the way back."""
+"""This module holds the public `spectrum` function and the `Spectrum` that it returns."""
 
 import dataclasses
 import math
@@ -39,7 +39,8 @@ class Spectrum:
     _pad: bool
     _norm: str
     _is_real: bool
-    #: What the window took from the image, and NaN at its gaps; None if there is neither.
+    #: The image minus the windowed image, with NaN at the gaps. It is None if there is neither a
+    #: window nor a gap.
     _remainder: Array | None
 
     def __post_init__(self) -> None:
@@ -172,6 +173,11 @@ class Spectrum:
         return power
 
     def _edited(self, name: str, old: Array, given: ArrayLike | None, opposite_sign: int) -> Array:
+        """Check an edited magnitude or phase, and copy one-sided edits to the opposite bins.
+
+        `name` is the argument's name for error messages. `opposite_sign` is 1 for the magnitude,
+        which is even in a real image's spectrum, and -1 for the phase, which is odd.
+        """
         if given is None:
             return old
         new = np.asarray(given)
@@ -184,7 +190,7 @@ class Spectrum:
         if not self._is_real or not new.shape:
             return new
         axes = self._layout.axes
-        # Not exact equality: a layer may have held the values as float32.
+        # The comparison has a tolerance, because a layer may have held the values as float32.
         touched = ~np.isclose(new, old, rtol=1e-6, atol=0)
         mirrored = opposite(new, axes).astype(old.dtype) * opposite_sign
         return np.where(opposite(touched, axes) & ~touched, mirrored, new)
@@ -212,7 +218,7 @@ def spectrum(
     spacing : str, quantity or sequence of them, optional
         The pixel size, such as "0.1 um", which a physical unit needs.
     window : {None, "moisan", "hann", "hamming", "blackman", "tukey"}
-        What is done about the cross that the image's edges draw. "moisan" keeps the periodic
+        How to suppress the cross that the image's edges cause. "moisan" keeps the periodic
         part of Moisan's periodic-plus-smooth split, which blurs nothing. The others are tapers.
     pad : bool
         Pad with zeros to twice the size along each transformed axis.
@@ -256,17 +262,19 @@ def transform(
     image = in_memory(image)
     values = np.empty(shape, np.result_type(precision, np.complex64))
     remainder = None
-    # Alpha is transformed too, so that the inverse is whole; only the power leaves it out.
+    # Alpha is transformed too, so that the inverse restores it. Only the measures of power skip it.
     batches = dataclasses.replace(layout, has_alpha=False).batches(together=window is None)
     plane_axes = tuple(range(1, len(bins) + 1))
     for number, batch in enumerate(batches):
         job.report(number / len(batches))
         planes, gaps = split_gaps(layout.planes(image, batch), job)
-        # In float64, or a large offset's rounding errors would bury the faint bins.
+        # The transform is in float64, because the rounding errors of a large offset would otherwise
+        # hide the faint bins.
         planes = planes.astype(np.result_type(precision, np.float64))
         kept = windowed(planes[0], window)[None] if window else planes
         if window or gaps is not None:
-            remainder = np.zeros(layout.shape, precision) if remainder is None else remainder
+            if remainder is None:
+                remainder = np.zeros(layout.shape, precision)
             lost = np.where(False if gaps is None else gaps, np.nan, planes - kept)
             layout.planes(remainder, batch)[...] = lost
         found = scipy.fft.fftn(kept, bins, plane_axes, norm, workers=job.workers)

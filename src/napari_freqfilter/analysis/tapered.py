@@ -1,7 +1,8 @@
-"""The spectrum of a tapered plane, read at any bin.
+"""This module gives the spectrum of a plane under a Tukey window, for measuring its peaks.
 
-Positions here are in bins, as rows of (row, column), and are never wrapped. Phases refer to
-the middle of the plane, where an error in a frequency does not disturb them.
+A position here is a frequency in bins, as a row of (row, column). It may be negative or lie beyond
+Nyquist. A summit is a local maximum of the power. Phases refer to the middle of the plane, where an
+error in a frequency does not disturb them.
 """
 
 import copy
@@ -15,10 +16,11 @@ from ..filters.grid import Array
 
 Shape = tuple[int, ...]
 
-# The share of each axis that a Tukey window tapers. HANN leaks least; LIGHT wastes few pixels.
+#: The share of each axis that the window tapers, for the Hann window, which leaks least.
 HANN = 1.0
+#: The share of each axis for a light taper, which keeps most pixels at their full weight.
 LIGHT = 0.2
-#: Strips of rows with this many pixels stay in the cache.
+#: A strip of rows with this many pixels fits in the processor's cache.
 STRIP_PIXELS = 2**18
 
 
@@ -28,7 +30,10 @@ def centred_axis(length: int) -> Array:
 
 
 def taper(length: int, share: float) -> Array:
-    """Return a Tukey window with a mean of one, sampled at pixel centres so that none is lost."""
+    """Return a Tukey window that tapers `share` of its length, scaled to a mean of one.
+
+    The window is sampled at pixel centres, so that no pixel gets a weight of zero.
+    """
     rise = np.minimum((1 - 2 * np.abs(centred_axis(length))) / share, 1)
     window: Array = np.sin(np.pi / 2 * rise) ** 2
     window /= window.mean()
@@ -43,7 +48,10 @@ def wrapped(bins: Array, length: int | Shape) -> Array:
 
 
 def separations(these: Array, those: Array, shape: Shape) -> Array:
-    """Return the distance in bins from each of `these` to each of `those` or its opposite."""
+    """Return the matrix of distances in bins from each of `these` to each of `those`.
+
+    A position and its opposite stand for the same real wave, so the nearer of the two counts.
+    """
     direct, opposite = (
         np.linalg.norm(wrapped(these[:, None] + sign * those, shape), axis=-1) for sign in (-1, 1)
     )
@@ -58,15 +66,19 @@ def distances(these: Array, those: Array, shape: Shape) -> Array:
 
 
 def first_of_each(bins: Array, shape: Shape, within: float = 0.5) -> Array:
-    """Tell which positions are not the same as an earlier one, or as its opposite."""
+    """Return whether each position has no earlier position closer than `within` bins.
+
+    The opposites of the earlier positions count too.
+    """
     first: Array = np.tril(separations(bins, bins, shape) < within, -1).sum(axis=1) == 0
     return first
 
 
 def standardised(plane: Array) -> tuple[Array, float]:
-    """Return the plane centred on zero and scaled to at most one, and the scale.
+    """Return the plane shifted and scaled to the range from -1 to 1, and the divisor.
 
-    Single precision then holds a faint wave on a huge offset, and powers cannot overflow.
+    Single precision can then hold a faint wave that lay on a huge offset, and powers cannot
+    overflow. A flat plane gives zeros and a divisor of 0.
     """
     low, high = float(plane.min()), float(plane.max())
     scale = high / 2 - low / 2
@@ -87,7 +99,12 @@ def box_sums(plane: Array) -> Array:
 
 
 class TaperedSpectrum:
-    """The transform of a real plane under a window, in which a wave reads as its amplitude."""
+    """The Fourier transform of a real plane under a Tukey window, in single precision.
+
+    `share` is the share of each axis that the window tapers. The plane's weighted mean is
+    subtracted first. The transform is scaled so that a wave that lies on a bin has its amplitude as
+    that bin's magnitude.
+    """
 
     def __init__(self, plane: Array, share: float) -> None:
         self.shape: Shape = plane.shape
@@ -104,7 +121,7 @@ class TaperedSpectrum:
         self.half: Array = fft.fft(half, axis=0, overwrite_x=True)
 
     def less(self, left: Array, right: Array) -> Self:
-        """Return the spectrum of the plane less ``left @ right.T``, with no 2-D transform."""
+        """Return the spectrum of the plane minus ``left @ right.T``, using only 1-D transforms."""
         down, across = self._tapers
         size = len(down) * len(across)
         level = (down @ left) @ (across @ right) / size
@@ -131,7 +148,7 @@ class TaperedSpectrum:
         return values
 
     def is_summit(self, bins: Array) -> Array:
-        """Tell which whole bins are at least as strong as their eight neighbours."""
+        """Return whether each whole bin is at least as strong as its eight neighbours."""
         step = np.arange(-1, 2)
         around = self.power(bins[:, 0, None, None] + step[:, None], bins[:, 1, None, None] + step)
         # A bin and its opposite can be neighbours, and differ by rounding alone.
@@ -139,7 +156,10 @@ class TaperedSpectrum:
         return summit
 
     def strongest_summits(self, centres: Array, reach: Array | float) -> tuple[Array, Array]:
-        """Return the strongest summit within `reach` bins of each centre, and if there is one."""
+        """Return the strongest summit within `reach` bins of each centre, and whether it exists.
+
+        Zero frequency is never a summit here. Where no summit exists, the position means nothing.
+        """
         extents = np.minimum(np.ceil(reach), np.array(self.shape) // 2).astype(int)
         spans = [np.arange(-extent, extent + 1) for extent in extents]
         offsets = np.stack(np.meshgrid(*spans, indexing="ij"), axis=-1).reshape(-1, 2)
@@ -147,25 +167,27 @@ class TaperedSpectrum:
         distances = np.linalg.norm((bins - centres[:, None]) / reach, axis=-1)
         usable = (distances <= 1) & wrapped(bins, self.shape).any(axis=-1)
         usable[usable] = self.is_summit(bins[usable])
-        # Of equals, such as a summit and its opposite, the nearer wins.
+        # Between equally strong summits, such as a summit and its opposite, the nearer one wins.
         scores = (self.power(bins[..., 0], bins[..., 1]) + 1e-30) * (1 - 1e-4 * distances)
         best = np.where(usable, scores, -1).argmax(axis=1)
         return bins[np.arange(len(bins)), best], usable.any(axis=1)
 
     def between_bins(self, bins: Array) -> tuple[Array, Array]:
-        """Return the position and amplitude of the wave behind each summit of a Hann spectrum."""
+        """Interpolate the position and amplitude of the wave at each summit of a Hann spectrum."""
         centre = np.sqrt(self.power(*bins.T)).astype(float)
         positions, amplitudes = bins.astype(float), centre.copy()
         for axis, step in enumerate(np.eye(2, dtype=int)):
             before, after = (np.sqrt(self.power(*(bins + side).T)) for side in (-step, step))
             total = np.maximum(before + 2 * centre + after, np.finfo(float).tiny)
+            # Both formulas follow from the shape of the Hann window's main lobe, which is sinc(d) /
+            # (1 − d²) at d bins from the wave.
             offset = np.clip(2 * (after - before) / total, -0.5, 0.5)
             positions[:, axis] += offset
             amplitudes *= (1 - offset**2) / np.sinc(offset)
         return positions, amplitudes
 
     def _stored(self, rows: Array, columns: Array) -> tuple[Array, Array]:
-        """Return the stored value for each bin, and whether it is that of the opposite bin."""
+        """Return the value in `half` for each bin, and whether it belongs to the opposite bin."""
         height, width = self.shape
         columns = columns % width
         mirrored = columns > width // 2

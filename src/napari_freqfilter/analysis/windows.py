@@ -1,4 +1,4 @@
-"""Ways to keep an image's edges out of its spectrum."""
+"""This module applies the windows that keep an image's edges out of its spectrum."""
 
 import numpy as np
 import scipy.fft
@@ -9,7 +9,7 @@ WINDOWS = (None, "moisan", "hann", "hamming", "blackman", "tukey")
 
 
 def windowed(plane: Array, window: str | None) -> Array:
-    """Return a gap-free float plane with its edges made to match; the plane is left unchanged."""
+    """Return a float plane without gaps under one of `WINDOWS`. The input is not changed."""
     if window is None:
         return plane
     if window == "moisan":
@@ -23,6 +23,7 @@ def windowed(plane: Array, window: str | None) -> Array:
 
 
 def _smooth_part(plane: Array) -> Array:
+    """Return the smooth part of Moisan's periodic-plus-smooth split, as an image."""
     if np.iscomplexobj(plane):
         return _smooth_part(plane.real) + 1j * _smooth_part(plane.imag)
     return scipy.fft.irfftn(smooth_spectrum(plane), plane.shape)

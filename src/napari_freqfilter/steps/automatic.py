@@ -1,4 +1,4 @@
-"""The base class of the steps that measure each plane and decide what to do to it."""
+"""This module holds the base class of the steps that measure a plane and adapt to it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,23 +16,25 @@ from .measured_filter import gives_result
 
 @dataclass(frozen=True, eq=False)
 class Restored:
-    """What an automatic step made of one plane."""
+    """The result of an automatic step for one plane, with the material for its report."""
 
     plane: Array
     #: What was found and done, or why nothing was done. There is at least one remark.
     remarks: tuple[Remark, ...]
-    #: Returns what the preview draws and offers. It may be slow, so only a preview calls it.
+    #: A function that returns what the preview draws and offers. It may be slow, so only a preview
+    #: calls it.
     details: Callable[[], StepReport] = StepReport
-    #: How far the method itself can have moved the plane's level, in grey levels.
+    #: How far the method itself can have moved the plane's mean or median, in grey levels.
     explained_shift: float = 0.0
 
 
 @dataclass(frozen=True, repr=False)
 class AutomaticStep(Procedure):
-    """A step that measures each plane, and reports what it did.
+    """A step that measures each plane, decides what to do to it, and reports what it did.
 
-    The step sees only the pixels that are evidence. The others are put back into its result,
-    and the result's total and background are checked against the source's.
+    A subclass implements `_restore`, which gets the plane with its blank areas and outliers filled
+    in. This class puts those pixels back into the result, and checks the result's mean and median
+    against the source's.
     """
 
     def _expectation(self, geometry: Geometry) -> Expectation | None:
@@ -57,7 +59,8 @@ class AutomaticStep(Procedure):
 
         def details() -> StepReport:
             found = restored.details()
-            # A mask filters every pixel, also those that this step left out.
+            # A fixed mask would also filter the pixels that this step left out, so the mask is
+            # offered only if it gives the same result.
             if isinstance(found.fixed, Mask) and result is not restored.plane:
                 is_alike = gives_result(found.fixed, plane, result, context)
                 return found if is_alike else replace(found, fixed=None)
@@ -72,14 +75,15 @@ def _context_for(usable: UsablePixels, context: StepContext) -> StepContext:
     geometry = context.geometry
     if usable.plane.shape == geometry.shape:
         return replace(context, gaps=usable.gaps)
-    # A position in bins still refers to the whole plane. The boundary does not: neither zeros
-    # nor the opposite side lie beyond the edge of a part.
+    # A position in bins still refers to the whole plane. The boundary becomes "mirror", because
+    # neither zeros nor the opposite side lie beyond the edge of a cropped part.
     whole = tuple(map(round, geometry.scales("bins")))
     part = replace(geometry, shape=usable.plane.shape, zero_padded=False, whole=whole)
     return StepContext(part, "mirror", context.job, gaps=usable.gaps)
 
 
 def _remarks_on(usable: UsablePixels, size: int) -> list[Remark]:
+    """Return remarks on the pixels that were left out of a plane of `size` pixels."""
     remarks = []
     if usable.blank_count:
         blank = "Blank or saturated areas, {:.2g} % of the pixels, were left as they are."

@@ -1,4 +1,4 @@
-"""Run a `Lattice` so that it keeps its contrast up to the borders and beside gaps.
+"""This module runs a `Lattice` so that it keeps its contrast at the borders and beside gaps.
 
 A lattice filter replaces each pixel by a weighted mean of the same place in the cells around it.
 Near a border or a gap some of those cells are missing, so the plain filter fades. Normalised
@@ -26,8 +26,8 @@ from ..filters.lattice import Lattice
 from ..filters.step import Step
 from .base import Procedure, Restated
 
-#: The weight, as a share of the plane's greatest, below which too few cells are left to average.
-#: A corner has about a quarter. Among gaps, the weight of a profile that rings can be negative.
+#: Below this share of the plane's greatest weight, too few cells are left to average. A corner has
+#: a share of about a quarter. Among gaps, a filter whose profile rings can give a negative weight.
 _LEAST_WEIGHT = 0.15
 #: The least radius of a spot along each axis, in bins of the plane. A narrower spot would fall
 #: between the frequencies of the transform, and lose its wave.
@@ -35,14 +35,14 @@ _LEAST_RADIUS_BINS = 0.5
 
 
 def goes_to_borders(step: Step) -> bool:
-    """Tell whether a step is a `Lattice` with `to_borders`, or a sum or a product with one."""
+    """Return whether a step is a `Lattice` with `to_borders`, or a sum or a product with one."""
     if isinstance(step, Combination):
         return any(map(goes_to_borders, step.parts))
     return isinstance(step, Lattice) and step.to_borders
 
 
 def with_filters_multiplied(steps: Iterable[Step]) -> list[Step]:
-    """Return the steps with neighbouring filters as one, where they can share a transform."""
+    """Return the steps with each run of filters that can share a transform multiplied into one."""
     merged: list[Step] = []
     for can_share, group in itertools.groupby(steps, _is_one_transform):
         run = list(group)
@@ -51,24 +51,28 @@ def with_filters_multiplied(steps: Iterable[Step]) -> list[Step]:
 
 
 def _is_one_transform(step: Step) -> bool:
+    """Return whether a step is a filter that a single multiplication of the spectrum applies."""
     return isinstance(step, Filter) and not goes_to_borders(step)
 
 
 @dataclass(frozen=True)
 class LatticeToBorders(Procedure):
-    """The stage of a plan that runs a filter which `goes_to_borders`. It is never saved.
+    """The stage of a plan that runs a filter for which `goes_to_borders` is true.
 
-    It has no `_transfer`, because a draft would then run that H alone, and fade at the borders.
+    It is never saved in a recipe. It has no `_transfer`, because a draft preview would then apply
+    that H alone, and would fade at the borders.
     """
 
     transfer: Annotated[Filter, Kind("A lattice, or a sum or a product with one.")]
     geometry: Annotated[Geometry, Kind("The plane that gives the filter's unit its meaning.")]
 
     def __post_init__(self) -> None:
+        # A user's step checks its fields here. These fields come from the plan, and need no check.
         pass
 
     def _working_planes(self, geometry: Geometry) -> float:
-        # The weights' zero-padded transform is in float64, and a few planes wait beside it.
+        # The weights' zero-padded transform is in float64, and a few more planes are held
+        # meanwhile.
         return 2**geometry.ndim + 8
 
     def _run(self, plane: Array, context: StepContext) -> Array:
@@ -107,7 +111,7 @@ class LatticeToBorders(Procedure):
 
 
 def _share(context: StepContext, index: int, count: int) -> StepContext:
-    """Return the context for one of `count` equal parts of the work."""
+    """Return the context for part `index` of `count` equal parts of the work."""
     return replace(context, job=context.job.part(index, count))
 
 
@@ -123,7 +127,7 @@ def _normalised_convolution(plane: Array, transfer: Filter, context: StepContext
     weights = filter_plane(measured.astype(plane.real.dtype), transfer, _share(padded, 0, 2))
     sums = filter_plane(centred, transfer, _share(padded, 1, 2))
     least = _LEAST_WEIGHT * weights.max()
-    # Dividing by a weight near zero would blow up, so there the pixel tends to its own value.
+    # Dividing by a weight near zero would amplify errors, so there the result fades to the input.
     trust = np.clip(weights / least, 0, 1) * measured
     return plane + trust * (sums - weights * centred) / np.maximum(weights, least)
 
@@ -131,7 +135,11 @@ def _normalised_convolution(plane: Array, transfer: Filter, context: StepContext
 def _widened(
     lattice: Lattice, geometry: Geometry, coarseness: tuple[float, ...], shape: tuple[int, ...]
 ) -> Filter:
-    """Return a lattice's H, with its spots widened along any axis that is too short for them."""
+    """Return a lattice's H, with its spots widened along any axis that is too short for them.
+
+    `coarseness` is how many of the pixels of `geometry` one pixel of the plane covers, and `shape`
+    is the plane's shape.
+    """
     scales = np.array(geometry.scales(lattice.unit))
     radius_in_bins = lattice.radius / scales * np.multiply(shape, coarseness)
     stretch = np.maximum(_LEAST_RADIUS_BINS / radius_in_bins, 1)

@@ -1,4 +1,4 @@
-"""The last check of an automatic step: has the plane's total or its background moved?"""
+"""This module checks that an automatic step has not moved a plane's total or its background."""
 
 import math
 
@@ -11,20 +11,24 @@ from ..filters.grid import Array
 
 #: The mean may move by this share of the pixels' mean magnitude.
 TOTAL_TOLERANCE = 0.02
-#: It may move by no more than this share of the contrast, or a camera's offset would hide it.
+#: The mean may also move by no more than this share of the contrast. Without this limit, a camera's
+#: large offset would hide a change.
 _CONTRAST_TOLERANCE = 0.1
-#: It may also move by this many standard errors of the change, which matters on small planes.
+#: The mean may move by this many standard errors of the change in addition, which matters on small
+#: planes.
 _STANDARD_ERRORS = 3
-#: The median may move by this many times the contrast. Smoothing sparse photons moves it by one.
+#: The median may move by this many times the contrast. Smoothing sparse photons rightly moves the
+#: median by one times the contrast.
 _BACKGROUND_TOLERANCE = 1.5
+#: The means are summed in strips of about this many pixels.
 _PIXELS_AT_ONCE = 2**17
 
 
 def check_level(source: Array, result: Array, gaps: Array | None, explained: float) -> list[Remark]:
-    """Return a doubt if the result's mean or median is not the source's, outside the `gaps`.
+    """Return a warning remark if the mean or the median outside the `gaps` has moved too far.
 
-    `explained` is how far the method itself can have moved them. The contrast is the source's
-    mean distance from its median.
+    `explained` is how far the method itself can have moved them, in grey levels. The tolerances
+    refer to the contrast, which is the mean distance of the source's pixels from their median.
     """
     indices = sample_indices(source.size, gaps)
     if result is source or not len(indices):
@@ -41,6 +45,7 @@ def check_level(source: Array, result: Array, gaps: Array | None, explained: flo
     tolerance = min(TOTAL_TOLERANCE * magnitude, _CONTRAST_TOLERANCE * contrast)
 
     if abs(shift) > allowed + tolerance + chance:
+        # A percentage of the total would mislead where the mean is close to zero.
         if abs(mean) > magnitude / 2:
             total = "The total changed by {:+.3g} %, which this step cannot explain."
             return [Remark(total, (100 * shift / mean,), is_doubt=True)]

@@ -1,8 +1,11 @@
-"""Areas of one value that hide the picture: padding, empty tiles and saturated patches.
+"""This module finds blank areas, such as padding, empty tiles and saturated patches.
 
-An area of one value can also belong to the picture, as the dark between sparse photons and the
-paper of a drawing do. The pixels along its rim tell the two apart. Beside a blank area the
-picture starts at once, is wide, and varies from pixel to pixel.
+A blank area has one value and hides the picture. But an area of one value can also belong to the
+picture, as the dark between sparse photons and the paper of a drawing do. The pixels just outside
+the area, its rim, tell the two apart. Beside a blank area the picture starts abruptly, covers a
+wide region, and varies from pixel to pixel.
+
+A pixel's departure is its distance from the area's value.
 """
 
 from dataclasses import dataclass
@@ -16,17 +19,18 @@ from .sampling import sample_indices
 
 #: An area has at least this many pixels.
 _FEWEST_PIXELS = 9
-#: How far outside an area's rim the picture is read, in pixels.
+#: The distances outside an area at which the picture is read, in pixels.
 _DISTANCES = np.array([1, 2, 3, 4, 6, 8])
 #: A region is wide if it has this many pixels for each pixel of its rim. Letters have about one.
 _WIDE = 3
-#: The picture starts at once if, two pixels out, it has gone this share of its way from the value.
+#: The picture starts abruptly if its departure two pixels out exceeds this share of the largest.
 _ABRUPT = 0.4
-#: The same share, where the flattened crests of a wave must not pass for blank areas.
+#: The stricter share that applies when the clipped crests of a wave must not count as blank areas.
 _ABRUPT_BESIDE_WAVES = 0.65
-#: A rim is soft, as interpolation makes it, if its first pixel has gone less than this share.
+#: A rim is soft, as after interpolation, if the departure of its first pixel is below this share of
+#: the departure further out.
 _SOFT = 0.85
-#: The pixels of a soft rim that are left out with the area.
+#: This many pixels of a soft rim are left out together with the area.
 _SOFT_RIM_WIDTH = 2
 #: How far the tips of an area, which are too thin to be solid, may stick out, in pixels.
 _TIP_LENGTH = 3
@@ -34,14 +38,21 @@ _TIP_LENGTH = 3
 _VARYING = 0.25
 #: The share of the pixels near the rim that must differ from the value, unless the area is wide.
 _NEARLY_ALL = 0.9
-#: The same share for a saturated patch, which may have others nearby.
+#: The milder share for a saturated patch, which may have other patches nearby.
 _MORE_THAN_HALF = 0.6
-#: Minus the logarithm of the chance that the picture itself takes one value in a whole area.
+#: An area can be blank only if the chance that the picture itself has one value all over it is
+#: below exp(−this).
 _IMPROBABLE = 30
 #: A highest value that covers more than this share of the plane is paper, not saturation.
 _MOST_SATURATED = 0.4
 #: The widest band, in pixels, that counts as dead lines.
 _WIDEST_LINE = 8
+#: Such a band is at least this many times as long as it is wide.
+_LINE_ASPECT = 4
+#: A flat run is this many consecutive pixels of one value.
+_RUN_LENGTH = 4
+#: A value that is not an extreme or zero needs more than this many flat runs in the sample.
+_FEW_RUNS = 4
 
 
 def find_blank_areas(
@@ -79,14 +90,14 @@ def find_blank_areas(
 
 
 def solid_parts(mask: Array) -> Array:
-    """Return the parts of a mask that are three pixels wide, or that lie along the border."""
-    # A binary opening. SciPy's takes many times as long.
+    """Return the parts of a mask that are at least three pixels wide, or lie along the border."""
+    # This is a binary opening. SciPy's own takes many times as long.
     eroded = _combine_neighbours(np.pad(mask, 2, mode="edge"), np.logical_and)
     return _combine_neighbours(eroded, np.logical_or)
 
 
 def _combine_neighbours(mask: Array, combine: np.ufunc) -> Array:
-    """Combine each box of three pixels a side. The result lacks the mask's border pixels."""
+    """Reduce each pixel's box of three pixels a side with `combine`, dropping the border."""
     for axis in range(mask.ndim):
         lines = np.moveaxis(mask, axis, 0)
         mask = np.moveaxis(combine(combine(lines[:-2], lines[2:]), lines[1:-1]), 0, axis)
@@ -94,27 +105,30 @@ def _combine_neighbours(mask: Array, combine: np.ufunc) -> Array:
 
 
 def _likely_values(plane: Array, gaps: Array | None, extremes: tuple[float, float]) -> list[float]:
-    """Return the extremes, zero, and the commonest value of flat runs, such as a grey fill."""
+    """Return the values that a blank area may have.
+
+    They are the extremes, zero, and the commonest value of flat runs, such as a grey fill.
+    """
     values = set(extremes)
     if extremes[0] < 0 < extremes[1]:
         values.add(0.0)
     flat, indices = plane.reshape(-1), sample_indices(plane.size, gaps)
-    runs = flat[np.minimum(indices[:, None] + np.arange(4), plane.size - 1)]
+    runs = flat[np.minimum(indices[:, None] + np.arange(_RUN_LENGTH), plane.size - 1)]
     levels = runs[(runs == runs[:, :1]).all(axis=1), 0]
     levels, counts = np.unique(levels[~np.isin(levels, list(values))], return_counts=True)
     # In a quiet picture of whole numbers, many levels have flat runs, and none stands out.
-    if counts.max(initial=0) > max(counts.sum() / 2, 4):
+    if counts.max(initial=0) > max(counts.sum() / 2, _FEW_RUNS):
         values.add(float(levels[counts.argmax()]))
     return sorted(values)
 
 
 @dataclass(frozen=True)
 class _Rims:
-    """What lies just outside each of some labelled areas. Index 0 stands for no area."""
+    """Statistics of the pixels just outside each labelled area. Index 0 stands for no area."""
 
-    #: The number of steps along an axis that lead out of each area.
+    #: The length of each area's rim: the number of steps along an axis that lead out of the area.
     lengths: Array
-    #: How far the pixels are from the area's value, in relative terms, as (distance, area).
+    #: The mean relative departure at each of `_DISTANCES`, indexed by (distance, area).
     departures: Array
     #: The share of the pixels, two or more away, that differ from the area's value.
     differing: Array
@@ -125,14 +139,18 @@ class _Rims:
 def _blank_among(
     areas: Array, plane: Array, value: float, is_top: bool, keep_crests: bool, keep_lines: bool
 ) -> Array | None:
-    """Return those of the `areas` of one value that are blank, or None if none is."""
+    """Return the mask of the `areas` that are blank, or None if none is.
+
+    All the areas have `value`, and `is_top` says whether that is the plane's highest value.
+    `find_blank_areas` explains the last two arguments.
+    """
     from scipy import ndimage
 
     exits = _exits(areas)
     covered = np.count_nonzero(areas)
     rim_length = sum(len(inside) for inside, _, _ in exits)
     if not 0 < _WIDE * rim_length <= plane.size - covered:
-        return None  # What is left is thin, as sparse photons, beads and print are.
+        return None  # The rest of the plane is thin, as sparse photons, beads and print are.
 
     labels, count = ndimage.label(areas)
     sizes = np.bincount(labels[areas], minlength=count + 1)
@@ -163,13 +181,17 @@ def _blank_among(
 
 
 def _exits(areas: Array) -> list[tuple[Array, int, int]]:
-    """Return, for each direction, the areas' last pixels as flat indices, the axis and the sign."""
+    """Return (indices, axis, sign) for each direction, with the areas' last pixels that way.
+
+    The indices are flat, and the sign is 1 or -1 along the axis.
+    """
     exits = []
     for axis, length in enumerate(areas.shape):
         stride = int(np.prod(areas.shape[axis + 1 :]))
         flat = areas.reshape(-1)
         before = np.flatnonzero(flat[:-stride] != flat[stride:])
-        before = before[before // stride % length < length - 1]  # The rest wrap to the next line.
+        # A pair that wraps from the end of one line to the next line is no edge.
+        before = before[before // stride % length < length - 1]
         is_leaving = flat[before]
         exits += [(before[is_leaving], axis, 1), (before[~is_leaving] + stride, axis, -1)]
     return exits
@@ -178,6 +200,7 @@ def _exits(areas: Array) -> list[tuple[Array, int, int]]:
 def _measure_rims(
     plane: Array, value: float, labels: Array, count: int, exits: list[tuple[Array, int, int]]
 ) -> _Rims:
+    """Read the pixels outside each exit from `_exits`, and average them for each labelled area."""
     owners, profiles = [], []
     for inside, axis, sign in exits:
         length, stride = plane.shape[axis], int(np.prod(plane.shape[axis + 1 :]))
@@ -191,8 +214,9 @@ def _measure_rims(
     def mean_by_area(values: Array) -> Array:
         return np.bincount(owner, values, count + 1) / np.maximum(lengths, 1)
 
-    # Each profile is scaled by its own size, or one hot pixel would speak for the whole rim.
-    departures = np.abs(profile / 16 - value / 16)  # Divided, so that no sum overflows.
+    # Each profile is scaled by its own mean, because one hot pixel would otherwise dominate the
+    # whole rim. The division by 16 keeps the sums from overflowing.
+    departures = np.abs(profile / 16 - value / 16)
     departures /= np.maximum(departures.mean(axis=0), np.finfo(float).tiny)
     return _Rims(
         lengths,
@@ -203,5 +227,6 @@ def _measure_rims(
 
 
 def _is_line(box: tuple[slice, ...]) -> bool:
+    """Return whether an area's bounding box is narrow and long enough to be dead lines."""
     extents = [part.stop - part.start for part in box]
-    return min(extents) <= _WIDEST_LINE and max(extents) >= 4 * min(extents)
+    return min(extents) <= _WIDEST_LINE and max(extents) >= _LINE_ASPECT * min(extents)

@@ -1,4 +1,4 @@
-"""Reading the pixels around a few pixels of a plane, which are given by their flat indices."""
+"""This module reads the neighbours of selected pixels, which are given by flat indices."""
 
 import itertools
 from functools import cache

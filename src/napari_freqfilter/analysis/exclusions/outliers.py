@@ -1,8 +1,8 @@
-"""Hot pixels, dead pixels, cosmic rays and single-pixel spots.
+"""This module finds and replaces hot pixels, dead pixels, cosmic rays and single-pixel spots.
 
-An outlier stands far out of the noise around it, and is sharper than the optics can draw. A
-bright bead passes the first test and fails the second. Both tests give a weight between 0 and 1
-and not a verdict, so that a pixel near a limit is treated alike in every frame of a series.
+Such an outlier stands far out of the noise around it, and is sharper than the optics allow. A
+bright bead passes the first test and fails the second. Each test gives a weight between 0 and 1
+rather than a yes or no, so that a pixel near a limit is treated alike in every frame of a series.
 """
 
 import math
@@ -22,33 +22,40 @@ from .sharpness import SharpnessTest
 #: A pixel starts to count as an outlier at the first height, and counts fully at the second. Both
 #: are in standard deviations of the noise.
 _HEIGHTS = (5.0, 8.0)
-#: The same for how far its neighbours lie below what the optics allow, in standard errors.
+#: The two corresponding limits for sharpness, which is how far a pixel's neighbours lie below what
+#: the optics allow. Both are in standard errors.
 _SHARPNESSES = (1.5, 3.5)
-#: The quick tests that pick the pixels to examine ask for this height.
+#: The quick tests that pick the candidates ask for this height, in standard deviations of the
+#: noise.
 _CANDIDATE_HEIGHT = 4
 #: At most this share of the pixels is examined closely, the most prominent first.
 _MOST_CANDIDATES = 0.05
-#: Local noise counts up to this many times the spread of the darker half of a window.
+#: The local noise is at most this many times the distance from a window's median down to its 20th
+#: percentile.
 _MOST_SPREADS = 3
 #: A pixel that touches one this many times as high is not judged until that one is replaced.
 _OVERSHADOWED = 20
-#: The search goes on around the outliers found, since a cluster's pixels hide each other.
+#: The search is repeated around the outliers that it found, for at most this many rounds, since the
+#: pixels of a cluster hide each other.
 _MOST_ROUNDS = 6
 #: Joined outliers are a line of the picture if they reach over this share of the shorter side.
 _LINE_SHARE = 0.2
 #: The fewest outliers that make a line or a grid of dots.
 _FEWEST_IN_A_PATTERN = 32
+#: The number of pixels that are processed at a time.
 _PIXELS_AT_ONCE = 2**17
+#: The median absolute value of Gaussian noise, in standard deviations.
+_MEDIAN_OF_NOISE = 0.6745
 
 
 @dataclass(frozen=True)
 class _Outliers:
-    """Some pixels of a plane, as flat indices."""
+    """Pixels that were examined as possible outliers, given by their flat `indices`."""
 
     indices: Array
-    #: How fully each counts as an outlier, from 0 to 1.
+    #: How fully each pixel counts as an outlier, from 0 to 1.
     weights: Array
-    #: The median of the window around each.
+    #: The median of the window around each pixel.
     surroundings: Array
 
     def __getitem__(self, which: Array) -> "_Outliers":
@@ -95,7 +102,8 @@ def without_outliers(
             found = found[~gaps.reshape(-1)[found.indices]]
         if not len(found.indices):
             break
-        plane = plane.copy() if plane is source else plane
+        if plane is source:
+            plane = source.copy()
         plane.reshape(-1)[found.indices] = found.surroundings
         indices, weights = np.r_[indices, found.indices], np.r_[weights, found.weights]
         candidates, is_in_cluster = _beside(indices, weights > 0.5, len(found.indices), plane.shape)
@@ -103,7 +111,7 @@ def without_outliers(
         return source, indices
 
     smooth_pixels(plane, indices, job)
-    # A pixel whose weight other outliers held down is judged again, now that they are gone.
+    # Other outliers may have lowered a pixel's weight, so it is judged again without them.
     partly = np.flatnonzero(weights < 1)
     again = examine(plane, indices[partly], values[indices[partly]], np.zeros(len(partly), bool))
     weights[partly] = np.maximum(weights[partly], again.weights)
@@ -115,13 +123,16 @@ def without_outliers(
 def _far_limits(
     plane: Array, gaps: Array | None, extremes: tuple[float, float]
 ) -> tuple[float, float]:
-    """Return the values that lie one range beyond the picture's range, or else the extremes."""
+    """Return the limits beyond which a pixel is far outside the picture's range.
+
+    Each limit lies one width of that range beyond the range, but not beyond the `extremes`.
+    """
     low, high = picture_range(plane, gaps)
     return max(low - (high - low), extremes[0]), min(high + (high - low), extremes[1])
 
 
 def _curved_pixels(plane: Array, least: float, job: JobContext) -> Array:
-    """Return the pixels that differ by more than `least` from the mean of their neighbours."""
+    """Return the flat indices of pixels that differ from their neighbours' mean by over `least`."""
     found: dict[int, Array] = {}
     row_size, count = plane.size // len(plane), 2 * plane.ndim
 
@@ -144,11 +155,12 @@ def _curved_pixels(plane: Array, least: float, job: JobContext) -> Array:
 
 
 def _ridge_pixels(plane: Array, indices: Array, least: float) -> Array:
-    """Return those pixels that stand `least` above both sides along some axis, or below both.
+    """Return the `indices` whose pixels lie `least` above or below both sides along some axis.
 
-    This quick test drops the picture's edges, which are most of the curved pixels.
+    This quick test drops the picture's edges, which are most of what `_curved_pixels` finds.
     """
-    heights = np.zeros(len(indices))  # Halved, as all values here, so that nothing overflows.
+    # All values in this function are halved, so that their differences cannot overflow.
+    heights = np.zeros(len(indices))
     for part in blocks(len(indices), _PIXELS_AT_ONCE):
         centres = plane.reshape(-1)[indices[part]].astype(float) / 2
         for distance in 1, 3:
@@ -156,7 +168,8 @@ def _ridge_pixels(plane: Array, indices: Array, least: float) -> Array:
                 before, after = centres - values_at(plane, indices[part], pair).T / 2
                 height = np.maximum(np.minimum(before, after), -np.maximum(before, after))
                 np.maximum(heights[part], height, out=heights[part])
-    least, most = least / 2, math.ceil(_MOST_CANDIDATES * plane.size)
+    least = least / 2
+    most = math.ceil(_MOST_CANDIDATES * plane.size)
     if len(heights) > most:
         least = max(least, float(np.partition(heights, -most - 1)[-most - 1]))
     return indices[heights > least]
@@ -171,7 +184,11 @@ def _examine(
     noise: float,
     job: JobContext,
 ) -> _Outliers:
-    """Weigh some pixels, taking them to have `values`. One in a cluster need not be sharp."""
+    """Return how fully each pixel at `indices` counts as an outlier.
+
+    `values` are the pixels' original values, which `plane` may have replaced. A pixel that
+    `is_in_cluster` need not be sharp. `noise` is the standard deviation of the plane's noise.
+    """
     weights, surroundings = np.zeros((2, len(indices)))
     offsets = window_offsets(plane.ndim)
     middle, is_touching = len(offsets) // 2, np.abs(offsets).max(axis=1) == 1
@@ -180,7 +197,8 @@ def _examine(
         windows = values_at(plane, indices[part], offsets)
         windows[:, middle] = values[part]
         surroundings[part] = np.sort(windows, axis=1)[:, middle]
-        # In units of the noise, above the surroundings, and with a dark outlier turned bright.
+        # Each window is measured from its median in units of the noise, and is negated if its
+        # centre is dark.
         windows = windows / noise - surroundings[part, None] / noise
         windows *= np.sign(windows[:, middle, None])
         heights = windows[:, middle]
@@ -199,10 +217,11 @@ def _examine(
 
 
 def _local_noise(windows: Array, shape: tuple[int, ...]) -> Array:
-    """Return how much each window, whose median is zero, varies by noise and fine texture.
+    """Estimate the standard deviation of noise and fine texture in windows with a median of zero.
 
-    A slope inflates the first differences, and a thin track inflates the second. A wide track
-    inflates both, but leaves the darker half of the window alone. So the least estimate is taken.
+    There are three estimates, and the lowest is returned. A slope inflates the one from first
+    differences, and a thin track inflates the one from second differences. A wide track inflates
+    both, but not the one from the darker half of the window.
     """
     cubes = windows.reshape(-1, *[2 * WINDOW_RADII[len(shape)] + 1] * len(shape))
     axes = [axis + 1 for axis, length in enumerate(shape) if length > 1]
@@ -210,7 +229,7 @@ def _local_noise(windows: Array, shape: tuple[int, ...]) -> Array:
     for order in 1, 2:
         steps = np.hstack([np.diff(cubes, order, axis).reshape(len(cubes), -1) for axis in axes])
         medians = np.sort(np.abs(steps), axis=1)[:, steps.shape[1] // 2]
-        estimates.append(medians / (0.6745 * math.sqrt(math.comb(2 * order, order))))
+        estimates.append(medians / (_MEDIAN_OF_NOISE * math.sqrt(math.comb(2 * order, order))))
     least: Array = np.min(estimates, axis=0)
     return least
 
@@ -218,9 +237,10 @@ def _local_noise(windows: Array, shape: tuple[int, ...]) -> Array:
 def _beside(
     outliers: Array, is_likely: Array, new_count: int, shape: tuple[int, ...]
 ) -> tuple[Array, Array]:
-    """Return the pixels that touch the last `new_count` outliers, and which touch two outliers.
+    """Return the pixels that touch the last `new_count` outliers, and whether each is in a cluster.
 
-    Only the outliers marked in `is_likely` count.
+    A pixel is in a cluster if it touches at least two outliers. Only the outliers that `is_likely`
+    marks count.
     """
     offsets = window_offsets(len(shape))
     touched = indices_at(shape, outliers, offsets[np.abs(offsets).max(axis=1) == 1])
@@ -233,7 +253,7 @@ def _beside(
 
 
 def _in_patterns(plane: Array, indices: Array) -> Array:
-    """Return those of some pixels that form a long line or a grid of dots."""
+    """Return the `indices` whose pixels form a long line or a grid of dots."""
     from scipy import ndimage
 
     if len(indices) < _FEWEST_IN_A_PATTERN:
@@ -245,7 +265,7 @@ def _in_patterns(plane: Array, indices: Array) -> Array:
     extents = [max(part.stop - part.start for part in box) for box in ndimage.find_objects(labels)]
     is_pattern = np.array(extents) >= max(_LINE_SHARE * min(plane.shape), _FEWEST_IN_A_PATTERN)
 
-    # Labels count in reading order, in which the dots of a grid follow each other evenly.
+    # The labels are numbered in reading order, in which the dots of a grid are evenly spaced.
     distances = np.diff(indices[np.unique(owners, return_index=True)[1]])
     values, counts = np.unique(distances, return_counts=True)
     is_even = np.isin(distances, values[counts >= max(_FEWEST_IN_A_PATTERN, len(distances) / 8)])
@@ -253,7 +273,8 @@ def _in_patterns(plane: Array, indices: Array) -> Array:
     is_pattern[:-1] |= is_even
 
     in_pattern = is_pattern[owners]
-    if in_pattern.any():  # A hot pixel may lie on a line.
+    # A hot pixel may lie on a line, so a pixel far brighter than the pattern is not part of it.
+    if in_pattern.any():
         heights = np.abs(plane.reshape(-1)[indices] / 2 - picture_range(plane, None)[0] / 2)
         in_pattern &= heights / _OVERSHADOWED < np.quantile(
             heights[in_pattern], 0.5, method="lower"

@@ -1,8 +1,8 @@
-"""Whether a bright pixel is sharper than the optics can draw.
+"""This module tests whether a bright pixel is sharper than the optics allow.
 
-Light that has passed through a blur cannot fall on one pixel without falling on its neighbours.
-So above the background, each group of neighbours reaches a least share of the pixel's own
-height. That share is measured on the PSF.
+Light that has passed through a blur cannot fall on one pixel without falling on its neighbours. So,
+measured from the background, each group of neighbours must reach a certain share of the pixel's own
+height. That share is measured on the point spread function (PSF).
 """
 
 from functools import cache, reduce
@@ -12,22 +12,24 @@ import numpy as np
 from ...filters.grid import Array
 from .neighbours import WINDOW_RADII, axis_pairs, values_at, window_offsets
 
-#: The optics are taken to allow this share of what is measured on the PSF, which is never exact.
+#: The shares that are measured on the PSF are multiplied by this, because a PSF is never exact.
 _PSF_MARGIN = 0.6
 #: The σ in pixels of the Gaussian that stands for the optics where no PSF is given.
 _USUAL_SIGMA = 0.91
-#: The PSF's pixels above this share of its peak are those that could pass for outliers.
+#: The shares are measured around the PSF's pixels that reach this share of its peak. Those are the
+#: pixels that could be mistaken for outliers.
 _PSF_CORE = 0.25
+#: At most this many of those pixels are used, the brightest ones.
 _MOST_CORE_PIXELS = 1000
 #: The background of a pixel is this quantile of the window around it.
 _BACKGROUND_QUANTILE = 0.2
 
 
 class SharpnessTest:
-    """Judges the centres of windows against one PSF."""
+    """Tests whether the centre of a small window of pixels is sharper than one PSF allows."""
 
     def __init__(self, psf: Array | None, ndim: int) -> None:
-        """`psf` has odd sides. None stands for a blur about two pixels wide."""
+        """Measure `psf`, which has odd sides. None stands for a blur about two pixels wide."""
         padded = np.pad(_usual_psf(ndim) if psf is None else psf, WINDOW_RADII[ndim])
         groups = _groups_for(padded)
         flat = padded.reshape(-1)
@@ -46,13 +48,16 @@ class SharpnessTest:
         self._reaches = reaches[least > 0]
 
     def shortfalls(self, windows: Array, room: Array) -> Array:
-        """Return how far each centre's neighbours are too low, in standard errors at unit noise.
+        """Return how far each centre's neighbours fall below what the PSF requires.
 
-        `room` is each centre's distance from the nearer border, as (window, axis).
+        `windows` is indexed by (window, pixel). The result is that of the worst group of
+        neighbours, in standard errors for noise with a standard deviation of 1. `room` is each
+        centre's distance from the nearer border, indexed by (window, axis).
         """
         centres, neighbours = _above_background(windows, self._groups)
         shortfalls: Array = (self._shares * centres - neighbours) / self._errors
-        # Reflected at the border, a slope would look like a track that runs along the border.
+        # A group that reaches beyond a border is ignored, because a slope that is reflected there
+        # would look like a track along the border.
         for distances, reaches in zip(room.T, self._reaches.T, strict=True):
             shortfalls[distances[:, None] < reaches] = 0
         return shortfalls.max(axis=1, initial=0)
@@ -62,8 +67,9 @@ def _above_background(windows: Array, groups: Array) -> tuple[Array, Array]:
     """Return the height of each window's centre, as a column, and the mean height of each group."""
     size = windows.shape[1]
     heights = windows - np.sort(windows, axis=1)[:, int(_BACKGROUND_QUANTILE * size), None]
-    np.maximum(heights, 0, out=heights)  # Or a dead pixel would make its neighbours look sharp.
-    # Not by `@`, whose BLAS threads would compete with ours.
+    # Without this limit, a dead pixel would make its neighbours look sharp.
+    np.maximum(heights, 0, out=heights)
+    # `einsum` is used because `@` would start BLAS threads, which compete with the job's threads.
     return heights[:, size // 2, None], np.einsum("wp,gp->wg", heights, groups)
 
 
@@ -85,5 +91,6 @@ def _groups_for(psf: Array) -> Array:
 
 @cache
 def _usual_psf(ndim: int) -> Array:
+    """Return the Gaussian that stands for the optics where no PSF is given."""
     line = np.exp(-0.5 * (np.arange(-4, 5) / _USUAL_SIGMA) ** 2)
     return reduce(np.multiply.outer, [line] * ndim)

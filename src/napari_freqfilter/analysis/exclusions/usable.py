@@ -1,4 +1,4 @@
-"""A plane with the pixels that are no evidence replaced, and the way to put them back."""
+"""This module hides a plane's blank areas and outliers from a step, and then puts them back."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -17,14 +17,15 @@ _FEWEST_PIXELS = 64
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
-    """What a step expects to find in a picture, which must therefore not be left out."""
+    """The features that a step expects in a picture, which must not be taken for defects."""
 
     #: The blur, with odd sides. A spot that this blur can have made is no outlier.
     psf: Array | None = None
-    #: Sharp patterns: thin lines, grids of dots, and waves whose crests are saturated. An outlier
-    #: must then lie far outside the picture's range, as only such a one can hide a pattern.
+    #: Whether to expect sharp patterns: thin lines, grids of dots, and waves with saturated crests.
+    #: An outlier must then lie far outside the picture's range, since a smaller one cannot hide a
+    #: pattern.
     patterns: bool = False
-    #: Dead or saturated lines of the detector.
+    #: Whether to expect dead or saturated lines of the detector, which are then not blank areas.
     dead_lines: bool = False
 
 
@@ -36,9 +37,9 @@ STRIPES = Expectation(patterns=True, dead_lines=True)
 
 @dataclass(frozen=True, eq=False)
 class UsablePixels:
-    """The part of a plane that holds evidence, with the other pixels in it filled smoothly."""
+    """The part of a plane that a step can measure, with its unusable pixels filled smoothly."""
 
-    #: The smallest box around the evidence, as an index into the source.
+    #: The smallest box around the usable pixels, as an index into the source.
     box: tuple[slice, ...]
     #: The pixels in the box. This may be the source itself, and must stay unchanged.
     plane: Array
@@ -63,9 +64,13 @@ class UsablePixels:
         job: JobContext,
         crop: bool = True,
     ) -> Self:
-        """Examine a float plane whose `gaps` have been filled. Without `crop`, the box is whole."""
+        """Find the usable pixels of a float plane whose `gaps` have been filled.
+
+        If `crop` is False, the box is the whole plane.
+        """
         source = np.ascontiguousarray(source)
-        box, extremes = tuple(map(slice, source.shape)), _extremes(source, gaps)
+        box = tuple(map(slice, source.shape))
+        extremes = _extremes(source, gaps)
         if source.size < _FEWEST_PIXELS or not extremes[0] < extremes[1]:
             return cls.all_of(source, gaps)
 
@@ -84,10 +89,13 @@ class UsablePixels:
                 blank_count = int(np.count_nonzero(unusable)) - _count(gaps)
                 gaps = unusable
         if gaps is not None:
-            box = _box_around(~gaps) if crop else box
+            if crop:
+                box = _box_around(~gaps)
             plane, gaps = np.ascontiguousarray(source[box]), np.ascontiguousarray(gaps[box])
-            plane = fill_gaps(plane, gaps, job) if blank_count else plane
-            gaps = gaps if gaps.any() else None
+            if blank_count:
+                plane = fill_gaps(plane, gaps, job)
+            if not gaps.any():
+                gaps = None
             extremes = _extremes(plane, None)
 
         outliers = np.empty(0, np.intp)
@@ -95,9 +103,11 @@ class UsablePixels:
             plane, outliers = without_outliers(
                 plane, gaps, extremes, job, psf=expected.psf, keep_patterns=expected.patterns
             )
-        if len(outliers) and gaps is not None:  # An outlier beside a gap has spread into it.
+        # An outlier beside a gap has spread into the gap's fill, so the gaps are filled again.
+        if len(outliers) and gaps is not None:
             plane = fill_gaps(plane, gaps, job)
-        if len(outliers) and expected.patterns:  # A smooth fill lacks the pattern.
+        # A replaced outlier lacks the pattern, so a search for patterns must treat it as a gap.
+        if len(outliers) and expected.patterns:
             gaps = np.zeros(plane.shape, bool) if gaps is None else gaps.copy()
             gaps.reshape(-1)[outliers] = True
         return cls(box, plane, gaps, blank_count, outliers)
@@ -128,6 +138,7 @@ class UsablePixels:
 
 
 def _extremes(plane: Array, gaps: Array | None) -> tuple[float, float]:
+    """Return a plane's lowest and highest value, or two zeros if it is all gaps."""
     if gaps is not None and gaps.all():
         return 0.0, 0.0
     return float(plane.min()), float(plane.max())
@@ -138,6 +149,7 @@ def _count(mask: Array | None) -> int:
 
 
 def _box_around(mask: Array) -> tuple[slice, ...]:
+    """Return the slices of the smallest box that holds all of a mask's true pixels."""
     box = []
     for axis in range(mask.ndim):
         others = tuple(other for other in range(mask.ndim) if other != axis)

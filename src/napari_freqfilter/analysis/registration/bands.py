@@ -1,4 +1,4 @@
-"""An image's detail at several scales, without its uneven brightness, for finding a shift."""
+"""This module band-passes an image at several scales, which removes its uneven brightness."""
 
 import itertools
 import math
@@ -14,19 +14,19 @@ from ...filters.grid import Array
 
 #: The binomial low-pass of an image pyramid, which is close to a Gaussian with σ = 1 px.
 _BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16
-#: The pixels that the low-pass and the Laplacian together reach to each side.
+#: The low-pass and the Laplacian together reach this many pixels to each side.
 _REACH = 3
-#: An axis shorter than this is not filtered, because too little of it would be left.
+#: An axis with fewer pixels than this is not filtered, because too little of it would be left.
 _SHORTEST_FILTERED = 12
-#: An axis shorter than this keeps its resolution in the next level of the pyramid.
+#: An axis with fewer pixels than this keeps its resolution in the next level of the pyramid.
 _SHORTEST_HALVED = 40
-#: A gap counts as large if a square with this side fits into it.
+#: A gap counts as large if a square with a side of this many pixels fits into it.
 _LARGE_GAP = 7
-#: The degree of the polynomial that stands for what the band-pass leaves of uneven lighting.
+#: The degree of the polynomial that models what the band-pass leaves of uneven lighting.
 _LIGHTING_DEGREE = 4
 #: If that polynomial holds more than this share of a band's energy, it is taken for lighting.
 _LIGHTING_SHARE = 0.65
-#: The polynomial is fitted to at most about so many pixels along each axis.
+#: The polynomial is fitted to a sample of roughly this many pixels along each axis.
 _LIGHTING_SAMPLES = 32
 #: The median absolute value of Gaussian noise, in standard deviations.
 _MEDIAN_OF_NOISE = 0.6745
@@ -40,7 +40,7 @@ class DetailBand:
 
     values: Array
     known: Array
-    #: How many of the image's pixels lie between two of the band's, along each axis.
+    #: The size of one pixel of the band along each axis, in pixels of the original image.
     strides: tuple[int, ...]
     #: Whether most of the band was uneven lighting. That was taken out, but traces may be left.
     had_lighting: bool
@@ -57,16 +57,16 @@ class DetailBand:
 def band_pyramid(values: Array, gaps: Array, job: JobContext) -> Iterator[DetailBand | None]:
     """Yield an image's Laplacian of Gaussian at full resolution, at half of it, and so on.
 
-    A level with no detail is None. The filters never reach beyond the borders, and each level is
-    smaller by what they would need there. Any guess at the outside would draw a frame, and two
-    frames match at zero shift.
+    A level with no detail is None. Each level is cropped to where its filters stay inside the
+    image. Any padding would draw a frame around both images, and two frames match at zero shift.
     """
     from scipy import ndimage
 
     is_coarse_float = values.dtype.kind == "f" and values.dtype.itemsize < 8
     rounding = float(np.finfo(values.dtype if is_coarse_float else float).eps)
     values = np.where(gaps, 0, values).astype(float)
-    # Scaled, so that no square overflows, and so that `rounding` is the size of a last digit.
+    # The values are scaled so that no square overflows, and so that `rounding` is the size of their
+    # last digit.
     values /= np.abs(values).max() or 1
     values = fill_gaps(values, gaps, job)
 
@@ -94,14 +94,14 @@ def band_pyramid(values: Array, gaps: Array, job: JobContext) -> Iterator[Detail
 def _near_large_gaps(gaps: Array, axes: list[int]) -> Array:
     """Return the pixels at which the filters, which run along `axes`, reach into a large gap.
 
-    The fill of a small gap is close enough to the truth. Leaving out all that the filters spread it
-    to would leave nothing of an image with many scattered gaps.
+    Small gaps are ignored, since their fill is close enough to the truth. Leaving out every pixel
+    near a small gap would leave nothing of an image with many scattered gaps.
     """
     from scipy import ndimage
 
     if not gaps.any():
         return gaps
-    # The outside counts as a gap, because a fill cannot carry a slope on along a border.
+    # The outside counts as a gap, because a fill cannot continue a slope along a border.
     margin = _LARGE_GAP - 1
     padded = np.pad(gaps, margin, constant_values=True)
     opened = ndimage.maximum_filter(ndimage.minimum_filter(padded, _LARGE_GAP), _LARGE_GAP)
@@ -119,7 +119,8 @@ def _band(
     energy = detail.var(where=known)
     had_lighting = energy - without_lighting.var(where=known) > _LIGHTING_SHARE * energy
     if had_lighting:
-        # Only then, because a fit to the scene itself differs between two views of it.
+        # The polynomial is subtracted only in this case, because a fit to the scene itself would
+        # differ between two views of the scene.
         detail = without_lighting
     if detail.std(where=known) <= rounding:
         return None

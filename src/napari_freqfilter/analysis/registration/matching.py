@@ -1,4 +1,8 @@
-"""The shift at which two band-passed images match best, and whether that could be chance."""
+"""This module finds the shift at which two band-passed images match best, and tests it.
+
+The test asks whether unrelated images could match as well by chance. A band's energy is the sum of
+its squares, and is 1 for the whole band.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,21 +17,22 @@ from .bands import DetailBand
 
 #: The longest shift that is judged along an axis, as a share of the axis.
 _LONGEST_SHIFT = 0.75
-#: So many more shifts are computed, because a peak is refined from its neighbours on both sides.
-_BEYOND = 6
-#: An overlap with less than this share of a band's energy is empty, but for the FFT's rounding.
+#: The correlation is computed this many pixels beyond the longest shift, because a peak is refined
+#: from its neighbours on both sides.
+_EXTRA_SHIFTS = 6
+#: An overlap with less than this share of a band's energy holds only the FFT's rounding errors.
 _EMPTY = 1e-4
-#: So many peaks are refined for each of the three ways to rank them.
+#: The number of peaks that are refined from each of the three rankings in `_promising_peaks`.
 _PEAKS_REFINED = 4
 #: A peak is good if its height is at least this share of the best one's.
 _GOOD_PEAK = 0.8
 #: Correlations above this are all as good as perfect.
 _PERFECT = 0.999
-#: The pixels along each axis that are worth one independent sample of band-passed white noise.
+#: In band-passed white noise, this many pixels along each axis make one independent sample.
 _NOISE_GRAIN = 2.5
-#: A peak is surely higher than another if it is so by this many standard errors.
+#: The lower confidence limit of a correlation lies this many standard errors below it.
 _STANDARD_ERRORS = 5
-#: About how far the height of a peak can be off when it is read between pixels.
+#: The approximate error in a peak's height when the height is interpolated between pixels.
 _INTERPOLATION_ERROR = 0.002
 #: The chance of a false match that is allowed in one band, if the statistics were Gaussian.
 _BY_CHANCE = 1e-5
@@ -36,13 +41,14 @@ _BY_CHANCE = 1e-5
 _CAUTION = 1.6
 #: If this share of the energy of two whole bands matches, they show the same scene.
 _SAME_SCENE = 0.7
-#: The same if only one object matches. The brightest of a few beads can hold most of the energy.
+#: The share that is needed if only one object matches. It is higher, because the brightest of a few
+#: beads can hold most of the energy.
 _SAME_OBJECT = 0.9
-#: One round object is at most so many independent samples, whatever its size.
+#: One round object counts as at most this many independent samples, whatever its size.
 _SAMPLES_PER_OBJECT = 6
-#: So many objects do not all land on others by chance.
+#: If at least this many objects match, they have not all landed on others by chance.
 _MANY_OBJECTS = 10
-#: When objects are counted, pixels that are further apart than this count as independent.
+#: When objects are counted, pixels that are more than this many pixels apart count as independent.
 _NEARBY = 6
 
 
@@ -50,7 +56,7 @@ _NEARBY = 6
 class Match:
     """A shift at which two images may match, and the evidence for it."""
 
-    #: In the pixels of the images.
+    #: The shift along each axis, in pixels of the original images.
     shift: tuple[float, ...]
     #: The correlation of the two bands over their overlap, up to 1.
     correlation: float
@@ -64,8 +70,8 @@ class Match:
 
 def best_match(first: DetailBand, second: DetailBand, job: JobContext) -> Match | None:
     """Return the shift from the first band to the second, or None if it could be chance."""
-    sums = _Sums(first.values.shape, job)
-    correlation, overlap, lag_products = _correlation_over_overlap(first, second, sums)
+    correlator = _CrossCorrelator(first.values.shape, job)
+    correlation, overlap, lag_products = _correlation_over_overlap(first, second, correlator)
     is_judged = overlap >= 1
     for axis, (n, size) in enumerate(zip(first.values.shape, overlap.shape, strict=True)):
         is_near = np.abs(np.arange(size) - size // 2) <= _LONGEST_SHIFT * n
@@ -77,15 +83,15 @@ def best_match(first: DetailBand, second: DetailBand, job: JobContext) -> Match 
     for index in _promising_peaks(correlation, overlap, is_judged):
         job.check()
         shift, height = peak_shift(correlation, index)
-        if peak := _judged(first, second, shift, height, lag_products):
+        if peak := _scored_peak(first, second, shift, height, lag_products):
             peaks.append(peak)
 
     matches = [peak for peak in peaks if peak.significance > needed]
     if not matches:
         return None
     if max(match.correlation for match in matches) >= _SAME_SCENE:
-        # The scene is the same. If it repeats, the right peak may be one that is higher than
-        # those, although it has too little overlap to rule out chance by itself.
+        # The images show the same scene. If the scene repeats, the right peak may be higher than
+        # the significant ones, and yet have too little overlap to be significant itself.
         matches += [peak for peak in peaks if peak.objects >= _MANY_OBJECTS]
 
     # The peaks of a scene that repeats may differ only by noise. The shortest shift wins then.
@@ -95,17 +101,20 @@ def best_match(first: DetailBand, second: DetailBand, job: JobContext) -> Match 
 
 
 def _least_height(height: Array | float, overlap: Array | float, ndim: int) -> Array:
-    """Return the lower confidence limit of a correlation that was measured over so many pixels."""
+    """Return the lower confidence limit of a correlation that was measured on `overlap` pixels.
+
+    The limit is taken on Fisher's z = artanh(r), whose standard error is about 1 / √samples.
+    """
     standard_error = np.sqrt(_NOISE_GRAIN**ndim / overlap)
     return np.tanh(np.arctanh(np.minimum(height, _PERFECT)) - _STANDARD_ERRORS * standard_error)
 
 
-class _Sums:
+class _CrossCorrelator:
     """Computes Σ a(x)·b(x + d) for every shift d that is tried, by zero-padded FFTs."""
 
     def __init__(self, shape: tuple[int, ...], job: JobContext) -> None:
         self._job = job
-        reaches = [min(int(_LONGEST_SHIFT * n) + _BEYOND, n - 1) for n in shape]
+        reaches = [min(int(_LONGEST_SHIFT * n) + _EXTRA_SHIFTS, n - 1) for n in shape]
         self._padded = [
             scipy.fft.next_fast_len(n + reach, real=True)
             for n, reach in zip(shape, reaches, strict=True)
@@ -113,6 +122,7 @@ class _Sums:
         self._shifts = np.ix_(*(np.arange(-reach, reach + 1) for reach in reaches))
 
     def spectrum(self, values: Array) -> Array:
+        """Return the zero-padded transform of an array, for `between`."""
         self._job.check()
         return scipy.fft.rfftn(values.astype(np.float32), self._padded, workers=self._job.workers)
 
@@ -123,30 +133,31 @@ class _Sums:
 
 
 def _correlation_over_overlap(
-    first: DetailBand, second: DetailBand, sums: _Sums
+    first: DetailBand, second: DetailBand, correlator: _CrossCorrelator
 ) -> tuple[Array, Array, Array]:
     """Return three arrays with a value for each shift.
 
-    They are the correlation over the pixels that both bands know, the number of those pixels, and
-    the product of the two bands' autocorrelations.
+    The first is the correlation over the pixels that are known in both bands. The second is the
+    number of those pixels, and the third is the product of the two bands' autocorrelations.
     """
-    a, b = sums.spectrum(first.values), sums.spectrum(second.values)
-    correlation = sums.between(a, b)
-    lag_products = sums.between(a, a) * sums.between(b, b)
+    a, b = correlator.spectrum(first.values), correlator.spectrum(second.values)
+    correlation = correlator.between(a, b)
+    lag_products = correlator.between(a, a) * correlator.between(b, b)
     del a, b
 
-    known_a, known_b = sums.spectrum(first.known), sums.spectrum(second.known)
-    energy_a = sums.between(sums.spectrum(first.values**2), known_b)
-    energy_b = sums.between(known_a, sums.spectrum(second.values**2))
+    known_a, known_b = correlator.spectrum(first.known), correlator.spectrum(second.known)
+    energy_a = correlator.between(correlator.spectrum(first.values**2), known_b)
+    energy_b = correlator.between(known_a, correlator.spectrum(second.values**2))
     correlation /= np.sqrt(np.maximum(energy_a, _EMPTY) * np.maximum(energy_b, _EMPTY))
-    return correlation, sums.between(known_a, known_b), lag_products
+    return correlation, correlator.between(known_a, known_b), lag_products
 
 
 def _promising_peaks(correlation: Array, overlap: Array, is_judged: Array) -> Array:
     """Return the indices, as rows, of the peaks that are worth refining.
 
-    The peaks that are least like chance have height and a large overlap. If the scene repeats, the
-    right peak may instead be the highest, or the nearest of many good ones.
+    The peaks are ranked in three ways. The first ranking is by significance, which needs both
+    height and a large overlap. If the scene repeats, the right peak may instead be the highest, or
+    the nearest to zero shift of many good ones.
     """
     from scipy import ndimage
 
@@ -165,6 +176,7 @@ def _promising_peaks(correlation: Array, overlap: Array, is_judged: Array) -> Ar
 
 
 def _lowest(costs: Array) -> Array:
+    """Return the indices of the `_PEAKS_REFINED` lowest costs, lowest first."""
     return np.argsort(costs, kind="stable")[:_PEAKS_REFINED]
 
 
@@ -179,14 +191,18 @@ def _heights_between_pixels(correlation: Array, tops: Array) -> Array:
     return heights
 
 
-def _judged(
+def _scored_peak(
     first: DetailBand,
     second: DetailBand,
     shift: tuple[float, ...],
     correlation: float,
     lag_products: Array,
 ) -> Match | None:
-    """Return a peak with its significance, or None if its overlap holds no detail."""
+    """Return a peak as a `Match` with its significance, or None if its overlap has no detail.
+
+    `shift` is in the bands' pixels, and `correlation` is the peak's height. `lag_products` is the
+    product of the two bands' autocorrelations.
+    """
     whole = [round(d) for d in shift]
     here = tuple(slice(max(-d, 0), -d if d > 0 else None) for d in whole)
     there = tuple(slice(max(d, 0), d if d < 0 else None) for d in whole)
@@ -197,15 +213,17 @@ def _judged(
     if not overlap or overlap * min(a.var(), b.var()) < _EMPTY:
         return None
 
-    # Only pixels with detail count, or one bead that lands on another would be a sure match. For
-    # Gaussian noise with a correlation r, the mean of a²·b² is 1 + 2r², so every pixel counts.
+    # Only pixels with detail count, because one bead that lands on another would otherwise be a
+    # sure match. For Gaussian noise of variance 1 with a correlation r, the mean of a²·b² is 1 +
+    # 2r², so this formula counts every pixel of such noise.
     joint_energy = max(np.sum((a * b) ** 2), 1e-30)
     pixels = min(energies * (1 + 2 * correlation**2) / joint_energy, overlap)
     # Bartlett's formula: in smooth images, it takes many pixels to make one independent sample.
     samples = pixels / max(lag_products.sum(dtype=float), 1) / _CAUTION
 
-    # A few objects, or a pattern that repeats, are only a few samples by that count. But if most of
-    # the detail of both whole images matches, it is one scene, and its empty parts agree too.
+    # By that count, a few objects or a repeating pattern are only a few samples. But if most of the
+    # detail of both whole images matches, they show one scene, and its empty parts count as
+    # agreeing too.
     grain = max(_sum_nearby(lag_products), 1)
     objects = correlation**2 * pixels / grain / _SAMPLES_PER_OBJECT
     least_share = _SAME_SCENE if objects > 1 else _SAME_OBJECT
@@ -216,7 +234,7 @@ def _judged(
     if is_same_scene and not (first.had_lighting or second.had_lighting):
         samples = max(samples, overlap / grain)
 
-    # Chance reaches a correlation r in n samples about (1 − r²)^(n / 2) of the time.
+    # In n samples, chance reaches a correlation r with a probability of about (1 − r²)^(n / 2).
     evidence = -math.log1p(-(np.clip(correlation, 0, _PERFECT) ** 2)) * max(samples - 3, 0)
     return Match(
         shift=tuple(np.multiply(shift, first.strides).tolist()),

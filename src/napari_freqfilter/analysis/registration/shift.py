@@ -1,12 +1,12 @@
-"""How far one image has moved from another.
+"""This module finds how far one image has moved from another.
 
-1. Both images are band-passed, which takes out uneven brightness and the finest noise.
+1. Both images are band-passed, which removes uneven brightness and the finest noise.
 2. At every shift, the two bands are correlated over their overlap alone.
 3. The best peaks of that correlation are refined between pixels, and one is chosen.
 4. The peak counts only if unrelated images would be unlikely to give it.
 
-If noise weakens the match, the same is done at half the resolution, and so on. The first
-stage is in `shift_bands`, and the others are in `shift_match`.
+If noise weakens the match, the same is done at half the resolution, and so on. The first stage is
+in `bands.py`, and the others are in `matching.py`.
 """
 
 import math
@@ -27,6 +27,8 @@ from .matching import Match, best_match
 _CLEAR_MATCH = 0.9
 #: About how many bytes the search takes for each pixel, by the number of axes.
 _BYTES_PER_PIXEL = {1: 120, 2: 160, 3: 250}
+#: Sharp spots count as a match only if they have moved by at least this many pixels along an axis.
+_LEAST_SPOT_SHIFT = 0.5
 
 
 def find_shift(image: ArrayLike, other: ArrayLike) -> tuple[float, ...] | None:
@@ -48,9 +50,9 @@ def find_shift(image: ArrayLike, other: ArrayLike) -> tuple[float, ...] | None:
     -------
     tuple of float, or None
         The shift d in pixels along each axis, such that ``other[x + d]`` shows what ``image[x]``
-        does. It can reach about three quarters of the size. If the scene repeats, so that several
-        shifts match equally well, it is the shortest. None if no shift matches better than it
-        could by chance.
+        does. The shift can reach about three quarters of the image's size. If the scene repeats,
+        so that several shifts match equally well, the shortest is returned. The result is None if
+        no shift matches better than it could by chance.
 
     See Also
     --------
@@ -86,13 +88,17 @@ def match_between(image: Pixels, other: Pixels, job: JobContext) -> Match | None
             (values, each.gaps) for (values, _), each in zip(sources, usable, strict=True)
         ]
         match = _best_of_all_levels(with_spots, job)
-        if match is not None and max(map(abs, match.shift)) < 0.5:
+        if match is not None and max(map(abs, match.shift)) < _LEAST_SPOT_SHIFT:
             return None
     return match
 
 
 def _best_of_all_levels(images: list[tuple[Array, Array | None]], job: JobContext) -> Match | None:
-    """Return the match of two images, each given with its gaps, at the resolution that suits."""
+    """Return the best match of two images, each given as (values, gaps), or None.
+
+    The levels of the pyramid are tried from fine to coarse. The search ends at a clear match, or
+    when a level is less significant than the one before it.
+    """
     best = None
     pyramids = [
         band_pyramid(values, np.zeros(values.shape, bool) if gaps is None else gaps, job)
@@ -138,7 +144,7 @@ def _checked_shape(image: Pixels, other: Pixels) -> tuple[int, ...]:
 
 
 def _in_grey(image: Pixels, job: JobContext) -> tuple[Array, Array | None]:
-    """Return an image as grey floats with its gaps filled, and where the gaps are, if anywhere."""
+    """Return an image as grey floats with its gaps filled, and the gaps' mask or None."""
     pixels = in_memory(image)
     values = np.asarray(np.ma.getdata(pixels))
     gaps = ~np.isfinite(values) | np.ma.getmaskarray(pixels)
