@@ -1,4 +1,4 @@
-"""Removing stripes."""
+"""Defines the `Destripe` step, which runs the method in `restoration/stripes/`."""
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, replace
@@ -120,11 +120,12 @@ class Destripe(AutomaticStep):
         with scipy.fft.set_workers(job.workers):
             done = remove_stripes(plane, angle, self.strength, rest, context.gaps, lattice, verdict)
         details = partial(StepReport, fixed=replace(self, angle=angle))
-        # Even stripes with a mean of zero widen the histogram, and so had moved the background.
+        # Stripes widen the histogram, so removing them moves the background even at a mean of 0.
         shift = done.shift + done.height / 2
         return Restored(done.plane, tuple(self._remarks(angle, done)), details, shift)
 
     def _remarks(self, angle: float, done: Destriped) -> Iterator[Remark]:
+        """Yield the report's sentences on what was found and removed, or why nothing was."""
         if self.strength == 0:
             if self.angle is None:
                 yield Remark("Found stripes at {:g}°.", (angle,))

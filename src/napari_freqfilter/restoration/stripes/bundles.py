@@ -1,7 +1,9 @@
-"""Finding bundles of heavy stripes in one part of a plane, such as the curtains of FIB-SEM.
+"""Finds bundles of heavy stripes in one part of a plane, such as the curtains of FIB-SEM.
 
-They are high enough to pass for the picture's own edges and lines. But unlike those they lie side
-by side and unevenly spaced, so that every column of a patch keeps its height from block to block.
+Such stripes are high enough to be mistaken for the picture's own edges and lines. Unlike those,
+they lie side by side and are unevenly spaced, so that every column of a patch keeps its height from
+block to block. A patch's "coherence" measures this: it is the mean over the patch of the local
+correlation between the fine detail of blocks that lie `_LAG` apart.
 """
 
 from dataclasses import dataclass
@@ -13,27 +15,51 @@ from ...filters.grid import Array
 from ..thresholds import ramp
 from .frame import BLOCK, block_sums, median, running
 
-_LAG = 2  # blocks, over which a stripe must keep its height
-_PATCH_BLOCKS = 11  # the length of a patch
-_PATCH_COLUMNS = 33  # and its width, in averaged columns
-_FEWEST_BLOCKS = 8  # in a shorter frame too much of a picture runs from end to end
-_SCALES = 3  # the columns are averaged in ones, twos and fours, for ever wider stripes
-_TEXTURE = 0.1  # how much the power of single rows counts, beside that of the blocks' means
-_QUIET = 0.1  # of a patch's mean power; quieter columns count as showing no stripe
-_FAINT = 0.005  # of the plane's standard deviation; lower stripes are not heavy
-_RIM = (0.27, 0.45)  # coherences, between which a patch beside a bundle comes to be part of it
-_CORE = (0.59, 0.64)  # and between which the best patch of a region makes it a bundle
-_LOUD = (0.6, 0.8)  # of the plane's standard deviation, between which lines come to earn a bonus
-_LOUD_BONUS = 0.12  # which is added to their coherence
-_DOUBTFUL_COHERENCE = 0.47  # above which lines that stay are worth a warning,
-_DOUBTFUL_HEIGHT = 0.4  # if they are also higher than this share of the plane's standard deviation
-_SMOOTH = (5, 9)  # times the usual texture, between which lines come to lie on a smooth picture
-_SMOOTH_PENALTY = 0.08  # which is taken off their coherence
-_MARGIN = (3, 9)  # blocks and averaged columns, the window by which a bundle is widened
-_REPEATING = (0.36, 0.48)  # correlations across, between which it comes to count as a fence
-_PROMINENT = (2.0, 3.0)  # times the steps elsewhere, between which bundles come to tower
-_LEAST_REST = 0.1  # of the bundles' area; a smaller rest is nothing to compare them with
-_LONGEST_PERIOD = 24  # averaged columns
+#: A stripe must keep its height over this many blocks.
+_LAG = 2
+#: The length of a patch in blocks.
+_PATCH_BLOCKS = 11
+#: The width of a patch, in columns of the current scale.
+_PATCH_COLUMNS = 33
+#: The number of scales. Columns are averaged in ones, twos and fours, to find ever wider stripes.
+_SCALES = 3
+#: A frame needs this many blocks. In a shorter frame, too much of a picture runs from end to end.
+_FEWEST_BLOCKS = 8
+#: The share of the local power that is measured on single rows; the rest is on the blocks' means.
+_TEXTURE = 0.1
+#: Columns with less than about this share of their patch's mean power count as having no stripe.
+_QUIET = 0.1
+#: Stripes lower than about this share of the frame's standard deviation are not heavy.
+_FAINT = 0.005
+#: The ramp of coherence over which a patch beside a bundle comes to be part of the bundle.
+_RIM = (0.27, 0.45)
+#: The ramp of score over which a region's best patch makes the region a bundle. The score is the
+#: coherence, with the bonus and the penalty below.
+_CORE = (0.59, 0.64)
+#: The ramp of height, in standard deviations of the frame, over which lines earn the bonus.
+_HIGH = (0.6, 0.8)
+#: The bonus, which is added to the score of very high lines.
+_HIGH_BONUS = 0.12
+#: The ramp of height, in multiples of the typical texture, over which lines count as lying on a
+#: smooth picture.
+_SMOOTH = (5, 9)
+#: The penalty, which is subtracted from the score of lines on a smooth picture.
+_SMOOTH_PENALTY = 0.08
+#: Lines that remain with a score above this may be worth a warning.
+_DOUBTFUL_COHERENCE = 0.47
+#: To get the warning, they must also be higher than this share of the frame's standard deviation.
+_DOUBTFUL_HEIGHT = 0.4
+#: The window by which a bundle's mask is dilated, in blocks and in columns of the current scale.
+_MARGIN = (3, 9)
+#: The ramp of autocorrelation across the lines, over which they count as evenly spaced. Such lines
+#: belong to the picture, as a fence does.
+_REPEATING = (0.36, 0.48)
+#: That autocorrelation is searched up to this period, in columns of the current scale.
+_LONGEST_PERIOD = 24
+#: The ramp over which bundles become prominent, of their median step over that of the rest.
+_PROMINENT = (2.0, 3.0)
+#: That comparison needs a rest of at least this share of the bundles' area.
+_LEAST_REST = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +76,15 @@ class Bundles:
     doubtful_share: float = 0.0
     #: The share of the known blocks that lie in bundles.
     share: float = 0.0
-    #: How far the bundles tower over the rest of the frame, from 0 to 1.
+    #: How clearly the bundles are higher than the rest of the frame, from 0 to 1.
     prominence: float = 0.0
 
 
 def find_bundles(values: Array, inside: Array) -> Bundles:
-    """Return the bundles of a frame whose known pixels are `inside`."""
+    """Return the bundles in the frame `values`, whose known pixels are marked in `inside`."""
     means, known = block_sums(values) / BLOCK, inside[BLOCK // 2 :: BLOCK]
-    mask, doubtful = masks = np.zeros((2, *means.shape), np.float32)
+    masks = np.zeros((2, *means.shape), np.float32)
+    mask, doubtful = masks  # These views change with `masks`.
     if len(means) < _FEWEST_BLOCKS or not known.any():
         return Bundles(means, mask)
     spread = float(means[known].std()) + 1e-10
@@ -72,7 +99,7 @@ def find_bundles(values: Array, inside: Array) -> Bundles:
             np.maximum(part, found.repeat(scale, axis=2), out=part)
             masks[..., width * scale :] = part[..., -1:]
         blocks, rows = ((a[:, : width - 1 : 2] + a[:, 1::2]) / 2 for a in (blocks, rows))
-    # Lines as high as those in the rest of the frame are its texture, as in a brick wall.
+    # Lines that are no higher than those elsewhere are the picture's texture, as in a brick wall.
     stands_out = doubtful.any() and _prominence(means, doubtful, known) > 0
     return Bundles(
         means,
@@ -95,9 +122,10 @@ def _prominence(means: Array, mask: Array, known: Array) -> float:
 
 
 def _bundles_at_one_scale(blocks: Array, rows: Array, known: Array, spread: float) -> Array | None:
-    """Return how far each block lies in a bundle, stacked with whether it is doubtful.
+    """Return two stacked masks: how far each block lies in a bundle, and whether it is doubtful.
 
-    Return None if no block does or is. `rows` holds one row of pixels from each block.
+    Return None if both masks are empty. `blocks` holds the blocks' means, and `rows` one row of
+    pixels from each block. `spread` is the standard deviation of the means at the finest scale.
     """
     from scipy import ndimage
 
@@ -106,22 +134,22 @@ def _bundles_at_one_scale(blocks: Array, rows: Array, known: Array, spread: floa
     power = running(np.add, power[:-_LAG] + power[_LAG:], 3, 3) / 18
     known = known[:-_LAG] & known[_LAG:]
     cover = _patch_sums(known.astype(np.float32)) + 1e-3
-    # Dividing by the power gives each column one vote, so that one high line is no bundle.
+    # Dividing by the local power weights all columns equally, so that one high line is no bundle.
     power += _QUIET * np.abs(_patch_sums(power * known)) / cover + (_FAINT * spread) ** 2
     upper, lower = fine[:-_LAG], fine[_LAG:]
     coherence = _patch_sums(running(np.add, upper * lower, 3, 3) * known / (9 * power)) / cover
     # A patch that a border or a gap cuts short is more easily filled by one thing in the picture.
     fullness = np.sqrt(cover / (min(_PATCH_BLOCKS, len(cover)) * _PATCH_COLUMNS))
-    if np.max(coherence * fullness) <= _CORE[0] - _LOUD_BONUS:
+    if np.max(coherence * fullness) <= _CORE[0] - _HIGH_BONUS:
         return None
-    # Smooth shading keeps its height too, but also when it is moved sideways.
+    # Smooth shading correlates too, but it also does so when shifted sideways, unlike stripes.
     aside = upper * (np.roll(lower, 2, axis=1) + np.roll(lower, -2, axis=1))
     aside = running(np.add, aside, 3, 3) * known / (18 * power)
     coherence -= np.maximum(_patch_sums(aside) / cover, 0)
     # A rough texture lowers the coherence, but no picture's own lines are as high as this.
     height = np.sqrt(np.maximum(_patch_sums(upper * lower) / cover, 0)) / spread
-    bonus = _LOUD_BONUS * np.clip((height - _LOUD[0]) / (_LOUD[1] - _LOUD[0]), 0, 1)
-    # On a smooth picture a bundle has a high coherence, so lines without one are masts or legs.
+    bonus = _HIGH_BONUS * np.clip((height - _HIGH[0]) / (_HIGH[1] - _HIGH[0]), 0, 1)
+    # On a smooth picture a bundle is very coherent, so less coherent lines are masts or legs.
     contrast = height * spread / median(power[known]) ** 0.5
     smoothness = np.clip((contrast - _SMOOTH[0]) / (_SMOOTH[1] - _SMOOTH[0]), 0, 1)
     scores = coherence * fullness + bonus - _SMOOTH_PENALTY * smoothness
@@ -137,8 +165,8 @@ def _bundles_at_one_scale(blocks: Array, rows: Array, known: Array, spread: floa
         peak = float(score.max())
         core = np.zeros((len(own), labels.shape[1]), bool)
         core[:, box[1]] = score > 0.8 * peak
-        votes = running(np.logical_or, core, 1, _PATCH_COLUMNS) / np.sqrt(power[box[0]])
-        repeating = _repetition(upper[box[0]] * votes, lower[box[0]] * votes)
+        scaling = running(np.logical_or, core, 1, _PATCH_COLUMNS) / np.sqrt(power[box[0]])
+        repeating = _repetition(upper[box[0]] * scaling, lower[box[0]] * scaling)
         certainty = ramp(peak, *_CORE) * (1 - ramp(repeating, *_REPEATING))
         found[0][box] += certainty * np.clip((own - _RIM[0]) / (_RIM[1] - _RIM[0]), 0, 1)
         if repeating < _REPEATING[0]:
@@ -150,6 +178,7 @@ def _bundles_at_one_scale(blocks: Array, rows: Array, known: Array, spread: floa
 
 
 def _patch_sums(values: Array) -> Array:
+    """Return the sum over the patch around each block, with zeros beyond the frame."""
     from scipy.ndimage import uniform_filter1d
 
     rim = _PATCH_BLOCKS // 2
@@ -159,7 +188,10 @@ def _patch_sums(values: Array) -> Array:
 
 
 def _repetition(upper: Array, lower: Array) -> float:
-    """Return the highest correlation of some lines with themselves when they are moved sideways."""
+    """Return the highest sideways autocorrelation of some lines, which is high for even spacing.
+
+    `upper` and `lower` hold the same lines, `_LAG` blocks apart.
+    """
     length = fft.next_fast_len(upper.shape[1] + _LONGEST_PERIOD, real=True)
     shared = (fft.rfft(upper, length) * fft.rfft(lower, length).conj()).real.sum(axis=0)
     correlation = fft.irfft(shared, length)

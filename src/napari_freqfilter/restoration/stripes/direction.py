@@ -1,4 +1,4 @@
-"""The direction of stripes, such as milling marks and scan lines."""
+"""Finds the direction of stripes, such as milling marks and scan lines."""
 
 from dataclasses import replace
 from typing import Any
@@ -22,11 +22,22 @@ from .ridges import Ridge, ridges_of
 from .scattered import refill_short_gaps
 
 _AXES = (0.0, 90.0)
+#: `find_stripes` searches at most this many planes of a stack.
 _MOST_PLANES = 16
+#: At an oblique angle, this many full-length lines count as stripes. Along an axis, one does.
 _LEAST_OBLIQUE_LINES = 3
-_NEAR_AXIS = 0.02  # columns for each row: about 1.1°
-_BUNDLE_SCORE = 18  # the least for an oblique bundle; one straight object draws a fainter ridge
-_CLEARLY = 1.15  # times the power along the axis
+#: A ridge with a smaller slope, in columns for each row, may be moved onto the axis (about 1.1°).
+_NEAR_AXIS = 0.02
+#: Such a ridge keeps its slope if the sums along it have this many times the power of the sums
+#: along the axis.
+_LEANING_POWER = 1.15
+#: An oblique ridge is searched for bundles only above this `Ridge.score`. One straight object in
+#: the picture draws a fainter ridge.
+_BUNDLE_SCORE = 18
+#: The contrast that `StripeEvidence.coverage` must find for the weakest ridges.
+_LEAST_CONTRAST = 1.4
+#: The demand rises with the ridge's score, up to this contrast.
+_MOST_CONTRAST = 2.2
 
 
 def find_stripes(image: Any) -> float | None:
@@ -79,15 +90,17 @@ def find_stripes(image: Any) -> float | None:
     for number in np.linspace(0, len(batches) - 1, min(len(batches), _MOST_PLANES)):
         planes, gaps = split_gaps(layout.planes(image, batches[round(number)]), job)
         angle = find_stripe_angle(planes[0], job, None if gaps is None else gaps[0])
-        found += [] if angle is None else [angle]
+        if angle is not None:
+            found.append(angle)
     if not found:
         return None
+    # The most typical angle is the one with the least total distance to the others.
     apart = np.abs(np.sin(np.radians(np.subtract.outer(found, found))))
     return found[int(apart.sum(axis=1).argmin())]
 
 
 def find_stripe_angle(plane: Array, job: JobContext, gaps: Array | None = None) -> float | None:
-    """Do the work of `find_stripes` on one 2-D plane, in which any `gaps` have been filled."""
+    """Return what `find_stripes` does, for one 2-D plane in which any `gaps` have been filled."""
     usable = UsablePixels.of(np.asarray(plane, working_dtype(plane.dtype)), gaps, STRIPES, job)
     plane, gaps = usable.plane, usable.gaps
     return angle_beside_lattice(plane, lattice_of(plane, job, gaps), job, gaps)[0]
@@ -96,9 +109,10 @@ def find_stripe_angle(plane: Array, job: JobContext, gaps: Array | None = None) 
 def angle_beside_lattice(
     plane: Array, lattice: Array | None, job: JobContext, gaps: Array | None
 ) -> tuple[float | None, Verdict | None]:
-    """Return the stripes' direction in a float plane whose `lattice`, if it has one, is known.
+    """Return the stripes' direction in a float plane, or None if the plane has no stripes.
 
-    If the search weighed the evidence in that direction, its verdict is returned too.
+    `lattice` is the result of `lattice_of`, and is subtracted first. The second result is the
+    evidence in that direction, if the search gathered it, for `remove_stripes` to reuse.
     """
     if min(plane.shape) < SHORTEST_SIDE:
         return None, None
@@ -112,16 +126,18 @@ def angle_beside_lattice(
         best = search.best(ridges_of(centred, gaps, job), has_lattice=lattice is not None)
         if best is not None:
             return best
-        # One line draws too faint a ridge.
+        # A single line draws too faint a ridge, so the axes are searched for lines directly.
         counts = [search.line_count(axis) for axis in _AXES]
     if not any(counts):
         dead = (dead_pixels(plane.T, None if gaps is None else gaps.T), dead_pixels(plane, gaps))
         counts = [0 if pixels is None else int(pixels.sum()) for pixels in dead]
-    return _AXES[int(np.argmax(counts))] if any(counts) else None, None
+    if not any(counts):
+        return None, None
+    return _AXES[int(np.argmax(counts))], None
 
 
 class _Search:
-    """Judges the ridges of one plane's spectrum by what the plane shows in their directions."""
+    """Tests each ridge of a plane's spectrum, by looking for stripes in the ridge's direction."""
 
     def __init__(self, plane: Array, gaps: Array | None, job: JobContext) -> None:
         self._plane, self._gaps, self._job = plane, gaps, job
@@ -129,18 +145,18 @@ class _Search:
         self._line_counts: dict[float, int] = {}
 
     def best(self, ridges: list[Ridge], has_lattice: bool) -> tuple[float, Verdict] | None:
-        """Return the direction of the highest stripes among those that drew these ridges."""
+        """Return the angle and verdict of the highest stripes, or None if no ridge has stripes."""
         striped: list[tuple[float, float, Verdict]] = []
         for number, ridge in enumerate(ridges):
             self._job.report((number + 1) / (len(ridges) + 1))
-            if has_lattice and ridge.is_periodic:  # What is left of the lattice.
+            if has_lattice and ridge.is_periodic:  # This ridge is a remnant of the lattice.
                 continue
-            ridge = self._squared(ridge)
+            ridge = self._snapped_to_axis(ridge)
             values, inside, is_sheared = self._straightened(ridge.angle)
             evidence = self.evidence(ridge.angle, (values, inside, is_sheared))
-            self._along_axes.clear()  # Each holds half a plane, and is seldom needed again.
+            self._along_axes.clear()  # Each entry takes half a plane, and is seldom needed again.
             is_likely = ridge.angle in _AXES or ridge.score > _BUNDLE_SCORE
-            if self._is_laid_over(ridge, evidence) or (
+            if self._has_stripes(ridge, evidence) or (
                 is_likely and find_bundles(values, inside).certainty > 0.5
             ):
                 striped.append((evidence.variance, ridge.angle, evidence.verdict()))
@@ -150,7 +166,10 @@ class _Search:
     def evidence(
         self, angle: float, frame: tuple[Array, Array, bool] | None = None
     ) -> StripeEvidence:
-        """Return what the plane shows in one direction, for which `frame` may be at hand."""
+        """Return the evidence for stripes at an angle. The evidence along an axis is cached.
+
+        `frame` is the result of `_straightened` for this angle, if the caller already has it.
+        """
         if angle in self._along_axes:
             return self._along_axes[angle]
         evidence = StripeEvidence(*(frame or self._straightened(angle)), self._job)
@@ -167,7 +186,10 @@ class _Search:
         return self._line_counts[axis]
 
     def _straightened(self, angle: float) -> tuple[Array, Array, bool]:
-        """Return a direction's frame, where that is known, and whether it is sheared."""
+        """Return the frame for an angle, the mask of its known pixels, and whether it is sheared.
+
+        Of a plane that has to be sheared in several pieces, only the middle piece is used.
+        """
         self._job.check()
         view, slope = upright(self._plane, angle)
         parts = pieces(view.shape, slope)
@@ -179,23 +201,26 @@ class _Search:
         frame = ShearedFrame(view.shape, slope)
         return *frame.straightened(view, known, self._job), frame.is_sheared
 
-    def _squared(self, ridge: Ridge) -> Ridge:
-        """Put a ridge on the axis beside it, unless the stripes clearly lean.
+    def _snapped_to_axis(self, ridge: Ridge) -> Ridge:
+        """Move a ridge onto the axis beside it, unless the stripes clearly lean.
 
-        The picture's own upright lines pull a ridge aside, and short stripes draw a broad one.
+        A ridge's angle is uncertain: the picture's own lines can bias it, and short stripes draw a
+        broad ridge.
         """
         slope = upright(self._plane, ridge.angle)[1]
         if not 0 < abs(slope) < _NEAR_AXIS:
             return ridge
         axis = _AXES[round(ridge.angle / 90) % 2]
         evidence = self.evidence(axis)
-        leans = evidence.power(slope) > _CLEARLY * evidence.power()
+        leans = evidence.power(slope) > _LEANING_POWER * evidence.power()
         return ridge if leans else replace(ridge, angle=axis)
 
-    def _is_laid_over(self, ridge: Ridge, evidence: StripeEvidence) -> bool:
-        # A strong ridge that hardly shows in the quiet parts is the picture's, as for text.
-        contrast = min(1.4 + ridge.score / (5 * np.sqrt(max(self._plane.shape))), 2.2)
-        # One straight line at just any angle is more likely a wire or a mast.
+    def _has_stripes(self, ridge: Ridge, evidence: StripeEvidence) -> bool:
+        """Return whether a ridge comes from stripes, and not from the picture's own lines."""
+        # A strong ridge that hardly shows in the smooth parts belongs to the picture, as with text.
+        rise = ridge.score / (5 * np.sqrt(max(self._plane.shape)))
+        contrast = min(_LEAST_CONTRAST + rise, _MOST_CONTRAST)
+        # One straight line at an oblique angle is more likely a wire or a mast.
         least_lines = 1 if ridge.angle in _AXES else _LEAST_OBLIQUE_LINES
         return (
             evidence.coverage(contrast) >= 0.5

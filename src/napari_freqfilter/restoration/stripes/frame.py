@@ -1,4 +1,4 @@
-"""A plane seen so that its stripes run down the columns."""
+"""Shears a plane so that its stripes run down the columns, and provides shared array helpers."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -16,20 +16,25 @@ BLOCK = 8
 #: A plane with a shorter side has too few pixels to tell stripes from picture.
 SHORTEST_SIDE = 12
 
+#: A strip is a run of rows that is processed at once. This many pixels fit the processor's cache.
 _STRIP_PIXELS = 2**17
-_MOST_THREADS = 3  # each holds some twenty arrays the size of a strip
-_MARGIN = 8  # pixels of mirrored picture, which take the ringing of a shift
+#: More threads would cost memory, since each holds some twenty arrays of the size of a strip.
+_MOST_THREADS = 3
+#: A row is padded with this many mirrored pixels, which absorb the ringing of a subpixel shift.
+_MARGIN = 8
+#: Stripes that drift by no more than this many pixels over the whole plane need no shear.
+_LEAST_SHEAR = 0.05
 
 
 def strips(shape: tuple[int, ...], pixels: int = _STRIP_PIXELS) -> Iterator[slice]:
-    """Yield runs of whole blocks of rows that fit the cache."""
+    """Yield strips of whole blocks of rows, each of about `pixels` pixels and at least 8 blocks."""
     rows = max(pixels // shape[1] // BLOCK, 8) * BLOCK
     for start in range(0, shape[0], rows):
         yield slice(start, min(start + rows, shape[0]))
 
 
 def sampled_rows(shape: tuple[int, ...]) -> list[slice]:
-    """Return up to five strips that are spread over a plane, for measuring what is usual in it."""
+    """Return up to five strips that are spread over a plane, as a sample for its statistics."""
     all_rows = list(strips(shape))
     return all_rows[:: -(-len(all_rows) // 5)]
 
@@ -37,7 +42,7 @@ def sampled_rows(shape: tuple[int, ...]) -> list[slice]:
 def each_strip(work: Callable[[slice], object], shape: tuple[int, ...], job: JobContext) -> None:
     """Call `work` on every strip, several at a time, and report no progress for it."""
     threads = replace(job.quiet(), workers=min(job.workers, _MOST_THREADS))
-    # Larger strips, since threads lose time whenever they hand over the interpreter's lock.
+    # The strips are larger here, since threads lose time whenever they hand over Python's lock.
     threads.each(work, list(strips(shape, 2 * _STRIP_PIXELS)))
 
 
@@ -48,14 +53,16 @@ def block_sums(values: Array, rows: int = BLOCK) -> Array:
 
 
 def median(values: Array) -> float:
-    """Return the upper median of some values, without the many small steps of `np.median`."""
+    """Return the upper median of some values, with less overhead than `np.median`."""
     return float(np.partition(values, values.size // 2, axis=None)[values.size // 2])
 
 
 def running(combine: np.ufunc, values: Array, rows: int, columns: int) -> Array:
-    """Return the sum, least or greatest in an odd window round each value, edges repeated.
+    """Return a running sum, minimum or maximum over a window of `rows` × `columns` values.
 
-    For small windows this is several times as fast as SciPy's filters.
+    `combine` is the ufunc that joins two values, such as `np.add`. The window's sides are odd, and
+    the array's edges are repeated. For small windows this is several times as fast as SciPy's
+    filters.
     """
     for axis, length in enumerate((rows, columns)):
         if length == 1:
@@ -63,7 +70,7 @@ def running(combine: np.ufunc, values: Array, rows: int, columns: int) -> Array:
         view = values.swapaxes(0, axis)
         ends = [view[:1]] * (length // 2) + [view] + [view[-1:]] * (length // 2)
         padded = np.concatenate([end.swapaxes(0, axis) for end in ends], axis).swapaxes(0, axis)
-        # Windows of 2, 4, 8... values, of which those that make up the length are combined.
+        # The window is built from runs of 2, 4, 8... values, as the length's binary digits say.
         total, start, span = padded[: len(view)], 1, 1
         while 2 * span <= length:
             padded = combine(padded[:-span], padded[span:])
@@ -89,9 +96,9 @@ def at_every_row(by_block: Array, rows: slice, columns: slice = slice(None)) -> 
 
 
 def upright(plane: Array, angle: float) -> tuple[Array, float]:
-    """Return the view in which stripes are nearest to vertical, and their slope in it.
+    """Return the plane or its transpose, whichever has the stripes nearer to vertical.
 
-    The slope is how many columns a stripe moves to the left with each row.
+    The second result is their slope: the number of columns that a stripe moves left with each row.
     """
     angle %= 180
     if 45 <= angle <= 135:
@@ -106,16 +113,17 @@ def pieces(shape: tuple[int, ...], slope: float) -> list[slice]:
 
 
 class ShearedFrame:
-    """The shear that makes stripes of one slope vertical, and so the plane a parallelogram.
+    """The shear that makes stripes of one slope vertical, which turns a plane into a parallelogram.
 
-    The frame is a whole number of blocks high, and of a size that transforms quickly.
+    The frame is the array around that parallelogram. It is a whole number of blocks high, and has a
+    size for which the FFT is fast.
     """
 
     def __init__(self, shape: tuple[int, ...], slope: float) -> None:
         height, self._width = shape
         shifts = np.arange(height) * slope
         shifts -= shifts.min()
-        self.is_sheared = bool(shifts.max() > 0.05)
+        self.is_sheared = bool(shifts.max() > _LEAST_SHEAR)
         self._starts = np.rint(shifts).astype(int)
         self._fractions = shifts - self._starts
         self.shape = (
@@ -126,7 +134,10 @@ class ShearedFrame:
     def straightened(
         self, plane: Array, known: Array | None, job: JobContext
     ) -> tuple[Array, Array]:
-        """Return the plane in the frame as float32, and where it has `known` pixels."""
+        """Return the sheared plane as float32, and a mask of the `known` pixels in it.
+
+        The frame outside the plane repeats the plane's edges, and is False in the mask.
+        """
         values, inside = np.empty(self.shape, np.float32), np.zeros(self.shape, bool)
 
         def place(rows: slice | int, lines: Array, start: int) -> None:
@@ -148,7 +159,7 @@ class ShearedFrame:
         return values, inside
 
     def restored(self, by_block: Array, rows: slice) -> Array:
-        """Return what is known for each block of the frame as these rows of the plane."""
+        """Undo the shear: interpolate a value for each block to these `rows` of the plane."""
         lines = at_every_row(by_block, rows)
         if not self.is_sheared:
             return lines[:, : self._width]
@@ -158,7 +169,7 @@ class ShearedFrame:
 
 
 def _shifted(lines: Array, shifts: Array) -> Array:
-    """Move each row to the right by a fraction of a pixel, without the blur of interpolating."""
+    """Shift each row right by a fraction of a pixel, with a phase ramp, which does not blur."""
     width = lines.shape[1]
     length = fft.next_fast_len(width + 2 * _MARGIN, real=True)
     padded = np.pad(lines, [(0, 0), (_MARGIN, length - width - _MARGIN)], "reflect")

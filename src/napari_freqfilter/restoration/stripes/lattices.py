@@ -1,4 +1,4 @@
-"""A lattice or screen in the picture, whose rows would pass for evenly spaced stripes."""
+"""Finds a lattice or halftone screen, whose rows would be mistaken for evenly spaced stripes."""
 
 import numpy as np
 
@@ -7,18 +7,23 @@ from ...engine.job import JobContext
 from ...filters.grid import Array
 from ..periodic.patterns import find_pattern, remove_pattern
 
-_SAMPLE = 384  # px, the side of the part that is searched first
+#: The side in pixels of the central square that is searched first, to save time.
+_SAMPLE = 384
+#: The sensitivity that `find_pattern` is given.
 _SENSITIVITY = 0.5
-_SUMMIT = 100  # times the power round it
-_WEAKEST = 0.2  # of the strongest wave's amplitude
-_LEAST_SINE = 0.25  # of the angle between two directions
+#: In the first, quick test, a peak has this many times the geometric mean of the power around it.
+_PEAK = 100
+#: A wave's direction counts only if the wave has this share of the strongest wave's amplitude.
+_WEAKEST = 0.2
+#: Two directions count as different if the sine of the angle between them is above this.
+_LEAST_SINE = 0.25
 
 
 def lattice_of(plane: Array, job: JobContext, gaps: Array | None = None) -> Array | None:
-    """Return the part of a float plane that repeats in two directions, or None if none does."""
+    """Return the component of a float plane that repeats in two directions, or None."""
     top, left = (max(length - _SAMPLE, 0) // 2 for length in plane.shape)
     middle = plane[top : top + _SAMPLE, left : left + _SAMPLE]
-    if not _has_two_directions(_summits(middle)):
+    if not _has_two_directions(_peak_frequencies(middle)):
         return None
     waves = find_pattern(middle, _SENSITIVITY, job.single())
     amplitudes = np.abs(waves.amplitudes)
@@ -31,13 +36,13 @@ def lattice_of(plane: Array, job: JobContext, gaps: Array | None = None) -> Arra
     return lattice
 
 
-def _summits(plane: Array) -> Array:
-    """Return the frequencies that stand far above those round them; a quick first look."""
+def _peak_frequencies(plane: Array) -> Array:
+    """Return the frequencies of the spectrum's strong peaks, which is cheaper than a fit."""
     from scipy.ndimage import uniform_filter
 
     half = TaperedSpectrum(standardised(plane)[0], HANN).half
     logs = np.log(np.abs(half) ** 2 + 1e-16)
-    bins = np.argwhere(logs > uniform_filter(logs, 11, mode=["wrap", "reflect"]) + np.log(_SUMMIT))
+    bins = np.argwhere(logs > uniform_filter(logs, 11, mode=["wrap", "reflect"]) + np.log(_PEAK))
     bins = wrapped(bins, plane.shape)
     frequencies: Array = bins[np.abs(bins).max(axis=1, initial=0) > 4] / plane.shape
     return frequencies

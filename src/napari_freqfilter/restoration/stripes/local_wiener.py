@@ -1,7 +1,8 @@
-"""A Wiener filter for heavy bundles, whose gain is measured at each place and in each band.
+"""Estimates heavy bundles with a Wiener filter whose gain is measured at each place and band.
 
-The blocks' means are split into bands across the stripes and along them. What changes fastest
-along them is picture, and tells how much picture the slower bands hold. The rest is stripe.
+The blocks' means are split into frequency bands across the stripes and along them. The highest band
+along the stripes is taken to be all picture, and predicts the picture's power in the lower bands.
+The power above that prediction is stripe, and the gain is stripe power over total power.
 """
 
 import math
@@ -15,18 +16,24 @@ from ...filters.grid import Array
 from .bundles import Bundles
 from .frame import BLOCK
 
-_ACROSS = (0, 0.7, 1.4, 2.8, 5.6, 11, 22, 50)  # px, the σ of the blurs that part the bands across
-_ALONG = (1 / 400, 1 / 160, 1 / 70, 1 / 32)  # cycles/px, the ends of the bands along
-_MARGIN = (8, 48)  # blocks and columns round the bundles that are filtered with them
-_CAUTION = 2.0  # the picture is taken to be this much stronger than it measures
-# The most by which the stripes' spectrum rises from the band before. The picture's own shapes are
-# strong in the wide bands, whereas the spectrum of stripes levels off there.
+#: The bands across the stripes are differences of Gaussian blurs, with these σ in pixels.
+_ACROSS = (0, 0.7, 1.4, 2.8, 5.6, 11, 22, 50)
+#: The upper ends of the bands along the stripes, in cycles/px.
+_ALONG = (1 / 400, 1 / 160, 1 / 70, 1 / 32)
+#: This many blocks and columns around the bundles are transformed with them.
+_MARGIN = (8, 48)
+#: The picture's predicted power is multiplied by this. More leaves more of the stripes, and less
+#: removes more of the picture.
+_PICTURE_FACTOR = 2.0
+#: For each band across, the largest factor by which the stripes' spectrum may exceed that of the
+#: band before. The picture's shapes are strong in the wide bands, where stripes level off.
 _GROWTHS = (math.inf, math.inf, math.inf, 4, 2, 1.7, 1.5)
-_SPREAD = (1.5, 6)  # blocks and columns, the σ over which that limit is evened out
+#: The σ of the blur that smooths that limit, in blocks and in columns.
+_SPREAD = (1.5, 6)
 
 
 def filtered_stripes(bundles: Bundles, trust: float, job: JobContext) -> Array:
-    """Return the bundles' stripes by block. `trust` divides the power that the picture is given."""
+    """Return the bundles' stripes for each block. `trust` divides the picture's predicted power."""
     from scipy.ndimage import gaussian_filter
 
     used = (np.flatnonzero(bundles.mask.any(axis=axis)) for axis in (1, 0))
@@ -36,21 +43,22 @@ def filtered_stripes(bundles: Bundles, trust: float, job: JobContext) -> Array:
     )
     cosines = fft.dctn(bundles.means[box], norm="ortho")
     down, across = _frequencies(cosines.shape)
-    # The spectrum of a usual picture, whose slopes are white.
+    # This is the spectrum of a typical picture, whose gradient is white noise.
     usual = 1 / (np.sin(np.pi * across) ** 2 + np.sin(np.pi * down) ** 2 + 1e-4)
-    slower = [0 * down, *(_slower(down, end) for end in _ALONG)]
+    low_passes = [0 * down, *(_low_pass(down, end) for end in _ALONG)]
     total = np.zeros_like(cosines)
     densities: dict[int, Array] = {}
     for (narrow, wide), growth in zip(pairwise(_ACROSS), _GROWTHS, strict=True):
         job.check()
-        # A wider band needs a wider window to measure its power in.
-        band, window = _blur(across, narrow) - _blur(across, wide), (3, min(max(4, 3 * narrow), 16))
-        fast = (1 - slower[-1]) * band
+        band = _blur(across, narrow) - _blur(across, wide)
+        # The power of wider stripes must be measured in a wider window.
+        window = (3, min(max(4, 3 * narrow), 16))
+        fast = (1 - low_passes[-1]) * band
         picture = gaussian_filter(
             fft.idctn(cosines * fast, norm="ortho") ** 2, window, truncate=2.5
         )
-        picture *= _CAUTION / trust / np.sum(fast**2 * usual)
-        for number, (slow, quick) in enumerate(pairwise(slower)):
+        picture *= _PICTURE_FACTOR / trust / np.sum(fast**2 * usual)
+        for number, (slow, quick) in enumerate(pairwise(low_passes)):
             part = (quick - slow) * band
             seen = fft.idctn(cosines * part, norm="ortho")
             power = gaussian_filter(seen**2, window, truncate=2.5) + 1e-20
@@ -61,7 +69,7 @@ def filtered_stripes(bundles: Bundles, trust: float, job: JobContext) -> Array:
                 np.minimum(density, limit, out=density)
             densities[number] = density
             total += density * size / power * seen
-    # Taking the blocks' means and interpolating between them both soften the stripes.
+    # Averaging over a block and interpolating linearly attenuate by sinc³, which is undone here.
     total = fft.idct(
         fft.dct(total, axis=0) / np.sinc(BLOCK * np.minimum(down, _ALONG[-1])) ** 3, axis=0
     )
@@ -77,10 +85,12 @@ def _frequencies(shape: tuple[int, ...]) -> tuple[Array, Array]:
 
 
 def _blur(frequencies: Array, sigma: float) -> Array:
+    """Return the gains of a Gaussian blur with a σ in pixels."""
     gains: Array = np.exp(-2 * (np.pi * sigma * frequencies) ** 2)
     return gains
 
 
-def _slower(frequencies: Array, end: float) -> Array:
+def _low_pass(frequencies: Array, end: float) -> Array:
+    """Return the gains of a Butterworth low-pass that falls to one half at the frequency `end`."""
     gains: Array = 1 / (1 + (frequencies / end) ** 4)
     return gains

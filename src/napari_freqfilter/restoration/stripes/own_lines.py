@@ -1,4 +1,4 @@
-"""The picture's own lines that run nearly along the stripes, such as mortar, masts and cracks."""
+"""Finds the picture's own lines that run nearly along the stripes, such as mortar and cracks."""
 
 import math
 from functools import partial
@@ -9,20 +9,30 @@ from ...engine.job import JobContext
 from ...filters.grid import Array
 from .frame import BLOCK, block_sums, each_strip, median, running
 
-_ROUGHER = 2.5  # than the columns round it, along the stripes
-_STEEPER = 6  # than the usual slope across the stripes
-_ELONGATED = 5  # its slope across over its slope along
-_SLANT = 0.025  # columns for each row
+#: A rough line has this many times more power along its length than the columns around it.
+_ROUGHER = 2.5
+#: The number of columns around it, whose median is taken for that comparison.
+_AROUND = 25
+#: The slopes across a rough line have this many times the frame's median power.
+_STEEPER = 6
+#: The slopes across a rough line also have this many times the power along it.
+_ELONGATED = 5
+#: A slanting line drifts by more than this many columns for each row.
+_SLANT = 0.025
+#: It drifts by less than about this many, or it does not run nearly along the stripes.
+_MOST_SLANT = 0.2
+#: The slopes across a slanting line have this many times the frame's median power.
 _SLANT_STEEPER = 6
+#: The least squared correlation between the slopes across a slanting line and those along it.
 _COHERENT = 0.4
-_AROUND = 25  # columns
-_MARGIN = 2  # columns
+#: The mask of the lines is widened by this many columns on each side.
+_MARGIN = 2
 
 
 def own_lines(values: Array, inside: Array, job: JobContext) -> Array:
-    """Tell the blocks of a frame that lie on the picture's own lines. All ratios are of power.
+    """Return a mask of the blocks of a frame that lie on the picture's own lines.
 
-    A stripe leaves the picture as smooth along it as it is on either side. A line of the picture
+    A stripe leaves the picture as smooth along it as on either side of it. A line of the picture
     wavers, slants or has a texture of its own, and so is rougher along its length.
     """
     means, across, along = np.empty((3, len(values) // BLOCK, values.shape[1]), np.float32)
@@ -48,13 +58,17 @@ def own_lines(values: Array, inside: Array, job: JobContext) -> Array:
 
 
 def _rougher(across: Array, along: Array, known: Array) -> Array:
-    """Tell the blocks of strong lines that are rougher along their length than those round them."""
+    """Return a mask of the strong lines that are rougher than the columns around them.
+
+    `across` is each block's power of the first differences across the stripes, and `along` its
+    power of the second differences along them.
+    """
     from scipy.ndimage import median_filter
 
     floor = 1e-3 * float(along[known].mean()) + 1e-13
 
     def smooth_log(energy: Array) -> Array:
-        """In logarithms, so that one edge across the line does not count for its whole length."""
+        """Return a smoothed logarithm, in which one edge across a line does not dominate."""
         logs: Array = running(np.add, np.log(running(np.add, energy, 1, 3) / 3 + floor), 5, 1) / 5
         return logs
 
@@ -72,11 +86,14 @@ def _rougher(across: Array, along: Array, known: Array) -> Array:
 
 
 def _slanting(means: Array, known: Array) -> Array:
-    """Tell the blocks of strong lines that drift sideways, as a stripe that fades does not."""
+    """Return a mask of the strong lines that drift sideways, which a fading stripe does not do.
+
+    The direction comes from the structure tensor of the blocks' `means`.
+    """
     along, across = np.gradient(means)
     both, along, across = (running(np.add, a, 5, 9) for a in (along * across, along**2, across**2))
     slanting: Array = np.abs(both) > _SLANT * BLOCK * across
     slanting &= both**2 > _COHERENT * along * across
-    slanting &= along < (0.2 * BLOCK) ** 2 * across
+    slanting &= along < (_MOST_SLANT * BLOCK) ** 2 * across
     slanting &= across > _SLANT_STEEPER * median(across[known])
     return slanting

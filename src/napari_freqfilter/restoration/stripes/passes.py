@@ -1,4 +1,4 @@
-"""The passes that take stripes out: full-length ones, shorter ones, and heavy bundles."""
+"""Removes stripes in passes: full-length stripes, shorter stripes and heavy bundles."""
 
 import math
 from dataclasses import dataclass
@@ -10,19 +10,28 @@ from ...engine.job import JobContext
 from ...filters.grid import Array
 from ..thresholds import ramp
 from .bundles import Bundles, find_bundles
-from .estimate import Estimate
+from .estimate import StripeEstimate
 from .evidence import StripeEvidence, Verdict
 from .frame import BLOCK, ShearedFrame, each_strip
 from .gains import brightness_share, gain_of, take_logarithm
 from .local_wiener import filtered_stripes
 
-_FIRST_ROUNDS = 2  # before the stripes' shape is learnt
+#: The number of rounds of reweighting before the kind of the stripes is decided.
+_FIRST_ROUNDS = 2
+#: The number of rounds in a pass, the first rounds included.
 _ROUNDS = 5
-_WHOLE = (0.76, 0.9)  # the persistences between which stripes come to count as full-length
-_MANY = (3.0, 6.0)  # standard errors, between which stripes come to be more than a few lines
-_VISIBLE = 0.3  # of the plane's first standard deviation, below which what is left is no doubt
-_TRIAL_PIXELS = 2**19  # on which adding is told from multiplying
-_LARGE = 2**21  # pixels, above which a frame may skip the last round
+#: The ramp of `Verdict.persistence` over which stripes come to count as full-length.
+_WHOLE = (0.76, 0.9)
+#: The ramp of `Verdict.significance`, in standard errors, over which stripes come to count as more
+#: than a few lines.
+_MANY = (3.0, 6.0)
+#: Remaining heavy lines are reported only if the frame has kept more than this share of its
+#: standard deviation. Otherwise a plane that held nothing but stripes would get a warning.
+_VISIBLE = 0.3
+#: The trial estimate, which tells adding from multiplying, uses about this many pixels.
+_TRIAL_PIXELS = 2**19
+#: A frame with more pixels than this may skip the last round, to save time.
+_LARGE = 2**21
 
 
 @dataclass(frozen=True)
@@ -33,12 +42,16 @@ class Removed:
     height: float
     #: From 0 for stripes that add to 1 for stripes that multiply.
     gain: float = 0.0
-    #: How far the level was moved to that between the stripes, in grey levels.
+    #: How far the zero was moved from the stripes' mean to the level between them, in grey levels.
     lift: float = 0.0
 
 
 class StripePasses:
-    """Measures the stripes on the `known` pixels of a plane, and takes them out in place."""
+    """Measures the stripes on the `known` pixels of a plane, and removes them in place.
+
+    The plane and `slope` are as `upright` returns them. `lattice` is a component of the plane that
+    is subtracted before each measurement, and so is kept in the result.
+    """
 
     def __init__(
         self, plane: Array, lattice: Array | None, known: Array, slope: float, job: JobContext
@@ -50,10 +63,10 @@ class StripePasses:
         self.heavy_share = self.remaining_share = 0.0
 
     def run(self, trust: float, verdict: Verdict | None = None) -> None:
-        """Do the passes. `trust` multiplies the power that the stripes are believed to have.
+        """Run the passes. `trust` multiplies the power that the stripes are assumed to have.
 
-        `verdict` is that on this very plane, if the search for the angle has left one.
-        Each pass takes a share of its estimate that grows with the evidence, so that no small
+        `verdict` is the evidence for these same pixels, if the search for the angle gathered it.
+        Each pass removes a share of its estimate that grows with the evidence, so that no small
         change in the plane switches a whole pass on or off.
         """
         if not self._straighten():
@@ -61,69 +74,76 @@ class StripePasses:
         bundles = find_bundles(self._values, self._inside)
         spread = self._scale * float(bundles.means.std())
         has_bundles = bundles.certainty > 0 or bundles.doubtful_share > 0
-        # Bundles that tower over the other stripes go first, or they would set the estimates.
+        # Bundles far higher than the other stripes go first, or they would dominate the estimates.
         if bundles.prominence:
             verdict = None
             if not self._filter(bundles, bundles.prominence, trust):
                 return
         del bundles
-        if not (
-            self._estimate(verdict or self._weigh(), trust) and has_bundles and self._straighten()
-        ):
+        if not self._estimate(verdict or self._measure_evidence(), trust):
+            return
+        if not has_bundles or not self._straighten():
             return
         bundles = find_bundles(self._values, self._inside)
         if bundles.certainty:
             if not self._filter(bundles, 1, trust):
                 return
             bundles = find_bundles(self._values, self._inside)
-        # What is left must be high beside what was there, or an empty plane would raise a doubt.
         if self._scale * float(bundles.means.std()) > _VISIBLE * spread:
             self.remaining_share = bundles.doubtful_share
 
     def _estimate(self, verdict: Verdict, trust: float) -> bool:
-        """Take out full-length stripes and then short ones. Tell whether anything is left."""
-        certainty, persistent = verdict.certainty, ramp(verdict.persistence, *_WHOLE)
+        """Remove full-length stripes, and then short ones.
+
+        Return False if the full-length pass leaves nothing to measure.
+        """
+        certainty = verdict.certainty
+        persistent = ramp(verdict.persistence, *_WHOLE)
         many = ramp(verdict.significance, *_MANY)
-        whole, short = certainty * persistent, certainty * min(2 * (1 - persistent), 1)
-        if verdict.line_count:  # A few lines and nothing else say little of their persistence.
-            whole, certainty = max(persistent, 1 - max(verdict.coverage, many)), 1
+        # These are the shares to remove of the full-length estimate and of the short one.
+        whole = certainty * persistent
+        short = certainty * min(2 * (1 - persistent), 1)
+        if verdict.line_count:  # Persistence is unreliable if a few lines are the only stripes.
+            whole = max(persistent, 1 - max(verdict.coverage, many))
+            certainty = 1
         if whole > 0:
-            self._take_pass(True, verdict.own, whole, 1, trust)
+            self._run_pass(True, verdict.own, whole, 1, trust)
             if not self._straighten():
                 return False
             # Shorter stripes may show now that the others are gone.
-            verdict = self._weigh()
+            verdict = self._measure_evidence()
             short = max(short, certainty * verdict.coverage)
         if short > 0:
             # Faint shadows, or what a full-length pass has left over, say little of the level.
-            self._take_pass(False, verdict.own, short, many * (1 - whole), trust)
+            self._run_pass(False, verdict.own, short, many * (1 - whole), trust)
         return True
 
     def _straighten(self) -> bool:
-        """Put the plane, as it now is, into the frame. Tell whether it has anything to measure."""
+        """Shear the current plane into the frame. Return whether there is anything to measure."""
         bare = self._plane if self._lattice is None else self._plane - self._lattice
         lowest = float(bare.min())
         centred, self._scale = standardised(bare)
         del bare
         if self._scale == 0 or not self._known.any():
             return False
-        #: The frame's value for black.
+        #: The value in the frame that stands for a grey level of 0.
         self._zero = -(lowest / self._scale + 1)
         self._values, self._inside = self._frame.straightened(centred, self._known, self._job)
         return True
 
-    def _weigh(self) -> Verdict:
+    def _measure_evidence(self) -> Verdict:
+        """Return the evidence for stripes in the current frame."""
         return StripeEvidence(
             self._values, self._inside, self._frame.is_sheared, self._job
         ).verdict()
 
-    def _take_pass(
+    def _run_pass(
         self, is_whole: bool, own: Array, share: float, lifting: float, trust: float
     ) -> None:
-        """Estimate full-length or short stripes, and take out a `share` of them.
+        """Estimate full-length (`is_whole`) or short stripes, and remove a `share` of them.
 
-        `own` marks the blocks on the picture's own lines, which are no evidence.
-        `lifting` is how far the level may move to that between the stripes, from 0 to 1.
+        `own` marks the blocks on the picture's own lines, which are left out of the estimate.
+        `lifting`, from 0 to 1, is how far the zero may move to the level between the stripes.
         """
         values, inside = self._values, self._inside
         del self._values, self._inside  # They are changed below, and then out of date.
@@ -136,8 +156,8 @@ class StripePasses:
         if gain:
             unit *= take_logarithm(values, inside, self._zero, gain)
         if gain or trial is None or trust != 1:
-            estimate, first = Estimate(values, inside, is_whole, trust), 0
-        else:
+            estimate, first = StripeEstimate(values, inside, is_whole, trust), 0
+        else:  # The trial solved the same problem, so its rounds need not be repeated.
             estimate, first = trial, _FIRST_ROUNDS
         del trial
         for number in range(_ROUNDS):
@@ -146,7 +166,7 @@ class StripePasses:
                 continue
             if number == _FIRST_ROUNDS:
                 estimate.learn_shape(gain)
-            # Long columns settle sooner, and there the time matters.
+            # The estimate converges sooner on long columns, where a round also costs more time.
             is_settled = estimate.is_plain or bool(self.removed)
             if number == _ROUNDS - 1 and values.size > _LARGE and is_settled:
                 break
@@ -157,10 +177,10 @@ class StripePasses:
 
     def _try_gain(
         self, values: Array, inside: Array, is_whole: bool, job: JobContext
-    ) -> tuple[float, Estimate | None]:
-        """Return how far the stripes multiply, from a quick estimate on the middle columns.
+    ) -> tuple[float, StripeEstimate | None]:
+        """Return how far the stripes multiply, from a trial estimate on the middle columns.
 
-        That estimate is returned too, if it covers the whole frame.
+        The second result is the trial estimate if it covers the whole frame, and otherwise None.
         """
         most = brightness_share(self._plane, self._known)
         if not most:
@@ -172,13 +192,14 @@ class StripePasses:
         some = np.s_[:, start : start + width]
         if not inside[some].any():
             return 0.0, None
-        trial = Estimate(values[some], inside[some], is_whole, 1)
+        trial = StripeEstimate(values[some], inside[some], is_whole, 1)
         for _ in range(_FIRST_ROUNDS):
             trial.improve(job)
-        return gain_of(trial, self._zero, most, job), trial if width >= values.shape[1] else None
+        gain = gain_of(trial, self._zero, most, job)
+        return gain, (trial if width >= values.shape[1] else None)
 
     def _filter(self, bundles: Bundles, share: float, trust: float) -> bool:
-        """Take out a `share` of the bundles. Tell whether anything is left to measure."""
+        """Remove a `share` of the bundles. Return whether anything is left to measure."""
         del self._values, self._inside
         stripes = share * filtered_stripes(bundles, trust, self._job)
         self._take_out(stripes, self._scale, 0)
@@ -188,9 +209,10 @@ class StripePasses:
         return self._straighten()
 
     def _take_out(self, stripes: Array, unit: float, gain: float) -> None:
-        """Take out stripes that are given by block, in multiples of `unit` grey levels.
+        """Remove stripes that are given for each block, in multiples of `unit` grey levels.
 
-        With a `gain`, the stripes are logarithms and `unit` is the plane's mean.
+        With a `gain` above 0, the stripes were estimated in the logarithm that `gains.py`
+        describes, and `unit` is the plane's mean.
         """
         plane = self._plane
 

@@ -1,4 +1,4 @@
-"""Taking the stripes out of a plane."""
+"""Removes the stripes of a known direction from a plane, and fills its dead lines."""
 
 import math
 from dataclasses import dataclass, replace
@@ -46,16 +46,19 @@ def remove_stripes(
 ) -> Destriped:
     """Return a 2-D float plane without its stripes at `angle` degrees.
 
-    `gaps` marks pixels that were filled in, and so lack the stripes. `lattice` is a part of the
-    plane that is known to be picture. `verdict` is what the search for the angle found, if any.
+    `strength` is that of `Destripe`. `gaps` marks pixels that were filled in, and so lack the
+    stripes. `lattice` is a periodic component of the plane that is known to be picture. `verdict`
+    is the evidence that the search for the angle gathered, if any, which saves measuring again.
     """
     if min(plane.shape) < SHORTEST_SIDE or strength == 0 or plane.min() == plane.max():
         return Destriped(plane)
     source, slope = upright(plane, angle)
-    view = source.copy()  # In the order of its own rows, which all that follows runs along.
-    gaps = None if gaps is None else upright(gaps, angle)[0]
-    holes = None if gaps is None else refill_short_gaps(view, gaps, slope)
-    refill = None if gaps is None else view[gaps] - source[gaps]
+    view = source.copy()  # The copy is in C order, since all that follows runs along rows.
+    holes = refill = None
+    if gaps is not None:
+        gaps = upright(gaps, angle)[0]
+        holes = refill_short_gaps(view, gaps, slope)  # These long gaps stay unknown.
+        refill = view[gaps] - source[gaps]
     dead = None if slope else dead_pixels(view, holes)
     shift = 0.0
     if dead is not None:
@@ -69,13 +72,15 @@ def remove_stripes(
     if dead is not None:
         known &= ~(dead & ~dead.all(axis=0))
 
-    parts, heavy, remaining = pieces(view.shape, slope), 0.0, 0.0
+    parts = pieces(view.shape, slope)
+    heavy = remaining = 0.0
     if len(parts) > 1 or dead is not None or np.count_nonzero(known) < measured:
-        verdict = None  # The search saw other pixels.
+        verdict = None  # The search measured a different set of pixels.
     removed: list[Removed] = []
     for number, rows in enumerate(parts):
-        own = None if lattice is None else upright(lattice, angle)[0][rows]
-        passes = StripePasses(view[rows], own, known[rows], slope, job.part(number, len(parts)))
+        lattice_part = None if lattice is None else upright(lattice, angle)[0][rows]
+        part_job = job.part(number, len(parts))
+        passes = StripePasses(view[rows], lattice_part, known[rows], slope, part_job)
         passes.run(trust=max(strength, 1) ** 2, verdict=verdict)
         removed += passes.removed
         heavy += passes.heavy_share / len(parts)
@@ -89,8 +94,10 @@ def remove_stripes(
         view -= source
         view *= strength
         view += source
-    height = _rms_change(source, view, known if dead is None else known & ~dead) if removed else 0.0
-    # Again, now that the neighbours have lost their stripes.
+    height = 0.0
+    if removed:
+        height = _rms_change(source, view, known if dead is None else known & ~dead)
+    # The dead lines are filled again, since their neighbours have lost their stripes.
     filled = 0 if dead is None else fill_dead(view, dead)
     done = Destriped(
         np.ascontiguousarray(upright(view, angle)[0]),
@@ -115,11 +122,13 @@ def _rms_change(before: Array, after: Array, known: Array) -> float:
     rows = slice(None, None, 1 + len(known) // 128)
     change = np.subtract(after[rows], before[rows], dtype=float)[known[rows]]
     largest = float(np.abs(change).max(initial=0))
-    return largest and largest * math.sqrt(np.mean((change / largest) ** 2))
+    if largest == 0:
+        return 0.0
+    return largest * math.sqrt(np.mean((change / largest) ** 2))
 
 
 def _clipped_areas(plane: Array) -> Array:
-    """Tell the patches at the end of the range, which show no stripes and must not gain any."""
+    """Return a mask of the solid areas at either end of the range, which show no stripes."""
     clipped = np.zeros(plane.shape, bool)
     for limit in (plane.min(), plane.max()):
         at_limit = plane == limit

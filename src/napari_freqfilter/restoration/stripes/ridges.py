@@ -1,4 +1,4 @@
-"""The lines through the centre of a spectrum that stripes could have drawn."""
+"""Finds ridges, the lines through the centre of a spectrum that stripes could have drawn."""
 
 from dataclasses import dataclass
 
@@ -9,19 +9,31 @@ from ...engine.job import JobContext
 from ...filters.grid import Array
 from .frame import each_strip, median, running, sampled_rows
 
+#: The number of highest-scoring ridges that are proposed, beside the two axes.
 _CANDIDATES = 3
+#: A ridge needs a score above this, in about standard errors.
 _LEAST_SCORE = 4.0
-_BANDS = (0.5, 0.25, 0.12)  # cycles/px; wide stripes have power in the lower bands only
-_ASIDE = (4, 5, 6, 7, 8)  # degrees from a line at which the picture's own power is read
+#: A line is scored up to each of these frequencies in cycles/px, and its best score counts. Wide
+#: stripes have power in the lower bands only.
+_BANDS = (0.5, 0.25, 0.12)
+#: The picture's own power is read at these angles from a line, in degrees.
+_ASIDE = (4, 5, 6, 7, 8)
+#: The most directions that are scored.
 _MOST_ANGLES = 4096
-_SETTLED = 0.01  # px over the length of the plane; a smaller turn ends the search for the centre
+#: Refining an angle ends at a turn of less than this many pixels over the length of the plane.
+_SETTLED = 0.01
+#: This share of the median roughness is added to each roughness, before the slopes are normalised.
+_FLOOR = 0.1
+#: A ridge is periodic if its strongest sixteenth of the bins hold more than this share of its
+#: power.
+_PERIODIC_SHARE = 0.88
 
 
 @dataclass(frozen=True)
 class Ridge:
     """A line of the spectrum that holds more power than those beside it."""
 
-    #: The direction of its stripes in degrees; exactly 0 or 90 if that is within the error.
+    #: The direction of its stripes in degrees; exactly 0 or 90 if an axis is within the error.
     angle: float
     #: Its excess over the lines beside it, in about standard errors.
     score: float
@@ -30,28 +42,37 @@ class Ridge:
 
 
 def ridges_of(plane: Array, gaps: Array | None, job: JobContext) -> list[Ridge]:
-    """Return the clearest ridges of a plane that is scaled to about one, clearest first."""
-    fan = _Fan(_without_edges(plane, gaps, job))
+    """Return the clearest ridges of a plane with values near 1, and then any along the axes."""
+    spectrum = _PolarSpectrum(_without_edges(plane, gaps, job))
     count = min(2 * max(*plane.shape, 90), _MOST_ANGLES)
     angles = np.arange(count) * np.pi / count
-    scores = fan.scores(angles, job)
+    scores = spectrum.scores(angles, job)
     ridges: list[Ridge] = []
     others = scores.copy()
     apart = max(1.1, np.degrees(5 / min(plane.shape)))
-    for turn in range(_CANDIDATES + 2):
-        # Detectors and scans make stripes along the axes, so those always get a hearing.
-        is_axis = turn >= _CANDIDATES
-        best = (turn - _CANDIDATES) * count // 2 if is_axis else int(others.argmax())
-        if (scores if is_axis else others)[best] > _LEAST_SCORE:
-            angle = 90.0 * (turn - _CANDIDATES) if is_axis else fan.centred(angles[best])
+    for number in range(_CANDIDATES + 2):
+        # Detectors and scans make stripes along the axes, so both axes are always tried.
+        is_axis = number >= _CANDIDATES
+        if is_axis:
+            best = (number - _CANDIDATES) * count // 2
+            score = scores[best]
+        else:
+            best = int(others.argmax())
+            score = others[best]
+        if score > _LEAST_SCORE:
+            angle = 90.0 * (number - _CANDIDATES) if is_axis else spectrum.centred(angles[best])
             if all(abs((angle - other.angle + 90) % 180 - 90) > apart for other in ridges):
-                ridges.append(Ridge(angle, float(scores[best]), fan.is_periodic(np.radians(angle))))
+                is_periodic = spectrum.is_periodic(np.radians(angle))
+                ridges.append(Ridge(angle, float(scores[best]), is_periodic))
             others[np.abs(np.sin(angles - angles[best])) < np.sin(np.radians(_ASIDE[0]))] = 0
     return ridges
 
 
 def _without_edges(plane: Array, gaps: Array | None, job: JobContext) -> Array:
-    """Return the plane's curvature, in which a strong edge counts for no more than a stripe."""
+    """Return the plane's curvature, which is the divergence of its normalised gradient.
+
+    After the normalisation, a strong edge counts for no more than a stripe.
+    """
     height, width = plane.shape[0] - 1, plane.shape[1] - 1
 
     def slopes_in(rows: slice) -> tuple[Array, Array, Array]:
@@ -67,7 +88,7 @@ def _without_edges(plane: Array, gaps: Array | None, job: JobContext) -> Array:
         roughness = slopes_in(rows)[2][::3, ::3]
         samples.append(roughness.ravel() if gaps is None else roughness[~gaps[rows, :-1][::3, ::3]])
     sample = np.concatenate(samples)
-    floor = np.float32(0.1 * median(sample) + 1e-4 * sample.mean() + 1e-20)
+    floor = np.float32(_FLOOR * median(sample) + 1e-4 * sample.mean() + 1e-20)
     curvature = np.empty((height - 1, width - 1), np.float32)
 
     def bend(rows: slice) -> None:
@@ -85,8 +106,8 @@ def _without_edges(plane: Array, gaps: Array | None, job: JobContext) -> Array:
     return curvature
 
 
-class _Fan:
-    """A plane's power over what is usual at each radius, read along lines through the centre."""
+class _PolarSpectrum:
+    """A plane's power along lines through the centre, relative to the mean at each radius."""
 
     def __init__(self, plane: Array) -> None:
         # The window removes the edge cross, which would pass for stripes along both axes.
@@ -96,6 +117,7 @@ class _Fan:
         rings = self._power(np.linspace(0, np.pi, 180, endpoint=False))
         # Without the floor, rounding errors would be all that stands out of a noise-free image.
         floor = 1e-4 * rings.max() + 1e-8 / plane.size
+        # The median of exponentially distributed power is ln 2 times its mean, and ignores ridges.
         self._usual = np.median(rings, axis=0) / np.log(2) + floor
 
     def scores(self, angles: Array, job: JobContext) -> Array:
@@ -125,12 +147,15 @@ class _Fan:
         return scores
 
     def is_periodic(self, angle: float) -> bool:
-        """Tell whether a sixteenth of a line's bins hold nearly all of its power."""
+        """Return whether a sixteenth of a line's bins hold nearly all of its power."""
         excess = np.sort(self._power(np.array([angle]))[0] / self._usual)
-        return bool(excess[-len(excess) // 16 :].sum() > 0.88 * excess.sum())
+        return bool(excess[-len(excess) // 16 :].sum() > _PERIODIC_SHARE * excess.sum())
 
     def centred(self, angle: float) -> float:
-        """Return in degrees the line through the middle of the power near `angle`, in radians."""
+        """Refine a ridge's `angle` by a weighted least-squares line through the bins near it.
+
+        `angle` is in radians, and the result is in degrees.
+        """
         for _ in range(8):
             line = self._line(np.array([angle]))[:, 0]
             # Cross the line along the axis on which it advances least, so that bins are whole.
@@ -146,7 +171,7 @@ class _Fan:
             angle += turns.sum()
             if abs(turns.sum()) < _SETTLED / self._size.max():
                 break
-        # Each radius asks for its own turn, and their scatter is the error of the sum.
+        # Each radius adds its own term to the turn, and their scatter gives the sum's error.
         error = max(6 * float(np.linalg.norm(turns)), 0.15 / self._size[axis])
         square = round(angle / (np.pi / 2))
         if abs(angle - square * np.pi / 2) < min(error, 3 / self._size[axis]):
@@ -154,9 +179,11 @@ class _Fan:
         return round(float(np.degrees(angle)) % 180, 3) % 180
 
     def _line(self, angles: Array) -> Array:
+        """Return the bins on the line of each angle, as (row or column, angle, radius)."""
         directions = np.stack([np.cos(angles), np.sin(angles)]) * self._size[:, None]
         line: Array = directions[:, :, None] * self._radii
         return line
 
     def _power(self, angles: Array) -> Array:
+        """Return the power in the nearest bins along the line of each angle."""
         return self._spectrum.power(*np.rint(self._line(angles)).astype(np.int32))

@@ -1,7 +1,7 @@
-"""The areas that are nearly saturated, where stripes are flattened or gone.
+"""Protects the areas that are nearly saturated, where stripes are flattened or absent.
 
-Whether a pixel is at the very end of the range differs between colours and between frames. So
-everything here goes by how far an area is from that end, which hardly differs.
+Whether one pixel is exactly at the end of the range differs between colours and between the frames
+of a series. An area's distance from that end hardly differs, so this module uses the distance.
 """
 
 from collections.abc import Iterator
@@ -12,12 +12,14 @@ from ...engine.job import JobContext
 from ...filters.grid import Array
 from .frame import each_strip, median, running
 
-_FEWEST = 9  # pixels at one end of the range, from which the plane counts as saturated there
-_NEAR = 0.05  # of the way from that end to the plane's median
+#: A plane counts as saturated at its minimum or maximum if this many pixels have that value.
+_FEWEST = 9
+#: An area is nearly saturated within this share of the way from that value to the plane's median.
+_NEAR = 0.05
 
 
 class Saturation:
-    """The ends of the range at which a plane, whose stripes run down it, is saturated."""
+    """Finds the limits at which a plane is saturated. The stripes must run down the columns."""
 
     def __init__(self, plane: Array, gaps: Array | None, job: JobContext) -> None:
         self._plane, self._gaps, self._job = plane, gaps, job
@@ -31,7 +33,7 @@ class Saturation:
                     self._limits.append(limit)
 
     def leave_out(self, known: Array) -> None:
-        """Clear the nearly saturated areas in `known`. Being flat, they would weigh the most."""
+        """Set `known` to False in nearly saturated areas, which are flat and would weigh most."""
         if not self._limits:
             return
         usual = median(self._plane[::4, ::4])
@@ -43,7 +45,7 @@ class Saturation:
         each_strip(clear, known.shape, self._job)
 
     def hold_back(self, result: Array) -> None:
-        """Keep each area of a `result` from having moved further than it was from saturation."""
+        """Clip `result` in place, so that no area changes by more than its headroom."""
 
         def hold(rows: slice) -> None:
             before = self._plane[rows]
@@ -54,7 +56,11 @@ class Saturation:
             each_strip(hold, result.shape, self._job)
 
     def _headroom(self, rows: slice) -> Iterator[tuple[float, Array]]:
-        """Yield each limit, and how far from it the nearest 3×3 patch that holds a pixel stays."""
+        """Yield each limit, and the headroom of each pixel in `rows`.
+
+        The headroom is the distance from the limit after a 3×3 morphological closing, so that a
+        single clipped pixel or line does not count as a saturated area.
+        """
         top = max(rows.start - 2, 0)
         for limit in self._limits:
             room = np.abs(np.subtract(self._plane[top : rows.stop + 2], limit, order="C"))

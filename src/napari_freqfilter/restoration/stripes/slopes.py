@@ -1,7 +1,8 @@
-"""The picture's slopes, weighted by how quiet it is there, and averaged over each block.
+"""Measures the picture's slopes (its gradient), weights them, and averages them over each block.
 
 A stripe shows as a slope that the picture does not explain. Edges and texture have slopes of their
-own, so each pixel counts by one over the roughness round it.
+own, so each pixel's weight is one over the roughness around it, which is the local mean of the
+squared slopes. These weights are the w of `estimate.py`.
 """
 
 from dataclasses import dataclass
@@ -14,39 +15,56 @@ from ...engine.job import JobContext
 from ...filters.grid import Array
 from .frame import BLOCK, at_every_row, block_sums, each_strip, median
 
-#: What a slope along the stripes counts for, beside one across them.
+#: The weight of a slope along the stripes, relative to a slope across them.
 ALONG = 0.67
 
-_HALO = 12  # rows beyond a strip that its weights depend on
+#: The weights of a strip depend on the pixels up to this far beyond it.
+_HALO = 12
+#: On a large frame, the typical roughness is measured on a sample of about this many pixels.
 _SAMPLE_PIXELS = 2**17
+#: The weight in the roughness of the slopes along the stripes, relative to those across them.
 _ALONG_ROUGHNESS = 0.35
-_COARSE_BLUR = 1.0  # in pixels of the halved plane
+#: The σ of the blur that gives the coarse roughness, in pixels of the plane downsampled by 2.
+_COARSE_BLUR = 1.0
+#: A weight is also divided by this power of the coarse roughness.
 _COARSE_POWER = 0.42
-_FLOOR, _FIRST_FLOOR, _COARSE_FLOOR, _TURN_FLOOR = 0.02, 0.5, 0.1, 0.01  # shares of the median
-# Shares of the power of the stripes' own slopes: for full-length stripes, and for short ones.
-# With less, what is left of a high stripe counts as an edge; with more, the picture's edges go.
-_STRIPES_FLOORS = (2e-3, 1e-2)
+#: This share of the median roughness is added to each roughness, which bounds the weights.
+_FLOOR = 0.02
+#: The same share in the first round, while the stripes are not yet known.
+_FIRST_FLOOR = 0.5
+#: The same share for the coarse roughness.
+_COARSE_FLOOR = 0.1
+#: The same share for the denominator of the regression that finds an edge's direction.
+_TURN_FLOOR = 0.01
+#: The σ of the window of that regression, in pixels of the downsampled plane.
+_TURN_BLUR = 0.95
+#: For full-length stripes, this share of the power of their own slopes is added to each floor. With
+#: less, what is left of a high stripe counts as an edge; with more, the picture loses edges.
+_WHOLE_STRIPES_FLOOR = 2e-3
+#: The same share for short stripes.
+_SHORT_STRIPES_FLOOR = 1e-2
 
 
 @dataclass(frozen=True)
-class Field:
-    """A value for each step between neighbouring blocks."""
+class GradientField:
+    """A value for each step between neighbouring blocks, across the stripes and along them."""
 
     across: Array
     along: Array
 
     @classmethod
     def slopes_of(cls, by_block: Array) -> Self:
+        """Return the gradient ∇, as the differences between neighbouring blocks."""
         return cls(by_block[:, 1:] - by_block[:, :-1], by_block[1:] - by_block[:-1])
 
-    def __add__(self, other: "Field") -> "Field":
-        return Field(self.across + other.across, self.along + other.along)
+    def __add__(self, other: "GradientField") -> "GradientField":
+        return GradientField(self.across + other.across, self.along + other.along)
 
-    def __mul__(self, other: "Field") -> "Field":
-        return Field(self.across * other.across, self.along * other.along)
+    def __mul__(self, other: "GradientField") -> "GradientField":
+        return GradientField(self.across * other.across, self.along * other.along)
 
-    def gathered(self) -> Array:
-        """Return for each block what steps into it less what steps out: `slopes_of` transposed."""
+    def transposed_gradient(self) -> Array:
+        """Return ∇ᵀ of this field, which is the adjoint of `slopes_of`, or minus the divergence."""
         total = np.zeros((len(self.across), self.along.shape[1]), np.float32)
         total[:, 1:] = self.across
         total[:, :-1] -= self.across
@@ -57,14 +75,14 @@ class Field:
 
 @dataclass(frozen=True)
 class Slopes:
-    """What is left of a frame once the stripes found so far are out of it."""
+    """The weighted slopes of the residual, which is a frame minus the stripes found so far."""
 
-    #: Across the stripes, their mean over the known pixels is one.
-    weights: Field
+    #: The weights w. Across the stripes, their mean over the known pixels is one.
+    weights: GradientField
     #: The slopes times their weights.
-    pulls: Field
-    #: If asked for: the weights across times the picture's level, the pulls across times that
-    #: level, and the weights times its square.
+    weighted: GradientField
+    #: Three sums across the stripes for `StripeEstimate.gain_share`, or none: w·level,
+    #: w·slope·level and w·level², where the level is the picture's brightness.
     by_level: list[Array]
 
 
@@ -77,10 +95,10 @@ def slopes_of(
     levels: bool = False,
     afresh: bool = False,
 ) -> Slopes:
-    """Measure a frame without its `stripes`, which are given by block; None if not yet known.
+    """Return the weighted slopes of a frame minus `stripes`, which are None in the first round.
 
-    `afresh` takes no step that runs the whole length for an edge, as when there are no `stripes`.
-    With `levels`, the result has `by_level`.
+    With `afresh`, as in the first round, a step that runs the whole length does not count as an
+    edge. With `levels`, the result's `by_level` is filled in.
     """
 
     def picture(rows: slice) -> Array:
@@ -90,10 +108,11 @@ def slopes_of(
     # On a flat field, the least error in the stripes would otherwise count as an edge.
     least = 0.0
     if stripes is not None:
-        least = _STRIPES_FLOORS[len(stripes) > 1] * float(np.mean(np.diff(stripes) ** 2))
+        share = _SHORT_STRIPES_FLOOR if len(stripes) > 1 else _WHOLE_STRIPES_FLOOR
+        least = share * float(np.mean(np.diff(stripes) ** 2))
     weigher = _Weigher(least, is_first=afresh or stripes is None)
 
-    # Sums over half blocks, since a step between blocks runs from the middle of one to the next.
+    # The sums are over half blocks, since a step between blocks runs from middle to middle.
     half = BLOCK // 2
     sums = np.zeros((7 if levels else 4, height // half, width), np.float32)
 
@@ -114,7 +133,8 @@ def slopes_of(
         terms = [sideways, sideways * across, weights, weights * along]
         del across, along
         if levels:
-            # Half way along each step, or noise would tie the two.
+            # The level is read half way along each step, or noise would correlate it with the
+            # slope.
             here = here + _differences(here)[0] / 2
             terms += [sideways * here, terms[1] * here, sideways * here**2]
         own = slice(rows.start - wide.start, rows.stop - wide.start)
@@ -125,6 +145,7 @@ def slopes_of(
         count = max(_SAMPLE_PIXELS // (16 * width), 4)
         bands = [slice(top, top + 16) for top in np.linspace(0, height - 16, count).astype(int)]
         known = np.vstack([inside[band] for band in bands])
+        # This first call only sets the floors, so that all strips share them.
         weigher.weigh(np.vstack([picture(band) for band in bands]), known, slice(None))
         each_strip(add_up, values.shape, job)
     else:  # A small frame is its own sample.
@@ -133,11 +154,15 @@ def slopes_of(
     sums *= np.count_nonzero(inside) / (BLOCK * sums[0].sum(dtype=float) + 1e-30)
     sideways, pull, *by_level = (block_sums(a, 2)[:, :-1] for a in (*sums[:2], *sums[4:]))
     weights, along = (ALONG / BLOCK * block_sums(total[1:-1], 2) for total in sums[2:4])
-    return Slopes(Field(sideways, weights / BLOCK), Field(pull, along), by_level)
+    return Slopes(GradientField(sideways, weights / BLOCK), GradientField(pull, along), by_level)
 
 
 class _Weigher:
-    """Weighs any strip of a frame on one scale, which it takes from the first that it is given."""
+    """Computes a frame's weights strip by strip, with floors from the first strip it is given.
+
+    `least` is added to every floor. With `is_first`, each column's median step is subtracted before
+    the roughness is measured, so that full-length stripes do not count as edges.
+    """
 
     def __init__(self, least: float, is_first: bool) -> None:
         self._least = least + 1e-13
@@ -149,17 +174,17 @@ class _Weigher:
         """Return the slopes across and along the stripes, and their weights."""
         across, along = _differences(picture)
         floored = partial(self._floored, known)
-        if self._is_first and self._steps is None:  # A line that runs the whole length is no edge.
+        if self._is_first and self._steps is None:
             some = slice(None, None, 1 + len(picture) // 64)
             self._steps = np.pad(
                 _column_medians(across[some], known[some]), (columns.start or 0, 0)
             )
         if self._steps is None:
-            # An edge that crosses the stripes has a slope across them that follows from its
-            # slope along them, to which they add nothing. Taking that out quietens the edge.
+            # At an oblique edge, the slope across the stripes is proportional to the slope along
+            # them, to which stripes add nothing. A local regression removes that part.
             centred = _centred(along)
-            energy = floored("turn", _blurred(_halved(centred**2), 0.95), _TURN_FLOOR)
-            turn = _blurred(_halved(across * centred), 0.95) / energy
+            energy = floored("turn", _blurred(_halved(centred**2), _TURN_BLUR), _TURN_FLOOR)
+            turn = _blurred(_halved(across * centred), _TURN_BLUR) / energy
             across -= _doubled(turn, picture.shape) * centred
             roughness = across**2
         else:
@@ -175,7 +200,7 @@ class _Weigher:
         return across, along, _doubled(shading, picture.shape) / roughness
 
     def _floored(self, known: Array, name: str, energy: Array, share: float) -> Array:
-        """Add to `energy` a share of its median in the sample, so that no weight is endless."""
+        """Add a floor to `energy` in place: a `share` of its median when `name` was first used."""
         if name not in self._floors:
             known = known if energy.shape == known.shape else known[::2, ::2]
             typical = np.append(energy[::2, ::3][known[::2, ::3]], 0)
@@ -193,11 +218,12 @@ def _column_medians(values: Array, known: Array) -> Array:
     return np.where(counts > 0, middle, 0)
 
 
-# The helpers below treat the rows as one long row and then mend the ends. NumPy is about twice as
-# fast on that as on a slice of the columns.
+# The helpers below flatten an array into one long row, and then correct the ends of the rows. NumPy
+# is about twice as fast on a flat array as on a slice of the columns.
 
 
 def _differences(picture: Array) -> tuple[Array, Array]:
+    """Return the forward differences across and along the stripes, with zeros at the far ends."""
     across, along = np.empty((2, *picture.shape), np.float32)
     flat = picture.ravel()
     np.subtract(flat[1:], flat[:-1], out=across.ravel()[:-1])
@@ -234,12 +260,14 @@ def _smoothed(values: Array) -> Array:
 
 
 def _blurred(values: Array, sigma: float) -> Array:
+    """Return about a Gaussian blur, as repeated 1-2-1 averages that each add a variance of ½."""
     for _ in range(round(2 * sigma**2)):
         values = _smoothed(values)
     return values
 
 
 def _halved(values: Array) -> Array:
+    """Downsample by 2, as the mean of each 2×2 square. The number of rows must be even."""
     pairs = values[::2] + values[1::2]
     if pairs.shape[1] % 2:
         pairs = np.hstack([pairs, pairs[:, -1:]])
@@ -248,4 +276,5 @@ def _halved(values: Array) -> Array:
 
 
 def _doubled(values: Array, shape: tuple[int, ...]) -> Array:
+    """Upsample by 2 by repeating each value, and crop to the width of `shape`."""
     return values.repeat(2, axis=1).repeat(2, axis=0)[:, : shape[1]]
