@@ -1,4 +1,4 @@
-"""Undoing a blur."""
+"""Defines the `Deconvolve` step, which undoes a known blur by one of two methods."""
 
 import math
 from dataclasses import KW_ONLY, replace
@@ -42,7 +42,7 @@ class Deconvolve(AutomaticStep):
         ``n // 2``; it is scaled to sum to 1. Or the full width at half maximum of a Gaussian, in
         `unit`: one number, or like `spacing` a tuple with one for each of `axes`, in their order.
     method : {"wiener", "richardson-lucy"}
-        One filter, or an iteration.
+        "wiener" applies one filter, and "richardson-lucy" iterates.
     strength : float
         For "wiener": multiplies the noise level, so that more is smoother. 0 is the plain inverse
         filter 1 / B, left at 0 where the PSF passes nothing.

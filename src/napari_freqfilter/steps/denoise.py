@@ -1,4 +1,4 @@
-"""The Wiener filter against white noise."""
+"""Defines the `Denoise` step, a Wiener filter built from the estimates of `restoration/noise/`."""
 
 import math
 from dataclasses import replace
@@ -27,7 +27,7 @@ from .measured_filter import FLAT, as_mask, filter_once, measured_share, noise_r
 # Each pair below is the start and the end of a ramp. At a sharp threshold, frames that differ only
 # in their noise would fall on either side, and a series would flicker.
 
-#: The evidence for a signal: from what pure noise often gives to what it never does.
+#: The ramp of `PowerLaw.evidence`, from a value that pure noise often gives to one it never does.
 _EVIDENCE = 4, 16
 #: How many standard errors the noise in the quietest places must differ from the spectrum's floor.
 _QUIET_ERRORS = 1.5, 4.5
@@ -37,7 +37,8 @@ _SLOPING_FLOOR = math.log(0.03), math.log(0.12)
 _SIGNAL_SHARE = 0.1, 0.3
 #: The share of the pixels that carry the variance, from a few spots to noise all over.
 _SPREAD = 0.005, 0.02
-#: On a plane of up to this many pixels, even a real signal gives little evidence.
+#: On a plane of up to this many pixels, even a real signal gives little evidence, so `_EVIDENCE` is
+#: not applied.
 _FEW_PIXELS = 500
 #: A filter whose gains are all below this has found no signal.
 _NO_SIGNAL = 0.01
@@ -124,7 +125,10 @@ def _what_was_done(gains: Array) -> Remark:
 def _measure(
     plane: Array, centred: Array, scale: float, context: StepContext
 ) -> tuple[Periodogram, Array, float]:
-    """Return the boundary's periodogram, S for each of its bins, and N; all of plane / scale."""
+    """Return the periodogram under the boundary, S for each of its bins, and N.
+
+    `centred` and `scale` come from `standardised`, and all powers are those of plane / scale.
+    """
     job, least = context.job, rounding_power(plane, scale)
     # The cosine transform leaks least from the edges, so the smooth model always comes from it.
     seen = Periodogram.of(centred, "mirror", job.workers, measured_share(context.gaps))
@@ -138,7 +142,7 @@ def _measure(
     del spots
     model = fit_power_law(replace(seen, power=between), least, job)
     if plane.size > _FEW_PIXELS and (belief := ramp(model.evidence, *_EVIDENCE)) < 1:
-        # What was fitted to the accidents of pure noise would show as a pattern.
+        # A power law fitted to pure noise would show as a pattern, so it is faded out.
         level = model.level + math.log(belief) if belief else -math.inf
         flat = max(float(between.ravel()[1:].mean(dtype=float)), least)
         model = replace(model, level=level, noise=flat + belief * (model.noise - flat))
@@ -154,7 +158,7 @@ def _measure(
     if noise != model.noise:
         smooth += model.noise - noise
         np.maximum(smooth, 0, out=smooth)
-    spots += noise  # In place, and undone below, to spare a plane of memory.
+    spots += noise  # This is done in place and undone below, to save a plane of memory.
     smooth *= local_factors(seen, smooth, spots, job)
     spots -= noise
     return seen, np.add(smooth, spots, out=smooth), noise
@@ -170,7 +174,8 @@ def _checked_noise(centred: Array, signal: Array, floor: float, gaps: Array | No
     trust = 1 - _is_plain_noise(centred, signal, floor)
     if trust == 0 or (quiet := quiet_noise(centred, gaps)) is None:
         return floor
-    variance, error = quiet[0] * measured_share(gaps), quiet[1] * floor
+    measured, relative_error = quiet
+    variance, error = measured * measured_share(gaps), relative_error * floor
     trust *= ramp(abs(variance - floor) / error, *_QUIET_ERRORS)
     return floor + trust * min(variance - floor, float(signal.min()))
 
@@ -187,6 +192,7 @@ def _is_plain_noise(centred: Array, signal: Array, floor: float) -> float:
         return 0
     squares = np.square(centred - centred.mean())
     variance = float(squares.mean())
+    # One over the kurtosis is about the share of the pixels that carry the variance.
     spread = variance**2 / float(np.square(squares, out=squares).mean())
     return flatness * max(ramp(1 - floor / variance, *_SIGNAL_SHARE), ramp(spread, *_SPREAD))
 
@@ -194,7 +200,7 @@ def _is_plain_noise(centred: Array, signal: Array, floor: float) -> float:
 def _powers(
     seen: Periodogram, signal: Array, noise: float, factor: float
 ) -> dict[str, tuple[Array, Array]]:
-    """Return the signal's and the noise's mean power in each ring but that of zero frequency."""
+    """Return the curves to plot: S and N times `factor`, by ring, without zero frequency."""
     counts = seen.ring_counts
     rings = np.flatnonzero(counts[1:]) + 1
     radii = rings * seen.ring_width

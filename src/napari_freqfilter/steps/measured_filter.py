@@ -1,4 +1,4 @@
-"""What the steps that measure their own H share."""
+"""Provides helpers for the steps that compute their transfer function H from each plane."""
 
 import math
 from dataclasses import replace
@@ -16,16 +16,21 @@ from ..filters.mask import Mask
 _MOST_GAINS = 2048 * 2048
 #: How far a mask's result may be from the step's own, as a share of a quarter of its range.
 _TOLERANCE = 0.01
+#: The remark for a plane whose pixels all have one value.
 FLAT = Remark("The plane is flat, and was left as it is.")
 
 
 def filter_once(plane: Array, transfer: Filter, context: StepContext) -> Array:
-    """Return a plane filtered by an H of its own, which is not kept for the next plane."""
+    """Return a plane filtered by `transfer`, without caching the gains for the next plane."""
     return filter_plane(plane, transfer, replace(context, gains=None))
 
 
 def as_mask(transfer: Filter, plane: Array, result: Array, context: StepContext) -> Mask | None:
-    """Return a `Mask` that makes the same result of a plane as a real H did, if one can."""
+    """Return a `Mask` that reproduces `result`, which `transfer` made of `plane`.
+
+    Return None if H is complex or out of range, or if a mask that had to be downsampled gives a
+    different result.
+    """
     sides = np.array([n if context.boundary == "periodic" else 2 * n for n in plane.shape])
     is_exact = math.prod(sides) <= _MOST_GAINS
     while math.prod(sides) > _MOST_GAINS:
@@ -39,20 +44,20 @@ def as_mask(transfer: Filter, plane: Array, result: Array, context: StepContext)
 
 
 def gives_result(mask: Mask, plane: Array, result: Array, context: StepContext) -> bool:
-    """Tell whether a mask makes about the same of a plane as a step did."""
+    """Return whether filtering `plane` by a mask gives about the same as a step's `result`."""
     error = filter_once(plane, mask, replace(context, job=context.job.quiet()))
     error -= result
-    # Not the result's standard deviation, which one hot pixel can multiply.
+    # The scale is a robust range, since one hot pixel can multiply the standard deviation.
     low, high = picture_range(result, context.gaps)
     return bool(error.std(dtype=float) <= _TOLERANCE * (high / 4 - low / 4))
 
 
 def measured_share(gaps: Array | None) -> float:
-    """Return the share of a plane that holds noise; filled gaps hold none."""
+    """Return the share of a plane outside its gaps. Only that share holds noise."""
     return 1 if gaps is None else max(1 - float(gaps.mean()), 1 / gaps.size)
 
 
 def noise_remark(noise: float, scale: float) -> Remark:
-    """Return a sentence on the noise whose variance was found in a plane divided by `scale`."""
+    """Return the sentence that reports the noise. `noise` is its variance in plane / `scale`."""
     deviation = scale * math.sqrt(noise)
     return Remark("The noise has a standard deviation of {:.3g}.", (deviation,))

@@ -1,4 +1,4 @@
-"""Giving every scale the same power."""
+"""Defines the `Whiten` step, which flattens each plane's radial power spectrum."""
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from ..filters.step import step
 from .base import GainOf, Procedure
 from .measured_filter import FLAT, as_mask, filter_once
 
-#: A ring is at least this share of its radius wide, and holds at least this many pixels' worth.
-_RING_WIDTH, _RING_BINS = 0.05, 12
+#: A ring is at least this share of its radius wide.
+_RING_WIDTH = 0.05
+#: A ring holds at least this many bins, not counting those that padding adds.
+_RING_BINS = 12
 #: The result has a standard deviation of 1. Where the floats at its mean are this far apart,
 #: rounding adds an error of 2 % of that, and the step reports a doubt.
 _DOUBTFUL_SPACING = 1 / 16
@@ -58,7 +60,7 @@ class Whiten(Procedure):
         doubts = _check_precision(float(mean), plane.dtype)
         centred -= centred.mean(dtype=float)
         radii, power = _ring_means(Periodogram.of(centred, context.boundary, job.workers))
-        # Where there is only rounding, there is nothing to bring out.
+        # The power has a lower limit, so that rounding errors are not amplified.
         log_gains = -0.5 * np.log(np.maximum(power, 1e4 * rounding_power(plane, scale)))
 
         def gain(grid: Grid, scale: float = 1) -> Array:
@@ -73,9 +75,9 @@ class Whiten(Procedure):
             transfer = GainOf(lambda grid: gain(grid, scale), Symmetry.EVEN)
             # This step takes the mean out first, and a mask does not. Against zeros the mean makes
             # edges, so the two would differ.
-            fixed = (
-                None if context.boundary == "zero" else as_mask(transfer, plane, result, context)
-            )
+            fixed = None
+            if context.boundary != "zero":
+                fixed = as_mask(transfer, plane, result, context)
             return StepReport(transfer=transfer, fixed=fixed)
 
         span = Remark("The gains span a factor of {:.3g}.", (float(np.exp(np.ptp(log_gains))),))
@@ -84,7 +86,7 @@ class Whiten(Procedure):
 
 
 def _check_precision(mean: float, dtype: np.dtype) -> list[Remark]:
-    """Refuse a mean at which floats cannot hold the result, or doubt one where they barely can."""
+    """Raise if floats at this mean cannot hold the result; return a warning if they barely can."""
     with np.errstate(over="ignore"):  # Beyond the largest float, the spacing is infinite.
         spacing = float(np.spacing(dtype.type(abs(mean))))
     advice = "subtract the mean first"
@@ -113,7 +115,8 @@ def _ring_means(seen: Periodogram) -> tuple[Array, Array]:
     enough = _RING_BINS * seen.power.size / np.prod(seen.grid.geometry.shape)
     starts, held = [0], 0.0
     for ring, count in enumerate(sums[0, :-1]):
-        if (held := held + count) >= enough and sums[0, ring + 1 :].sum() >= enough:
+        held += count
+        if held >= enough and sums[0, ring + 1 :].sum() >= enough:
             starts.append(ring + 1)
             held = 0
     counts, radii, power = np.add.reduceat(sums, starts, axis=1)

@@ -1,4 +1,9 @@
-"""Undoing a blur with one H: the Wiener filter, and the plain inverse."""
+"""Implements `Deconvolve`'s Wiener filter and its plain inverse filter.
+
+The Wiener filter is applied under the chosen boundary if that would not ring. Otherwise the pixels
+outside the plane are estimated first. `restoration/blur/` holds the estimates of the spectra and of
+those pixels.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -23,22 +28,22 @@ from .automatic import Restored
 from .base import GainOf
 from .measured_filter import FLAT, as_mask, filter_once, measured_share, noise_remark
 
-#: A blur's H below this is the rounding of a zero.
+#: Where |B| is below this, B is a rounded zero, and the inverse filter's gain is 0.
 _PASSES_NOTHING = 1e-12
-#: The share that a boundary may add to the expected power.
+#: A boundary is used only if its edges add less than this share to the expected power.
 _MOST_EXCESS = 0.1
-#: The share that a boundary may add to the result's squared error.
+#: A boundary is used only if its ringing adds less than this share to the result's squared error.
 _MOST_RINGING = 0.05
-#: Estimated pixels are not exact, so they must not be amplified without limit.
+#: The limit on the gain when pixels were estimated, since their errors are amplified too.
 _MOST_GAIN = 150
-#: As a share of the plane's variance. A computed image may have less noise, but no PSF is known
-#: well enough to make use of that.
+#: The least noise that is assumed, as a share of the plane's variance. A computed image may have
+#: less noise, but no PSF is known well enough to make use of that.
 _LEAST_NOISE = 5e-8
-#: If mending small gaps changes a plane by this share of the noise's power, it is measured again.
+#: If refilling small gaps changes a plane by this share of the noise's power, S and N are refitted.
 _NOTABLE_MENDING = 0.05
-#: The share of the total that filtering against zeros may lose.
+#: The zero boundary is used only if it loses no more than this share of the total intensity.
 _MOST_LOST = 0.005
-#: A change of level that the noise hides, as a share of the noise's standard deviation.
+#: The largest constant that is added to restore the total, in standard deviations of the noise.
 _UNSEEN_SHIFT = 0.5
 #: From this `PowerLaw.leak` up, the user is told that the image and the PSF disagree.
 _NOTABLE_LEAK = 0.003
@@ -98,7 +103,7 @@ class _Wiener:
 
 
 def inverse_filter(psf: Array) -> GainOf:
-    """Return 1 / B, where B is the H of a PSF with odd sides; 0 where that passes nothing."""
+    """Return the filter 1 / B of a PSF with odd sides. Its gain is 0 where B is 0."""
 
     def gain(grid: Grid) -> Array:
         blur = weights_gain(psf, replace(grid, dtype=np.float64))
@@ -112,7 +117,7 @@ def inverse_filter(psf: Array) -> GainOf:
 def deconvolve_by_wiener(
     plane: Array, psf: Array, strength: float, context: StepContext
 ) -> Restored:
-    """Return a plane with a blur undone."""
+    """Return a plane deconvolved by the Wiener filter, or by the plain inverse at strength 0."""
     if strength == 0:
         inverse = inverse_filter(psf)
         plain = Remark("The plain inverse filter was applied: nothing holds the noise down.")
@@ -123,13 +128,16 @@ def deconvolve_by_wiener(
 
 
 def _deconvolve(plane: Array, otf: Otf, strength: float, context: StepContext) -> Restored:
+    """Fit S and N, refill the small gaps, and filter under the boundary or an estimated outside."""
     centred, scale = standardised(plane)
     if scale == 0:
         return Restored(plane, (FLAT,))
     # Estimated pixels tend to 0, which must be the plane's own level, or they would invent light.
     centred -= float(centred.mean(dtype=float))
     wide = None if context.gaps is None else wide_gaps(context.gaps)
-    small = context.gaps if context.gaps is None or wide is None else context.gaps & ~wide
+    small = context.gaps
+    if small is not None and wide is not None:
+        small = small & ~wide
 
     least_noise = max(rounding_power(plane, scale), _LEAST_NOISE * float(centred.var()))
     measure = partial(
@@ -137,7 +145,8 @@ def _deconvolve(plane: Array, otf: Otf, strength: float, context: StepContext) -
     )
     wiener = _Wiener(otf, measure(), strength)
     if small is not None and small.any():
-        # A smooth fill is not as smooth as a blurred image, and its error would be amplified.
+        # The gaps' first fill is less smooth than a blurred image, and its error would be
+        # amplified.
         expected = replace(wiener, most_gain=_MOST_GAIN).expected
         shape = _periodic_shape(otf, context)
         change = small_gap_values(centred, small, shape, expected, context.job) - centred[small]
@@ -195,7 +204,7 @@ def _within_boundary(
 def _with_outside(
     plane: Array, centred: Array, scale: float, wiener: _Wiener, in_gaps: bool, context: StepContext
 ) -> Restored:
-    """Return the plane filtered with an estimate of its outside, and perhaps of its gaps."""
+    """Return the plane filtered with an estimated outside; with `in_gaps`, estimated gaps too."""
     shape, job = _periodic_shape(wiener.otf, context), context.job
     extended = extend(centred, context.gaps if in_gaps else None, shape, wiener.expected, job)
     transfer = GainOf(wiener.gain, Symmetry.POINT)
@@ -228,7 +237,7 @@ def _crossing_light(centred: Array, psf: Array) -> float:
 
 
 def _outside_fits(plane: Array, wiener: _Wiener, context: StepContext) -> bool:
-    """Tell whether a plane and what the boundary puts around it could be one blurred image."""
+    """Return whether a plane, extended by its boundary, is consistent with the blur."""
     if context.boundary == "periodic":
         return True
     if context.boundary == "mirror" and not wiener.otf.is_even:
@@ -246,9 +255,10 @@ def _outside_fits(plane: Array, wiener: _Wiener, context: StepContext) -> bool:
         expected = blurred + rest
         excess = seen.power[parts[index]] / expected
         excess -= 1
+        # Only the frequencies whose amplitude the blur more than halves are counted.
         excess *= passed < 0.25
-        # The squared error that the filter makes even with a perfect boundary, and how much the
-        # excess would add to it.
+        # `error` is the squared error that the filter makes even with a perfect boundary. The third
+        # sum is how much the excess would add to that error.
         error = sharp * (rest / expected)
         blurred /= expected
         sums[index] = excess.sum(), error.sum(), np.vdot(excess * blurred, error)

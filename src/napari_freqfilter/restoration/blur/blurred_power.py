@@ -1,4 +1,4 @@
-"""The spectra of the sharp image and of the noise, measured on a blurred plane."""
+"""Estimates the power spectra of the sharp image and of the noise from a blurred plane."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,15 +21,15 @@ _TAPER = 0.3
 
 @dataclass(frozen=True)
 class BlurredPower:
-    """A model of a blurred plane's power: S·|B|² + what leaks + N."""
+    """A model of a blurred plane's power: S·|B|² + leak·S + N. `PowerLaw` explains the leak."""
 
     model: PowerLaw
-    #: What the model's S is multiplied by, where the plane departs from it.
+    #: Returns the factors on a grid that correct the model's smooth S to the plane's own spectrum.
     factors: Callable[[Grid], Array]
 
     @property
     def noise(self) -> float:
-        """N plus what leaks at fine detail, where the fit cannot tell the two apart."""
+        """N plus the leaked power at a high frequency, where the fit cannot tell the two apart."""
         ndim = len(self.model.stretches)
         fine = Grid((np.array([0.25]),) * ndim, Geometry((4,) * ndim))
         return self.model.noise + self.model.leak * self.model.signal(fine).item()
@@ -45,7 +45,10 @@ class BlurredPower:
 def measure_blurred(
     plane: Array, otf: Otf, hidden: Array | None, least_noise: float, boundary: str, job: JobContext
 ) -> BlurredPower:
-    """Return the power of a plane whose values are near 1, without its `hidden` pixels."""
+    """Fit the model to a blurred plane whose values are near 1.
+
+    `hidden` marks the pixels to leave out, and `least_noise` is a lower limit for N.
+    """
     if boundary == "periodic":
         seen = _periodogram(plane, [], hidden, job)
         passed = tabulated(otf.passed, seen.grid, job)
@@ -65,7 +68,10 @@ def measure_blurred(
 def _periodogram(
     plane: Array, tapers: list[Array], hidden: Array | None, job: JobContext
 ) -> Periodogram:
-    """Return the periodogram under a window, which owes nothing to what was not measured."""
+    """Return the periodogram under a window that fades out the edges and the `hidden` pixels.
+
+    `tapers` holds a window for each axis, or is empty. The power is rescaled for what they remove.
+    """
     coverage = 1.0
     if hidden is None:
         faded = plane - plane.mean()
@@ -84,7 +90,7 @@ def _periodogram(
 
 
 def _make_symmetric(factors: Array, shape: tuple[int, ...], is_even: bool) -> None:
-    """Give one factor to the frequencies that a transform cannot tell apart."""
+    """Average the factors of the frequencies that a transform cannot tell apart, in place."""
     whole_axes = range(factors.ndim - 1)
     for axis in whole_axes:
         lines, n = factors.swapaxes(0, axis), shape[axis]

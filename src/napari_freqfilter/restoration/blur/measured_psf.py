@@ -1,4 +1,4 @@
-"""Making a PSF of a bead's picture."""
+"""Turns the image of a fluorescent bead into a point-spread function (PSF)."""
 
 from collections.abc import Sequence
 
@@ -12,12 +12,15 @@ from ...filters.grid import Array
 
 #: A bead nearer than this to the middle, in pixels, is not moved.
 _CENTRED = 0.05
-#: How many times the noise the smoothed picture must pass, to count as part of the bead.
+#: A pixel of the smoothed picture is part of the bead above this many times the noise.
 _ABOVE_NOISE = 3
-#: What is left without the outliers is a bead if its peak is this many times the noise.
+#: Outliers are removed only if the rest has a peak of this many times the noise. Otherwise the
+#: outlier may be the bead itself.
 _CLEAR_BEAD = 6
-#: An outlier on the bead itself is a hot pixel, not the bead's core, from this many bead heights.
+#: An outlier on the bead is a hot pixel, and not the bead's core, above this many bead heights.
 _HOT_ON_BEAD = 8
+#: The standard deviation of Gaussian noise, divided by its median absolute deviation.
+_SIGMA_PER_MAD = 1.4826
 
 
 def prepare_psf(
@@ -37,7 +40,8 @@ def prepare_psf(
     values, hot_count = _without_hot_pixels(values)
     values, done = _without_background(values)
     if hot_count:
-        done.insert(0, f"cleared of {hot_count} hot pixel{'s' * (hot_count > 1)}")
+        pixels = "pixels" if hot_count > 1 else "pixel"
+        done.insert(0, f"cleared of {hot_count} hot {pixels}")
     ratios = np.ones(values.ndim)
     if spacing is not None and image_spacing is not None:
         if not len(spacing) == len(image_spacing) == values.ndim:
@@ -65,12 +69,20 @@ def prepare_psf(
         done.append("resampled to the image's pixel size")
 
     values = np.maximum(values, 0)
-    said = " and ".join(filter(None, [", ".join(done[:-1]), *done[-1:]])) or "used as it is"
-    return values / values.sum(), f"The PSF was {said}."
+    return values / values.sum(), f"The PSF was {_listed(done)}."
+
+
+def _listed(actions: list[str]) -> str:
+    """Return the phrases for what was done to the PSF, joined as in "a, b and c"."""
+    if not actions:
+        return "used as it is"
+    if len(actions) == 1:
+        return actions[0]
+    return f"{', '.join(actions[:-1])} and {actions[-1]}"
 
 
 def _without_hot_pixels(values: Array) -> tuple[Array, int]:
-    """Return the picture without the outliers that rival its bead, and how many there were.
+    """Return the picture with its hot pixels replaced, and how many there were.
 
     A bead that is smaller than a pixel is an outlier too, and must stay.
     """
@@ -82,7 +94,7 @@ def _without_hot_pixels(values: Array) -> tuple[Array, int]:
     cleaned = values.copy()
     cleaned[usable.box].flat[usable.outliers] = usable.plane.flat[usable.outliers]
     bead = cleaned - np.median(cleaned)
-    height, noise = bead.max(), 1.4826 * np.median(np.abs(bead))
+    height, noise = bead.max(), _SIGMA_PER_MAD * np.median(np.abs(bead))
     if height <= _CLEAR_BEAD * noise:
         return values, 0
 
@@ -98,6 +110,7 @@ def _without_hot_pixels(values: Array) -> tuple[Array, int]:
 
 
 def _without_background(values: Array) -> tuple[Array, list[str]]:
+    """Return the bead without its background and the noise around it, and what was done."""
     from scipy import ndimage
 
     is_border = np.ones(values.shape, bool)
@@ -116,7 +129,7 @@ def _without_background(values: Array) -> tuple[Array, list[str]]:
     smooth = ndimage.gaussian_filter(values, 1)
     roughness = min(np.median(np.abs(v[is_border])) for v in (values, values - smooth))
     if roughness > 1e-4 * values.max():
-        noise = 1.4826 * np.median(np.abs(smooth[is_border]))
+        noise = _SIGMA_PER_MAD * np.median(np.abs(smooth[is_border]))
         parts = ndimage.label(smooth > _ABOVE_NOISE * noise, np.ones((3,) * values.ndim))[0]
         if not (brightest := parts.flat[smooth.argmax()]):
             raise ValueError("No bead stands out of the PSF's noise; crop it around one bead.")
@@ -128,7 +141,7 @@ def _without_background(values: Array) -> tuple[Array, list[str]]:
 
 
 def _is_drawn(values: Array, border_range: float, border_level: float) -> bool:
-    """Tell a kernel that fills its array, as a box or a cut-off Gaussian does, from a bead."""
+    """Return whether the array is a computed kernel that fills it, such as a box, and no bead."""
     if max(values.shape) < 5 or not np.ptp(values):
         return True
     if border_range and np.allclose(values, np.flip(values), rtol=1e-6, atol=0):
@@ -143,10 +156,10 @@ def _centre(values: Array) -> Array:
 
 
 def _sampled(values: Array, axis: int, places: Array, width: float) -> Array:
-    """Return what pixels `width` wide would see at places along an axis, with zeros outside."""
+    """Resample an axis to pixels that are `width` wide and centred at `places`; outside is 0."""
     from scipy.interpolate import CubicSpline
 
-    # Differences of the running sum: each new pixel gets the light that falls on it.
+    # The running sum is interpolated, so that each new pixel gets the light that falls on it.
     margins = [(3, 2) if other == axis else (0, 0) for other in range(values.ndim)]
     running = np.pad(values, margins).cumsum(axis)
     edges = np.arange(running.shape[axis]) - 2.5

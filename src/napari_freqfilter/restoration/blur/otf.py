@@ -1,4 +1,4 @@
-"""A PSF's transfer function, quickly and at any frequencies."""
+"""Computes the transfer function of a point-spread function (PSF), at any frequencies."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,11 +10,11 @@ import scipy.fft
 from ...filters.grid import Array, Grid, along
 from ...filters.kernel import weights_gain
 
-#: Past this many weights times frequencies along an axis, an FFT is faster than a table of waves.
+#: Above this many weights times frequencies along an axis, an FFT is faster than a DFT matrix.
 _MOST_WAVES = 2**18
-#: A PSF's cone of light is cut off if an end slice holds this share of the fullest slice's light,
-#: and if that light is spread so thinly that it stays below this share of the PSF's peak.
+#: A PSF's cone of light is cut off if an end slice holds this share of the fullest slice's light.
 _LEAST_END_LIGHT = 0.1
+#: That light must also be defocused, so that it stays below this share of the PSF's peak.
 _MOST_END_PEAK = 0.3
 
 
@@ -60,11 +60,12 @@ class Otf:
         return np.square(np.abs(self(grid)))
 
     def uncertainty(self, grid: Grid) -> Array | float:
-        """Return about how much |B|² a widefield PSF lacks for being cut off along its cone.
+        """Return the approximate squared error in B of a widefield PSF whose cone is cut off.
 
-        Every slice of such a PSF holds the same light, so no array holds it all. What is cut off
-        decides B in and around the missing cone, where B is small and its inverse is huge. It is
-        taken to be like the end slice, fading over half of the PSF's length.
+        Every slice of such a PSF holds the same amount of light, so no finite array holds all of
+        it. The missing part decides B in and around the missing cone, where B is small and its
+        inverse is huge. That part is modelled as the end slice, fading over half of the PSF's
+        length. The result is 0 for any other PSF.
         """
         if self._cut_cone is None:
             return 0.0
@@ -90,7 +91,7 @@ class Otf:
         return axis, Otf(ends[axis])
 
     def seen_through(self, windows: list[Array]) -> Self:
-        """Return what gives |B|² as a periodogram shows it, with a window along each axis.
+        """Return an `Otf` whose value is |B|² as a periodogram under these `windows` shows it.
 
         A window smears power into the frequencies where B is zero, such as a widefield
         microscope's missing cone. The smeared |B|² is the transform of the PSF's autocorrelation

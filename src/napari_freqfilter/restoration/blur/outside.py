@@ -1,8 +1,8 @@
-"""What a blurred plane most likely holds where it was not measured: outside it, and in its gaps.
+"""Estimates the unmeasured pixels of a blurred plane: those outside it, and those in its gaps.
 
-The plane is taken as part of a periodic one, whose expected power is known. The most likely values
-of the unknown pixels minimise Σ |F|² / power, and conjugate gradients find them. Planes here have
-a mean near 0, which is what the unknown pixels tend to where nothing else is known of them.
+The plane is taken as part of a larger, periodic plane, whose expected power is known. With F as
+that plane's DFT, the most likely unknown pixels minimise Σ |F|² / power, and conjugate gradients
+find them. Planes must have a mean near 0, since the unknown pixels tend to 0 far from any data.
 """
 
 from collections.abc import Callable
@@ -28,15 +28,16 @@ _CORE_HEIGHT = 0.02
 _LEAST_DEPTH = 96
 #: Such bands are used only if together they are less than this share of the extended plane.
 _MOST_BANDS = 0.8
-#: Conjugate gradients settle the frequencies with the least power first, and an unsettled error in
-#: the others would be amplified into clouds. So the first stages pretend that the noise is higher.
-#: Each stage has the height of that noise, as a share of the way from the least power to the most
-#: on a log scale; its number of rounds; and the most that the preconditioner may amplify.
+#: Conjugate gradients converge first at the frequencies with the least power, and an error left in
+#: the others would be amplified into blotches. So the first stages assume more noise than there is.
+#: Each stage has three values: the height of that noise, as a share of the way from the least power
+#: to the most on a log scale; the most iterations; and the preconditioner's largest gain.
 _STAGES = (0.6, 7, 100), (0.3, 7, 30), (0, 11, 30)
-#: A stage ends when a round lowers Σ |F|² / power by less than this.
+#: A stage ends when an iteration lowers Σ |F|² / power by less than this.
 _SETTLED = 0.01
-#: The same for small gaps, for each pixel in them; and the most rounds that they get.
+#: The same limit for small gaps, which is multiplied by the number of pixels in them.
 _SETTLED_PER_PIXEL = 0.01
+#: The most iterations for small gaps.
 _MOST_GAP_ROUNDS = 40
 
 
@@ -59,17 +60,21 @@ def small_gap_values(
     unknown[inside] = gaps
     weights, unit = _weights(_power_table(power, extended, job), 0)
     settled = _SETTLED_PER_PIXEL * int(np.count_nonzero(gaps)) * unit
-    _descend(extended, unknown, weights, None, _MOST_GAP_ROUNDS, settled, job.quiet())
+    _conjugate_gradients(extended, unknown, weights, None, _MOST_GAP_ROUNDS, settled, job.quiet())
     return extended[inside][gaps]
 
 
 def extend(
     plane: Array, gaps: Array | None, shape: tuple[int, ...], power: Power, job: JobContext
 ) -> Array:
-    """Return a plane at the start of a larger, periodic one whose unknown pixels are estimated."""
+    """Return a periodic plane of `shape` that starts with `plane`, with the rest estimated.
+
+    The pixels in `gaps` are estimated too. `power` gives the blurred plane's expected power.
+    """
     extended, inside = _reflected(plane, shape), tuple(map(slice, plane.shape))
     unknown = np.ones(shape, bool)
     unknown[inside] = False if gaps is None else gaps
+    # For each axis with a margin, this is the length of the band in `_estimate_in_band`.
     bands = {
         axis: scipy.fft.next_fast_len(2 * (total - n) + 2 * _depth(total - n), True)
         for axis, (n, total) in enumerate(zip(plane.shape, shape, strict=True))
@@ -88,6 +93,7 @@ def extend(
 
 
 def _depth(margin: int) -> int:
+    """Return how many pixels inside each edge are used to estimate a margin of this width."""
     return max(margin, _LEAST_DEPTH)
 
 
@@ -121,23 +127,29 @@ def _estimate_in_band(
 def _estimate(values: Array, unknown: Array, power: Power, job: JobContext) -> None:
     """Overwrite the unknown pixels of a periodic plane, starting from the values that they have."""
     table = _power_table(power, values, job)
-    for done, (height, rounds, most_easing) in enumerate(_STAGES):
+    for done, (height, rounds, most_gain) in enumerate(_STAGES):
         weights, unit = _weights(table, height)
         # The bounded root of 1 / weights is a better preconditioner than 1 / weights itself.
-        easing = np.minimum(1 / np.sqrt(weights), most_easing)
+        preconditioner = np.minimum(1 / np.sqrt(weights), most_gain)
         part = job.part(done, len(_STAGES))
-        _descend(values, unknown, weights, easing, rounds, _SETTLED * unit, part)
+        _conjugate_gradients(
+            values, unknown, weights, preconditioner, rounds, _SETTLED * unit, part
+        )
 
 
 def _power_table(power: Power, values: Array, job: JobContext) -> Array:
+    """Return the expected power at each bin of the ``rfftn`` of `values`."""
     table = tabulated(power, half_grid(values.shape, values.dtype), job)
-    # A power law is boundless at zero frequency, which would leave the unknown pixels' level free.
+    # A power law is infinite at zero frequency, which would leave the unknown pixels' level free.
     table.flat[0] = table.ravel()[1:].max()
     return table
 
 
 def _weights(power: Array, height: float) -> tuple[Array, float]:
-    """Return unit / (power + added noise), and the unit, which makes the largest weight 1."""
+    """Return the weights unit / (power + added noise), and the unit, which makes the largest 1.
+
+    `height` sets the added noise, as `_STAGES` describes.
+    """
     least, most = float(power.min()), float(power.max())
     added = least * (most / least) ** height - least
     weights = power + added
@@ -145,21 +157,26 @@ def _weights(power: Array, height: float) -> tuple[Array, float]:
     return np.maximum(weights, 1e-20, out=weights), least + added
 
 
-def _descend(
+def _conjugate_gradients(
     values: Array,
     unknown: Array,
     weights: Array,
-    easing: Array | None,
+    preconditioner: Array | None,
     rounds: int,
     settled: float,
     job: JobContext,
 ) -> None:
-    """Lower Σ weights·|F|² by conjugate gradients, with `easing` as the preconditioner's gains."""
+    """Lower Σ weights·|F|² by conjugate gradients, changing the `unknown` values in place.
+
+    `preconditioner` holds a gain for each bin, or is None. The solver stops after `rounds`
+    iterations, or when one iteration lowers the sum by less than `settled`.
+    """
 
     def unknown_part(plane: Array, gains: Array) -> Array:
+        """Return a plane filtered by `gains`, with its known pixels set to 0."""
         spectrum = scipy.fft.rfftn(plane, workers=job.workers)
         spectrum *= gains
-        # In two steps, since ``irfftn`` would copy the spectrum first.
+        # The inverse goes axis by axis, since ``irfftn`` would copy the spectrum first.
         for axis in range(plane.ndim - 1):
             spectrum = scipy.fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=job.workers)
         filtered = scipy.fft.irfft(spectrum, plane.shape[-1], workers=job.workers)
@@ -170,18 +187,21 @@ def _descend(
     direction, size = np.zeros_like(residual), 1.0
     for done in range(rounds):
         job.report(done / rounds)
-        eased = residual if easing is None else unknown_part(residual, easing)
-        before, size = size, float(np.vdot(residual, eased))
+        preconditioned = (
+            residual if preconditioner is None else unknown_part(residual, preconditioner)
+        )
+        before, size = size, float(np.vdot(residual, preconditioned))
         direction *= size / before
-        direction += eased
-        del eased
-        pulled = unknown_part(direction, weights)
-        if min(size, curvature := float(np.vdot(direction, pulled))) <= 1e-30:
+        direction += preconditioned
+        del preconditioned
+        product = unknown_part(direction, weights)
+        curvature = float(np.vdot(direction, product))
+        if min(size, curvature) <= 1e-30:
             return
-        pulled *= size / curvature
-        residual -= pulled
-        values += np.multiply(direction, size / curvature, out=pulled)
-        del pulled
+        product *= size / curvature
+        residual -= product
+        values += np.multiply(direction, size / curvature, out=product)
+        del product
         if size * size / curvature < settled:
             return
 

@@ -1,4 +1,4 @@
-"""The Richardson–Lucy iteration, in little more memory than the plane and its padded spectrum."""
+"""Runs Richardson–Lucy deconvolution, in little more memory than the plane and its spectrum."""
 
 import math
 
@@ -9,6 +9,7 @@ from ...engine.job import JobContext
 from ...engine.layout import blocks
 from ...filters.grid import Array
 
+#: The size of the blocks that are transformed at once, which bounds the temporary arrays.
 _BLOCK_BYTES = 2**20
 
 
@@ -22,10 +23,14 @@ def padded_shape(shape: tuple[int, ...], sides: tuple[int, ...], boundary: str) 
 
 
 class Blur:
-    """Convolution as three passes over blocks: rows in, the first axis, and rows out.
+    """Convolves a plane with a PSF by FFT, block by block.
 
-    Unlike the engine's, it pads by the PSF's reach alone, and holds one complex H for any PSF.
-    Rows come out and go in by blocks, so that what lies between two convolutions is never whole.
+    A convolution takes three passes. `put` transforms blocks of rows along the later axes,
+    `convolve` filters along the first axis, and `get` transforms blocks of rows back. So the caller
+    never needs a whole plane for the values between two convolutions.
+
+    Unlike the engine's filtering, this class pads by the PSF's reach alone, and holds one complex
+    transfer function whatever the PSF's symmetry.
     """
 
     def __init__(self, shape: tuple[int, ...], psf: Array, boundary: str, dtype: np.dtype) -> None:
@@ -46,7 +51,7 @@ class Blur:
         self._columns = blocks(self._gain.shape[1], width)
 
     def put(self, rows: slice, values: Array) -> None:
-        """Take in some rows of what is to be convolved."""
+        """Transform and store some rows of the plane that is to be convolved."""
         padded = self._pad(values, self._axes)
         self._spectrum[rows] = scipy.fft.rfftn(padded, axes=self._axes)
 
@@ -62,7 +67,7 @@ class Blur:
         job.each(work, self._columns)
 
     def get(self, rows: slice) -> Array:
-        """Return some rows of the result, once."""
+        """Return some rows of the result. They can be read only once, as this overwrites them."""
         block = self._spectrum[rows]
         if block.ndim > 2:
             block = scipy.fft.ifft(block, axis=1, overwrite_x=True)[:, : self._shape[1]]
@@ -112,16 +117,18 @@ def richardson_lucy(plane: Array, psf: Array, boundary: str, rounds: int, job: J
         values = np.maximum(seen[rows], 0) if has_negatives else seen[rows]
         return values / peak  # At most 1, so that no sum overflows.
 
-    # Below this, what a transform gives is its own rounding, and must not be divided by.
+    # A blurred value below this is the FFT's rounding error, and must not be divided by.
     energy = sum(float(np.square(observed(rows)).sum()) for rows in blur.rows)
     faintest = 8 * eps * math.sqrt(energy / seen.size)
 
     def compare(rows: slice) -> None:
+        """Store the ratio plane / (PSF ∗ x), as the input of the next convolution."""
         blurred = blur.get(rows)
         blurred[blurred < faintest] = np.inf
         blur.put(rows, np.divide(observed(rows), blurred, out=blurred))
 
     def correct(rows: slice) -> None:
+        """Multiply x by the convolved ratio, and store x as the input of the next convolution."""
         block = estimate[rows]
         block *= blur.get(rows)
         # Rounding can make a value negative, and a tiny one would decay into a slow denormal.
@@ -131,9 +138,10 @@ def richardson_lucy(plane: Array, psf: Array, boundary: str, rounds: int, job: J
     quiet = job.quiet()
     quiet.each(lambda rows: blur.put(rows, estimate[rows]), blur.rows)
     for done in range(rounds):
-        for turned, use in (False, compare), (True, correct):
-            blur.convolve(quiet, turned)
-            quiet.each(use, blur.rows)
+        blur.convolve(quiet, turned=False)
+        quiet.each(compare, blur.rows)
+        blur.convolve(quiet, turned=True)
+        quiet.each(correct, blur.rows)
         job.report((done + 1) / rounds)
     with np.errstate(over="ignore"):
         estimate *= peak

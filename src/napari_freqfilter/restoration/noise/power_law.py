@@ -1,4 +1,4 @@
-"""A smooth model of an image's spectrum: a power law with a bend, over a floor of white noise."""
+"""Fits a smooth model to a spectrum: a power law with a bend, over a floor of white noise."""
 
 import math
 from dataclasses import dataclass, replace
@@ -18,38 +18,45 @@ _CELLS = {1: 64, 2: 24, 3: 10}
 _BLUR_LEVELS = 10
 #: A blur's |H|² is resolved to about this many steps along each axis, by the number of axes.
 _BLUR_SAMPLES = {1: 2**14, 2: 256, 3: 64}
-#: The range of S. Within it, sums and ratios stay finite in float32.
+#: The lower limit of S. Within the two limits, sums and ratios stay finite in float32.
 _LEAST_SIGNAL = 1e-36
+#: The upper limit of S.
 _MOST_SIGNAL = 1e20
 #: The highest bend, in cycles/px. Were it beyond Nyquist, noise could pass for a flat signal.
 _HIGHEST_BEND = 0.25
-#: The range of `PowerLaw.leak`, and what stands for 0 among logarithms.
-_LEAKS, _NO_LEAK = (1e-10, 0.03), 1e-40
-#: A leak is believed only if it lowers the misfit by this much for each bin. A smaller gain can
-#: come from the window alone, and the leak would then cost detail.
+#: The range of `PowerLaw.leak`, where a leak is fitted.
+_LEAKS = (1e-10, 0.03)
+#: The fit works in logarithms, so this value stands for a leak of 0.
+_NO_LEAK = 1e-40
+#: A leak is accepted only if it lowers the misfit by this much for each bin. A smaller improvement
+#: can come from the window alone, and the leak would then cost detail.
 _LEAK_EVIDENCE = 0.04
 #: A cell is above the noise if it has this many times the noise's power.
 _ABOVE_NOISE = 3
-#: A narrower blur is believed if it lowers the misfit by this much for each bin above the noise,
-#: and by this much more.
+#: A narrower blur is accepted if it lowers the misfit by this much for each bin above the noise.
 _NARROWER_EVIDENCE = 0.1
+#: It must lower the misfit by this much in addition, to allow for chance.
 _NARROWER_BY_CHANCE = 20
-#: Where a cell's mean is above its geometric mean by more than this logarithm, it holds spots.
+#: A spectrum holds spots if log(mean / geometric mean) averages this much in its cells above the
+#: noise.
 _MOST_SPOTTINESS = 0.35
 
 
 @dataclass(frozen=True)
 class PowerLaw:
-    """The signal S = exp(level)·D^−slope / (1 + (D / bend)^steepening), and the noise N."""
+    """The signal S = exp(level)·D^−slope / (1 + (D / bend)^steepening), and the noise N.
+
+    D is the distance from zero frequency, in cycles/px.
+    """
 
     level: float
     slope: float
     log_bend: float
     steepening: float
-    #: What each axis's squared frequency counts for in D², as voxels are seldom cubes.
+    #: The weight of each axis's squared frequency in D², since voxels are seldom cubes.
     stretches: tuple[float, ...]
     noise: float
-    #: The log-likelihood of this model, less that of noise alone.
+    #: The log-likelihood of this model, minus that of noise alone.
     evidence: float
     #: The share of S that shows even where a blur should have left nothing. It stands for noise
     #: that is not white and for the error of the PSF, neither of which may be amplified.
@@ -77,12 +84,15 @@ class PowerLaw:
 
 @dataclass(frozen=True)
 class _Cells:
-    """Pools of neighbouring bins, with their mean values."""
+    """The periodogram pooled into cells of neighbouring bins, which makes the fit fast."""
 
+    #: The number of bins in each cell.
     counts: Array
+    #: The mean power in each cell.
     power: Array
+    #: The mean of the blur's |H|² in each cell, which is 1 without a blur.
     passed: Array
-    #: The squared frequency, as (axis, cell).
+    #: The mean squared frequency, as (axis, cell).
     squares: Array
 
     def quantile(self, share: float) -> float:
@@ -102,9 +112,10 @@ def fit_power_law(
 ) -> PowerLaw:
     """Return the model under which power = S·(passed + leak) + N is most likely.
 
-    `passed` is a blur's |H|² at each bin. The likelihood is Whittle's: each bin's power is its
-    expected value times an independent χ². With `between_spots`, each cell counts by its geometric
-    mean, which a few spots hardly move.
+    `seen` is the measured periodogram, `least_noise` a lower limit for N, and `passed` a blur's
+    |H|² at each bin. The likelihood is Whittle's: each bin's power is its expected value times an
+    independent χ². With `between_spots`, each cell is represented by its geometric mean, which a
+    few spots hardly move.
     """
     pool = partial(_pooled, seen, least_noise, passed)
     cells = pool(between_spots, job)
@@ -115,18 +126,19 @@ def fit_power_law(
     best, misfit = _fit(cells, least_noise, job)
     to_beat = misfit - _LEAK_EVIDENCE * cells.counts.sum()
     if passed is not None and to_beat > 0:
-        leaky = _fit(cells, least_noise, job, with_leak=True)
-        if leaky[1] < to_beat:
-            best, misfit = leaky
+        leaky, leaky_misfit = _fit(cells, least_noise, job, with_leak=True)
+        if leaky_misfit < to_beat:
+            best, misfit = leaky, leaky_misfit
     level, slope, log_bend, steepening, log_noise, log_leak = best[:6].tolist()
-    noise, leak = math.exp(log_noise), math.exp(log_leak) * (log_leak > math.log(2 * _NO_LEAK))
+    noise = math.exp(log_noise)
+    leak = math.exp(log_leak) if log_leak > math.log(2 * _NO_LEAK) else 0.0
     flat = np.average(cells.power, weights=cells.counts)
     evidence = float(cells.counts @ np.log(flat / cells.power) - misfit) / 2 * seen.coverage
     stretches = tuple(_stretches(best[None, 6:])[0].tolist())
 
     is_too_wide = False
     if passed is not None and _suits_narrower_blur(cells, noise, misfit, least_noise, job):
-        # A lattice's spots give the same impression. They show as means above the geometric means.
+        # A lattice's spots also favour a narrower blur. They lift a mean above the geometric mean.
         spottiness = np.log(cells.power / pool(True, job).power)
         weights = cells.counts * (cells.power > _ABOVE_NOISE * noise)
         is_too_wide = bool(weights @ spottiness < _MOST_SPOTTINESS * weights.sum())
@@ -138,19 +150,19 @@ def fit_power_law(
 def _fit(
     cells: _Cells, least_noise: float, job: JobContext, with_leak: bool = False
 ) -> tuple[Array, float]:
-    """Return the parameters that `_expected` takes, at their most likely, and their misfit."""
+    """Return the most likely parameters, in the order that `_expected` takes, and their misfit."""
     ndim, highest = len(cells.squares), max(cells.power.max(), 2 * least_noise)
     lowest = 0.5 * math.log(cells.squares.sum(axis=0).min())
     bounds = [
-        (math.log(least_noise) - 40, math.log(highest) + 30),
-        (0, 6),
-        (min(lowest, math.log(_HIGHEST_BEND)), math.log(_HIGHEST_BEND)),
-        (1, 12),
-        (math.log(least_noise), math.log(highest)),
-        tuple(np.log(_LEAKS if with_leak else (_NO_LEAK, _NO_LEAK))),
-        *[(-5, 5)] * (ndim - 1),
+        (math.log(least_noise) - 40, math.log(highest) + 30),  # level
+        (0, 6),  # slope
+        (min(lowest, math.log(_HIGHEST_BEND)), math.log(_HIGHEST_BEND)),  # log_bend
+        (1, 12),  # steepening
+        (math.log(least_noise), math.log(highest)),  # log_noise
+        tuple(np.log(_LEAKS if with_leak else (_NO_LEAK, _NO_LEAK))),  # log_leak
+        *[(-5, 5)] * (ndim - 1),  # the stretches' logarithms
     ]
-    # The likelihood can have several summits, so there are a few guesses of the bend and the leak.
+    # The likelihood can have several maxima, so the fit starts from a few bends and leaks.
     guesses = [(0.02, _NO_LEAK), (0.2, _NO_LEAK)]
     if with_leak:
         guesses = [(0.02, 0.01), (0.2, 0.01), (0.1, 1e-3), (0.2, 1e-5)]
@@ -167,10 +179,10 @@ def _fit(
 def _suits_narrower_blur(
     cells: _Cells, noise: float, misfit: float, least_noise: float, job: JobContext
 ) -> bool:
-    """Tell whether the root of the blur's |H|² fits clearly better than `misfit`.
+    """Return whether the square root of the blur's |H|² gives a clearly lower `misfit`.
 
-    For a Gaussian, that is a PSF 0.7 times as wide. Under a PSF that is too wide, S would have to
-    rise with frequency, which a power law cannot.
+    For a Gaussian, that root is a PSF 0.7 times as wide. Under a PSF that is too wide, S would have
+    to rise with frequency, which this power law cannot do.
     """
     above_noise = cells.counts[cells.power > _ABOVE_NOISE * noise].sum()
     to_beat = misfit - _NARROWER_EVIDENCE * above_noise - _NARROWER_BY_CHANCE
@@ -198,6 +210,7 @@ def _expected(cells: _Cells, parameters: Array) -> tuple[Array, Array]:
     signal = sharp * (cells.passed + leak)
     expected = signal + noise
 
+    # Each `by_x` is the derivative of log(expected) with respect to x, or is a factor of it.
     by_level = signal / expected
     by_bend = by_level * bent / (1 + bent)
     by_squared = -0.5 * (slope * by_level + steepening * by_bend)
@@ -220,9 +233,14 @@ def _expected(cells: _Cells, parameters: Array) -> tuple[Array, Array]:
 def _pooled(
     seen: Periodogram, least_noise: float, passed: Array | None, in_logs: bool, job: JobContext
 ) -> _Cells:
-    """Return the cells. Bins are summed in small boxes first, which is faster than one by one."""
+    """Return a periodogram pooled into cells; with `in_logs`, by their geometric means.
+
+    Bins are summed in small boxes first, and the boxes are then assigned to cells, which is faster
+    than assigning each bin.
+    """
     ndim, side = seen.grid.ndim, _CELLS[seen.grid.ndim]
-    starts, lengths, squares, labels = [], [], [], np.zeros((), np.intp)
+    starts, lengths, squares = [], [], []
+    labels = np.zeros((), np.intp)
     for axis, (f, n) in enumerate(zip(seen.grid.vectors, seen.grid.geometry.bins, strict=True)):
         # Cells are narrow near zero frequency, where the power changes fastest.
         place = (np.log1p(np.abs(f) * 400) / math.log(202) * side).astype(np.intp)
@@ -262,7 +280,7 @@ def _pooled(
     counts = sums[0, sums[0] > 0]
     means = sums[1:, sums[0] > 0] / counts
     if in_logs:
-        # What turns the geometric mean of that many χ² values into their expected mean.
+        # The geometric mean of χ² values is below their expected value, so this bias is removed.
         shape = seen.freedom / 2
         bias = counts * (gammaln(shape + 1 / counts) - gammaln(shape)) - math.log(shape)
         means[0] = np.exp(means[0] - bias)

@@ -1,4 +1,4 @@
-"""The noise in an image's quietest places, where fine texture cannot pass for it."""
+"""Measures the noise in an image's smoothest blocks, where texture is not mistaken for noise."""
 
 import itertools
 import math
@@ -10,25 +10,30 @@ from ...filters.grid import Array
 
 #: The side of a block of 64 pixels, by the number of axes.
 _SIDES = {1: 64, 2: 8, 3: 4}
-_FINE = 21  # the coefficients of a block that measure its noise
+#: This many of a block's DCT coefficients, those of the highest frequencies, measure its noise.
+_FINE = 21
+#: The share of the blocks that are measured at each brightness: those with the least coarse detail.
 _QUIET_SHARE = 0.03
+#: The blocks are sorted by brightness into this many groups of equal size.
 _BRIGHTNESSES = 6
 #: The ratio of coarse to fine power above which blocks hold more than noise. In the quietest
 #: blocks of pure noise it is about 0.6.
 _BUSY = 1.3
+#: A large plane is sampled with about this many blocks at most.
 _MOST_BLOCKS = 2**14
-#: In a drawing, this share of the pixels off the background lie in even squares of two by two.
+#: In a drawing, over this share of the pixels off the background lie in constant 2×2 squares.
 _EVEN_IN_A_DRAWING = 0.6
-#: More pixels than this share that differ from all four neighbours are salt-and-pepper noise.
+#: If more than this share of the pixels differ from all four neighbours, the plane has
+#: salt-and-pepper noise and is no drawing.
 _MOST_SPECKS = 0.003
 
 
 def quiet_noise(plane: Array, gaps: Array | None) -> tuple[float, float] | None:
-    """Return the variance of a plane's noise and its relative error; None if it is too small.
+    """Return the variance of a plane's noise and its relative error; None with too few blocks.
 
     Blocks are ranked by their coarse detail and measured by their finest, so that the choice does
-    not favour those whose noise happens to be low. Photon noise grows with brightness, so the
-    quietest are chosen at each brightness apart.
+    not favour blocks whose noise happens to be low. Photon noise grows with brightness, so the
+    quietest blocks are chosen separately at each brightness.
     """
     side = _SIDES[plane.ndim]
     if min(plane.shape) < side:
@@ -56,7 +61,7 @@ def quiet_noise(plane: Array, gaps: Array | None) -> tuple[float, float] | None:
 
 
 def is_drawing(plane: Array) -> bool:
-    """Tell whether a plane's objects have exactly even values, as in a mask or a two-level scan.
+    """Return whether a plane's objects have constant values, as in a mask or a two-level scan.
 
     Such a plane has no noise, although its sharp edges give its spectrum a flat floor.
     """

@@ -1,4 +1,4 @@
-"""The power of an image's signal at each frequency, where it departs from a smooth model."""
+"""Estimates the signal's power at the frequencies where it departs from a smooth model."""
 
 import math
 from collections.abc import Iterable
@@ -14,10 +14,17 @@ from .window_sums import Window, window_sums
 
 #: The chance that pure noise shows a spot anywhere, for each shape of window.
 _FALSE_SPOT = 0.001
-#: How much a window must hold to move the model: about this many bins of clear signal.
-_INERTIA = 30
-#: A spot's tail: its power at d bins, times d², as a share of the spot's; and how far it reaches.
-_TAIL, _TAIL_BINS = 0.08, 30
+#: The weight of the smooth model against a window's data, in degrees of freedom of clear signal.
+#: With more, the local factors stay nearer to 1.
+_PRIOR_WEIGHT = 30
+#: At a distance of d bins, a spot's tail has this share of the spot's power, divided by 1 + d².
+_TAIL = 0.08
+#: The tail is cut off at this distance, in bins.
+_TAIL_BINS = 30
+#: The number of bins in the wide and in the narrow window of `local_factors`.
+_LOCAL_BINS = (2500, 150)
+#: The length in bins of its windows along each axis.
+_LOCAL_STREAK = 41
 
 
 def standing_out(
@@ -25,9 +32,10 @@ def standing_out(
 ) -> Array:
     """Return the power above `expected` in spots, streaks and rings, and 0 elsewhere.
 
-    Windows go from narrow to wide. What one finds is hidden from the next, so that a spot does
-    not lift its whole neighbourhood. Without `faint`, rings and wide windows are left out, which
-    take most of the time.
+    A window stands out if noise alone is unlikely to give its mean power, by a χ² test. Small
+    windows go first, and the bins that one finds are hidden from the next, so that a spot does not
+    lift its whole neighbourhood. Without `faint`, the rings, streaks and wide windows are left out,
+    since they take most of the time.
     """
     job = job.quiet()
     excess = seen.power / expected
@@ -37,6 +45,7 @@ def standing_out(
     changed: list[slice] = []
 
     def take(rows: slice, sums: Array, limit: float, count: int) -> None:
+        """Record the mean excess wherever the `sums` of `count` bins have a mean above `limit`."""
         if sums.max() > limit * count:
             found = (sums > limit * count) & (standing[rows] == 0)
             np.divide(sums, count, out=standing[rows], where=found)
@@ -53,7 +62,7 @@ def standing_out(
         freedom = max(math.prod(window) * seen.coverage, 1) * seen.freedom
         limit = float(_limit(freedom, _FALSE_SPOT / excess.size))
         job.each(partial(search, _in_bins(window, seen), limit), _strips_for(window, seen))
-        # Only now, since a window reaches into the strips of other threads.
+        # The found bins are hidden only afterwards, since a window reaches into other strips.
         while changed:
             rows = changed.pop()
             np.copyto(excess[rows], 0, where=standing[rows] > 0)
@@ -94,10 +103,10 @@ def with_tails(seen: Periodogram, spots: Array) -> Array:
 
 
 def local_factors(seen: Periodogram, signal: Array, rest: Array | float, job: JobContext) -> Array:
-    """Return what `signal` must be multiplied by, for it and `rest` to fit the power nearby.
+    """Return the factor for each bin of `signal` that makes signal + `rest` fit the power nearby.
 
-    Each window makes one step of Fisher's scoring. Bins count by the signal's share of their
-    power, so that where the noise drowns the signal, the factor stays at 1.
+    Each window makes one step of Fisher scoring. Bins are weighted by the signal's share of their
+    power, so that the factor stays at 1 where the noise is far above the signal.
     """
     job, ndim = job.quiet(), signal.ndim
     rest = np.broadcast_to(np.asarray(rest, signal.dtype), signal.shape)
@@ -116,14 +125,14 @@ def local_factors(seen: Periodogram, signal: Array, rest: Array | float, job: Jo
         in_bins = _in_bins(window, seen)
         freedom = math.prod(window) / math.prod(in_bins) * seen.freedom * seen.coverage
         weight = window_sums(weights, rows, in_bins, seen)
-        weight += _INERTIA / freedom
+        weight += _PRIOR_WEIGHT / freedom
         step = window_sums(scores, rows, in_bins, seen)
         step /= weight
         step += 1
         factors[rows] *= np.clip(step, 0.1, 10, out=step)
 
-    wide, narrow = ((round(count ** (1 / ndim)) | 1,) * ndim for count in (2500, 150))
-    for window in _fitting([wide, *_streaks(41, ndim), narrow], seen):
+    wide, narrow = ((round(count ** (1 / ndim)) | 1,) * ndim for count in _LOCAL_BINS)
+    for window in _fitting([wide, *_streaks(_LOCAL_STREAK, ndim), narrow], seen):
         job.each(score, strips(seen.grid))
         scores.flat[0] = 0
         job.each(partial(correct, window), _strips_for(window, seen))
@@ -153,5 +162,5 @@ def _strips_for(window: Window, seen: Periodogram) -> list[slice]:
 
 
 def _limit(freedom: Array | float, chance: float) -> Array:
-    """Return the excess over 1 that a mean of χ² values passes with a given chance."""
+    """Return the excess over 1 that χ² / `freedom` exceeds with the probability `chance`."""
     return gammainccinv(freedom / 2, chance) / (freedom / 2) - 1

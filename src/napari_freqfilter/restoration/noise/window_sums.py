@@ -1,4 +1,4 @@
-"""Sums over a sliding window of a periodogram's bins, one strip at a time."""
+"""Computes sums over a sliding window of a periodogram's bins, one strip of rows at a time."""
 
 import math
 
@@ -7,14 +7,16 @@ import numpy as np
 from ...analysis.periodogram import Periodogram
 from ...filters.grid import Array
 
+#: The side of a window along each axis, in bins.
 Window = tuple[int, ...]
 
 
 def window_sums(values: Array, rows: slice, window: Window, seen: Periodogram) -> Array:
-    """Return a new array with the sum of `values` in a window around each bin of a strip.
+    """Return a new array with the sum of `values` in a window around each bin in `rows`.
 
-    The window has odd sides. It wraps around a DFT's ends, and meets zeros at a cosine
-    transform's, where reflected bins would count twice and pass for spots.
+    `values` has the layout of the periodogram `seen`, and the window has odd sides. At the ends of
+    a DFT the window wraps around. At the ends of a cosine transform it meets zeros, since reflected
+    bins would count twice and be mistaken for spots.
     """
     sums = _with_margins(values, rows, [side // 2 for side in window], seen)
     for axis, side in enumerate(window):
@@ -27,7 +29,7 @@ def window_sums(values: Array, rows: slice, window: Window, seen: Periodogram) -
 
 
 def _with_margins(values: Array, rows: slice, reaches: list[int], seen: Periodogram) -> Array:
-    """Return a copy of a strip with the bins that lie within reach of it."""
+    """Return a copy of a strip, padded along each axis by its number of bins in `reaches`."""
     spans = [rows, *(slice(0, n) for n in values.shape[1:])]
     bins = [np.arange(s.start - r, s.stop + r) for s, r in zip(spans, reaches, strict=True)]
     # Most of the bins lie in one piece, which is copied as a whole.
