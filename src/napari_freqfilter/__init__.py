@@ -1,6 +1,22 @@
-"""Filter images in the frequency domain.
+"""This package filters images in the frequency domain.
 
-Importing this package imports no napari, Qt, dask or pint; each comes when it is first needed.
+The names in `__all__` are public. Importing the package imports no napari, Qt, dask or pint; each
+of those is imported when it is first needed.
+
+Read the subpackages in this order. Each one's ``__init__.py`` says how to read its modules.
+
+1. `filters` defines the transfer functions H, and their units.
+2. `engine` applies an H to planes: boundaries, transforms, gaps and threads.
+3. `analysis` measures an image: its spectrum, its power and its correlation with another.
+4. `restoration` has the numerical methods against stripes, periodic patterns, noise and blur.
+5. `steps` defines the steps that are more than one H, most of which use those methods.
+6. `files` reads and writes image files, with their axes and pixel size.
+7. `recipes` runs a list of steps on an array, in memory or with dask, and saves the list.
+8. `batch` applies a recipe to many files.
+9. `preview` computes fast previews, by caching and by downsampling.
+10. `viewer` has the widgets' models, which work on napari's layers without Qt.
+11. `widgets` has the Qt controls and plots.
+12. `cli` is the ``freqfilter`` command.
 """
 
 import importlib
@@ -74,6 +90,8 @@ __all__ = [
     "spectrum",
 ]
 
+#: The public names that need napari, each with its module in `viewer`. `__getattr__` imports such a
+#: module when the name is first used.
 _VIEWER_MODULES = {
     "Workbench": "filter.workbench",
     "add_filtered": "filter.results",

@@ -1,4 +1,4 @@
-"""Keep BLAS to one thread for work on small matrices."""
+"""This module limits BLAS to one thread during work on small matrices."""
 
 import contextlib
 import threading
@@ -9,17 +9,19 @@ from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _limit = contextlib.ExitStack()
+#: How many calls of `single_threaded_blas` are active, on all threads.
 _users = 0
-# Finding the libraries takes milliseconds.
+# The controller is cached, because it takes milliseconds to find the loaded libraries.
 _controller = cache(ThreadpoolController)
 
 
 @contextlib.contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """Limit BLAS, which the whole process shares, until the last thread that asked has left.
+    """Limit BLAS to one thread inside a ``with`` block.
 
-    Its threads wait for each other at every call. On busy cores, that makes an optimiser with
-    thousands of tiny calls ten times slower.
+    The threads of BLAS wait for each other at every call. On busy cores, that makes an optimiser
+    with thousands of tiny calls ten times slower. The limit holds for the whole process, so it is
+    lifted only when the last thread has left its block.
     """
     global _users
     with _lock:

@@ -1,6 +1,7 @@
-"""The transform along one axis that each boundary calls for, and the gains that go with it.
+"""This module has the 1-D transform for each boundary, and arranges H to suit that transform.
 
-Axes are counted from the end here, so an array may have any number of stack axes in front.
+`Fourier` and `Cosine` have the same methods. Axes are counted from the end here, so an array may
+have any number of stack axes in front.
 """
 
 import itertools
@@ -16,15 +17,17 @@ from ..filters.grid import Array, Geometry, Grid
 
 BOUNDARIES = ("mirror", "zero", "periodic")
 
-#: For each axis, whether a term goes back through sines rather than cosines.
+#: For each axis, whether a part of H is odd along that axis. Along an odd axis the inverse
+#: transform is a sine transform, and along an even axis it is a cosine transform.
 Parity = tuple[bool, ...]
-#: What multiplies the spectrum. The result is the sum of the terms' inverse transforms.
+#: The parts of H, by parity. The spectrum is multiplied by each part, and the result is the sum of
+#: the products' inverse transforms. `Fourier` always has one part, which it labels as even.
 Terms = dict[Parity, Array]
 
 
 @dataclass(frozen=True)
 class Fourier:
-    """The periodic and zero boundaries: a DFT, of which a real image needs only half."""
+    """The DFT, for the periodic and zero boundaries. A real image needs only half its spectrum."""
 
     geometry: Geometry
     is_real: bool
@@ -33,8 +36,11 @@ class Fourier:
         return np.result_type(dtype, np.complex64)
 
     def frequencies(self, axis: int) -> Array:
+        """Return the frequency of each bin along an axis, in cycles/px and in the FFT's order."""
         n = self.geometry.bins[axis]
-        every = (np.arange(n) - n * (np.arange(n) >= (n + 1) // 2)) / n
+        bins = np.arange(n)
+        bins[(n + 1) // 2 :] -= n
+        every = bins / n
         return every[: n // 2 + 1] if self.is_real and axis == -1 else every
 
     def forward(self, block: Array, axis: int) -> Array:
@@ -49,7 +55,9 @@ class Fourier:
         return padded[_at(axis, slice(self.geometry.shape[axis]))]
 
     def terms(self, transfer: Filter, grid: Grid) -> Terms:
-        even, symmetry = (False,) * grid.ndim, symmetry_of(transfer, self.geometry)
+        """Return H on a grid as a single term. For a real image, it is made point-symmetric."""
+        even = (False,) * grid.ndim
+        symmetry = symmetry_of(transfer, self.geometry)
         if not self.is_real or symmetry is Symmetry.EVEN:
             return {even: sample(transfer, grid)}
         # Keeping the real part of the result is the same as averaging H with its opposite.
@@ -67,16 +75,17 @@ class Fourier:
 
 
 def _averaged_with_opposite(transfer: Filter, grid: Grid) -> Array:
+    """Return (H(f) + H*(−f)) / 2, where the Nyquist frequency is its own opposite."""
     opposite = grid.at([np.where(f == -0.5, f, 0 - f) for f in grid.vectors])
     return (sample(transfer, grid) + sample(transfer, opposite).conj()) / 2
 
 
 @dataclass(frozen=True)
 class Cosine:
-    """The mirror boundary: a DCT is the DFT of the mirrored image, with no padding.
+    """The DCT, for the mirror boundary. It equals the DFT of the mirrored image, without padding.
 
     Along one axis, H turns cos φ into H_even·cos φ + i·H_odd·sin φ. So the part of H that is odd
-    along an axis goes back through a DST there.
+    along an axis needs an inverse sine transform (DST) along that axis.
     """
 
     geometry: Geometry
@@ -86,6 +95,7 @@ class Cosine:
         return dtype
 
     def frequencies(self, axis: int) -> Array:
+        """Return the frequency of each cosine along an axis, in cycles/px."""
         n = self.geometry.shape[axis]
         return np.arange(n) / (2 * n)
 
@@ -94,7 +104,7 @@ class Cosine:
         return scipy.fft.dct(block, axis=axis, overwrite_x=True)
 
     def inverse(self, block: Array, axis: int, odd: bool) -> Array:
-        """Transform back along an axis; `block` may be overwritten."""
+        """Transform back along an axis, by a DST if `odd`; `block` may be overwritten."""
         if not odd:
             return scipy.fft.idct(block, axis=axis, overwrite_x=True)
         # The DST starts one frequency higher, and ends at Nyquist, which a mirrored image lacks.
@@ -103,36 +113,46 @@ class Cosine:
         return scipy.fft.idst(shifted, axis=axis, overwrite_x=True)
 
     def terms(self, transfer: Filter, grid: Grid) -> Terms:
+        """Return H on a grid of non-negative frequencies, split into its even and odd parts."""
         symmetry = symmetry_of(transfer, self.geometry)
         if symmetry is Symmetry.EVEN:
             return {(False,) * grid.ndim: sample(transfer, grid)}
 
-        def flipped(flips: Parity, again: bool = False) -> Array:
+        def flipped(flips: Parity) -> Array:
+            """Return H with the frequencies negated along the axes that `flips` marks."""
             pairs = zip(grid.vectors, flips, strict=True)
-            return sample(transfer, grid.at([0 - f if flip != again else f for f, flip in pairs]))
+            return sample(transfer, grid.at([0 - f if flip else f for f, flip in pairs]))
 
+        # These orthants (quadrants, in 2-D) make up the half of the spectrum in which the first
+        # axis is positive. A point-symmetric H is known from that half.
         half = [(False, *rest) for rest in _parities(grid.ndim - 1)]
         gains = {flips: flipped(flips) for flips in half}
         if symmetry is Symmetry.POINT:
             return _split_by_parity(gains)
         # An H with no symmetry is A + iB, where both A and B are point-symmetric. A real image
         # keeps only the real part of its result, which comes from A.
-        others = {flips: flipped(flips, again=True).conj() for flips in half}
-        terms = _split_by_parity({f: (gains[f] + others[f]) / 2 for f in half})
+        opposites = {flips: flipped(tuple(not flip for flip in flips)).conj() for flips in half}
+        part_a = {flips: (gains[flips] + opposites[flips]) / 2 for flips in half}
+        terms = _split_by_parity(part_a)
         if not self.is_real:
-            for parity, b in _split_by_parity(
-                {f: (gains[f] - others[f]) / 2j for f in half}
-            ).items():
-                terms[parity] = terms.get(parity, 0) + 1j * b
+            part_b = {flips: (gains[flips] - opposites[flips]) / 2j for flips in half}
+            for parity, term in _split_by_parity(part_b).items():
+                terms[parity] = terms.get(parity, 0) + 1j * term
         return terms
 
 
 def _parities(ndim: int) -> list[Parity]:
+    """Return every combination of even and odd along `ndim` axes, starting with all even."""
     return list(itertools.product((False, True), repeat=ndim))
 
 
 def _split_by_parity(gains: dict[Parity, Array]) -> Terms:
-    """Split a point-symmetric H, given on the half of the orthants with the first axis positive."""
+    """Split a point-symmetric H into parts that are even or odd along each axis.
+
+    `gains` holds H on each orthant in which the first axis is positive. Its keys say along which
+    axes the frequencies were negated. The real part of H gives the terms with an even number of odd
+    axes, and the imaginary part gives the others.
+    """
     terms = {}
     for parity in _parities(len(next(iter(gains)))):
         odd_axes = sum(parity)
@@ -150,7 +170,7 @@ def _split_by_parity(gains: dict[Parity, Array]) -> Terms:
 
 
 def _at(axis: int, index: int | slice | Array) -> tuple[EllipsisType | int | slice | Array, ...]:
-    """Return what indexes one axis, counted from the end, and leaves the others whole."""
+    """Return the index that applies `index` to one axis, counted from the end, and to no other."""
     return (..., index, *[slice(None)] * (-1 - axis))
 
 

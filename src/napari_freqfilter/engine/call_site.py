@@ -1,4 +1,4 @@
-"""Warnings that point at the line of the user's code that called into this package."""
+"""This module gives warnings that point at the user's line of code that called this package."""
 
 import sys
 import warnings
@@ -24,7 +24,7 @@ def warn_caller(message: str) -> None:
 
 @dataclass(frozen=True)
 class CallSite:
-    """A line that called into this package, kept for a warning after the call has returned."""
+    """The user's line of code that called this package, saved for a warning that comes later."""
 
     filename: str
     line: int

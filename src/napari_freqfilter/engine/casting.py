@@ -1,4 +1,4 @@
-"""Convert floats to another type without letting them wrap around."""
+"""This module converts floats to another type without letting the values wrap around."""
 
 import math
 
@@ -8,7 +8,10 @@ from ..filters.grid import Array
 
 
 def saturate(values: Array, dtype: np.dtype) -> Array:
-    """Return floats in another type: rounded if it needs that, and held inside its range."""
+    """Convert floats to `dtype`, and clip them to its range.
+
+    For an integer type the values are rounded, and NaN becomes 0. For bool, above 0.5 is true.
+    """
     if dtype.kind == "f":
         largest = min(np.finfo(dtype).max, np.finfo(values.dtype).max)
         return values.clip(-largest, largest).astype(dtype)

@@ -1,4 +1,4 @@
-"""Any error as one line for the user, in the widgets and on the command line alike."""
+"""This module turns any error into one line of text, for the widgets and the command."""
 
 from ..filters.memory import is_out_of_memory
 

@@ -1,4 +1,7 @@
-"""Pixels with no value: NaN, infinite or masked."""
+"""This module fills gaps, which are the pixels with no value: NaN, infinite or masked.
+
+A transform would spread one NaN over the whole plane, so gaps are filled before filtering.
+"""
 
 import numpy as np
 
@@ -7,11 +10,17 @@ from .inputs import working_dtype
 from .job import JobContext
 from .layout import blocks
 
+#: The number of smoothing iterations at each scale. Each one spreads values by one more pixel.
 _SWEEPS = 12
+#: How far a pixel moves towards the mean of its neighbours in one iteration, as a share of the way.
+#: At 1, neighbouring gap pixels would swap their values for ever.
+_DAMPING = 0.8
+#: About how many pixels are checked for gaps at a time, which keeps the temporary array small.
+_CHECKED_AT_ONCE = 2**19
 
 
 def split_gaps(planes: Array, job: JobContext) -> tuple[Array, Array | None]:
-    """Return a batch of planes with their gaps filled, and where the gaps are, if anywhere."""
+    """Return a batch of planes with their gaps filled, and the mask of the gaps or None."""
     values = np.asarray(np.ma.getdata(planes))
     if not np.ma.is_masked(planes) and (values.dtype.kind not in "fc" or _all_finite(values)):
         return values, None
@@ -23,21 +32,23 @@ def split_gaps(planes: Array, job: JobContext) -> tuple[Array, Array | None]:
 
 
 def _all_finite(planes: Array) -> bool:
-    rows = blocks(planes.shape[1], 2**19 * planes.shape[1] // planes.size)
+    rows = blocks(planes.shape[1], _CHECKED_AT_ONCE * planes.shape[1] // planes.size)
     return all(np.isfinite(planes[:, block]).all() for block in rows)
 
 
 def fill_gaps(plane: Array, gaps: Array, job: JobContext) -> Array:
     """Return a float plane with its gaps filled smoothly from their surroundings.
 
-    Each gap pixel tends to the mean of its neighbours. That spreads only a pixel a sweep, so the
-    first guess comes from the same plane at half the size, filled in the same way.
+    Each gap pixel is moved towards the mean of its neighbours, again and again. One iteration
+    spreads values by only one pixel. So the first guess comes from a copy of the plane at half the
+    size, which is filled in the same way.
     """
     if gaps.all():
         return np.zeros_like(plane)
     if not gaps.any():
         return plane
     filled = np.ascontiguousarray(np.where(gaps, 0, plane))
+    # A coarse pixel is the mean of its measured pixels, and is a gap if it has none.
     counts = _halve((~gaps).astype(np.float32))
     coarse = fill_gaps(_halve(filled) / np.maximum(counts, 1e-3), counts == 0, job)
 
@@ -49,7 +60,10 @@ def fill_gaps(plane: Array, gaps: Array, job: JobContext) -> Array:
 
 
 def smooth_pixels(plane: Array, holes: Array, job: JobContext) -> None:
-    """Move the pixels at some flat indices towards the mean of their neighbours, in place."""
+    """Move the pixels at the flat indices `holes` towards the mean of their neighbours, in place.
+
+    This is a damped Jacobi iteration for Laplace's equation. `plane` must be C-contiguous.
+    """
     flat, where = plane.reshape(-1), np.unravel_index(holes, plane.shape)
     neighbours = []
     for axis, index in enumerate(where):
@@ -59,14 +73,13 @@ def smooth_pixels(plane: Array, holes: Array, job: JobContext) -> None:
             neighbours.append(holes + np.where(index < plane.shape[axis] - 1, stride, -stride))
     for _ in range(_SWEEPS):
         job.check()
-        # Summing differences, not values, keeps faint detail on a large offset. With a full step
-        # in place of 0.8, neighbouring gap pixels would swap values for ever.
+        # Summing differences, not values, keeps faint detail on a large offset.
         now = flat[holes]
-        flat[holes] = now + 0.8 / len(neighbours) * sum(flat[n] - now for n in neighbours)
+        flat[holes] = now + _DAMPING / len(neighbours) * sum(flat[n] - now for n in neighbours)
 
 
 def _halve(plane: Array) -> Array:
-    """Average pairs along every axis, as if an odd axis ended in a zero."""
+    """Downsample by 2 along every axis by averaging pairs. An odd axis is padded with a zero."""
     for axis in range(plane.ndim):
         along = np.moveaxis(plane, axis, 0)
         halved = along[::2] / 2

@@ -1,4 +1,4 @@
-"""What counts as an image, the precision it is computed in, and whether it fits in memory."""
+"""This module checks that an input is an image, and chooses the precision to filter it in."""
 
 import math
 import reprlib
@@ -15,20 +15,25 @@ __all__ = ["TooLargeError", "as_image", "is_dask", "require_memory", "working_dt
 ALPHA_WARNING = "the last channel looks like data, but was taken for alpha and left unfiltered"
 #: About how many pixels of a channel are looked at to tell alpha from data.
 _ALPHA_SAMPLE = 2**16
+#: Those pixels come from a central region that is at most this many times as wide as the sample.
+#: With no such limit, a huge lazy plane would be read whole.
+_ALPHA_REGION_FACTOR = 16
+#: In a true alpha channel, at least this share of the visible pixels is fully opaque.
+_LEAST_OPAQUE_SHARE = 0.25
 
 
 def _comes_from(value: Any, *packages: str) -> bool:
-    """Tell an object's library without importing that library."""
+    """Return whether an object's class comes from one of `packages`, without importing them."""
     return any(cls.__module__.partition(".")[0] in packages for cls in type(value).__mro__)
 
 
 def is_dask(image: Any) -> bool:
-    """Tell whether an image is a dask array."""
+    """Return whether an image is a dask array."""
     return _comes_from(image, "dask")
 
 
 def _has_mask(image: Any) -> bool:
-    """Tell a masked array, or a list of them, whose masks ``np.asarray`` would drop."""
+    """Return whether an image is a masked array or a list of them; ``np.asarray`` drops masks."""
     return any(map(np.ma.isMaskedArray, image if isinstance(image, list | tuple) else [image]))
 
 
@@ -54,7 +59,7 @@ def as_image(image: Any) -> Any:
         if hasattr(given, "dtype"):
             what = f"this {type(given).__name__} of {given.dtype}"
         raise TypeError(f"image must be an array of numbers, not {what}.")
-    if any(n != n for n in image.shape):
+    if any(n != n for n in image.shape):  # dask gives an unknown size as NaN.
         raise ValueError("image has chunks of unknown size; call compute_chunk_sizes() first.")
     if not image.shape or 0 in image.shape:
         raise ValueError(
@@ -69,26 +74,27 @@ def in_memory(image: Any) -> Any:
 
 
 def working_dtype(source: np.dtype[Any]) -> np.dtype[Any]:
-    """Return the type that an image is filtered in: the smallest that holds all its values."""
+    """Return the float or complex type in which an image of the type `source` is filtered.
+
+    It has single precision if that holds every value of `source` exactly, and otherwise double.
+    """
     if source.kind == "c":
         return np.dtype(np.complex64 if source.itemsize <= 8 else np.complex128)
-    return np.dtype(
-        np.float32 if source.itemsize <= (4 if source.kind == "f" else 2) else np.float64
-    )
+    most_bytes = 4 if source.kind == "f" else 2
+    return np.dtype(np.float32 if source.itemsize <= most_bytes else np.float64)
 
 
 def alpha_looks_like_data(image: Any, axis: int) -> bool:
-    """Tell whether the last channel along an axis varies as measurements do, and alpha does not.
+    """Return whether the last channel along `axis` looks like measured data rather than alpha.
 
-    Alpha is of one value, or fully opaque in a good share of the pixels that show at all.
+    A true alpha channel is constant, or is fully opaque in a good share of its visible pixels.
     """
     others = [other for other in range(image.ndim) if other != axis]
     index: list[Any] = [n // 2 for n in image.shape]
     index[axis] = image.shape[axis] - 1
     for other in others[-2:]:
         n, side = image.shape[other], math.isqrt(_ALPHA_SAMPLE)
-        # The middle of a huge plane, or a lazy one would be read whole.
-        start = max(n - 16 * side, 0) // 2
+        start = max(n - _ALPHA_REGION_FACTOR * side, 0) // 2
         index[other] = slice(start, n - start, max((n - 2 * start) // side, 1))
     values = np.ma.compressed(in_memory(image[tuple(index)]))
     values = values[np.isfinite(values)]
@@ -97,11 +103,13 @@ def alpha_looks_like_data(image: Any, axis: int) -> bool:
     shown = values[values != 0]
     full_scale = np.iinfo(values.dtype).max if values.dtype.kind in "iu" else 1
     opaque = shown.max()
-    return bool(opaque.item() not in (1, 255, 65535, full_scale) or (shown == opaque).mean() < 0.25)
+    if opaque.item() not in (1, 255, 65535, full_scale):
+        return True
+    return bool((shown == opaque).mean() < _LEAST_OPAQUE_SHARE)
 
 
 def warn_if_alpha_is_data(image: Any) -> None:
-    """Warn, at the line that called into this package, of an RGBA array with data as its alpha."""
+    """Warn the caller if the alpha channel of an RGBA array looks like measured data."""
     if is_dask(image) or not alpha_looks_like_data(image, image.ndim - 1):
         return  # Nothing of a dask array is read until its result is asked for.
     warn_caller(f"In this image {ALPHA_WARNING}; give axes=(-3, -2) to filter it.")

@@ -1,4 +1,4 @@
-"""Threads, progress and cancelling for one piece of work."""
+"""This module gives running work its threads, its progress reports and a way to be cancelled."""
 
 import contextlib
 import itertools
@@ -18,15 +18,18 @@ T = TypeVar("T")
 
 
 class Cancelled(Exception):
-    """Raised inside work whose job was cancelled."""
+    """The exception that ends running work when its job has been cancelled."""
 
 
 @dataclass(frozen=True)
 class JobContext:
-    """What running work needs from its caller."""
+    """The threads that a piece of work may use, its callbacks, and its signal to cancel.
+
+    The work calls `check` or `report` regularly, and hands a derived context to each of its parts.
+    """
 
     workers: int = 1
-    #: Called with the share that is done, from any thread.
+    #: Called with the share of the work that is done, from 0 to 1, from any thread.
     on_progress: Callable[[float], None] | None = None
     cancelled: threading.Event = field(default_factory=threading.Event)
     #: Called with what a step has measured on a plane, from any thread. Only a preview listens.
@@ -35,12 +38,12 @@ class JobContext:
     on_report: Callable[[PlaneReport], None] | None = None
 
     def check(self) -> None:
-        """Stop here if the job was cancelled."""
+        """Raise `Cancelled` if the job was cancelled."""
         if self.cancelled.is_set():
             raise Cancelled
 
     def report(self, done: float) -> None:
-        """Tell the share that is done, and stop here if the job was cancelled."""
+        """Report the share of the work that is done, or raise `Cancelled` if it was cancelled."""
         self.check()
         if self.on_progress:
             self.on_progress(done)
@@ -48,9 +51,10 @@ class JobContext:
     def send_report(
         self, report: PlaneReport, details: Callable[[], StepReport] = StepReport
     ) -> None:
-        """Hand what a step says about a plane to `on_report` and to `on_step_report`.
+        """Send a step's report on one plane to `on_report` and to `on_step_report`.
 
-        `details` returns what a preview draws and offers. It is called only if a preview listens.
+        `details` returns the extra results that a preview shows, such as the measured H. It may be
+        slow, so it is called only if `on_step_report` is set.
         """
         if self.on_report:
             self.on_report(report)
@@ -60,32 +64,36 @@ class JobContext:
             )
 
     def for_stage(self, stage: int) -> Self:
-        """Return the job for one stage of a plan, whose reports carry the stage's position."""
+        """Return the context for one stage of a plan, which marks each report with `stage`."""
         if (listener := self.on_report) is None:
             return self
         return replace(self, on_report=lambda report: listener(replace(report, stage=stage)))
 
     def part(self, index: int, count: int) -> Self:
-        """Return the job for one of `count` equal parts of the work."""
+        """Return the context for part `index` of `count` equal parts, with its progress scaled."""
         if self.on_progress is None:
             return self
         return replace(self, on_progress=lambda done: self.report((index + done) / count))
 
     def quiet(self) -> Self:
-        """Return the job for work that reports no progress."""
+        """Return a context that reports no progress."""
         return replace(self, on_progress=None)
 
     def single(self) -> Self:
-        """Return the job for work that already has a thread to itself."""
+        """Return a context with one thread and no progress, for work that `each` has handed out."""
         return replace(self, workers=1, on_progress=None)
 
     def each(self, work: Callable[[T], object], items: Sequence[T]) -> None:
-        """Call `work` on every item, on this job's threads; none outlives the call."""
+        """Call `work` on every item, on up to `workers` threads, and report the progress.
+
+        All threads have ended when this returns. After an error no further item is started, and the
+        first error is raised here.
+        """
         taken, finished = itertools.count(), itertools.count(1)
         failures: list[BaseException] = []
         in_order = threading.Lock()  # Threads report in turn, so that progress never falls.
 
-        def drain(backend: AbstractContextManager[object]) -> None:
+        def work_through_items(backend: AbstractContextManager[object]) -> None:
             try:
                 with backend:
                     while not failures and (index := next(taken)) < len(items):
@@ -98,11 +106,12 @@ class JobContext:
 
         extra = min(self.workers, len(items)) - 1
         threads = [
-            threading.Thread(target=drain, args=[this_threads_fft_backend()]) for _ in range(extra)
+            threading.Thread(target=work_through_items, args=[this_threads_fft_backend()])
+            for _ in range(extra)
         ]
         for thread in threads:
             thread.start()
-        drain(contextlib.nullcontext())
+        work_through_items(contextlib.nullcontext())
         for thread in threads:
             thread.join()
         if failures:
@@ -110,7 +119,10 @@ class JobContext:
 
 
 def count_workers(workers: object = None) -> int:
-    """Return a number of threads: None is every core, and −1 too, as in SciPy."""
+    """Return the number of threads for the public argument `workers`.
+
+    None means every core. A negative number counts back as in SciPy, so −1 is every core too.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     cores = cores or 1
     if workers is None:

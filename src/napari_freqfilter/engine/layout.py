@@ -1,4 +1,4 @@
-"""Which axes of an array are transformed, and how it falls into planes."""
+"""This module decides which axes of an array are transformed, and splits the array into planes."""
 
 import itertools
 import math
@@ -13,7 +13,7 @@ from ..filters.errors import MissingAxesError
 from ..filters.grid import Array, Geometry, Shear
 from ..filters.units import Spacing, parse_spacing
 
-#: Small planes are transformed together, up to this many pixels at a time.
+#: Small planes are transformed together in a batch, which has up to this many pixels.
 _BATCH_PIXELS = 2**17
 
 Index = tuple[int | slice, ...]
@@ -35,32 +35,33 @@ def check_axes(axes: Any) -> tuple[int, ...] | None:
 
 
 def looks_like_colour(shape: tuple[int, ...]) -> bool:
-    """Tell whether napari would show an array of this shape as RGB or RGBA."""
+    """Return whether napari would show an array of this shape as RGB or RGBA."""
     return len(shape) > 2 and shape[-1] in (3, 4) and min(shape[-3:-1]) > 30
 
 
 @dataclass(frozen=True)
 class Layout:
-    """An array seen as a stack of planes. A "plane" has one, two or three axes."""
+    """The division of an array into a stack of planes. A "plane" has one, two or three axes."""
 
     shape: tuple[int, ...]
     #: The transformed axes, ascending.
     axes: tuple[int, ...]
     spacing: Spacing | None = None
-    #: The last axis is RGBA, and its fourth channel is left alone.
+    #: Whether the last axis is RGBA. Its fourth channel is then not filtered.
     has_alpha: bool = False
-    #: See `Geometry`.
+    #: `whole` and `shear` are passed on to `Geometry`, which explains them.
     whole: tuple[int, ...] | None = None
     shear: Shear | None = None
 
     @classmethod
     def of(cls, shape: tuple[int, ...], axes: Any = None, spacing: Any = None) -> Self:
-        """Read the public `axes` and `spacing` arguments."""
+        """Return the layout of an array, given the public arguments `axes` and `spacing`."""
         shape, ndim = tuple(shape), len(shape)
         given = check_axes(axes)
         is_colour = given is None and looks_like_colour(shape)
         if given is None:
-            given = tuple(range(ndim - is_colour))[-2:]
+            without_colour = ndim - 1 if is_colour else ndim
+            given = tuple(range(without_colour))[-2:]
         if not all(-ndim <= axis < ndim for axis in given):
             raise MissingAxesError(
                 given, f"does not fit an image of shape {shape}, whose axes are 0 to {ndim - 1}."
@@ -69,7 +70,7 @@ class Layout:
         if len(set(positive)) < len(positive):
             raise ValueError(f"axes={given} names one axis of shape {shape} twice.")
         sizes = parse_spacing(spacing, len(positive))
-        if sizes:
+        if sizes:  # The axes are stored in ascending order, so their sizes must be too.
             sizes = tuple(size for _, size in sorted(zip(positive, sizes, strict=True)))
         return cls(shape, tuple(sorted(positive)), sizes, is_colour and shape[-1] == 4)
 
@@ -79,18 +80,22 @@ class Layout:
 
     @property
     def stack_axes(self) -> tuple[int, ...]:
+        """The axes that are not transformed."""
         return tuple(axis for axis in range(len(self.shape)) if axis not in self.axes)
 
     @property
     def filtered(self) -> tuple[Any, ...]:
-        """The index of all that is filtered: everything but alpha."""
+        """The index that selects the filtered part of the array, which is everything but alpha."""
         return (..., slice(3)) if self.has_alpha else (...,)
 
     def geometry(self, boundary: str = "periodic") -> Geometry:
         return Geometry(self.plane_shape, self.spacing, boundary == "zero", self.whole, self.shear)
 
     def batches(self, together: bool = True) -> list[Index]:
-        """Return indices that cover every filtered plane once; see `planes`."""
+        """Return the index of each batch of planes. The batches cover every filtered plane once.
+
+        Small planes share a batch, unless `together` is false. `planes` reads a batch.
+        """
         lengths = [1 if axis in self.axes else n for axis, n in enumerate(self.shape)]
         if self.has_alpha:
             lengths[-1] = 3
@@ -104,7 +109,7 @@ class Layout:
         return list(itertools.product(*choices))
 
     def planes(self, array: Any, batch: Index) -> Array:
-        """Return one batch with the planes along a new first axis; a view, of a NumPy array."""
+        """Return a batch with its planes along the first axis. For a NumPy array, it is a view."""
         block = np.asanyarray(array[batch])
         if not self.stack_axes:
             return block[None]
@@ -112,10 +117,11 @@ class Layout:
 
     @property
     def _batch_axis(self) -> int:
+        """The stack axis along which planes are grouped into batches, which is the longest one."""
         return max(self.stack_axes, key=self.shape.__getitem__)
 
 
 def blocks(length: int, step: int) -> list[slice]:
-    """Cut an axis into slices of `step` elements."""
+    """Cut an axis into slices of `step` elements, at least 1. The last slice may be shorter."""
     step = max(step, 1)
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]

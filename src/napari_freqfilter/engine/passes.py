@@ -1,12 +1,13 @@
-"""A filter as three passes, each of which works on independent blocks.
+"""This module splits filtering into three passes, each of which works on independent blocks.
 
 1. `forward_rows` transforms every axis of a plane but the first, on any block of rows.
 2. `forward_columns` and `inverse_columns` transform the first axis, multiply by H and transform
-   back, on any block along the second axis. So H and the full spectrum never exist whole.
+   back, on any block along the second axis. So neither H nor the spectrum has to exist whole.
 3. `inverse_rows` undoes the first pass.
 
-Blocks that fit in a cache make this fast, and blocks that fit on a worker make it scale. Blocks
-may have stack axes in front. A 1-D signal has only the second pass.
+In memory the blocks are sized to fit the CPU's cache, which is fast. With dask they are sized to
+fit a worker, so a plane can be larger than memory. Blocks may have stack axes in front. A 1-D
+signal has only the second pass.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,8 @@ from ..filters.algebra import Filter, sample
 from ..filters.grid import Array, Geometry, Grid
 from .boundaries import Cosine, Fourier, Parity, Terms, transform_for
 
-#: Half-transformed blocks, by their parity along every axis but the first. Zeros are left out.
+#: The output of the second pass: blocks that are filtered, and transformed back along the first
+#: axis only. The keys are the parities along the other axes. A block of zeros is left out.
 Partials = dict[Parity, Array]
 
 
@@ -42,7 +44,7 @@ class Passes:
         return Grid(vectors, self.geometry, np.finfo(self.dtype).dtype.type)
 
     def forward_rows(self, rows: Array, offset: Array | float = 0) -> Array:
-        """Transform rows of the source, of any type, less an offset. They are left unchanged."""
+        """Subtract `offset` from a copy of some rows, and transform every axis but the first."""
         block = rows.astype(self.dtype, order="C")
         block -= offset
         for axis in range(-1, -self.geometry.ndim, -1):
@@ -54,16 +56,20 @@ class Passes:
         return self.transform.forward(np.array(columns, order="C"), -self.geometry.ndim)
 
     def terms(self, transfer: Filter, columns: slice) -> Terms:
-        """Return what multiplies the spectrum of some columns; nothing, where H is zero."""
+        """Return the parts of H on a block of columns, leaving out any part that is all zero."""
         vectors = list(self.grid.vectors)
         if len(vectors) > 1:
             vectors[1] = vectors[1][columns]
         with np.errstate(all="ignore"):
             terms = self.transform.terms(transfer, self.grid.at(vectors))
+        # The first value is usually not zero, which saves a look at the others.
         return {parity: gain for parity, gain in terms.items() if gain.flat[0] or gain.any()}
 
     def inverse_columns(self, spectrum: Array, terms: Terms, overwrite: bool = False) -> Partials:
-        """Multiply the spectrum of some columns by H, and transform the first axis back."""
+        """Multiply the spectrum of some columns by H, and transform the first axis back.
+
+        If `overwrite` is set, the last product is computed in the memory of `spectrum`.
+        """
         partials: Partials = {}
         for count, (parity, gain) in enumerate(terms.items(), 1):
             reuse = overwrite and count == len(terms)
@@ -74,7 +80,7 @@ class Passes:
         return partials
 
     def inverse_rows(self, partials: Partials) -> Array | Literal[0]:
-        """Return the result on some rows, less the offset. The partials may be overwritten."""
+        """Return some filtered rows, still without their offset. `partials` may be overwritten."""
         total: Array | None = None
         for parity, block in partials.items():
             for axis, odd in enumerate(parity, -len(parity)):
@@ -83,6 +89,6 @@ class Passes:
         return 0 if total is None else total
 
     def gain_at_zero(self, transfer: Filter) -> complex:
-        """Return what becomes of a constant 1, under any boundary but "zero"."""
+        """Return H at zero frequency, which scales a constant under any boundary but "zero"."""
         gain = sample(transfer, Grid((np.zeros(1),) * self.geometry.ndim, self.geometry)).item()
         return gain.real if self.dtype.kind == "f" else gain

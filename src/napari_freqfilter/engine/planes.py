@@ -1,4 +1,4 @@
-"""Filter planes in memory: the three passes, on threads, in blocks that stay in cache."""
+"""This module filters planes in memory, by running the three passes in blocks on threads."""
 
 import math
 import threading
@@ -18,37 +18,58 @@ from .layout import blocks
 from .passes import Passes
 from .scratch import Scratch
 
-#: Smaller blocks cost more in Python than they gain in cache, most of all on tall planes.
+#: The size of a block, in bytes, which should fit the CPU's cache. Smaller blocks cost more time in
+#: Python than the cache saves, most of all on tall planes.
 _BLOCK_BYTES = 2**20
+#: With several threads, a plane that has fewer blocks than this gets blocks of half the size, so
+#: that each thread still has some.
+_FEW_BLOCKS = 8
+#: The size of a line of the CPU's cache, in bytes.
+_CACHE_LINE_BYTES = 64
+#: About how many pixels along each axis are sampled to find a plane's typical value.
+_SAMPLES_PER_AXIS = 7
+#: Under the "zero" boundary, a plane is transformed in float64 if its typical value is more than
+#: this many times its contrast. In float32 its faint detail would be lost to rounding.
+_MOST_OFFSET_PER_CONTRAST = 16
 _ALL = slice(None)
 
 
 @dataclass(frozen=True)
 class StepContext:
-    """All that a step knows besides its own fields and the pixels."""
+    """Everything that a step needs to run, besides its own fields and the pixels."""
 
     geometry: Geometry
     boundary: str
     job: JobContext
-    #: H by block of columns, kept while one stack is filtered; None for a single plane.
+    #: A cache of H that the planes of one stack share, by filter and type and then by the start and
+    #: stop of a block of columns. None turns the cache off.
     gains: dict[tuple[Filter, np.dtype], dict[tuple[int, int], Terms]] | None = field(
         default=None, repr=False
     )
-    #: The pixels that were filled in, for a procedure that must know; None if there are none.
+    #: The mask of the gaps that were filled, for procedures; None if the plane has no gaps.
     gaps: Array | None = field(default=None, repr=False)
+
+
+def sample_slices(shape: tuple[int, ...]) -> tuple[slice, ...]:
+    """Return the index of a few evenly spaced pixels of a plane of this shape."""
+    count = _SAMPLES_PER_AXIS
+    return tuple(slice(n // (2 * count), None, max(n // count, 1)) for n in shape)
 
 
 def typical_values(planes: Array) -> Array:
     """Return a few pixels of each plane of a batch, as (plane, pixel)."""
-    picks = tuple(slice(n // 14, None, max(n // 7, 1)) for n in planes.shape[1:])
+    picks = sample_slices(planes.shape[1:])
     return planes[(_ALL, *picks)].reshape(len(planes), -1).astype(working_dtype(planes.dtype))
 
 
-class Forward:
-    """A batch of gap-free planes on their way through a filter.
+class ForwardTransform:
+    """The forward transform of a batch of planes with no gaps, to which filters can be applied.
 
-    Rounding errors grow with the values transformed, so a typical value of each plane is taken
-    out first and put back after: faint detail on a large offset survives float32.
+    Each `apply` computes the transform block by block, unless `keep_spectrum` has stored it.
+
+    Rounding errors grow with the values that are transformed. So an offset, the median of a few
+    pixels, is subtracted from each plane first, and H(0) times that offset is added to the result.
+    Faint detail on a large background then survives float32. `precise` forces double precision.
     """
 
     def __init__(self, planes: Array, context: StepContext, precise: bool = False) -> None:
@@ -57,12 +78,13 @@ class Forward:
         typical = np.sort(typical_values(planes), axis=1)
         offset = typical[:, typical.shape[1] // 2]
         if context.boundary == "zero":
-            # Against zeros an offset makes edges, so it cannot be taken out. If it dwarfs the
-            # contrast, the transform is done in float64.
-            outliers = typical.shape[1] // 8  # Left out, or one dead pixel would count as contrast.
+            # Next to the padding of zeros, an offset makes edges that belong in the result. So the
+            # offset cannot be subtracted, and a large one needs double precision instead. The
+            # extreme samples are left out, or one dead pixel would count as contrast.
+            outliers = typical.shape[1] // 8
             with np.errstate(over="ignore"):
                 spread = abs(typical[:, -1 - outliers] - typical[:, outliers])
-                precise |= bool((abs(offset) > 16 * spread).any())
+                precise |= bool((abs(offset) > _MOST_OFFSET_PER_CONTRAST * spread).any())
             offset = np.zeros_like(offset)
         dtype = np.result_type(offset, np.float64) if precise else offset.dtype
         self._offset = offset.astype(dtype).reshape(-1, *[1] * (planes.ndim - 1))
@@ -71,22 +93,29 @@ class Forward:
         shape = self._passes.grid.shape
         self._dtype = self._passes.transform.spectrum_dtype(dtype)
         self._shape = (len(planes), planes.shape[1], *shape[1:])
+        # This is the share of one plane's spectrum that a block holds.
         per_block = _BLOCK_BYTES / (math.prod(shape) * self._dtype.itemsize)
-        if context.job.workers > 1 and per_block > 1 / 8:
-            per_block /= 2  # A small plane must still give each thread some blocks.
+        if context.job.workers > 1 and per_block > 1 / _FEW_BLOCKS:
+            per_block /= 2
         self._rows = blocks(planes.shape[1], int(per_block * shape[0]))
         self._columns = [slice(0, 1)]
         if len(shape) > 1:
-            # Blocks are an odd number of 64-byte cache lines wide. At a power of two, the values
-            # down a column would all compete for the same few places in the cache.
-            line = max(64 // (math.prod(shape[2:]) * self._dtype.itemsize), 1)
-            self._columns = blocks(shape[1], (int(per_block * shape[1] / line) | 1) * line)
+            # Blocks are an odd number of cache lines wide. At a power of two, the values down a
+            # column would all compete for the same few places in the cache.
+            column_bytes = math.prod(shape[2:]) * self._dtype.itemsize
+            columns_per_line = max(_CACHE_LINE_BYTES // column_bytes, 1)
+            odd_lines = int(per_block * shape[1] / columns_per_line) | 1
+            self._columns = blocks(shape[1], odd_lines * columns_per_line)
 
     def keep_spectrum(self, job: JobContext) -> None:
-        """Do the forward transform now, so that each filter costs only the inverse."""
+        """Compute and store the spectrum, so that each filter costs only the inverse transform.
+
+        The spectrum of a batch of 1-D signals is not stored.
+        """
         if self._planes.ndim == 2:
             return
-        scratch, spectra = self._transform_rows(None, job.part(0, 2)), {}
+        scratch = self._transform_rows(None, job.part(0, 2))
+        spectra = {}
 
         def transform(columns: slice) -> None:
             spectra[columns.start] = self._passes.forward_columns(scratch.read(_ALL, columns))
@@ -95,7 +124,7 @@ class Forward:
         self._spectra = spectra
 
     def apply(self, transfer: Filter, context: StepContext, out: Array) -> None:
-        """Write the filtered planes into `out`, which shares no memory with them."""
+        """Write the filtered planes into `out`, which must share no memory with the source."""
         with np.errstate(all="ignore"):
             level = self._offset * np.asarray(self._passes.gain_at_zero(transfer))
             level = level.astype(self._offset.dtype)
@@ -116,10 +145,10 @@ class Forward:
                 f"The result is too large for {out.dtype}; scale the image or the filter down."
             )
         # Sums inside the transform can overflow float32 although the result would not.
-        Forward(self._planes, context, precise=True).apply(transfer, context, out)
+        ForwardTransform(self._planes, context, precise=True).apply(transfer, context, out)
 
     def _terms_of(self, transfer: Filter, context: StepContext) -> Callable[[slice], Terms]:
-        """Return what gives H on a block of columns, built only once across a stack."""
+        """Return a function that gives H on a block of columns, through the context's cache."""
         if context.gains is None:
             return partial(self._passes.terms, transfer)
         known = context.gains.setdefault((transfer, self._passes.dtype), {})
@@ -131,8 +160,9 @@ class Forward:
 
         return terms
 
-    def _transform_rows(self, lender: Array | None, job: JobContext) -> Scratch:
-        scratch = Scratch(self._shape, self._dtype, lender)
+    def _transform_rows(self, shared_with: Array | None, job: JobContext) -> Scratch:
+        """Run the first pass, into a buffer that may use the memory of `shared_with`."""
+        scratch = Scratch(self._shape, self._dtype, shared_with)
 
         @np.errstate(all="ignore")
         def transform(rows: slice) -> None:
@@ -146,13 +176,20 @@ class Forward:
     def _apply_in_blocks(
         self, transfer: Filter, context: StepContext, level: Array, out: Array
     ) -> bool:
+        """Run the three passes into `out`, and return whether the whole result is finite.
+
+        `level` is the filtered offset of each plane, which the last pass adds.
+        """
         passes, job, spectra = self._passes, context.job, self._spectra
         even: Parity = (False,) * (out.ndim - 2)
         if spectra is None:
             main = self._transform_rows(out, job.part(0, 3))
         else:
             main = Scratch(self._shape, self._dtype, out)
-        scratches, lock = {even: main}, threading.Lock()
+        # The second pass writes its even part over its input. Each other parity gets a buffer when
+        # the first block needs one.
+        scratches = {even: main}
+        lock = threading.Lock()
         terms_at = self._terms_of(transfer, context)
         finite: list[bool] = []
 
@@ -183,7 +220,7 @@ class Forward:
 
 
 def filter_plane(plane: Array, transfer: Filter, context: StepContext) -> Array:
-    """Return one gap-free plane, filtered."""
+    """Return one plane, filtered. The plane must have no gaps."""
     out = np.empty(plane.shape, working_dtype(plane.dtype))
-    Forward(plane[None], context).apply(transfer, context, out[None])
+    ForwardTransform(plane[None], context).apply(transfer, context, out[None])
     return out

@@ -1,11 +1,11 @@
-"""What an automatic step says about one plane: what it found, what it did, and what it doubts."""
+"""This module defines an automatic step's report on one plane: what it found, did and doubts."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Remark:
-    """One sentence. Its numbers are kept apart, so that a stack's remarks can be merged."""
+    """One sentence of a report. Its numbers are stored separately, so that remarks can merge."""
 
     #: A sentence with a format field, such as ``{:.3g}``, for each of `numbers`.
     template: str
@@ -19,12 +19,12 @@ class Remark:
 
 @dataclass(frozen=True)
 class PlaneReport:
-    """All that one step says about one plane. The step hands it to `Job.on_report`."""
+    """The remarks of one step on one plane, which the step gives to `JobContext.send_report`."""
 
     #: The name of the step's class.
     step_name: str
     remarks: tuple[Remark, ...]
-    #: The step's position among the stages of its plan. The step leaves this to the plan's runner.
+    #: The step's position among the stages of its plan. `JobContext.for_stage` fills it in.
     stage: int = 0
 
     @property

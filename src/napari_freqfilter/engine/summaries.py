@@ -1,4 +1,4 @@
-"""Merge the reports of all the planes of an image into one line for each step.
+"""This module merges the reports on all the planes of an image into one line for each step.
 
 Only counts and extremes are kept. So memory does not grow with the number of planes, and the order
 in which threads or workers deliver their reports makes no difference.
@@ -23,7 +23,7 @@ class _Range:
     high: float
 
     def merged(self, other: Self) -> Self:
-        # Unlike `min` and `max`, these treat a NaN alike in either place.
+        # With a NaN, the results of `min` and `max` would depend on the order of the arguments.
         return type(self)(np.fmin(self.low, other.low), np.fmax(self.high, other.high))
 
     def __format__(self, spec: str) -> str:
@@ -38,8 +38,9 @@ class _MergedRemark:
 
     ranges: tuple[_Range, ...]
     is_doubt: bool
+    #: The number of planes that made this remark.
     planes: int
-    #: The latest place that the remark had in a report, which decides its place in the line.
+    #: The highest index that the remark had in any report. The line's sentences are sorted by it.
     place: int
 
     def merged(self, other: Self) -> Self:
@@ -57,7 +58,7 @@ _RemarkKey = tuple[str, int]
 
 @dataclass(frozen=True)
 class Summary:
-    """All that one step says about any number of planes. `str` gives it as one line."""
+    """The merged reports of one step on any number of planes. `str` gives them as one line."""
 
     step_name: str
     #: The step's position among the stages of its plan.
@@ -94,6 +95,7 @@ class Summary:
         return " ".join(self._sentence(key[0], remarks[key]) for key in in_order)
 
     def _sentence(self, template: str, remark: _MergedRemark) -> str:
+        """Fill in a template, and add the count of planes if not every plane made the remark."""
         sentence = template.format(*remark.ranges)
         if remark.planes == self.planes:
             return sentence
@@ -101,7 +103,7 @@ class Summary:
 
 
 class ReportLog:
-    """Collects reports from any thread. Give its `add` to a job as `on_report`."""
+    """A thread-safe collector of reports. Give its `add` to a `JobContext` as `on_report`."""
 
     def __init__(self) -> None:
         self._by_stage: dict[int, Summary] = {}
@@ -111,7 +113,7 @@ class ReportLog:
         self.add_summaries([Summary.of(report)])
 
     def add_summaries(self, summaries: Iterable[Summary]) -> None:
-        """Take in what another log has collected, from other planes."""
+        """Merge in summaries that another log has collected from other planes."""
         with self._lock:
             for summary in summaries:
                 known = self._by_stage.get(summary.stage)
@@ -125,7 +127,7 @@ class ReportLog:
 
 
 def numbered(names: Sequence[str]) -> list[str]:
-    """Tell apart the steps that share a name, as "Denoise #1" and "Denoise #2"."""
+    """Return the names, with those that repeat numbered, as in "Denoise #1" and "Denoise #2"."""
     return [
         f"{name} #{names[: index + 1].count(name)}" if names.count(name) > 1 else name
         for index, name in enumerate(names)

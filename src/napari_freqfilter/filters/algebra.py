@@ -1,4 +1,4 @@
-"""The filter base class, and sums and products of filters."""
+"""This module defines the base class of all filters, and the sums and products of filters."""
 
 import enum
 import math
@@ -18,12 +18,16 @@ from .memory import require_memory
 from .step import Step, step
 from .units import SpacingLike, parse_spacing
 
+#: How many levels deep sums and products may nest. They are evaluated and saved by recursion.
 MAX_NESTING = 32
+#: About how many bytes `Filter.gain` needs for each frequency.
+_GAIN_BYTES = 24
 
 
 class Symmetry(enum.IntEnum):
-    """What is known of a gain; the more, the less of it has to be computed."""
+    """The symmetry that H is known to have. With a higher one, less of H has to be computed."""
 
+    #: Nothing is known about H.
     NONE = 0
     #: H(−f) is the conjugate of H(f), so a real image stays real.
     POINT = 1
@@ -42,7 +46,7 @@ class Filter(Step):
     0.5 + 0.75 * HighPass(0.1)
     """
 
-    # Makes `np.float32(2) * f` come to our operators rather than build an object array.
+    # This makes NumPy leave `np.float32(2) * f` to our operators, and not build an object array.
     __array_ufunc__ = None
 
     def __init_subclass__(cls) -> None:
@@ -52,12 +56,12 @@ class Filter(Step):
             cls._symmetry = Symmetry.NONE  # type: ignore[assignment, method-assign]
 
     def _gain(self, grid: Grid) -> Array:
-        """Return H, as anything that broadcasts to the grid's shape."""
+        """Return H at a grid's frequencies, as an array that broadcasts to the grid's shape."""
         raise NotImplementedError
 
     @property
     def _symmetry(self) -> Symmetry:
-        """Declaring more than NONE makes a filter faster, and wrong if it is not true."""
+        """The symmetry of H. A higher one makes the filter faster, but wrong if H lacks it."""
         return Symmetry.NONE
 
     def gain(self, shape: int | tuple[int, ...], spacing: SpacingLike = None) -> Array:
@@ -78,11 +82,12 @@ class Filter(Step):
         sizes = _grid_shape(shape)
         geometry = Geometry(sizes, parse_spacing(spacing, len(sizes)))
         self._check(geometry)
-        require_memory(24 * math.prod(sizes), f"A gain of shape {sizes}", "use a smaller shape")
+        needed = _GAIN_BYTES * math.prod(sizes)
+        require_memory(needed, f"A gain of shape {sizes}", "use a smaller shape")
         return np.array(sample(self, Grid.centred(geometry)))
 
     def impulse_response(self, shape: int | tuple[int, ...], spacing: SpacingLike = None) -> Array:
-        """Return h, what the filter makes of one bright pixel at index ``n // 2``.
+        """Return the impulse response h: the filtered image of one bright pixel at ``n // 2``.
 
         h is the real part of the inverse Fourier transform of H.
 
@@ -119,7 +124,7 @@ class Filter(Step):
 
 
 def symmetry_of(transfer: Filter, geometry: Geometry) -> Symmetry:
-    """Return what is known of a filter's gain on a plane."""
+    """Return the symmetry that a filter's H has on a plane of this geometry."""
     # On a sheared plane even a round filter changes when one axis alone is reversed.
     return min(transfer._symmetry, Symmetry.POINT if geometry.shear else Symmetry.EVEN)
 
@@ -133,6 +138,7 @@ def sample(transfer: Filter, grid: Grid) -> Array:
 
 
 def _grid_shape(shape: Any) -> tuple[int, ...]:
+    """Check the public argument `shape`, and return it as a tuple of one to three sizes."""
     try:
         sizes = tuple(map(operator.index, shape if np.ndim(shape) else [shape]))
     except TypeError:
@@ -143,6 +149,11 @@ def _grid_shape(shape: Any) -> tuple[int, ...]:
 
 
 def _combine(operation: type["Combination"], *operands: object) -> Filter:
+    """Return the sum or the product of filters and numbers.
+
+    An operand that is the same operation is flattened, so ``f + g + h`` is one `Sum` of three
+    parts. For an operand of any other type the result is NotImplemented, as operators require.
+    """
     parts: list[Filter] = []
     for operand in operands:
         if isinstance(operand, operation):
@@ -164,7 +175,7 @@ def _combine(operation: type["Combination"], *operands: object) -> Filter:
 
 @dataclass(frozen=True)
 class Parts(Kind):
-    """The filters that a sum or a product is made of."""
+    """The kind of field that holds the filters of a sum or a product."""
 
     def check(self, name: str, value: object) -> tuple[Filter, ...]:
         if not isinstance(value, list | tuple) or not all(isinstance(f, Filter) for f in value):
@@ -177,6 +188,7 @@ class Parts(Kind):
 
 
 def _nesting(part: Filter) -> int:
+    """Return how many levels of sums and products a filter has; a plain filter has 0."""
     return 1 + max(map(_nesting, part.parts)) if isinstance(part, Combination) else 0
 
 
@@ -197,7 +209,7 @@ class Constant(Filter):
 
 @dataclass(frozen=True, repr=False)
 class Combination(Filter):
-    """Filters joined by one operator."""
+    """The base class of `Sum` and `Product`, which join the gains of filters with one operator."""
 
     parts: Annotated[tuple[Filter, ...], Parts("The filters that are combined.")]
 
@@ -217,7 +229,7 @@ class Combination(Filter):
 
 @step
 class Sum(Combination):
-    """What ``f + g`` makes."""
+    """The sum of filters, which ``f + g`` returns."""
 
     _operator = staticmethod(operator.add)
 
@@ -227,7 +239,7 @@ class Sum(Combination):
 
 @step
 class Product(Combination):
-    """What ``f * g`` makes."""
+    """The product of filters, which ``f * g`` returns."""
 
     _operator = staticmethod(operator.mul)
 

@@ -1,4 +1,4 @@
-"""Arrays in a step's fields: checking them, and their form in a recipe file."""
+"""This module checks the arrays in a step's fields, and converts them to and from JSON data."""
 
 import base64
 import math
@@ -10,16 +10,19 @@ import numpy as np
 
 from .grid import Array
 
+#: The most values that a mask or a PSF may have.
 MAX_ARRAY_SIZE = 4096 * 4096
+#: An array of up to this many values is saved as readable lists. A larger array is packed.
 _LARGEST_LISTED = 1024
+#: The JSON key of a packed array's values, which are compressed and then encoded as base64.
 _PACKED = "float64_zlib_base64"
 
 
 def _holds_text(value: object) -> bool:
-    """Tell whether nested lists hold a string.
+    """Return whether nested lists hold a string.
 
-    NumPy must not be asked: it would give every cell room for the longest string, and a small
-    recipe file could then fill the memory.
+    This is checked before NumPy sees the lists. NumPy would give every cell room for the longest
+    string, so that a small recipe file could fill the memory.
     """
     level = [[value]]
     while level:
@@ -66,12 +69,13 @@ def array_to_data(array: Array) -> list[object] | dict[str, object]:
 
 
 def pack(array: Array) -> dict[str, object]:
-    """Return an array's shape and its compressed values, as JSON data."""
+    """Return the packed form of an array: its shape and its compressed values, as JSON data."""
     packed = base64.b64encode(zlib.compress(array.astype("<f8").tobytes())).decode()
     return {"shape": list(array.shape), _PACKED: packed}
 
 
 def _unpack(name: str, packed: dict[str, Any]) -> Array:
+    """Return the array that `pack` encoded. `name` is the field's name, for error messages."""
     if packed.keys() != {"shape", _PACKED}:
         found = ", ".join(repr(str(key)[:40]) for key in list(packed)[:5])
         raise ValueError(
@@ -87,10 +91,10 @@ def _unpack(name: str, packed: dict[str, Any]) -> Array:
     if (size := math.prod(shape)) > MAX_ARRAY_SIZE:
         raise ValueError(f"{name} has {size:,} values; the most is {MAX_ARRAY_SIZE:,}.")
     try:
-        # Bounded, so that a small file cannot unpack into a huge one.
+        # The output's length is limited, so that a small file cannot unpack into a huge array.
         unpacker = zlib.decompressobj()
         raw = unpacker.decompress(base64.b64decode(packed[_PACKED]), 8 * size + 1)
-        if unpacker.eof:  # Only then has the checksum been verified.
+        if unpacker.eof:  # zlib verifies the checksum only at the end of the stream.
             return np.frombuffer(raw, "<f8").reshape(shape)
     except (ValueError, TypeError, zlib.error):
         pass

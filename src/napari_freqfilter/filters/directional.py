@@ -1,4 +1,8 @@
-"""Filters that remove stripes of one direction."""
+"""This module defines the filters that remove stripes of one direction.
+
+Parallel stripes put their power on one line of the spectrum, here called the stripes' line. That
+line runs through zero frequency, at right angles to the stripes.
+"""
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
@@ -21,12 +25,18 @@ Keep = Annotated[
 
 
 def angle_unit(unit: str) -> str:
-    """Return the unit in which angles are taken. Bins would skew them on an oblong image."""
+    """Return the unit in which a step with this `unit` measures angles.
+
+    Angles are never measured in bins, which would distort them on an image that is not square.
+    """
     return "cycles/px" if parse_unit(unit).is_bins else unit
 
 
 def width_stretch(angle: float, unit: str, geometry: Geometry) -> float:
-    """Return what turns a distance from the stripes' line in `angle_unit` into one in `unit`."""
+    """Return the factor that turns a distance from the stripes' line into `unit`.
+
+    The distance is given in ``angle_unit(unit)``, so the factor is 1 unless `unit` is bins.
+    """
     if not parse_unit(unit).is_bins:
         return 1.0
     *_, height, width = geometry.scales(unit)
@@ -34,18 +44,22 @@ def width_stretch(angle: float, unit: str, geometry: Geometry) -> float:
 
 
 def convert_angle(angle: float, old: str, new: str, geometry: Geometry) -> float:
-    """Return the same direction in another unit; it differs where pixels are not square."""
+    """Convert a direction in degrees from the unit `old` to the unit `new`.
+
+    The angle changes only between pixels and a physical unit, and only if the pixels are not
+    square.
+    """
     after, before = (geometry.matrix(angle_unit(unit))[-2:, -2:] for unit in (new, old))
     change = after @ np.linalg.inv(before)
     if np.array_equal(change, change[0, 0] * np.eye(len(change))):
         return angle
-    radians = math.atan2(*(change @ [cosdg(angle % 360), sindg(angle % 360)])[::-1])
-    return round(math.degrees(radians), 10) % 180
+    x, y = change @ [cosdg(angle % 360), sindg(angle % 360)]
+    return round(math.degrees(math.atan2(y, x)), 10) % 180
 
 
 @dataclass(frozen=True, repr=False)
 class Directional(Filter):
-    """A filter along the line that stripes make in the spectrum."""
+    """The base class of the filters that remove the frequencies near the stripes' line."""
 
     angle: Annotated[
         float, Angle("The stripes' direction in degrees: 0 is horizontal, 90 vertical.")
@@ -66,20 +80,24 @@ class Directional(Filter):
         angle = convert_angle(self.angle, unit_of(self), unit, geometry)
         return replace(super()._in_unit(unit, geometry), angle=angle)
 
-    def _off_line(self, parallel: Array, across: Array, stretch: float) -> Array:
-        """Return how far each frequency is from the stripes' line, where 1 is the edge.
+    def _distance_from_line(self, parallel: Array, across: Array, stretch: float) -> Array:
+        """Return each frequency's distance from the stripes' line; the filter's edge is at 1.
 
-        `stretch` turns `parallel` into a distance from the line in the step's unit.
+        `parallel` and `across` are the frequency's components along the stripes and across them.
+        The factor `stretch` turns `parallel` into a distance from the line in the step's unit.
         """
         raise NotImplementedError
 
     def _reject(self, grid: Grid, keep: float, profile: str, order: float, unit: str) -> Array:
+        """Return H = 1 − L(distance from the stripes' line)·(1 − L(D; keep))."""
         *_, rows, columns = grid.components(angle_unit(unit))
         # Unlike cos and sin, cosdg and sindg give an exact 0 at multiples of 90°. `_symmetry`
         # relies on that.
         cos, sin = cosdg(self.angle % 360), sindg(self.angle % 360)
         stretch = width_stretch(self.angle, unit, grid.geometry)
-        distance = self._off_line(columns * cos - rows * sin, columns * sin + rows * cos, stretch)
+        parallel = columns * cos - rows * sin
+        across = columns * sin + rows * cos
+        distance = self._distance_from_line(parallel, across, stretch)
         squared: Array = np.square(distance).astype(precision_for(profile, grid), copy=False)
         line = falloff(squared, profile, order, grid.dtype)
         return 1 - line * (1 - low_pass(grid, unit, keep, profile, order))
@@ -124,7 +142,7 @@ class StripeReject(Directional):
     order: Order = 2
     unit: FrequencyUnit = "cycles/px"
 
-    def _off_line(self, parallel: Array, across: Array, stretch: float) -> Array:
+    def _distance_from_line(self, parallel: Array, across: Array, stretch: float) -> Array:
         return parallel * stretch / self.width
 
     def _gain(self, grid: Grid) -> Array:
@@ -172,7 +190,7 @@ class WedgeReject(Directional):
     order: Order = 2
     unit: FrequencyUnit = "cycles/px"
 
-    def _off_line(self, parallel: Array, across: Array, stretch: float) -> Array:
+    def _distance_from_line(self, parallel: Array, across: Array, stretch: float) -> Array:
         return np.degrees(np.arctan2(np.abs(parallel), np.abs(across))) / self.spread
 
     def _gain(self, grid: Grid) -> Array:

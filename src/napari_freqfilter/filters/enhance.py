@@ -1,4 +1,4 @@
-"""Filters that sharpen or bring out detail."""
+"""This module defines the filters that sharpen an image or bring out its detail."""
 
 import math
 from dataclasses import KW_ONLY
@@ -159,7 +159,8 @@ class Sharpen(Filter):
 class RemoveMean(Filter):
     """Remove zero frequency alone: H is 0 there and 1 elsewhere.
 
-    Under the "zero" boundary, that is the mean of the padded image.
+    This subtracts the image's mean. Under the "zero" boundary, it subtracts the mean of the
+    padded image.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Errors about a step's arguments, which keep the facts that their message is made from.
+"""This module defines errors about a step's arguments, which keep their facts as fields.
 
 Each error's own message names Python arguments. The widgets and the command use the same facts to
 write a message that names their controls and options instead.
@@ -10,7 +10,7 @@ from typing import Any
 
 @dataclass(eq=False)
 class ArgumentError(ValueError):
-    """The base class. A subclass lists its facts as fields, and writes its message in `__str__`."""
+    """The base class of these errors. A subclass has its facts as fields, and writes `__str__`."""
 
     def __post_init__(self) -> None:
         self.args = (str(self),)

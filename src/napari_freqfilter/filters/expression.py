@@ -1,7 +1,8 @@
-"""A small interpreter for arithmetic on arrays.
+"""This module interprets the text of a formula as arithmetic on arrays.
 
-The text is parsed into a tree and walked here. It never reaches ``eval``, and the tree can hold
-only numbers, the given variables, operators and the functions listed below.
+The text is parsed into a syntax tree, and each node of the tree becomes a small function. The text
+never reaches ``eval``. The tree may hold only numbers, the given variables, and the constants,
+operators and functions that are listed below.
 """
 
 import ast
@@ -14,13 +15,16 @@ import numpy as np
 
 from .grid import Array
 
+#: The most characters that a formula may have.
 MAX_LENGTH = 1000
+#: How many operations deep a formula may nest. It is built and evaluated by recursion.
 MAX_DEPTH = 100
 
 Variables = Mapping[str, Array]
 Expression = Callable[[Variables], Array | np.float64]
 
 CONSTANTS = {"pi": np.pi, "e": np.e}
+#: The functions that a formula may call, each with its number of arguments.
 FUNCTIONS: dict[str, tuple[Callable[..., Array], int]] = {
     **{
         name: (getattr(np, name), 1)
@@ -61,7 +65,7 @@ _OPERATORS: dict[type, Callable[..., Array]] = {
 
 @lru_cache(maxsize=64)
 def parse(text: str, variables: tuple[str, ...]) -> tuple[Expression, frozenset[str]]:
-    """Return a function of the variables, and the names of those that it uses."""
+    """Return a function that evaluates a formula, and the names of the variables that it uses."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"The formula has {len(text):,} characters; the most is {MAX_LENGTH:,}.")
     try:
@@ -77,16 +81,20 @@ def parse(text: str, variables: tuple[str, ...]) -> tuple[Expression, frozenset[
 
 
 def _call(function: Callable[..., Array], *arguments: Expression) -> Expression:
-    # Always float64: truth values can be subtracted, and no integer can grow without bound.
+    """Return the expression that evaluates `arguments`, and calls `function` on the results."""
+    # Every result is float64, so that truth values can be subtracted and no integer can grow
+    # without bound.
     return lambda values: np.asarray(function(*(a(values) for a in arguments)), np.float64)
 
 
-def _is_test(node: ast.expr) -> bool:
+def _is_condition(node: ast.expr) -> bool:
+    """Return whether a node is a comparison or a logical operation."""
     logic = ast.BitAnd | ast.BitOr | ast.And | ast.Or | ast.Invert | ast.Not
     return isinstance(node, ast.Compare) or isinstance(getattr(node, "op", None), logic)
 
 
 def _build(node: ast.expr, variables: tuple[str, ...], depth: int) -> Expression:
+    """Turn a node at some `depth` of the syntax tree into an expression, or refuse its syntax."""
     if depth > MAX_DEPTH:
         raise ValueError(f"The formula nests more than {MAX_DEPTH} operations deep.")
 
@@ -106,7 +114,7 @@ def _build(node: ast.expr, variables: tuple[str, ...], depth: int) -> Expression
         case ast.BinOp(op=ast.BitXor()):
             raise ValueError("The formula has ^; write a power with **, as in D**2.")
         case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) | ast.UnaryOp(op=ast.Invert()) if any(
-            isinstance(child, ast.expr) and not _is_test(child)
+            isinstance(child, ast.expr) and not _is_condition(child)
             for child in ast.iter_child_nodes(node)
         ):
             # & and | bind tighter than <, so D > 0.1 & D < 0.3 would mean D > (0.1 & D) < 0.3.

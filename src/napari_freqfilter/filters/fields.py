@@ -1,7 +1,7 @@
-"""The kinds of value that a step's fields hold.
+"""This module defines the kinds of value that a step's fields can hold.
 
-A field is declared as ``Annotated[type, Kind(...)]``. Its kind checks it, writes it into a recipe
-file, and tells the widget which control to show.
+A field is declared as ``Annotated[type, Kind(...)]``. The kind checks the field's value, converts
+the value for a recipe file, and tells the widget which control to show.
 """
 
 import math
@@ -15,19 +15,24 @@ import numpy as np
 
 from .units import parse_unit
 
+#: The most points of the spectrum that one field may list.
 MAX_POSITIONS = 10_000
 
 
 @dataclass(frozen=True)
 class Kind:
-    """What a field holds; `help` is its tooltip, and `label` its caption if not its name."""
+    """The base class of the kinds of field.
+
+    `help` is the tooltip of the field's control. `label` is the control's caption, which by default
+    is made from the field's name.
+    """
 
     help: str
     label: str | None = field(default=None, kw_only=True)
-    #: Tells whether the field has any effect on a given step. If not, its control is hidden.
+    #: Returns whether the field has any effect on a given step. If not, its control is hidden.
     matters: Callable[[Any], bool] = field(default=lambda step: True, kw_only=True)
 
-    #: The checked value may be a NumPy array, which cannot be compared or hashed as others are.
+    #: Whether the checked value may be a NumPy array, which needs its own comparison and hash.
     holds_array: ClassVar[bool] = False
 
     def start(self) -> Any:
@@ -35,7 +40,7 @@ class Kind:
         raise NotImplementedError
 
     def check(self, name: str, value: Any) -> Any:
-        """Return the value in its one immutable form, or raise a clear error."""
+        """Return the value in its canonical, immutable form, or raise an error about `name`."""
         raise NotImplementedError
 
     def to_data(self, value: Any) -> object:
@@ -43,11 +48,11 @@ class Kind:
         return [self.to_data(item) for item in value] if isinstance(value, tuple) else value
 
     def from_data(self, data: object) -> object:
-        """Return what `check` is to be given for the JSON data in a recipe file."""
+        """Convert the JSON data in a recipe file to a value that can be given to `check`."""
         return data
 
     def to_code(self, value: Any) -> str:
-        """Return Python text for a value that `check` accepts."""
+        """Return Python source text that gives the value, for a step's repr."""
         return repr(self.to_data(value))
 
 
@@ -97,7 +102,7 @@ class Number(Kind):
     maximum: float = math.inf
     positive: bool = False
     whole: bool = False
-    #: None is allowed too, and leaves the number for the step to find.
+    #: Whether the value may be None, which means that the step measures the number itself.
     optional: bool = False
 
     def start(self) -> float:
@@ -140,7 +145,7 @@ class Size(Number):
 
 @dataclass(frozen=True)
 class Angle(Number):
-    """The direction of stripes on screen, in degrees. It has grips on the spectrum."""
+    """The direction of stripes on screen, in degrees. It can be dragged on the spectrum."""
 
     usual: tuple[float, float] = (0.0, 180.0)
 
@@ -168,7 +173,7 @@ class Flag(Kind):
 
 @dataclass(frozen=True)
 class Choice(Kind):
-    """One of a few words."""
+    """One of a few fixed options, each of which is a string or None."""
 
     options: tuple[str | None, ...]
 
@@ -183,6 +188,7 @@ class Choice(Kind):
 class UnitName(Kind):
     """The unit of a step's sizes and positions."""
 
+    #: Whether a unit of period, such as "px" or "um", is allowed besides frequencies and bins.
     allows_period: bool
 
     def start(self) -> str:
@@ -245,6 +251,7 @@ class Vector(Kind):
 class Positions(Kind):
     """Points of the spectrum, each in array-axis order and in the step's `unit`."""
 
+    #: Whether the value may be None, which means that the step finds the points itself.
     optional: bool = False
 
     def start(self) -> tuple[()]:
@@ -276,6 +283,7 @@ class Positions(Kind):
         return tuple(tuple(plain(real_number(each, f)) for f in point) for point in points)
 
 
+# Many filters share these fields.
 Cutoff = Annotated[float, Size("Where the filter turns from passing to stopping (D₀).")]
 Profile = Annotated[
     str,

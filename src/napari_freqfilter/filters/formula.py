@@ -1,4 +1,4 @@
-"""A filter typed as a formula."""
+"""This module defines the filter whose H is typed as a formula."""
 
 import reprlib
 from dataclasses import KW_ONLY, dataclass
@@ -33,7 +33,7 @@ class FormulaText(Kind):
 
 @step
 class Formula(Filter):
-    """Type H as arithmetic. The text is interpreted, never run as Python.
+    """Define H by a formula. The text is interpreted, never run as Python.
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ class Formula(Filter):
         columns') and ``theta`` (radians, counter-clockwise on screen from the +v axis).
         On one transformed axis, ``u`` and ``v`` are both its frequency.
     unit : str
-        That of ``D``, ``u`` and ``v``: a frequency ("cycles/px", "1/um"), or "bins".
+        The unit of ``D``, ``u`` and ``v``: a frequency ("cycles/px", "1/um"), or "bins".
 
     Examples
     --------
@@ -60,11 +60,12 @@ class Formula(Filter):
 
     @property
     def _symmetry(self) -> Symmetry:
-        return Symmetry.EVEN if parse(self.expression, VARIABLES)[1] <= {"D"} else Symmetry.NONE
+        _, used = parse(self.expression, VARIABLES)
+        return Symmetry.EVEN if used <= {"D"} else Symmetry.NONE
 
     def _check(self, geometry: Geometry) -> None:
         super()._check(geometry)
-        # The usual slip is a division by zero frequency; say so before any work.
+        # The usual mistake is to divide by D, so H is tried at zero frequency before any work.
         sample(self, Grid((np.zeros(1),) * geometry.ndim, geometry))
 
     def _gain(self, grid: Grid) -> Array:
@@ -75,7 +76,8 @@ class Formula(Filter):
             values["D"] = np.sqrt(grid.distance_squared(self.unit, dtype=np.float64))
         if "theta" in used:
             # `0 - u` rather than `-u`: a negative zero would turn π into −π.
-            values["theta"] = np.arctan2(0 - values["u"] if grid.ndim > 1 else 0, values["v"])
+            upward = 0 - values["u"] if grid.ndim > 1 else 0
+            values["theta"] = np.arctan2(upward, values["v"])
         gain = np.asarray(evaluate(values)).astype(grid.dtype)
         if not np.isfinite(gain).all():
             raise ValueError(

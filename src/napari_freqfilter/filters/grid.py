@@ -1,4 +1,4 @@
-"""The frequencies at which a filter is sampled."""
+"""This module describes the plane that is filtered, and the frequencies at which H is sampled."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -32,15 +32,19 @@ class Pixels(Protocol):
 
 @dataclass(frozen=True)
 class Geometry:
-    """The plane (or line, or volume) being filtered: all that gives a unit its meaning."""
+    """The shape and calibration of the plane that is filtered, which give each unit its meaning.
+
+    A "plane" is whatever one transform covers: a line, an image or a volume.
+    """
 
     shape: tuple[int, ...]
     spacing: Spacing | None = None
+    #: Whether the plane is padded with zeros to twice its size, which doubles the number of bins.
     zero_padded: bool = False
-    #: The shape of the plane that this is a region of, if it is one; "bins" are that plane's.
+    #: If this plane is a region of a larger one, the larger shape. The unit "bins" refers to it.
     whole: tuple[int, ...] | None = None
-    #: For axes that are not at right angles in the world: the matrix that turns the physical
-    #: frequencies along them into components that are.
+    #: The matrix that turns the physical frequencies along the axes into orthogonal components. It
+    #: is None if the axes are at right angles in the world.
     shear: Shear | None = None
 
     @property
@@ -49,14 +53,15 @@ class Geometry:
 
     @property
     def bins(self) -> tuple[int, ...]:
-        """The size of the centred spectrum."""
+        """The shape of the spectrum."""
         return tuple(2 * n for n in self.shape) if self.zero_padded else self.shape
 
     def scales(self, unit: str) -> tuple[float, ...]:
-        """Return, for each axis, what turns cycles/px into a frequency in `unit`."""
+        """Return, for each axis, the factor that turns cycles/px into a frequency in `unit`."""
         parsed = parse_unit(unit)
         if parsed.is_bins:
-            return tuple(n * (1.0 + self.zero_padded) for n in self.whole or self.shape)
+            padding = 2.0 if self.zero_padded else 1.0
+            return tuple(n * padding for n in self.whole or self.shape)
         if parsed.micrometres is None:
             return (1.0,) * self.ndim
         if self.spacing is None:
@@ -64,11 +69,11 @@ class Geometry:
         return tuple(parsed.micrometres / size for size in self.spacing)
 
     def is_sheared_in(self, unit: str) -> bool:
-        """Tell whether distances in `unit` mix the axes. In pixels and bins they never do."""
+        """Return whether the axes are oblique in `unit`. In pixels and in bins they never are."""
         return self.shear is not None and parse_unit(unit).micrometres is not None
 
     def matrix(self, unit: str) -> Array:
-        """Return what turns a point in cycles/px into components at right angles, in `unit`."""
+        """Return the matrix that turns a point in cycles/px into orthogonal parts in `unit`."""
         scales = np.diag(self.scales(unit))
         return np.array(self.shear) @ scales if self.is_sheared_in(unit) else scales
 
@@ -79,12 +84,12 @@ class Grid:
 
     vectors: tuple[Array, ...]
     geometry: Geometry
-    #: The precision that the gains are needed in.
+    #: The precision in which the gains are to be computed.
     dtype: type[np.floating] = np.float64
 
     @classmethod
     def centred(cls, geometry: Geometry) -> Self:
-        """Return the whole spectrum, with zero frequency at index ``n // 2``."""
+        """Return the grid of the whole spectrum, with zero frequency at index ``n // 2``."""
         return cls(tuple(centred_frequencies(n) for n in geometry.bins), geometry)
 
     @property
@@ -96,11 +101,11 @@ class Grid:
         return tuple(len(vector) for vector in self.vectors)
 
     def at(self, vectors: Sequence[Array]) -> Self:
-        """Return other frequencies of the same plane."""
+        """Return a grid of other frequencies, with the same geometry and precision."""
         return replace(self, vectors=tuple(vectors))
 
     def components(self, unit: str) -> list[Array]:
-        """Return the frequency's components at right angles in `unit`, shaped to broadcast."""
+        """Return the orthogonal components of the frequencies in `unit`, shaped to broadcast."""
         vectors = [along(axis, self.ndim, vector) for axis, vector in enumerate(self.vectors)]
         if self.geometry.is_sheared_in(unit):
             rows = self.geometry.matrix(unit)
@@ -110,7 +115,10 @@ class Grid:
     def distance_squared(
         self, unit: str, relative_to: float = 1.0, dtype: type | None = None
     ) -> Array:
-        """Return (D / relative_to)² as a new array, which the caller may overwrite."""
+        """Return (D / relative_to)², where D is the distance from zero frequency in `unit`.
+
+        The result is a new array, which the caller may overwrite.
+        """
         squares = [np.square(f / relative_to) for f in self.components(unit)]
         return reduce(np.add, [square.astype(dtype or self.dtype) for square in squares])
 

@@ -1,4 +1,4 @@
-"""Spatial kernels as filters."""
+"""This module turns a convolution kernel into a filter, and fits a kernel to a filter."""
 
 import operator
 import os
@@ -21,9 +21,16 @@ from .step import step
 from .text_files import read_text
 from .units import SpacingLike
 
+#: The most weights that a kernel may have.
 MAX_KERNEL_SIZE = 512 * 512
-#: Past this many weights times frequencies, a table of waves would take too much memory.
-_MAX_WAVES = 2**18
+#: The most entries (weights times frequencies) in the DFT matrix of one axis. A larger matrix would
+#: take too much memory, so an FFT is used instead where the frequencies allow it.
+_MAX_DFT_ENTRIES = 2**18
+#: A kernel with more weights than this along an axis is multiplied with the DFT matrix by BLAS. The
+#: threads of BLAS compete with ours, so that pays only for a long kernel.
+_LONGEST_WITHOUT_BLAS = 15
+#: The side of the grid on which a filter and a kernel are compared, in bins, by number of axes.
+_FIT_SIDE = {1: 512, 2: 512, 3: 128}
 
 _SOBEL = np.array([[-1, 0, 1], [-2, 0, 2], [-1, 0, 1]])
 NAMED_KERNELS: dict[str, ArrayLike] = {
@@ -41,7 +48,7 @@ NAMED_KERNELS: dict[str, ArrayLike] = {
 
 @dataclass(frozen=True)
 class Weights(Kind):
-    """A small grid of numbers."""
+    """The kind of field that holds a kernel's weights, as nested tuples."""
 
     def start(self) -> Array:
         return np.pad([[1]], 1)
@@ -111,7 +118,7 @@ class Kernel(Filter):
         Parameters
         ----------
         filter : Filter
-            What to imitate. Its unit cannot be "bins", which mean nothing without an image.
+            The filter to approximate. Its unit cannot be "bins", which depend on an image's size.
         size : int or tuple of int
             The side of a square kernel, or the size along each axis.
         spacing : str, quantity or sequence of them, optional
@@ -119,7 +126,7 @@ class Kernel(Filter):
 
         See Also
         --------
-        error : how near it came.
+        error : measures how far the kernel is from the filter.
         """
         try:
             sizes = tuple(
@@ -141,15 +148,15 @@ class Kernel(Filter):
         Parameters
         ----------
         filter : Filter
-            What the kernel is meant to imitate. Its unit cannot be "bins".
+            The filter that the kernel approximates. Its unit cannot be "bins".
         spacing : str, quantity or sequence of them, optional
             The pixel size, such as "0.1 um", which a physical unit needs.
 
         Returns
         -------
         float
-            The root mean square of the difference in H over all frequencies, as a share of the
-            filter's own: 0 is exact, and 1 is no better than zero weights.
+            The root mean square of the difference in H over all frequencies, divided by the root
+            mean square of the filter's H. 0 is exact, and 1 is no better than zero weights.
 
         Examples
         --------
@@ -164,6 +171,7 @@ class Kernel(Filter):
 
     @cached_property
     def _array(self) -> Array:
+        """The weights as an array with odd sides."""
         return with_odd_sides(np.array(self.weights, np.float64))
 
     @property
@@ -171,10 +179,13 @@ class Kernel(Filter):
         return weights_symmetry(self._array)
 
     @property
-    def _swing(self) -> float:
+    def _offset_divisor(self) -> float:
         weights = self._array
         with np.errstate(over="ignore"):  # Such a kernel is refused when it is applied.
-            return 2 * max(weights[weights > 0].sum(), -weights[weights < 0].sum()) or 1
+            positive = weights[weights > 0].sum()
+            negative = -weights[weights < 0].sum()
+            divisor = 2 * max(positive, negative)
+        return divisor if divisor else 1
 
     def _check(self, geometry: Geometry) -> None:
         if self._array.ndim != geometry.ndim:
@@ -187,43 +198,46 @@ class Kernel(Filter):
 
 
 def with_odd_sides(weights: Array) -> Array:
-    """Return weights with a zero after each even axis, so that the centre is in the middle."""
+    """Append a zero along each axis of even length, so that the centre is in the middle."""
     return np.pad(weights, [(0, 1 - n % 2) for n in weights.shape])
 
 
 def weights_symmetry(weights: Array) -> Symmetry:
-    """Return what is known of the H of weights with odd sides."""
+    """Return the symmetry of a kernel's H. The weights must have odd sides."""
     even = all(np.array_equal(weights, np.flip(weights, a)) for a in range(weights.ndim))
     return Symmetry.EVEN if even else Symmetry.POINT
 
 
 def weights_gain(weights: Array, grid: Grid) -> Array:
-    """Return the H of a convolution with weights that have odd sides."""
+    """Return the H of a convolution with `weights`, which must have odd sides."""
     if grid.geometry.zero_padded:
         # Weights that reach past the image meet only zeros, but would wrap around the padding.
         sizes = zip(weights.shape, grid.geometry.shape, strict=True)
         weights = weights[tuple(slice(max(k // 2 - n + 1, 0), k // 2 + n) for k, n in sizes)]
-    # The even and odd parts are transformed apart, so that rounding leaves no imaginary part in
-    # a symmetric kernel's H, and no real part in Sobel's.
-    even, odd = (weights + np.flip(weights)) / 2, (weights - np.flip(weights)) / 2
+    # The even and odd parts are transformed separately, so that rounding leaves no imaginary part
+    # in the H of a symmetric kernel, and no real part in the H of an antisymmetric one.
+    even = (weights + np.flip(weights)) / 2
+    odd = (weights - np.flip(weights)) / 2
     gain = _transform(even, grid).real.astype(grid.dtype)
     return gain + 1j * _transform(odd, grid).imag.astype(grid.dtype) if odd.any() else gain
 
 
 def _transform(weights: Array, grid: Grid) -> Array:
+    """Return Σ w(x)·exp(−2πi·f·x) at a grid's frequencies f, summing along one axis at a time."""
     for axis in np.argsort(grid.shape):
         offsets = np.arange(weights.shape[axis]) - weights.shape[axis] // 2
         period = 2 * grid.geometry.shape[axis]
         bins = grid.vectors[axis] * period
-        if len(bins) * len(offsets) > _MAX_WAVES and abs(bins - np.rint(bins)).max() < 1e-6:
+        is_large = len(bins) * len(offsets) > _MAX_DFT_ENTRIES
+        # An FFT gives only the frequencies that are whole multiples of 1 / period.
+        if is_large and abs(bins - np.rint(bins)).max() < 1e-6:
             weights = _transform_by_fft(weights, axis, period).take(
                 np.rint(bins).astype(int) % period, axis
             )
         else:
             waves = np.exp(-2j * np.pi * np.outer(grid.vectors[axis], offsets))
-            # `optimize` hands the sum to BLAS, whose threads compete with ours. That pays only
-            # for a long kernel.
-            lines, is_long = np.moveaxis(weights, axis, 0), len(offsets) > 15
+            lines = np.moveaxis(weights, axis, 0)
+            is_long = len(offsets) > _LONGEST_WITHOUT_BLAS  # `optimize` hands the sum to BLAS.
             weights = np.moveaxis(
                 np.einsum("fk,k...->f...", waves, lines, optimize=is_long), 0, axis
             )
@@ -238,11 +252,11 @@ def _transform_by_fft(weights: Array, axis: int, period: int) -> Array:
     return np.moveaxis(scipy.fft.fft(wrapped, axis=0), 0, axis)
 
 
-#: The side of the grid on which a filter and a kernel are compared, by number of axes.
-_FIT_SIDE = {1: 512, 2: 512, 3: 128}
-
-
 def _fit_shape(target: object, ndim: int) -> tuple[int, ...]:
+    """Return the shape of the grid on which a kernel is compared with the filter `target`.
+
+    A filter in bins is refused, also as a part of a sum or a product.
+    """
     if not isinstance(target, Filter):
         raise TypeError(f"filter must be a filter such as LowPass(0.1), not {target!r}.")
     if getattr(target, "unit", None) == "bins":

@@ -1,7 +1,7 @@
-"""Read a grid of weights as people type it and spreadsheets save it.
+"""This module reads a grid of weights as people type it and as spreadsheets save it.
 
-A misread kernel still filters, so nobody would notice. Text that has two likely readings is
-therefore refused, with a way to write it that has only one.
+A kernel that was misread still filters an image, so nobody would notice the mistake. Text that has
+two likely readings is therefore refused, and the message says how to write it unambiguously.
 """
 
 import csv
@@ -9,27 +9,35 @@ import itertools
 import re
 import reprlib
 
+#: The size of the largest kernel file that is read, in bytes.
 MAX_FILE_BYTES = 8 * 2**20
+#: The most rows, and the most columns, that the grid may have.
 MAX_SIDE = 512
+#: The most lines above the grid that are skipped as a title or a header.
 _MAX_TITLE_LINES = 10
+#: The most lines that the text may have, counting blank lines and comments.
 _MAX_LINES = 100_000
 
-#: The lines that hold something, by line number.
+#: The lines that are neither blank nor comments, by line number.
 Lines = dict[int, str]
-#: The cells of those lines.
+#: The cells of each such line, by line number.
 Rows = dict[int, list[str]]
 
 _DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+#: A decimal number or a fraction. The groups are the numerator and the denominator.
 _NUMBER = re.compile(rf"([-+]?{_DECIMAL})(?:/({_DECIMAL}))?", re.ASCII)
+#: A number such as 1,024 or 1.024, whose separator may mark either decimals or thousands.
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+#: Replaces typographic dashes, spaces and digits with their ASCII forms.
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("−–‐‑－", "-")
     | dict.fromkeys("\xa0\u202f\u2009\u3000", " ")
-    # As East Asian keyboards type them.
+    # East Asian keyboards type these full-width forms.
     | dict(zip("０１２３４５６７８９．，／＋", "0123456789.,/+", strict=True))
 )
-# A spreadsheet's "#DIV/0!", "#N/A" or "####" stands for a cell, and starts no comment.
+#: A comment. A spreadsheet's "#DIV/0!", "#N/A" or "####" stands for a cell, and starts no comment.
 _COMMENT = re.compile(r"(?<![^ \t])#(?![A-Z¡¿][A-Z/0]{1,9}[!?]|N/?[ADV]\b|##+[,;\t]).*")
+#: A word that was probably meant as a weight, valid or not. A size such as "3x3" is not one.
 _WEIGHT_LIKE = re.compile(
     r"(?!\d+[x×]\d)[^a-z]*\d.*|[\W_]*(nan|inf|n/?a|null|none)\W*|#.*|[¼-¾⅐-⅞]", re.IGNORECASE
 )
@@ -39,12 +47,13 @@ def parse_grid(text: str) -> list[list[float]]:
     """Return the rows of numbers in `text`, or raise an error that names the line at fault."""
     lines = _filled_lines(text)
     leading = itertools.islice(lines, _MAX_TITLE_LINES)
-    titles = {n: lines[n] for n in itertools.takewhile(lambda n: _has_words(lines[n]), leading)}
+    titles = {n: lines[n] for n in itertools.takewhile(lambda n: _is_title(lines[n]), leading)}
     lines = {number: line for number, line in lines.items() if number not in titles}
     if not lines:
         raise ValueError("there are no numbers; write one row of weights on each line.")
     if len(lines) > MAX_SIDE:
         raise ValueError(f"there are more than {MAX_SIDE} rows, which is the most.")
+    # A semicolon that only ever ends a line separates rows, not cells.
     if not any(";" in line.rstrip("; \t") for line in lines.values()):
         lines = {number: line.rstrip(";") for number, line in lines.items()}
     separator = _separator(list(lines.values()))
@@ -70,7 +79,11 @@ def parse_number(text: str) -> float:
 
 
 def _filled_lines(text: str) -> Lines:
-    """Return the lines that are not blank, less their comments; enough to tell too many."""
+    """Return the lines that are not blank, without their comments.
+
+    The result stops at one line more than a title and a grid may have, which is enough for the
+    caller to refuse a grid that is too tall.
+    """
     lines = text.translate(_TYPOGRAPHY).splitlines()
     if len(lines) > _MAX_LINES:
         raise ValueError(f"there are {len(lines):,} lines; the most is {_MAX_LINES:,}.")
@@ -84,19 +97,20 @@ def _words(line: str) -> list[str]:
     return re.findall(r'[^\s,;|"]+', line[:10_000])
 
 
-def _has_words(line: str) -> bool:
-    """Tell whether a line starts like a title or a header, and not like a row of weights."""
+def _is_title(line: str) -> bool:
+    """Return whether a line starts like a title or a header, and not like a row of weights."""
     first = "".join(_words(line)[:1])
     return any(map(str.isalpha, first)) and not _WEIGHT_LIKE.fullmatch(first)
 
 
 def _separator(lines: list[str]) -> str | None:
-    """Return what stands between the cells; None is any white space."""
+    """Return the character that separates the cells, or None for any white space."""
     for mark in ";|":
         if any(mark in line for line in lines):
             return mark
     text = "\n".join(lines)
-    # In "0,5 0,25" a space parts two numbers, so the commas are decimal; in "1, 2" they are not.
+    # In "0,5 0,25" a space separates two numbers, so the commas mark decimals. In "1, 2" the comma
+    # is the separator.
     if "," in text and not re.search(r'[\d"][ \t]+[-+\d"]', text):
         return ","
     is_only_indented = not any("\t" in line.strip() for line in lines) and any(
@@ -106,6 +120,7 @@ def _separator(lines: list[str]) -> str | None:
 
 
 def _cells(line: str, separator: str | None, number: int) -> list[str]:
+    """Split a line into its cells, without the empty ones at its end. `number` is for errors."""
     line = line.rstrip(f" \t{separator or ''}")
     parts = line.split(separator, 2 * MAX_SIDE)
     if separator == "," and len(parts) <= 2 * MAX_SIDE:
@@ -122,17 +137,23 @@ def _cells(line: str, separator: str | None, number: int) -> list[str]:
 
 
 def _empty_at_end(line: str, separator: str | None) -> int:
-    """Return how many empty cells end a line. A table drawn with bars ends in one anyway."""
+    """Return how many empty cells end a line. The closing bar of a drawn table is no cell."""
     if separator in (None, "|"):
         return 0
     return line[len(line.rstrip(f" \t{separator}")) :].count(str(separator))
 
 
 def _rectangle(rows: Rows, empty_at_end: int) -> Rows:
-    """Return rows of one length, less the unused columns that a spreadsheet writes to the left."""
+    """Drop the empty columns that a spreadsheet writes on the left, and check the grid's shape.
+
+    The rows must be equally long. A grid is also refused if it would be square with its empty rows
+    or columns, because those may stand for zeros. `empty_at_end` counts the empty columns on the
+    right.
+    """
     margin = min(next(i for i, cell in enumerate(cells) if cell) for cells in rows.values())
     rows = {number: cells[margin:] for number, cells in rows.items()}
-    first, width = min(rows), len(rows[min(rows)])
+    first = min(rows)
+    width = len(rows[first])
     for number, cells in rows.items():
         if len(cells) != width:
             raise ValueError(
@@ -149,6 +170,7 @@ def _rectangle(rows: Rows, empty_at_end: int) -> Rows:
 
 
 def _parse_cell(cell: str, number: int) -> float:
+    """Return the weight in a cell. `number` is the cell's line number, for errors."""
     if not cell:
         raise ValueError(f"line {number}: a cell is empty; write 0 for a weight of zero.")
     if re.match(r"[-+]?0\d", cell):
@@ -169,6 +191,7 @@ def _refuse_split_decimals(lines: Lines, rows: Rows) -> None:
         return
     height, width = len(rows), len(rows[min(rows)])
     wholes = {cell.lstrip("+-") for cells in rows.values() for cell in cells[::2]}
+    # Read as decimals, the numbers would all be below 1, or make a square, or make one column.
     if wholes == {"0"} or width == 2 * height or (width == 2 and height != 2):
         raise ValueError(
             f"line {min(lines)}: the commas in {reprlib.repr(lines[min(lines)])} may mark decimals "
@@ -189,12 +212,12 @@ def _refuse_thousands(rows: Rows) -> None:
 
 
 def _refuse_lost_rows(titles: Lines, height: int, width: int) -> None:
-    """Refuse a title that may be a row of weights with a label or a slip in it."""
+    """Refuse a title that may be a row of weights with a label or a typing mistake in it."""
     for number, line in titles.items():
         words = _words(line)
         weights = sum(bool(_WEIGHT_LIKE.fullmatch(word)) for word in words)
-        is_missed = height < width <= height + len(titles) and len(words) == width
-        if is_missed or weights >= width or (weights and height != width):
+        completes_square = height < width <= height + len(titles) and len(words) == width
+        if completes_square or weights >= width or (weights and height != width):
             raise ValueError(
                 f"line {number}: {reprlib.repr(line)} may be a title or a row of weights; "
                 "start a title with #, and write only numbers in a row."
@@ -205,21 +228,23 @@ def _refuse_labels(rows: Rows) -> None:
     """Refuse the numbering that pandas and R write beside a table."""
     top, left = rows[min(rows)], [cells[0] for cells in rows.values()]
     for name, labels, across in ("row", top, left), ("column", left, top):
+        # Without these labels the grid would be square, or would have odd sides.
         is_extra = len(across) == len(labels) + 1 or len(across) % 2 < len(labels) % 2
-        if is_extra and _counts(labels):
+        if is_extra and _is_numbering(labels):
             raise ValueError(
                 f"the first {name} counts {labels[0]} to {labels[-1]}, like labels; remove it or, "
                 f"if it holds weights, write {labels[0]} as {labels[0]}.0."
             )
 
 
-def _counts(cells: list[str]) -> bool:
+def _is_numbering(cells: list[str]) -> bool:
+    """Return whether three or more cells count upwards from 0 or from 1."""
     runs = ([str(n) for n in range(start, start + len(cells))] for start in (0, 1))
     return len(cells) >= 3 and cells in runs
 
 
 def _refuse_several_grids(rows: Rows) -> None:
-    """Refuse squares with lines between them: several kernels, or the planes of a volume."""
+    """Refuse several square grids with lines between them, such as the planes of a volume."""
     numbers, width = list(rows), len(rows[min(rows)])
     if width < 2 or len(numbers) <= width or len(numbers) % width:
         return

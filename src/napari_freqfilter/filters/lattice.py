@@ -1,4 +1,4 @@
-"""A filter that keeps every spot of a lattice."""
+"""This module defines the filter that keeps every spot of a lattice in the spectrum."""
 
 import itertools
 import math
@@ -18,9 +18,12 @@ from .step import step
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
+#: About the most spots that a lattice may have within Nyquist.
 MAX_SPOTS = 250_000
-#: Rounding must not push a spot that lies exactly at Nyquist beyond it.
+#: The Nyquist frequency in cycles/px, with a margin so that rounding drops no spot that lies on it.
 _NYQUIST = 0.5 + 1e-9
+#: Two vectors count as parallel if the sine of the angle between them is below this.
+_PARALLEL_SINE = 1e-6
 
 
 @step
@@ -78,12 +81,14 @@ class Lattice(Filter):
                 ("a", "b"), f"must both have two numbers, or both three, not {self.a} and {self.b}."
             )
         directions = np.array([np.divide(v, math.hypot(*v) or 1) for v in (self.a, self.b)])
-        if _cell_area(directions) < 1e-6:
+        if _cell_area(directions) < _PARALLEL_SINE:
             raise ParallelVectorsError(self.a, self.b)
 
     def _check(self, geometry: Geometry) -> None:
         super()._check(geometry)
         basis = self._basis(geometry)
+        # The spectrum is 1 cycle/px wide. So it holds about 1 / area spots, and one row of the
+        # lattice holds about 1 / length spots.
         if _cell_area(basis) * MAX_SPOTS < 1 or math.hypot(*reduced(basis)[0]) * MAX_SPOTS < 1:
             raise TooManySpotsError(self.a, self.b, MAX_SPOTS)
 
@@ -92,13 +97,14 @@ class Lattice(Filter):
         return np.array([self.a, self.b], float) / geometry.scales(self.unit)
 
     def _gain(self, grid: Grid) -> Array:
-        # Distances are measured in radii.
+        # Distances are measured in units of the radius, so `squared` is (D / D₀)².
         metric = grid.geometry.matrix(self.unit) / self.radius
         basis = reduced(self._basis(grid.geometry) @ metric.T)
         components = [f / self.radius for f in grid.components(self.unit)]
-        squared = _to_endless_lattice(components, basis)
+        squared = _squared_distance_to_lattice(components, basis)
 
-        # Only near Nyquist does it matter that the lattice ends, and that the spectrum wraps.
+        # Those distances are to an infinite lattice. The real one ends at Nyquist, where the
+        # spectrum wraps around, so the frequencies near Nyquist are looked up among the real spots.
         reach = math.sqrt(reach_squared(self.profile, self.order, grid.dtype))
         margins = min(reach, math.sqrt(squared.max())) * np.linalg.norm(
             np.linalg.inv(metric), axis=1
@@ -114,7 +120,10 @@ class Lattice(Filter):
 
 
 def reduced(basis: Array) -> Array:
-    """Return the two shortest vectors that make the same lattice as two rows, shorter first."""
+    """Return the shortest basis of the lattice that two rows span, with the shorter row first.
+
+    This is the Lagrange–Gauss reduction.
+    """
     short, long = sorted(basis, key=lambda vector: vector @ vector)
     while True:
         long = long - np.rint(long @ short / (short @ short)) * short
@@ -124,7 +133,7 @@ def reduced(basis: Array) -> Array:
 
 
 def spots_of(basis: Array) -> Array:
-    """Return every whole combination of two rows, in cycles/px, that lies within Nyquist."""
+    """Return each spot h·a + k·b within Nyquist. The rows of `basis` are a and b in cycles/px."""
     basis = reduced(basis)
     most = (_NYQUIST * np.abs(np.linalg.pinv(basis)).sum(axis=0)).astype(int)
     spots = (np.indices(2 * most + 1).reshape(2, -1).T - most) @ basis
@@ -132,12 +141,17 @@ def spots_of(basis: Array) -> Array:
 
 
 def _cell_area(basis: Array) -> float:
+    """Return the area of the parallelogram that the two rows of `basis` span."""
     return math.sqrt(max(np.linalg.det(basis @ basis.T), 0))
 
 
-def _to_endless_lattice(components: list[Array], basis: Array) -> Array:
-    """Return the squared distance from each frequency to the nearest point of a reduced lattice."""
-    # In a frame where the short vector is (length, 0), and the long one (slide, height).
+def _squared_distance_to_lattice(components: list[Array], basis: Array) -> Array:
+    """Return the squared distance from each frequency to the nearest point of an infinite lattice.
+
+    `basis` must be `reduced`. The nearest point then lies in one of the two rows of the lattice
+    that are next to the frequency.
+    """
+    # The axes are rotated so that the short vector is (length, 0) and the long one (slide, height).
     frame, triangle = np.linalg.qr(basis.T, mode="complete")
     (length, slide), (_, height) = triangle[:2]
     x, y, *off_plane = (reduce(np.add, map(np.multiply, components, axis)) for axis in frame.T)
@@ -152,7 +166,10 @@ def _to_endless_lattice(components: list[Array], basis: Array) -> Array:
 
 @lru_cache(maxsize=2)
 def _spot_tree(lattice: Lattice, geometry: Geometry) -> "KDTree":
-    """Return the spots and their copies just beyond Nyquist, in radii. Every block asks for it."""
+    """Return a k-d tree of the spots and their periodic copies, in units of the radius.
+
+    The tree is cached, because the engine computes H in many blocks.
+    """
     from scipy.spatial import KDTree
 
     spots = spots_of(lattice._basis(geometry))

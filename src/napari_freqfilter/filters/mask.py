@@ -1,4 +1,4 @@
-"""A filter painted on the spectrum."""
+"""This module defines the filter whose H is an array, such as one painted on the spectrum."""
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -16,7 +16,7 @@ from .step import step
 
 @dataclass(frozen=True)
 class Gains(Kind):
-    """An array of gains: nested lists in a file when small, compressed when large."""
+    """The kind of field that holds a mask's gains, as a read-only array."""
 
     holds_array = True
 
@@ -60,8 +60,8 @@ class Mask(Filter):
     ] = 0
 
     def __reduce__(self) -> tuple[object, ...]:
-        # A pickle goes through the constructor, so its gains are read-only too, and `_table` is
-        # left behind.
+        # Unpickling calls the constructor, so that the copy's gains are read-only too, and the
+        # cached `_table` is not pickled.
         return _rebuild, (self.gains, self.softness)
 
     @property
@@ -76,6 +76,7 @@ class Mask(Filter):
 
     @cached_property
     def _table(self) -> Array:
+        """The gains after they have been made point-symmetric and softened."""
         gains, mirrored = self.gains, opposite(self.gains)
         if not np.array_equal(gains, mirrored):
             lower, upper = np.minimum(gains, mirrored), np.maximum(gains, mirrored)
@@ -89,7 +90,8 @@ class Mask(Filter):
 
     def _gain(self, grid: Grid) -> Array:
         gain = self._table
-        # The axis that shrinks most goes first, so that later ones have less to do.
+        # The table is interpolated linearly along one axis at a time. The axis that shrinks most
+        # goes first, which leaves less work for the other axes.
         for axis in np.argsort(np.divide(grid.shape, gain.shape)):
             n = gain.shape[axis]
             position = np.round(grid.vectors[axis] * n + n // 2, 10)
@@ -100,4 +102,5 @@ class Mask(Filter):
 
 
 def _rebuild(gains: Array, softness: float) -> Mask:
+    """Make a mask from a pickle, which cannot pass a keyword argument by itself."""
     return Mask(gains, softness=softness)

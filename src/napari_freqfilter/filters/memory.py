@@ -1,16 +1,21 @@
-"""Refuse work that cannot fit in memory."""
+"""This module refuses work that cannot fit in memory, before the work starts."""
 
 import errno
 
+#: Work that needs fewer bytes than this is allowed without asking the system what is free.
+_UNCHECKED_BYTES = 2**28
 _FOR_IMAGES = "use a part of it, or filter it as a dask array or with the freqfilter command"
 
 
 class TooLargeError(MemoryError, ValueError):
-    """Work that was refused because it cannot fit in memory."""
+    """The error for work that was refused because it cannot fit in memory."""
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """Return whether an error means that memory ran out. A `TooLargeError` explains itself."""
+    """Return whether an error means that memory ran out.
+
+    A `TooLargeError` does not count, because it has a useful message of its own.
+    """
     if isinstance(error, OSError):
         return error.errno == errno.ENOMEM
     if isinstance(error, RuntimeError):  # There was no room for the thread's stack.
@@ -21,8 +26,11 @@ def is_out_of_memory(error: BaseException) -> bool:
 def require_memory(
     needed: float, what: str = "Filtering this image", advice: str = _FOR_IMAGES
 ) -> None:
-    """Refuse work that needs more bytes than are free."""
-    if needed < 2**28:
+    """Raise a `TooLargeError` if fewer than `needed` bytes are free.
+
+    The error's message starts with `what`, which names the work, and ends with `advice`.
+    """
+    if needed < _UNCHECKED_BYTES:
         return
     import psutil
 

@@ -1,4 +1,4 @@
-"""Filters that remove or keep single peaks of the spectrum."""
+"""This module defines the filters that remove or keep single peaks of the spectrum."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -16,7 +16,7 @@ from .step import step
 
 @dataclass(frozen=True, repr=False)
 class Notch(Filter):
-    """Round holes at given positions and at their opposites."""
+    """The base class of the filters with a round notch at each position and at its opposite."""
 
     at: Annotated[Sequence[Sequence[float]], Positions("The peaks, each with its opposite.")]
     radius: Annotated[float, Size("The size of each notch.")]
@@ -31,6 +31,7 @@ class Notch(Filter):
         return Symmetry.EVEN if on_axes else Symmetry.POINT
 
     def _reject(self, grid: Grid) -> Array:
+        """Return H = Π (1 − L(Dₖ; radius)), where Dₖ is the distance to the centre of notch k."""
         gain = np.ones(grid.shape, grid.dtype)
         if not self.at:
             return gain
@@ -40,10 +41,12 @@ class Notch(Filter):
         reach = reach_squared(self.profile, self.order, grid.dtype)
 
         def offsets(axis: int, origins: Array) -> Array:
+            """Return the signed distances from `origins` along one axis, in cycles/px."""
             apart = grid.vectors[axis] - origins[..., axis, None]
             return apart - np.rint(apart)  # The spectrum wraps around at Nyquist.
 
         def ratios_squared(axis: int) -> Array:
+            """Return one axis's term of (Dₖ / radius)², as (notch, frequency)."""
             return np.square(offsets(axis, centres) * (scales[axis] / self.radius))
 
         if grid.geometry.is_sheared_in(self.unit):
@@ -56,12 +59,14 @@ class Notch(Filter):
         centres = centres[ratios_squared(int(np.argmin(grid.shape))).min(axis=1) <= reach]
         ratios = [ratios_squared(axis) for axis in range(grid.ndim)]
         for notch in zip(*ratios, strict=True):
+            # A notch is computed only inside the box where it changes the gain.
             box = tuple(_span(ratio <= reach) for ratio in notch)
             near = [along(a, grid.ndim, ratio[box[a]]) for a, ratio in enumerate(notch)]
-            gain[box] *= 1 - self._dip(near, grid)
+            gain[box] *= 1 - self._depth(near, grid)
         return gain
 
-    def _dip(self, ratios: list[Array], grid: Grid) -> Array:
+    def _depth(self, ratios: list[Array], grid: Grid) -> Array:
+        """Return L(Dₖ; radius) for one notch, from each axis's term of (Dₖ / radius)²."""
         if self.profile == "gaussian":
             return reduce(np.multiply, (np.exp(-0.5 * r).astype(grid.dtype) for r in ratios))
         precision = precision_for(self.profile, grid)
@@ -70,6 +75,7 @@ class Notch(Filter):
 
 
 def _span(inside: Array) -> slice:
+    """Return the shortest slice that covers every true element of a boolean vector."""
     found = inside.nonzero()[0]
     return slice(found[0], found[-1] + 1) if found.size else slice(0, 0)
 

@@ -1,4 +1,7 @@
-"""The low-pass shapes L(D; D₀) that most filters are built from."""
+"""This module computes the low-pass shapes L(D; D₀) from which most filters are built.
+
+D is a distance in the spectrum, and D₀ is the cutoff.
+"""
 
 import math
 from functools import reduce
@@ -7,17 +10,20 @@ import numpy as np
 
 from .grid import Array, Grid
 
-#: Rounding must not push a bin that lies exactly on an ideal edge outside it.
+#: The relative margin on D₀² that keeps a bin exactly on an ideal edge inside, despite rounding.
 EDGE_TOLERANCE = 1e-12
 
 
 def precision_for(profile: str, grid: Grid) -> type:
-    """Return the type to measure distances in: an ideal edge is all or nothing, so float64."""
+    """Return the float type in which to compute distances.
+
+    An ideal edge needs float64, because a rounding error there changes a gain from 1 to 0.
+    """
     return np.float64 if profile == "ideal" else grid.dtype
 
 
 def falloff(ratio_squared: Array, profile: str, order: float, dtype: type) -> Array:
-    """Return L from (D / D₀)², which is overwritten."""
+    """Return L, given (D / D₀)² as `ratio_squared`. That array may be overwritten."""
     if profile == "ideal":
         return (ratio_squared <= 1 + EDGE_TOLERANCE).astype(dtype)
     gain = ratio_squared
@@ -31,6 +37,7 @@ def falloff(ratio_squared: Array, profile: str, order: float, dtype: type) -> Ar
         across_edge = np.clip((np.sqrt(gain) - 1) * order, -0.5, 0.5)
         gain = 0.5 - 0.5 * np.sin(np.pi * across_edge)
     else:
+        # Butterworth: L = 1 / (1 + (D/D₀)²ⁿ).
         if order == 2:
             np.square(gain, out=gain)
         elif order != 1:
@@ -41,7 +48,7 @@ def falloff(ratio_squared: Array, profile: str, order: float, dtype: type) -> Ar
 
 
 def reach_squared(profile: str, order: float, dtype: type) -> float:
-    """Return the (D / D₀)² past which L changes nothing at this precision."""
+    """Return the value of (D / D₀)² beyond which L is negligible in the precision of `dtype`."""
     if profile == "ideal":
         return 1 + EDGE_TOLERANCE
     if profile == "cosine":
@@ -54,11 +61,14 @@ def reach_squared(profile: str, order: float, dtype: type) -> float:
 
 
 def low_pass(grid: Grid, unit: str, radius: float, profile: str, order: float = 2) -> Array:
-    """Return L(D; radius), the radius being a frequency in `unit`; 0 passes the mean alone."""
+    """Return L(D; radius), where `radius` is a frequency in `unit`.
+
+    A radius of 0 passes zero frequency alone.
+    """
     if radius == 0:
         return (grid.distance_squared(unit, dtype=np.float64) == 0).astype(grid.dtype)
     if profile == "gaussian":
-        # A Gaussian is the product of one for each axis, which saves an exp at every bin.
+        # A Gaussian is separable into one factor for each axis, which saves an exp at every bin.
         ratios = (np.square(f / radius) for f in grid.components(unit))
         return reduce(np.multiply, (falloff(r, profile, order, grid.dtype) for r in ratios))
     ratio_squared = grid.distance_squared(unit, radius, precision_for(profile, grid))

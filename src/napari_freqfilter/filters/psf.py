@@ -1,4 +1,4 @@
-"""A point-spread function as a step's field: an array, or the widths of a Gaussian."""
+"""This module handles a point-spread function (PSF), given as an array or a Gaussian's widths."""
 
 import math
 import numbers
@@ -16,14 +16,19 @@ from .kernel import with_odd_sides
 
 PsfValue = float | tuple[float, ...] | Array
 
+#: A Gaussian's full width at half maximum (FWHM), in units of its σ.
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
-#: In σ. What lies further out is 2e-9 of the whole.
+#: How far out a Gaussian PSF is sampled, in σ. Along one axis, 2e-9 of its sum lies further out.
 _GAUSSIAN_REACH = 6
 
 
 @dataclass(frozen=True)
 class Psf(Kind):
-    """A read-only array; or a Gaussian's FWHM in the step's `unit`, as a number or a tuple."""
+    """The kind of field that holds a PSF.
+
+    The value is a read-only array of weights, or a Gaussian's FWHM in the step's `unit`. The FWHM
+    is one number, or a tuple with one number for each axis.
+    """
 
     holds_array = True
 
@@ -52,7 +57,8 @@ class Psf(Kind):
     def to_data(self, value: PsfValue) -> object:
         if not isinstance(value, np.ndarray):
             return super().to_data(value)
-        # JSON has no tuples, so there a short, flat list means widths.
+        # JSON has no tuples, so a flat list of up to three numbers means widths. An array of that
+        # shape is packed, or it would be read back as widths.
         return pack(value) if value.ndim == 1 and value.size <= 3 else array_to_data(value)
 
     def from_data(self, data: object) -> object:
@@ -79,8 +85,10 @@ def check_psf(psf: PsfValue, unit: str, geometry: Geometry) -> None:
         raise FieldShapeError(
             "psf", f"{len(psf)} widths", geometry.ndim, "give one number, or one for each."
         )
-    elif np.prod(2 * _gaussian(psf, unit, geometry)[1] + 1) > MAX_ARRAY_SIZE:
-        raise PsfTooWideError(psf, unit, MAX_ARRAY_SIZE)
+    else:
+        _, radii = _gaussian_in_pixels(psf, unit, geometry)
+        if np.prod(2 * radii + 1) > MAX_ARRAY_SIZE:
+            raise PsfTooWideError(psf, unit, MAX_ARRAY_SIZE)
 
 
 def psf_weights(psf: PsfValue, unit: str, geometry: Geometry) -> Array:
@@ -88,17 +96,21 @@ def psf_weights(psf: PsfValue, unit: str, geometry: Geometry) -> Array:
     if isinstance(psf, np.ndarray):
         weights = with_odd_sides(psf / np.abs(psf).max())
     else:
-        to_sigmas, radii = _gaussian(psf, unit, geometry)
+        to_sigmas, radii = _gaussian_in_pixels(psf, unit, geometry)
         offsets = [along(a, geometry.ndim, np.arange(-r, r + 1)) for a, r in enumerate(radii)]
         squares = (np.square(reduce(np.add, map(np.multiply, offsets, row))) for row in to_sigmas)
         weights = np.exp(-0.5 * reduce(np.add, squares))
     return weights / weights.sum()
 
 
-def _gaussian(
+def _gaussian_in_pixels(
     widths: float | tuple[float, ...], unit: str, geometry: Geometry
 ) -> tuple[Array, Array]:
-    """Return what turns an offset in pixels into components in σ, and the radii in pixels."""
+    """Return how a Gaussian with these FWHMs lies on a plane's pixels.
+
+    The first result is the matrix that turns an offset in pixels into components in units of σ. The
+    second is the radius along each axis, in pixels, out to which the Gaussian is sampled.
+    """
     sigmas = np.broadcast_to(widths, geometry.ndim) / FWHM_PER_SIGMA
     # The matrix turns frequencies from pixels into `unit`, so its transpose turns offsets from
     # `unit` into pixels, on a sheared layer too.

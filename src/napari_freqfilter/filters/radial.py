@@ -1,4 +1,4 @@
-"""Low-pass, high-pass and band filters."""
+"""This module defines the low-pass, high-pass, band-pass and band-reject filters."""
 
 import math
 from dataclasses import KW_ONLY, dataclass
@@ -15,12 +15,12 @@ from .step import step
 from .units import parse_unit
 
 #: The profiles whose band is the product of two edges, and so is centred midway between them.
-_EDGED = ("ideal", "cosine")
+_TWO_EDGE_PROFILES = ("ideal", "cosine")
 
 
 @dataclass(frozen=True, repr=False)
 class Pass(Filter):
-    """A filter with one round edge."""
+    """The base class of `LowPass` and `HighPass`, which have one circular edge."""
 
     cutoff: Cutoff
     profile: Profile = "butterworth"
@@ -104,7 +104,7 @@ class HighPass(Pass):
 
 @dataclass(frozen=True, repr=False)
 class Band(Filter):
-    """A filter with two round edges."""
+    """The base class of `BandPass` and `BandReject`, which have two circular edges."""
 
     low: Annotated[float, Size("One edge of the band.")]
     high: Annotated[float, Size("The other edge of the band.")]
@@ -155,35 +155,39 @@ class Band(Filter):
         """
         center, width = Size("").check("center", center), Size("").check("width", width)
         UnitName("", allows_period=False).check("unit", unit)
-        if profile in _EDGED:
+        if profile in _TWO_EDGE_PROFILES:
             # An edge at or below zero passes the same bins as one just above it.
-            high, low = center + width / 2, max(center - width / 2, center * 1e-12)
+            low = max(center - width / 2, center * 1e-12)
+            high = center + width / 2
         else:
             high = math.hypot(center, width / 2) + width / 2
             low = center**2 / high
         return cls(low, high, profile, order=order, unit=unit)
 
     def _band_pass(self, grid: Grid) -> Array:
+        """Return the band shape P(D), as the docstring of `BandPass` defines it."""
         low, high = sorted(map(parse_unit(self.unit).frequency, (self.low, self.high)))
         if self.profile == "cosine":
             below, above = (low_pass(grid, self.unit, f, "cosine", self.order) for f in (low, high))
             return above * (1 - below)
-        # In float64, since a narrow band takes the difference of two close numbers.
+        # A narrow band takes the difference of two close numbers, which needs float64.
         squared = grid.distance_squared(self.unit, dtype=np.float64)
         if self.profile == "ideal":
             inner, outer = low**2 * (1 - EDGE_TOLERANCE), high**2 * (1 + EDGE_TOLERANCE)
             return ((squared > inner) & (squared <= outer)).astype(grid.dtype)
+        # q = (D² − D₀²) / (D·W), with D₀² = low·high and W = high − low.
         q_squared = np.square((squared - low * high) / (high - low)) / squared
         q_squared[squared == 0] = np.inf
         if self.profile == "gaussian":
-            q_squared *= 2
+            q_squared *= 2  # The band is exp(−q²), but `falloff` halves the exponent.
         return falloff(q_squared, self.profile, self.order, grid.dtype)
 
 
 def center_and_width(band: Band) -> tuple[float, float]:
-    """Return what `Band.around` makes a band from."""
+    """Return the `center` and the `width` from which `Band.around` would make this band."""
     low, high = band.low, band.high
-    return (low + high) / 2 if band.profile in _EDGED else math.sqrt(low * high), high - low
+    center = (low + high) / 2 if band.profile in _TWO_EDGE_PROFILES else math.sqrt(low * high)
+    return center, high - low
 
 
 @step

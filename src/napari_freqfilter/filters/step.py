@@ -1,4 +1,7 @@
-"""What every step has: checked fields, a repr, and units that can change."""
+"""This module defines the base class of all steps, and the decorator that registers a step.
+
+The base class checks a step's fields, writes its repr, and converts it to another unit.
+"""
 
 import dataclasses
 import inspect
@@ -15,9 +18,14 @@ from .units import parse_unit
 
 S = TypeVar("S", bound="Step")
 
-#: Every kind of step, by the name that recipe files know it by.
+#: Every registered class of step, by its name, which is also its "type" in a recipe file.
 STEP_TYPES: dict[str, type["Step"]] = {}
 
+#: A size or a position above this many cycles/px is refused, as it was surely meant in another
+#: unit. The limit is twice the Nyquist frequency, with a margin for rounding.
+_HIGHEST_FREQUENCY = 1 + 1e-9
+
+#: The kinds of the fields that are annotated with a bare type.
 _PLAIN_KINDS: dict[type, Kind] = {
     float: Number("A number."),
     int: Number("A whole number.", whole=True),
@@ -27,7 +35,7 @@ _PLAIN_KINDS: dict[type, Kind] = {
 
 @dataclass_transform(frozen_default=True)
 def step(cls: type[S]) -> type[S]:
-    """Make a class an immutable value, and let recipe files and the widget know it."""
+    """Make a class a frozen dataclass, and register it for recipe files and the widget."""
     for name, known in STEP_TYPES.items():
         # Recipe files ignore case. Only a module that is run again may replace its own step.
         is_rerun = (name, known.__module__) == (cls.__name__, cls.__module__)
@@ -57,7 +65,8 @@ def kinds_of(cls: type) -> dict[str, Kind]:
         if isinstance(hint, str):
             hint = get_type_hints(cls, include_extras=True)[field.name]
         given = (note for note in getattr(hint, "__metadata__", ()) if isinstance(note, Kind))
-        if (kind := next(given, None) or _PLAIN_KINDS.get(hint)) is None:
+        kind = next(given, None) or _PLAIN_KINDS.get(hint)
+        if kind is None:
             raise TypeError(
                 f"{cls.__name__}.{field.name} needs a kind: declare it as Cutoff, or as "
                 'Annotated[Any, Weights("What it is.")], say.'
@@ -74,8 +83,11 @@ def required_fields(cls: type) -> list[str]:
 
 
 def _equal_with_arrays(one: "Step", other: object) -> bool:
-    if one is other or type(one) is not type(other):
-        return one is other
+    """Compare two steps whose fields may hold arrays, which a dataclass's `==` cannot do."""
+    if one is other:
+        return True
+    if type(one) is not type(other):
+        return False
     pairs = ((getattr(one, name), getattr(other, name)) for name in kinds_of(type(one)))
     return all(
         np.array_equal(a, b) if np.ndarray in (type(a), type(b)) else a == b for a, b in pairs
@@ -83,16 +95,17 @@ def _equal_with_arrays(one: "Step", other: object) -> bool:
 
 
 def _hash_with_arrays(owner: "Step") -> int:
+    """Hash a step whose fields may hold arrays. Of an array, only the shape is hashed."""
     values = (getattr(owner, name) for name in kinds_of(type(owner)))
     return hash(tuple(v.shape if isinstance(v, np.ndarray) else v for v in values))
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Step:
-    """One thing that a recipe does to a plane.
+    """The base class of all steps. A step is one operation that a recipe does to each plane.
 
-    Members with an underscore are for subclasses to override. Other code reaches them through
-    plain functions, such as `check_step`, so that a public step shows only what is public.
+    Members with an underscore are for subclasses to override. Other code reaches those members
+    through plain functions, such as `check_step`, so that a public step shows only what is public.
     """
 
     def __post_init__(self) -> None:
@@ -100,6 +113,7 @@ class Step:
             object.__setattr__(self, name, kind.check(name, getattr(self, name)))
         if hasattr(self, "unit"):
             unit = parse_unit(self.unit)
+            # A unit of pixels means the same on every image, so it can be checked without one.
             if not unit.is_bins and unit.micrometres is None:
                 _refuse_beyond_sampling(self, Geometry((1,)))
             for name, point in _points_of(self):
@@ -118,15 +132,15 @@ class Step:
         return f"{type(self).__name__}({', '.join(parts)})"
 
     @property
-    def _swing(self) -> float:
-        """What the output "offset" divides this step's result by, so that it fits the range."""
+    def _offset_divisor(self) -> float:
+        """The number by which the output "offset" divides this step's result, to fit the range."""
         return 1.0
 
     def _check(self, geometry: Geometry) -> None:
         """Raise a clear error, before any work, if this step cannot run on such a plane."""
         if not hasattr(self, "unit"):
             return
-        geometry.scales(self.unit)
+        geometry.scales(self.unit)  # This raises if the unit needs a pixel size, and there is none.
         if parse_unit(self.unit).micrometres is not None:
             _refuse_beyond_sampling(self, geometry)
         for name, point in _points_of(self):
@@ -142,14 +156,16 @@ class Step:
     def _in_unit(self, unit: str, geometry: Geometry) -> Self:
         """Return the same step with its numbers in another unit.
 
-        Where the axes count differently in the two units, a size keeps its place on the last axis.
+        The ratio between the two units may differ from axis to axis. A size is one number for all
+        axes, so it is converted with the ratio of the last axis.
         """
         current = unit_of(self)
         old, new = parse_unit(current), parse_unit(unit)
-        ratios = [b / a for a, b in zip(*map(geometry.scales, (current, unit)), strict=True)]
+        old_scales, new_scales = geometry.scales(current), geometry.scales(unit)
+        ratios = [after / before for before, after in zip(old_scales, new_scales, strict=True)]
         changes: dict[str, Any] = {"unit": unit}
         for name, size in sizes_of(self).items():
-            changes[name] = _tidy(new.frequency(old.frequency(size) * ratios[-1]))
+            changes[name] = _without_rounding_noise(new.frequency(old.frequency(size) * ratios[-1]))
         for name, points in values_of_kind(self, Positions):
             if points:
                 changes[name] = [scaled(point, ratios) for point in points]
@@ -168,9 +184,9 @@ def in_unit(owner: S, unit: str, geometry: Geometry) -> S:
     return owner._in_unit(unit, geometry)
 
 
-def swing_of(owner: Step) -> float:
-    """Return what the output "offset" divides a step's result by."""
-    return owner._swing
+def offset_divisor_of(owner: Step) -> float:
+    """Return the number by which the output "offset" divides a step's result."""
+    return owner._offset_divisor
 
 
 def unit_of(owner: Step | None) -> str:
@@ -179,7 +195,7 @@ def unit_of(owner: Step | None) -> str:
 
 
 def sizes_of(owner: Step) -> dict[str, float]:
-    """Return a step's distances in the spectrum by name, but for those that it finds itself."""
+    """Return a step's distances in the spectrum by field name, leaving out any that is None."""
     return {name: size for name, size in values_of_kind(owner, Size) if size is not None}
 
 
@@ -198,16 +214,20 @@ def _points_of(owner: Step) -> Iterator[tuple[str, tuple[float, ...]]]:
 
 
 def scaled(numbers: Sequence[float], ratios: Sequence[float]) -> tuple[float, ...]:
-    """Return one number for each axis in another unit, given the ratio along each."""
-    return tuple(_tidy(number * ratio) for number, ratio in zip(numbers, ratios, strict=True))
+    """Convert a point to another unit, given the ratio between the units along each axis."""
+    return tuple(
+        _without_rounding_noise(number * ratio)
+        for number, ratio in zip(numbers, ratios, strict=True)
+    )
 
 
-def _tidy(number: float) -> float:
-    """Drop the last digits that a round trip through another unit leaves."""
+def _without_rounding_noise(number: float) -> float:
+    """Round to 14 digits, so that a number survives a round trip through another unit."""
     return float(f"{number:.14g}")
 
 
 def _refuse_beyond_sampling(owner: Step, geometry: Geometry) -> None:
+    """Raise an error if a size or a position of the step lies above `_HIGHEST_FREQUENCY`."""
     spelled = unit_of(owner)
     unit, scales = parse_unit(spelled), geometry.scales(spelled)
     frequencies = [
@@ -218,5 +238,5 @@ def _refuse_beyond_sampling(owner: Step, geometry: Geometry) -> None:
         (name, str(point), max(map(abs, point)) / max(scales)) for name, point in _points_of(owner)
     ]
     for name, value, frequency in frequencies:
-        if frequency > 1 + 1e-9:
+        if frequency > _HIGHEST_FREQUENCY:
             raise BeyondSamplingError(name, value, spelled, frequency)

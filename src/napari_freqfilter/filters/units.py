@@ -1,4 +1,4 @@
-"""Units of frequency and period, and pixel sizes."""
+"""This module parses the units of frequency and period, and the pixel size."""
 
 import math
 import re
@@ -21,41 +21,45 @@ Spacing = tuple[float, ...]
 SpacingLike: TypeAlias = "str | pint.Quantity | Sequence[str | pint.Quantity] | None"
 
 _WORD = r"[^\W\d]{1,30}"
+#: A reciprocal length, such as "1/um", "cycles/px" or "nm^-1". One of the groups is the length.
 _RECIPROCAL = re.compile(rf"(?:1|cycles)\s*/\s*({_WORD})|({_WORD})\s*(?:\^|\*\*)?\s*[-−]1")
+#: A number and its unit, such as "0.1 um".
 _LENGTH = re.compile(rf"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*({_WORD})")
 
 
 @dataclass(frozen=True)
 class Unit:
-    """What a number in some unit measures."""
+    """A parsed unit, which says whether a number is a frequency, a period or a count of bins."""
 
     is_period: bool = False
     is_bins: bool = False
-    #: The length in which a physical unit counts; None for pixels and bins.
+    #: A physical unit's length in micrometres, such as 0.001 for "nm" and for "1/nm". It is None
+    #: for pixels and bins.
     micrometres: float | None = None
 
     def frequency(self, size: float) -> float:
-        """Return a size as a frequency. A period and its frequency turn into each other."""
+        """Return a size in this unit as a frequency. The same call also converts it back."""
         return 1 / size if self.is_period else size
 
 
 @cache
 def _registry() -> "pint.ApplicationRegistry":
+    """Return pint's shared registry of units. pint is imported only when it is first needed."""
     import pint
 
     return pint.get_application_registry()
 
 
 def micrometres_in(word: str) -> float | None:
-    """Return the length that a word such as "nm" names, or None if it names no length."""
+    """Return how many micrometres a unit such as "nm" has, or None if it is not a length."""
     return size_of_unit(word, "um")
 
 
 @lru_cache(maxsize=256)
 def size_of_unit(word: str, base: str) -> float | None:
-    """Return the unit that a word names in another unit, or None if they measure other things."""
-    # One plain word only, since pint would evaluate any arithmetic in a stranger's recipe.
-    # And pint takes "px" for the CSS length.
+    """Return the size of the unit `word` in the unit `base`, or None if there is no conversion."""
+    # Only one plain word reaches pint, which would evaluate any arithmetic in a stranger's recipe.
+    # Pixels are kept from pint too, because it takes "px" for the CSS length.
     if not re.fullmatch(_WORD, word) or word.lower() in {"px", "pixel", "pixels"}:
         return None
     import pint
@@ -68,7 +72,7 @@ def size_of_unit(word: str, base: str) -> float | None:
 
 
 def parse_unit(unit: object) -> Unit:
-    """Return what `unit` measures, or raise an error that lists the units there are."""
+    """Parse the name of a unit, or raise an error that lists the valid units."""
     if isinstance(unit, str) and len(unit) < 80:
         text = unicodedata.normalize("NFKC", unit).strip()
         reciprocal = _RECIPROCAL.fullmatch(text)
@@ -87,7 +91,7 @@ def parse_unit(unit: object) -> Unit:
 
 
 def frequency_unit_of(unit: str) -> str:
-    """Return the frequency unit that goes with a period unit; others stay as they are."""
+    """Return the reciprocal of a unit of period, such as "1/um" for "um"; any other unit as is."""
     parsed = parse_unit(unit)
     if not parsed.is_period:
         return unit
@@ -95,7 +99,7 @@ def frequency_unit_of(unit: str) -> str:
 
 
 def is_per_axis(spacing: object) -> TypeGuard[Sequence[object]]:
-    """Tell whether a `spacing` argument lists a size for each axis, rather than one for all."""
+    """Return whether a `spacing` argument lists a size for each axis, rather than one for all."""
     return isinstance(spacing, list | tuple) or np.ndim(getattr(spacing, "magnitude", 0)) > 0
 
 
@@ -113,11 +117,12 @@ def parse_spacing(spacing: SpacingLike, ndim: int) -> Spacing | None:
 
 
 def spell_spacing(spacing: Spacing | None) -> list[str] | None:
-    """Return a pixel size as the `spacing` argument that gives it back exactly."""
+    """Return a pixel size as text that `parse_spacing` turns back into exactly the same sizes."""
     return None if spacing is None else [f"{float(size)!r} um" for size in spacing]
 
 
 def _parse_length(length: object) -> float:
+    """Return a length in micrometres, from text such as "0.1 um" or from a pint quantity."""
     size = math.nan
     magnitude, units = getattr(length, "magnitude", None), getattr(length, "units", None)
     is_quantity = magnitude is not None and units is not None

@@ -1,4 +1,4 @@
-"""Apply steps to an image, once or many times."""
+"""This module has the public functions that apply steps to an image, once or many times."""
 
 import math
 from collections.abc import Sequence
@@ -40,10 +40,10 @@ def apply(
     Parameters
     ----------
     image : array_like
-        It is never changed. NaN, infinite and masked pixels are gaps: filled from their
-        surroundings, filtered, and NaN in the result. A dask array gives a lazy one.
+        The image, which is never changed. NaN, infinite and masked pixels are gaps: they are filled
+        from their surroundings, and are NaN in the result. A dask array gives a lazy result.
     steps : step or list of steps
-        Neighbouring filters multiply into one transform.
+        The steps to apply, in order. Consecutive filters are multiplied, and share one transform.
     boundary : {"mirror", "zero", "periodic"}
         What lies beyond the edges: the image's reflection, zeros, or its opposite side.
     axes : int or sequence of int, optional
@@ -63,8 +63,8 @@ def apply(
     Returns
     -------
     array
-        Of the image's shape. As "float", it is float32 for bool, 8- and 16-bit integers, float16
-        and float32; complex for complex; and otherwise float64.
+        The result has the image's shape. With the output "float", it is float32 for bool, 8- and
+        16-bit integers, float16 and float32; complex for a complex image; and otherwise float64.
 
     Warns
     -----
@@ -88,7 +88,7 @@ def apply(
 
 
 class Prepared:
-    """An image and its forward transform; see `prepare`."""
+    """An image with its stored forward transform, which `prepare` returns."""
 
     def __init__(
         self,
@@ -99,10 +99,13 @@ class Prepared:
         lazy_workers: int | None = None,
         axes: tuple[int, ...] | None = None,
     ) -> None:
+        #: The `workers` argument as it was given. A dask task counts the cores where it runs.
         self._lazy_workers = lazy_workers
         #: The axes in the order in which they were given, which the widths of a PSF follow.
         self._axes = axes
-        self._layout, self._boundary, self._workers = layout, boundary, job.workers
+        self._layout = layout
+        self._boundary = boundary
+        self._workers = job.workers
         self._image: Any = image
         self._batches: list[Any] = []
         if is_dask(image):
@@ -110,7 +113,8 @@ class Prepared:
         padding = 2 ** len(layout.axes) if boundary == "zero" else 1
         itemsize = working_dtype(image.dtype).itemsize
         require_memory(math.prod(image.shape) * itemsize * (padding + 2), "Preparing this image")
-        # A copy, or a later change to the caller's array would reach some steps and not others.
+        # The image is copied. Otherwise a later change to the caller's array would reach the steps
+        # that read the pixels, but not the steps that use the stored spectrum.
         self._image = np.array(image[...], subok=True)
         indices = layout.batches()
         self._batches = [None] * len(indices)
@@ -130,7 +134,7 @@ class Prepared:
         Parameters
         ----------
         steps : step or list of steps
-            What is done, in order.
+            The steps to apply, in order.
         keep_mean : bool
             Give each plane the mean that it had.
         output : {"float", "clip", "stretch", "offset", "magnitude", "equalize", "threshold"}
@@ -158,8 +162,8 @@ def prepare(
     Parameters
     ----------
     image : array_like
-        It is copied. NaN, infinite and masked pixels are gaps, and NaN in each result. A dask
-        array stays lazy, and gains nothing.
+        The image, which is copied. NaN, infinite and masked pixels are gaps, and are NaN in each
+        result. A dask array stays lazy, and preparing it saves no time.
     boundary : {"mirror", "zero", "periodic"}
         What lies beyond the edges: the image's reflection, zeros, or its opposite side.
     axes : int or sequence of int, optional
@@ -173,7 +177,7 @@ def prepare(
     Returns
     -------
     Prepared
-        Its ``apply(steps, keep_mean=False, output="float")`` gives what `apply` does.
+        Its ``apply(steps, keep_mean=False, output="float")`` gives the same result as `apply`.
 
     Examples
     --------

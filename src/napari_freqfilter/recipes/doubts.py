@@ -1,4 +1,7 @@
-"""Turn the doubts of automatic steps into Python warnings: one for each step and call."""
+"""This module turns the doubts of automatic steps into warnings, one for each step and call.
+
+A doubt is a remark in a step's report that gives a reason to distrust the result.
+"""
 
 import sys
 import threading
@@ -15,8 +18,8 @@ from .run import PlaneBatch, run
 
 _OF_ONE_BLOCK = "This is from one block of a lazy result; other doubtful blocks may not warn again."
 
-#: The calls and stages that this process has warned of. They are kept here because a cluster's
-#: worker gets a new copy of a `BlockWarner` with each task.
+#: The (call id, stage) of each warning that this process has given. The set is global, because a
+#: cluster's worker gets a new copy of a `BlockWarner` with each task.
 _warned: set[tuple[str, int]] = set()
 _warned_lock = threading.Lock()
 
@@ -24,7 +27,7 @@ _warned_lock = threading.Lock()
 def run_and_warn(
     image: Pixels, plan: Plan, job: JobContext, prepared: Sequence[PlaneBatch] | None = None
 ) -> Array:
-    """Return what `run` does, after a warning for each step that doubts its result."""
+    """Run a plan in memory, and give a warning for each step that doubts its result."""
     log = ReportLog()
     result = run(image, plan, replace(job, on_report=log.add), prepared)
     warn_of_doubts(log.summaries)
@@ -39,9 +42,10 @@ def warn_of_doubts(summaries: Sequence[Summary]) -> None:
 
 
 class BlockWarner:
-    """Warns of doubts as the blocks of a dask result are computed, at the line that made it.
+    """A listener that warns of doubts while the blocks of a dask result are computed.
 
-    Only a step's first doubtful block warns in each process, or a long stack would flood the log.
+    The warning points at the user's line that made the lazy result. In each process only a step's
+    first doubtful block gives a warning, or a long stack would flood the log.
     """
 
     def __init__(self) -> None:
@@ -57,7 +61,8 @@ class BlockWarner:
             with _warned_lock:
                 if summary.is_doubtful and key not in _warned:
                     self._warn(f"{line} {_OF_ONE_BLOCK}")
-                    _warned.add(key)  # Not reached if warnings are errors: a retry fails too.
+                    # If warnings are errors, this line is not reached, so a retry fails too.
+                    _warned.add(key)
 
     def _warn(self, message: str) -> None:
         if _is_on_cluster():
@@ -68,7 +73,7 @@ class BlockWarner:
 
 
 def _is_on_cluster() -> bool:
-    """Tell whether this thread is running a task for a worker of dask.distributed."""
+    """Return whether this thread is running a task for a worker of dask.distributed."""
     try:
         sys.modules["distributed"].get_worker()
     except (KeyError, ValueError):

@@ -1,6 +1,7 @@
-"""The recipe file: plain JSON in which every field is written out, and none is ignored.
+"""This module reads and writes the recipe file, which is plain JSON.
 
-A released format must open for ever. To change it, raise `FORMAT` and migrate in `decode`.
+Every field is written out, and an unknown field is an error. A file of a released format must open
+for ever. To change the format, raise `FORMAT` and convert the older data in `decode`.
 """
 
 import difflib
@@ -16,12 +17,15 @@ from ..filters.arrays import MAX_ARRAY_SIZE
 from ..filters.fields import Choice, Kind, UnitName
 from ..filters.step import STEP_TYPES, Step, kinds_of, required_fields
 
+#: The version of the format that is written, and the newest that can be read.
 FORMAT = 1
+#: The size of the largest recipe file that is read or written, in bytes.
 MAX_FILE_BYTES = 32 * 2**20
-#: Counting each part of a sum or a product.
+#: The most steps that a recipe may have, counting each part of a sum or a product.
 MAX_STEPS = 1000
+#: The most values that all the packed arrays of a recipe may have together.
 MAX_PACKED_VALUES = 4 * MAX_ARRAY_SIZE
-#: Numbers and lists that are written out; each takes time to check.
+#: The most numbers and lists that a file may write out. Each one takes time to check.
 MAX_LISTED_VALUES = 1_000_000
 
 
@@ -42,9 +46,9 @@ def _encode_step(step: Step) -> dict[str, Any]:
 
 
 def dumps(data: dict[str, Any]) -> str:
-    """Return the file's text, having made sure that it is within what can be read back."""
+    """Return the text of a recipe's file. A recipe too large to be read back is refused."""
     _check_limits(data["steps"])
-    text = _layout(data, "") + "\n"
+    text = _indented_json(data, "") + "\n"
     if len(text) > MAX_FILE_BYTES:
         raise ValueError(
             f"This recipe's file would pass the limit of {MAX_FILE_BYTES // 2**20} MiB; "
@@ -55,6 +59,7 @@ def dumps(data: dict[str, Any]) -> str:
 
 
 def _check_listed(text: str) -> None:
+    """Refuse text that lists too many values, which are counted by their commas and brackets."""
     if text.count(",") + text.count("[") > MAX_LISTED_VALUES:
         raise ValueError(
             f"a recipe can list {MAX_LISTED_VALUES:,} values at most; "
@@ -62,19 +67,26 @@ def _check_listed(text: str) -> None:
         )
 
 
-def _layout(value: object, indent: str) -> str:
-    """Indent JSON, but keep a row of numbers on one line."""
+def _indented_json(value: object, indent: str) -> str:
+    """Return data as indented JSON, with each row of numbers on one line."""
     inner = indent + "  "
     if isinstance(value, dict):
-        lines = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
+        lines = [
+            f"{inner}{json.dumps(key)}: {_indented_json(item, inner)}"
+            for key, item in value.items()
+        ]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list) and value and isinstance(value[0], dict | list):
-        return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
+        return (
+            "[\n"
+            + ",\n".join(inner + _indented_json(item, inner) for item in value)
+            + f"\n{indent}]"
+        )
     return json.dumps(value, allow_nan=False)
 
 
 def loads(text: str) -> object:
-    """Return the JSON data in a file's text."""
+    """Return the JSON data in a file's text. A syntax error gets a hint at its likely cause."""
     if not text.strip():
         raise ValueError("the file is empty.")
     _check_listed(text)
@@ -99,6 +111,7 @@ def loads(text: str) -> object:
 
 
 def _fields_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return a JSON object as a dict with lower-case keys, and refuse a key that repeats."""
     data: dict[str, Any] = {}
     for key, value in pairs:
         name = key.strip().lower()
@@ -109,9 +122,9 @@ def _fields_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def decode(data: object, option_names: Sequence[str]) -> tuple[list[Step], dict[str, Any]]:
-    """Return the steps in a recipe's JSON data, and its options, whose values are not checked.
+    """Return the steps and the options in a recipe's JSON data.
 
-    Whatever is wrong with the data is a ValueError.
+    The caller checks the options' values. Any other fault in the data raises a ValueError.
     """
     if not isinstance(data, dict):
         raise ValueError('a recipe is a JSON object with "format" and "steps".')
@@ -134,7 +147,7 @@ def decode(data: object, option_names: Sequence[str]) -> tuple[list[Step], dict[
 
 
 def _check_limits(steps: object) -> None:
-    """Refuse too much before anything is built or unpacked."""
+    """Refuse too many steps, too deep nesting or too large arrays, before anything is unpacked."""
     if not isinstance(steps, list):
         raise ValueError(f'"steps" must be a list, not {reprlib.repr(steps)}.')
     level, count, packed = steps, 0, 0
@@ -145,6 +158,7 @@ def _check_limits(steps: object) -> None:
         for value in (value for step in level for value in step.values()):
             if isinstance(value, dict) and isinstance(shape := value.get("shape"), list):
                 packed += math.prod(abs(n) for n in shape[:3] if type(n) is int)
+        # The next level holds the parts of this level's sums and products.
         level = [p for step in level if isinstance(step.get("parts"), list) for p in step["parts"]]
     if level:
         raise ValueError(f"sums and products can nest {MAX_NESTING} deep at most.")
@@ -153,6 +167,7 @@ def _check_limits(steps: object) -> None:
 
 
 def _decode_step(data: object, where: str) -> Step:
+    """Return the step in a JSON object. `where` names the object in errors, such as "step 2"."""
     if not isinstance(data, dict) or not isinstance(data.get("type"), str):
         raise ValueError(f'{where} must be an object with a "type", not {reprlib.repr(data)}.')
     cls = {name.lower(): cls for name, cls in STEP_TYPES.items()}.get(_lower(data["type"]))
@@ -179,10 +194,12 @@ def _decode_step(data: object, where: str) -> Step:
 
 
 def _lower(value: Any) -> Any:
+    """Return a string stripped and in lower case, and any other value as it is."""
     return value.strip().lower() if isinstance(value, str) else value
 
 
 def _check_fields(data: dict[str, Any], known: list[str], required: list[str], where: str) -> None:
+    """Refuse a JSON object that has an unknown field, or that lacks a required one."""
     for name in data:
         if name not in known:
             raise ValueError(f"{where} has the unknown field {_with_suggestion(name, known)}")
@@ -192,6 +209,7 @@ def _check_fields(data: dict[str, Any], known: list[str], required: list[str], w
 
 
 def _with_suggestion(name: str, known: Collection[str]) -> str:
+    """Return the end of an error message: an unknown name, and the nearest or all known names."""
     close = difflib.get_close_matches(str(name)[:80], known, 1)
     advice = f"did you mean {close[0]!r}?" if close else f"there are {', '.join(known)}."
     return f"{reprlib.repr(name)}; {advice}"

@@ -1,4 +1,4 @@
-"""The `output` mappings: from the signed float result to something that can be shown or saved."""
+"""This module maps the signed float result to the type and range that `output` asks for."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,35 +10,42 @@ import numpy as np
 from ..engine.casting import saturate
 from ..engine.inputs import working_dtype
 from ..filters.grid import Array
-from ..filters.step import Step, swing_of
+from ..filters.step import Step, offset_divisor_of
 
 OUTPUTS = ("float", "clip", "stretch", "offset", "magnitude", "equalize", "threshold")
+#: The number of equal bins between the minimum and the maximum that "equalize" counts pixels in.
 _HISTOGRAM_BINS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
 class OutputMap:
-    """One mapping for one source type, applied block by block.
+    """One output mapping for one type of source, which is applied block by block.
 
-    "stretch" and "equalize" must see the whole result first: `with_extremes`, and for "equalize"
-    then `with_histogram`. Both take what was measured on each block, so nothing is held whole.
+    "stretch" and "equalize" depend on the whole result, so they must measure it first. Both need
+    `with_extremes`, and "equalize" then needs `with_histogram`. These methods combine what was
+    measured on each block, so the whole result never has to be in memory.
     """
 
     name: str
+    #: The type of the source image.
     source: np.dtype
+    #: The factor by which "offset" multiplies the result, before it adds mid-grey.
     offset_scale: float = 1.0
+    #: The minimum and the maximum of the whole result.
     extremes: tuple[float, float] = (0.0, 0.0)
+    #: For "equalize", the cumulative histogram of the whole result, which rises to 1.
     cumulative: Array | None = None
 
     @classmethod
     def of(cls, name: str, source: np.dtype, steps: Sequence[Step]) -> Self:
+        """Return the mapping called `name`, for the result of `steps` on a source of this type."""
         if source.kind == "c" and name not in ("float", "magnitude"):
             raise ValueError(
                 f'output={name!r} needs a real image; a complex one takes "float" or "magnitude".'
             )
         scale = 1.0
         for step in steps:
-            scale /= swing_of(step)
+            scale /= offset_divisor_of(step)
         return cls(name, np.dtype(source).newbyteorder("="), scale)
 
     @property
@@ -62,19 +69,21 @@ class OutputMap:
 
     @staticmethod
     def extremes_of(block: Array) -> tuple[float, float]:
-        """Return a block's least and greatest value, gaps aside."""
+        """Return a block's minimum and maximum, ignoring its gaps."""
         least = np.fmin.reduce(block, axis=None, initial=math.inf)
         return float(least), float(np.fmax.reduce(block, axis=None, initial=-math.inf))
 
     def with_extremes(self, of_blocks: Iterable[tuple[float, float]]) -> Self:
+        """Return this mapping with the extremes of the whole result, given those of each block."""
         lows, highs = zip(*of_blocks, strict=True)
         return replace(self, extremes=(min(lows), max(highs)))
 
     def histogram_of(self, block: Array) -> Array:
-        """Return a block's counts between the extremes of the whole result."""
+        """Return a block's histogram, whose bins span the extremes of the whole result."""
         return np.bincount(self._bins(block[~np.isnan(block)]), minlength=_HISTOGRAM_BINS)
 
     def with_histogram(self, of_blocks: Iterable[Array]) -> Self:
+        """Return this mapping with the histogram of the whole result, given that of each block."""
         counts = np.cumsum(sum(of_blocks, np.zeros(_HISTOGRAM_BINS, np.int64)))
         return replace(self, cumulative=counts / max(counts[-1], 1))
 
@@ -103,11 +112,14 @@ class OutputMap:
         return np.asarray(channel).astype(self.dtype)
 
     def _shares(self, block: Array) -> Array:
+        """Return the values scaled so that the extremes are 0 and 1. A flat result gives 0."""
         low, high = self.extremes
         if not high > low:
             return block * np.float64(0)
+        # Everything is halved, so that the differences cannot overflow.
         return (block.astype(np.float64) / 2 - low / 2) / (high / 2 - low / 2)
 
     def _bins(self, block: Array) -> Array:
+        """Return the index of each value's bin in the histogram."""
         scaled = np.nan_to_num(self._shares(block)) * _HISTOGRAM_BINS
         return scaled.clip(0, _HISTOGRAM_BINS - 1).astype(np.intp)

@@ -1,4 +1,4 @@
-"""A recipe, checked against one image and ready to run."""
+"""This module checks a recipe's steps against one image, and groups them into stages to run."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from .outputs import OutputMap
 
 @dataclass(frozen=True)
 class Plan:
-    """What is done to an array of one shape and type."""
+    """A recipe that has been checked against one array's shape and type, and is ready to run."""
 
     #: The steps, with neighbouring filters multiplied into one. A lattice that keeps its contrast
     #: up to the borders takes more than one transform, and is a `LatticeToBorders` here.
@@ -64,12 +64,14 @@ class Plan:
 
     @property
     def plane_bytes(self) -> int:
+        """The size of one plane of the float result, in bytes."""
         return math.prod(self.layout.plane_shape) * self.float_dtype.itemsize
 
     @property
     def working_bytes(self) -> int:
-        """About how much memory one plane takes while it is filtered, beyond its result."""
+        """About how many bytes one plane needs while it is filtered, besides its result."""
         ndim = self.geometry.ndim
+        # `planes` is the largest buffer that any stage needs, as a multiple of the plane's size.
         planes = 2 ** (ndim - 1) if self.boundary == "zero" else 0
         for stage in self.stages:
             if isinstance(stage, Procedure):

@@ -1,4 +1,4 @@
-"""A recipe: steps, and how to apply them, as one value."""
+"""This module defines `Recipe`, which holds steps and the options for applying them."""
 
 import codecs
 import dataclasses
@@ -41,7 +41,7 @@ class Recipe:
     Parameters
     ----------
     steps : step or list of steps
-        What is done, in order.
+        The steps to apply, in order.
     boundary : {"mirror", "zero", "periodic"}
         What lies beyond the edges: the image's reflection, zeros, or its opposite side.
     axes : int or sequence of int, optional
@@ -52,7 +52,7 @@ class Recipe:
     output : {"float", "clip", "stretch", "offset", "magnitude", "equalize", "threshold"}
         "float" is the signed result. The others map it to the source's type, or to bool.
     disabled : sequence of int
-        The positions of steps that are switched off: kept, but not applied.
+        The indices of the steps that are switched off. They are kept, but not applied.
 
     Examples
     --------
@@ -82,6 +82,7 @@ class Recipe:
         disabled: Sequence[int] = (),
     ) -> None:
         checked = _check_steps(steps)
+        # The dataclass is frozen, so its fields cannot be assigned in the usual way.
         self.__dict__.update(
             steps=checked,
             boundary=one_of("boundary", boundary, BOUNDARIES),
@@ -103,8 +104,9 @@ class Recipe:
         Parameters
         ----------
         image : array_like
-            It is never changed. NaN, infinite and masked pixels are gaps: filled from their
-            surroundings, filtered, and NaN in the result. A dask array gives a lazy one.
+            The image, which is never changed. NaN, infinite and masked pixels are gaps: they are
+            filled from their surroundings, and are NaN in the result. A dask array gives a lazy
+            result.
         spacing : str, quantity or sequence of them, optional
             The pixel size, such as "0.1 um", which a physical unit needs.
         workers : int, optional
@@ -117,7 +119,7 @@ class Recipe:
         return execute(pixels, plan, workers)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the recipe as JSON. A file that is there is replaced whole, or not at all.
+        """Write the recipe as JSON. An existing file is replaced whole, or not at all.
 
         Parameters
         ----------
@@ -187,6 +189,7 @@ def _is_result_file(path: Path) -> bool:
 
 
 def _recipe_in_result(path: Path) -> Any:
+    """Return the recipe that is stored in a result file's metadata, as JSON data."""
     from ..files.images import stored_recipe
 
     return stored_recipe(path)
@@ -198,13 +201,16 @@ def active_steps(recipe: Recipe) -> tuple[Step, ...]:
 
 
 def plan_for(recipe: Recipe, layout: Layout, dtype: np.dtype) -> Plan:
-    """Check a recipe against an array of one layout and type, and return what is to be done."""
+    """Check a recipe against an array of one layout and type, and return the plan to run."""
     steps = [in_array_order(step, recipe.axes, len(layout.shape)) for step in active_steps(recipe)]
     return Plan.of(steps, layout, dtype, recipe.boundary, recipe.keep_mean, recipe.output)
 
 
 def step_indices(recipe: Recipe, plan: Plan) -> dict[int, int]:
-    """Return the index in the recipe of each stage of its plan that is not made of filters."""
+    """Map the index of a stage in the plan to the index of its step in the recipe.
+
+    Stages that are made of filters are left out, because one such stage may hold several steps.
+    """
     indices = [
         index
         for index, step in enumerate(recipe.steps)
@@ -227,7 +233,7 @@ def recipe_to_data(recipe: Recipe) -> dict[str, Any]:
 
 
 def recipe_from_data(data: object) -> Recipe:
-    """Return the recipe in JSON data. Whatever is wrong with it is a ValueError."""
+    """Return the recipe in JSON data. Any fault in the data raises a ValueError."""
     return Recipe._from_data(data)
 
 
@@ -242,6 +248,7 @@ def execute(image: Pixels, plan: Plan, workers: int | None) -> "Array | da.Array
 
 
 def _check_steps(steps: object) -> tuple[Step, ...]:
+    """Check the public argument `steps`, and return it as a tuple."""
     listed: Sequence[Any] = steps if isinstance(steps, list | tuple) else [steps]
     for step in listed:
         if isinstance(step, Recipe):
@@ -257,6 +264,7 @@ def _check_steps(steps: object) -> tuple[Step, ...]:
 
 
 def _check_disabled(disabled: object, count: int) -> tuple[int, ...]:
+    """Check the public argument `disabled` for a recipe of `count` steps, and return it sorted."""
     if not isinstance(disabled, list | tuple | set) or not all(
         isinstance(index, numbers.Integral) and not isinstance(index, bool) for index in disabled
     ):

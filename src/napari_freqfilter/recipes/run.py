@@ -1,4 +1,4 @@
-"""Run a plan in memory, plane by plane."""
+"""This module runs a plan in memory, one batch of planes at a time."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,14 +10,20 @@ import numpy as np
 from ..engine.gaps import split_gaps
 from ..engine.inputs import require_memory
 from ..engine.job import JobContext
-from ..engine.planes import Forward, StepContext
+from ..engine.planes import ForwardTransform, StepContext
 from ..filters.algebra import Filter
 from ..filters.grid import Array
 from ..steps.base import Procedure, run_procedure
 from .outputs import OutputMap
 from .plan import Plan
 
+#: How many pixels the output mapping takes at a time, which keeps its float64 copies small.
 _MAPPED_AT_ONCE = 2**18
+#: Threads take whole batches only if there are at least this many batches for each thread.
+_LEAST_BATCHES_PER_THREAD = 4
+#: Threads take whole batches only if a plane has at most this many bytes, because each thread then
+#: needs working memory for a plane of its own.
+_LARGEST_PLANE_PER_THREAD = 2**25
 
 
 @dataclass(frozen=True)
@@ -25,17 +31,20 @@ class PlaneBatch:
     """Some planes of the source with their gaps filled, and perhaps their forward transform."""
 
     planes: Array
+    #: The mask of the pixels that were filled, or None if there are none.
     gaps: Array | None
-    forward: Forward | None = None
-    #: The source's own planes, if `planes` have been through some stages already.
+    forward: ForwardTransform | None = None
+    #: The source's own planes, for `keep_mean`, if `planes` have been through some stages already.
     original: Array | None = None
 
     @classmethod
     def read(cls, planes: Array, job: JobContext) -> Self:
+        """Return a batch of the source's planes, with their gaps filled."""
         return cls(*split_gaps(planes, job))
 
     def transformed(self, context: StepContext) -> Self:
-        forward = Forward(self.planes, context)
+        """Return this batch with its forward transform computed and stored."""
+        forward = ForwardTransform(self.planes, context)
         forward.keep_spectrum(context.job)
         return replace(self, forward=forward)
 
@@ -43,9 +52,15 @@ class PlaneBatch:
 def run(
     image: Any, plan: Plan, job: JobContext, prepared: Sequence[PlaneBatch] | None = None
 ) -> Array:
-    """Return the finished result. `prepared` holds the layout's batches, read beforehand."""
+    """Return the result of a plan, after the output mapping.
+
+    If `prepared` is given, it is used in place of the image's planes. It has one `PlaneBatch` for
+    each index in ``plan.layout.batches()``.
+    """
     mapped = plan.output.name != "float"
-    pixel_bytes = plan.float_dtype.itemsize + mapped * plan.output.dtype.itemsize
+    pixel_bytes = plan.float_dtype.itemsize
+    if mapped:
+        pixel_bytes += plan.output.dtype.itemsize
     require_memory(math.prod(image.shape) * pixel_bytes + plan.working_bytes)
     result = run_unmapped(image, plan, job, prepared)
     if mapped:
@@ -63,13 +78,15 @@ def run_unmapped(
 ) -> Array:
     """Return the float result, before the output mapping.
 
-    Unless it `is_final`, the gaps stay filled, for further stages to work on.
+    If `is_final` is false, further stages will work on the result. The gaps then stay filled, and
+    `keep_mean` is not applied.
     """
     layout = plan.layout
     result = np.empty(layout.shape, plan.float_dtype)
     if layout.has_alpha:
         result[..., 3] = image[..., 3]
     indices = layout.batches()
+    # Caching H pays only if a second batch will use it.
     shared = StepContext(plan.geometry, plan.boundary, job, {} if len(indices) > 1 else None)
 
     def run_batch(number: int, job: JobContext) -> None:
@@ -90,8 +107,15 @@ def run_unmapped(
 def for_each_batch(
     work: Callable[[int, JobContext], None], count: int, plane_bytes: int, job: JobContext
 ) -> None:
-    """Give each thread planes of its own if there are enough small ones, else share each plane."""
-    if count >= 4 * job.workers and plane_bytes <= 2**25:
+    """Call `work` with the number of each of `count` batches, and with the context for it.
+
+    If there are many small batches, each thread takes whole batches. Otherwise the batches run one
+    after another, and the threads share the blocks of each batch.
+    """
+    if (
+        count >= _LEAST_BATCHES_PER_THREAD * job.workers
+        and plane_bytes <= _LARGEST_PLANE_PER_THREAD
+    ):
         job.each(lambda number: work(number, job.single()), range(count))
     else:
         for number in range(count):
@@ -100,6 +124,7 @@ def for_each_batch(
 
 
 def _run_stages(batch: PlaneBatch, plan: Plan, context: StepContext, out: Array) -> None:
+    """Run every stage of a plan on one batch, and write the result into `out`."""
     current = batch.planes
     for number, stage in enumerate(plan.stages):
         here = replace(context, job=context.job.part(number, len(plan.stages)).for_stage(number))
@@ -107,7 +132,9 @@ def _run_stages(batch: PlaneBatch, plan: Plan, context: StepContext, out: Array)
         is_last = number == len(plan.stages) - 1 and out.flags.c_contiguous
         target = out if is_last else np.empty(out.shape, out.dtype)
         if isinstance(stage, Filter):
-            forward = batch.forward if number == 0 and batch.forward else Forward(current, here)
+            forward = (
+                batch.forward if number == 0 and batch.forward else ForwardTransform(current, here)
+            )
             forward.apply(stage, here, target)
         elif isinstance(stage, Procedure):
             _run_on_each_plane(stage, current, batch.gaps, here, target)
@@ -119,6 +146,7 @@ def _run_stages(batch: PlaneBatch, plan: Plan, context: StepContext, out: Array)
 def _run_on_each_plane(
     stage: Procedure, planes: Array, gaps: Array | None, context: StepContext, out: Array
 ) -> None:
+    """Run a procedure on each plane of a batch, and write the results into `out`."""
     for index, plane in enumerate(planes):
         context.job.check()
         holes = gaps[index] if gaps is not None and gaps[index].any() else None
@@ -134,6 +162,7 @@ def _run_on_each_plane(
 
 
 def _means(planes: Array, gaps: Array | None) -> Array:
+    """Return the mean of each plane outside its gaps, in double precision, shaped to broadcast."""
     axes = tuple(range(1, planes.ndim))
     precise = np.complex128 if planes.dtype.kind == "c" else np.float64
     if gaps is None:
@@ -143,7 +172,7 @@ def _means(planes: Array, gaps: Array | None) -> Array:
 
 
 def _pieces(array: Array, job: JobContext) -> Any:
-    """Yield flat pieces of an array, small enough that float64 copies of them do not matter."""
+    """Yield an array in flat pieces of at most `_MAPPED_AT_ONCE` values, in C order."""
     flags: Any = ["external_loop", "buffered", "zerosize_ok"]
     for piece in np.nditer(array, flags, order="C", buffersize=_MAPPED_AT_ONCE):
         job.check()
@@ -151,7 +180,7 @@ def _pieces(array: Array, job: JobContext) -> Any:
 
 
 def measured(output: OutputMap, values: Array, job: JobContext) -> OutputMap:
-    """Return a mapping that has seen what it needs to of the whole float result."""
+    """Return a mapping with the extremes and the histogram of `values`, if it needs them."""
     if output.needs_extremes:
         output = output.with_extremes(map(output.extremes_of, _pieces(values, job)))
     if output.needs_histogram:
@@ -160,7 +189,10 @@ def measured(output: OutputMap, values: Array, job: JobContext) -> OutputMap:
 
 
 def finish(values: Array, source: Any, plan: Plan, output: OutputMap, job: JobContext) -> Array:
-    """Return the float result, or a block of it that has all its colours, after the mapping."""
+    """Apply the output mapping to the float result `values`, and copy alpha from `source`.
+
+    `values` may be one block of the result, if that block has all the colour channels.
+    """
     result = np.empty(values.shape, output.dtype)
     flat, start = result.reshape(-1), 0
     for piece in _pieces(values, job):

@@ -1,4 +1,4 @@
-"""A recipe as a Python script."""
+"""This module writes a recipe as a Python script."""
 
 import re
 from collections.abc import Sequence
@@ -19,6 +19,7 @@ def write_script(steps: Sequence[Step], options: dict[str, object], spacing: Spa
     """Return a script that builds the recipe. Every value goes in as its repr."""
     several = is_per_axis(spacing)
     sizes = spell_spacing(parse_spacing(spacing, len(spacing) if is_per_axis(spacing) else 1))
+    default_spacing = sizes[0] if sizes and not several else sizes
     lines = [
         "import napari_freqfilter as ff",
         "",
@@ -30,7 +31,7 @@ def write_script(steps: Sequence[Step], options: dict[str, object], spacing: Spa
         ")",
         "",
         "",
-        f"def process(image, spacing={sizes[0] if sizes and not several else sizes!r}):",
+        f"def process(image, spacing={default_spacing!r}):",
         "    return recipe.apply(image, spacing=spacing)",
     ]
     return "\n".join(lines) + "\n"

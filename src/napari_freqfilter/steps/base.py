@@ -1,4 +1,4 @@
-"""The base classes of steps that are not one transfer function."""
+"""This module defines the base classes of the steps that are more than one transfer function."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,34 +13,38 @@ from ..filters.step import Step
 
 @dataclass(frozen=True, repr=False)
 class Procedure(Step):
-    """A step that works on one real plane at a time."""
+    """A step that runs its own code on one real plane at a time, where a filter only gives an H."""
 
     def _run(self, plane: Array, context: StepContext) -> Array:
         """Return the processed plane. `plane` is float, has no gaps, and must stay unchanged."""
         raise NotImplementedError
 
     def _transfer(self, geometry: Geometry) -> Filter | None:
-        """Return the H at the heart of this step, if it has one, for the viewer to draw."""
+        """Return the H that this step applies, for the viewer to draw, if it has a fixed one."""
         return None
 
     def _working_planes(self, geometry: Geometry) -> float:
-        """Return about how much memory `_run` takes, in planes."""
+        """Return about how much memory `_run` takes, as a multiple of the plane's size."""
         return 8
 
 
 @dataclass(frozen=True, repr=False)
 class MappedFilter(Procedure):
-    """An H between a map of each pixel and its inverse. Like a filter, it can work in passes."""
+    """A step that maps each pixel's value, applies an H, and maps the values back.
+
+    `Homomorphic` is an example, whose map is the logarithm. The maps need nothing of the plane but
+    its minimum. So a large plane can be spread over many dask tasks, as it can for a filter.
+    """
 
     def _transfer(self, geometry: Geometry) -> Filter:
         raise NotImplementedError
 
     def _into(self, values: Array, least: Array) -> Array:
-        """Return what is filtered, in float64. `least` is the whole plane's least value."""
+        """Return the mapped values, in float64. `least` is the minimum of the whole plane."""
         raise NotImplementedError
 
     def _back(self, filtered: Array, least: Array) -> Array:
-        """Return the result from what was filtered."""
+        """Apply the inverse of the map `_into` to the filtered values."""
         raise NotImplementedError
 
     def _run(self, plane: Array, context: StepContext) -> Array:
@@ -49,21 +53,22 @@ class MappedFilter(Procedure):
         return self._back(filter_plane(mapped, self._transfer(context.geometry), context), least)
 
 
+#: A function that maps pixel values, given those values and the minimum of the whole plane.
 PixelMap = Callable[[Array, Array], Array]
 
 
 def parts_of(step: MappedFilter, geometry: Geometry) -> tuple[PixelMap, Filter, PixelMap]:
-    """Return the map of each pixel, the filter, and the map back."""
+    """Return the three parts of a step: the map of the values, the filter, and the inverse map."""
     return step._into, step._transfer(geometry), step._back
 
 
 def run_procedure(step: Procedure, plane: Array, context: StepContext) -> Array:
-    """Return one float plane with no gaps, processed."""
+    """Return the result of a procedure on one float plane, whose gaps have been filled."""
     return step._run(plane, context)
 
 
 def working_planes(step: Procedure, geometry: Geometry) -> float:
-    """Return about how much memory a procedure takes on one plane, in planes."""
+    """Return about how much memory a procedure takes, as a multiple of the plane's size."""
     return step._working_planes(geometry)
 
 
@@ -76,13 +81,16 @@ def transfer_of(step: Step, geometry: Geometry) -> Filter | None:
 
 @dataclass(frozen=True)
 class GainOf(Filter):
-    """A procedure's own H as a filter. It is never saved."""
+    """A filter whose H is any function of a grid, so that a procedure can apply its own H.
+
+    It is not a registered step, and is never saved in a recipe.
+    """
 
     function: Callable[[Grid], Array]
     symmetry: Symmetry = Symmetry.NONE
 
     def __post_init__(self) -> None:
-        pass
+        pass  # These fields have no kinds for `Step` to check.
 
     @property
     def _symmetry(self) -> Symmetry:
@@ -94,18 +102,20 @@ class GainOf(Filter):
 
 @dataclass(frozen=True)
 class Restated(Filter):
-    """The H that a filter has on one plane, for use on a plane of another size or pixel size.
+    """A filter whose units refer to a fixed `geometry`, whatever plane it is applied to.
 
-    Unlike a `GainOf`, it compares equal to its like, so the planes of a stack share its gains.
+    This gives a plane of another size, such as a downsampled copy, the same H as the original. Two
+    instances with equal fields compare equal, so the planes of a stack share the cached gains.
     """
 
     transfer: Filter
     geometry: Geometry
-    #: How many of the plane's pixels make one of the other's, along each axis.
+    #: The downsampling factor along each axis: how many pixels of `geometry` make one pixel of the
+    #: plane that is filtered. None means 1.
     coarseness: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
-        pass
+        pass  # These fields have no kinds for `Step` to check.
 
     @property
     def _symmetry(self) -> Symmetry:

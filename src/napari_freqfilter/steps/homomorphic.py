@@ -1,4 +1,4 @@
-"""Homomorphic filtering."""
+"""This module defines the homomorphic filter, which evens out the lighting of an image."""
 
 import math
 from dataclasses import KW_ONLY
@@ -19,9 +19,9 @@ from .base import GainOf, MappedFilter
 class Homomorphic(MappedFilter):
     """Even out the lighting, by filtering the image's logarithm.
 
-    Takes log(1 + x), applies H = (γH − γL)·(1 − exp(−sharpness·D² / cutoff²)) + γL, and takes
-    exp − 1. D is the distance from zero frequency. A plane with negative values is shifted to
-    start at 0 first, and shifted back after.
+    The step takes log(1 + x), applies H = (γH − γL)·(1 − exp(−sharpness·D² / cutoff²)) + γL, and
+    takes exp(x) − 1. D is the distance from zero frequency. A plane with negative values is first
+    shifted so that its minimum is 0, and is shifted back afterwards.
 
     Parameters
     ----------
@@ -30,7 +30,7 @@ class Homomorphic(MappedFilter):
     gamma_low, gamma_high : float
         The gains γL for the lighting and γH for the detail.
     sharpness : float
-        The steepness of the change between them.
+        The steepness of the change from γL to γH.
     unit : str
         A frequency ("cycles/px", "1/um"), a period ("px", "um"), or "bins" of the spectrum.
 
@@ -58,6 +58,7 @@ class Homomorphic(MappedFilter):
     unit: AnyUnit = "cycles/px"
 
     def _gain(self, grid: Grid) -> Array:
+        # exp(−sharpness·D² / cutoff²) is a Gaussian low-pass with σ = cutoff / √(2·sharpness).
         sigma = parse_unit(self.unit).frequency(self.cutoff) / math.sqrt(2 * self.sharpness)
         lighting = low_pass(grid, self.unit, sigma, "gaussian")
         return self.gamma_high - (self.gamma_high - self.gamma_low) * lighting
@@ -66,7 +67,7 @@ class Homomorphic(MappedFilter):
         return GainOf(self._gain, Symmetry.EVEN)
 
     def _into(self, values: Array, least: Array) -> Array:
-        # In float64, because the logarithm squeezes faint detail on a bright background.
+        # The logarithm compresses faint detail on a bright background, so it needs float64.
         return np.log1p(np.subtract(values, np.minimum(least, 0), dtype=np.float64))
 
     def _back(self, filtered: Array, least: Array) -> Array:

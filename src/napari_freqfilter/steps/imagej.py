@@ -1,4 +1,4 @@
-"""ImageJ's Bandpass Filter."""
+"""This module defines the step that reproduces ImageJ's Bandpass Filter."""
 
 import math
 from dataclasses import KW_ONLY, replace
@@ -15,6 +15,9 @@ from ..filters.fields import Choice, Number
 from ..filters.grid import Array, Geometry, Grid
 from ..filters.step import step
 from .base import GainOf, Procedure
+
+#: About how many bytes the step needs for each pixel of the padded square.
+_BYTES_PER_PADDED_PIXEL = 16
 
 
 @step
@@ -70,9 +73,11 @@ class ImageJBandpass(Procedure):
     def _check(self, geometry: Geometry) -> None:
         if geometry.ndim != 2:
             raise AxisCountError("ImageJBandpass", "works on 2-D planes", geometry.ndim, "two")
-        require_memory(16 * _canvas_side(geometry) ** 2, "ImageJ's square padding of this image")
+        needed = _BYTES_PER_PADDED_PIXEL * _padded_side(geometry) ** 2
+        require_memory(needed, "ImageJ's square padding of this image")
 
     def _gain(self, side: int, grid: Grid) -> Array:
+        """Return H. ImageJ measures the stripe filter in bins of a padded square of this `side`."""
         squared = grid.distance_squared("cycles/px")
         gain = -np.expm1(-4 * np.square(self.large, dtype=float).item() * squared)
         gain *= np.exp(-4 * np.square(self.small, dtype=float).item() * squared)
@@ -84,18 +89,19 @@ class ImageJBandpass(Procedure):
         return gain
 
     def _transfer(self, geometry: Geometry) -> Filter:
-        return GainOf(partial(self._gain, _canvas_side(geometry)), Symmetry.EVEN)
+        return GainOf(partial(self._gain, _padded_side(geometry)), Symmetry.EVEN)
 
     def _run(self, plane: Array, context: StepContext) -> Array:
-        side = _canvas_side(context.geometry)
+        side = _padded_side(context.geometry)
         margins = [(math.ceil((side - n) / 2), (side - n) // 2) for n in plane.shape]
-        canvas = np.pad(plane, margins, mode="symmetric")
-        on_canvas = replace(
-            context, geometry=Geometry(canvas.shape), boundary="periodic", gains=None
+        padded = np.pad(plane, margins, mode="symmetric")
+        padded_context = replace(
+            context, geometry=Geometry(padded.shape), boundary="periodic", gains=None
         )
-        filtered = filter_plane(canvas, self._transfer(context.geometry), on_canvas)
+        filtered = filter_plane(padded, self._transfer(context.geometry), padded_context)
         return filtered[tuple(slice(before, side - after) for before, after in margins)]
 
 
-def _canvas_side(geometry: Geometry) -> int:
+def _padded_side(geometry: Geometry) -> int:
+    """Return the side of ImageJ's padded square: a power of two, at least 1.5 times the image's."""
     return 2 ** math.ceil(math.log2(1.5 * max(geometry.shape)))

@@ -1,4 +1,4 @@
-"""Run a plan on a dask array, as a graph that any dask scheduler can compute."""
+"""This module runs a plan on a dask array, as a graph that any dask scheduler can compute."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,7 +21,8 @@ from .limits import goes_in_passes
 from .passes import unmapped_in_passes
 from .reread import reread
 
-#: Planes smaller than this share a task, or the tasks would cost more than the transforms.
+#: Small planes share a task, up to this many pixels in all. With a task for each small plane,
+#: dask's overhead would cost more than the transforms.
 _TASK_PIXELS = 2**18
 
 #: A block's position among the blocks, along each axis.
@@ -38,10 +39,13 @@ def run_lazily(
     in_passes = goes_in_passes(plan)
 
     def unmapped(source: da.Array) -> tuple[da.Array, da.Array]:
-        """Return the float result, and in the same chunks what `finish` needs of the source."""
+        """Return the float result, and in the same chunks the `source` argument of `finish`."""
         if in_passes:
             values = unmapped_in_passes(source, plan)
-            return values, source.rechunk(values.chunks) if plan.layout.has_alpha else values
+            if plan.layout.has_alpha:
+                return values, source.rechunk(values.chunks)
+            # With no alpha and no gaps, `finish` needs nothing of the source.
+            return values, values
         source = source.rechunk(_whole_planes(source.chunks, plan))
         work = partial(_filter_block, plan, workers, source.npartitions)
         # Filters have nothing to report, and a task that is told its block's id costs dask more.
@@ -55,10 +59,15 @@ def run_lazily(
         return values
 
     is_stack = any(values.numblocks[axis] > 1 for axis in plan.layout.stack_axes)
+    # A measure is a statistic of the whole result that the output mapping needs. The histogram
+    # comes second, because its bins span the extremes.
+    needed = []
+    if plan.output.needs_extremes:
+        needed.append(_extremes)
+    if plan.output.needs_histogram:
+        needed.append(_histogram)
     measures: list[da.Array] = []
-    for measure in [_extremes, _histogram][
-        : plan.output.needs_extremes + plan.output.needs_histogram
-    ]:
+    for measure in needed:
         measures.append(measure(values, plan, measures))
         if is_stack:
             # The stack is read and filtered again after each measure. Otherwise dask would hold
@@ -71,7 +80,7 @@ def run_lazily(
     index = tuple(range(image.ndim))
     return da.blockwise(
         *(partial(_finish_block, plan), index, values, index, source, index),
-        *_given_whole(measures),
+        *_shared_arguments(measures),
         concatenate=True,
         meta=meta,
         token="freqfilter-output",
@@ -79,8 +88,13 @@ def run_lazily(
 
 
 def _whole_planes(chunks: tuple[tuple[int, ...], ...], plan: Plan) -> tuple[tuple[int, ...], ...]:
-    """Return chunks of whole planes. A stack's are only cut, so none reads extra planes."""
+    """Return new chunks that hold whole planes.
+
+    Along a stack axis the old chunks are split but never merged, so that a task reads no more
+    planes than it did. The channels of an RGBA image stay together.
+    """
     layout = plan.layout
+    # This is the number of planes that one task has room for.
     room = _TASK_PIXELS // math.prod(layout.plane_shape)
     result: list[tuple[int, ...]] = [(n,) for n in layout.shape]
     for axis in reversed(layout.stack_axes):
@@ -99,6 +113,7 @@ def _filter_block(
     block: Array,
     on_report: Callable[[PlaneReport], None] | None = None,
 ) -> Array:
+    """Return the float result for a block of whole planes, which is one of `block_count`."""
     # dask runs the blocks side by side, so a block gets only the threads that are left over.
     job = JobContext(max(count_workers(workers) // block_count, 1), on_report=on_report)
     return run_unmapped(block, replace(plan, layout=replace(plan.layout, shape=block.shape)), job)
@@ -107,6 +122,7 @@ def _filter_block(
 def _filter_and_report(
     work: Callable[..., Array], listener: BlockListener, block: Array, block_id: BlockId = ()
 ) -> Array:
+    """Filter a block with `work`, and give the summaries of its reports to `listener`."""
     log = ReportLog()
     result = work(block, on_report=log.add)
     if log.summaries:
@@ -114,19 +130,22 @@ def _filter_and_report(
     return result
 
 
-def _given_whole(measures: list[da.Array]) -> list[object]:
-    """Return the arguments by which `blockwise` hands every block the same small arrays."""
+def _shared_arguments(measures: list[da.Array]) -> list[object]:
+    """Return the arguments that make `blockwise` give the whole of each measure to every block."""
     return [item for n, measure in enumerate(measures, 1) for item in (measure, (-n,))]
 
 
-def _of_each_block(
+def _measure_blocks(
     work: Callable[..., Array], values: da.Array, measures: list[da.Array], size: int, dtype: type
 ) -> da.Array:
-    """Return `size` numbers for each block, along a new last axis."""
+    """Call `work` on each block and the earlier `measures`; it returns `size` numbers.
+
+    The result has one element for each block, and those numbers along a new last axis.
+    """
     index = tuple(range(values.ndim))
     return da.blockwise(
         *(work, (*index, values.ndim), values, index),
-        *_given_whole(measures),
+        *_shared_arguments(measures),
         new_axes={values.ndim: size},
         adjust_chunks=dict.fromkeys(index, 1),
         concatenate=True,
@@ -136,14 +155,15 @@ def _of_each_block(
 
 
 def _extremes(values: da.Array, plan: Plan, measures: list[da.Array]) -> da.Array:
-    """Return the least value and minus the greatest, so that one reduction finds both."""
-    found = _of_each_block(partial(_block_extremes, plan), values, measures, 2, np.float64)
+    """Return the minimum and the negated maximum, so that one reduction by `min` finds both."""
+    found = _measure_blocks(partial(_block_extremes, plan), values, measures, 2, np.float64)
     return found.min(axis=tuple(range(values.ndim)))
 
 
 def _histogram(values: da.Array, plan: Plan, measures: list[da.Array]) -> da.Array:
+    """Return the histogram of the whole result. `measures` holds the result of `_extremes`."""
     bins = len(plan.output.histogram_of(np.empty(0)))
-    counts = _of_each_block(partial(_block_histogram, plan), values, measures, bins, np.int64)
+    counts = _measure_blocks(partial(_block_histogram, plan), values, measures, bins, np.int64)
     return counts.sum(axis=tuple(range(values.ndim)))
 
 
@@ -153,17 +173,18 @@ def _block_extremes(plan: Plan, block: Array) -> Array:
 
 
 def _block_histogram(plan: Plan, block: Array, extremes: Array) -> Array:
-    counts = _knowing(plan.output, extremes).histogram_of(block[plan.layout.filtered])
+    counts = _with_measures(plan.output, extremes).histogram_of(block[plan.layout.filtered])
     return np.array(counts, ndmin=block.ndim + 1)
 
 
-def _knowing(
+def _with_measures(
     output: OutputMap, extremes: Array | None = None, counts: Array | None = None
 ) -> OutputMap:
+    """Return the mapping with the computed results of `_extremes` and `_histogram` filled in."""
     if extremes is not None:
         output = output.with_extremes([(float(extremes[0]), float(-extremes[1]))])
     return output if counts is None else output.with_histogram([counts])
 
 
 def _finish_block(plan: Plan, values: Array, source: Array, *measures: Array) -> Array:
-    return finish(values, source, plan, _knowing(plan.output, *measures), JobContext())
+    return finish(values, source, plan, _with_measures(plan.output, *measures), JobContext())

@@ -1,4 +1,4 @@
-"""Decide whether a plane is too big for one dask task, and refuse what cannot be split."""
+"""This module decides whether a plane is too big for one dask task, and sizes the tasks."""
 
 import math
 import sys
@@ -16,38 +16,52 @@ from ..plan import Plan
 #: The size of each chunk along each axis.
 Chunks = tuple[tuple[int, ...], ...]
 
+#: The share of dask's chunk size that a band should stay within. The task for a band holds several
+#: copies of the band, and parts of H.
+_BAND_SHARE_OF_CHUNK = 1 / 8
+#: The share of a worker's memory that a band should stay within, for the same reason.
+_BAND_SHARE_OF_WORKER = 1 / 64
+#: A worker with fewer bytes than this rechunks by plain tasks, whose data it can spill to disk. A
+#: cluster's peer-to-peer shuffle has buffers of over 1 GiB, which a worker cannot spill.
+_SMALL_WORKER_BYTES = 2**32
+#: The most chunks that are rechunked by plain tasks, which take a task for each pair of an old and
+#: a new chunk.
 _MOST_CHUNKS_BY_TASKS = 512
 
 
 def chunk_bytes() -> int:
-    """Return dask's own setting for how much one task should hold."""
+    """Return dask's setting ``array.chunk-size``: how many bytes one task should hold."""
     return int(parse_bytes(dask.config.get("array.chunk-size")))
 
 
 def band_bytes() -> float:
-    """Return the size of a band of rows. Its task holds several copies, and parts of H."""
-    return min(chunk_bytes() / 8, _worker_bytes() / 64)
+    """Return the size in bytes of a band, the rows or columns that one task of a pass takes."""
+    return min(chunk_bytes() * _BAND_SHARE_OF_CHUNK, _worker_bytes() * _BAND_SHARE_OF_WORKER)
 
 
 def rechunk(array: da.Array, chunks: Chunks) -> da.Array:
-    """Return an array in other chunks, by a method that fits the workers."""
-    # A cluster's peer-to-peer shuffle has buffers of over 1 GiB, which a worker cannot spill.
-    # Plain tasks can be spilled, but there is one for each pair of an old and a new chunk.
-    is_safer = _worker_bytes() < 2**32 and array.npartitions <= _MOST_CHUNKS_BY_TASKS
-    method = dask.config.get("array.rechunk.method", None) or ("tasks" if is_safer else None)
+    """Rechunk an array by a method that fits the workers' memory, unless the user has set one."""
+    has_small_workers = _worker_bytes() < _SMALL_WORKER_BYTES
+    method = dask.config.get("array.rechunk.method", None) or None
+    if method is None and has_small_workers and array.npartitions <= _MOST_CHUNKS_BY_TASKS:
+        method = "tasks"
     return array.rechunk(chunks, block_size_limit=int(band_bytes()), method=method)
 
 
 def whole_plane_bytes(plan: Plan) -> int:
     """Return about how much memory a task needs to read, join and filter one whole plane."""
     source = math.prod(plan.layout.plane_shape) * plan.output.source.itemsize
-    return (4 if plan.layout.has_alpha else 1) * (
-        2 * source + plan.plane_bytes
-    ) + plan.working_bytes
+    channels = 4 if plan.layout.has_alpha else 1
+    # The source is held twice: as its chunks, and joined into one plane.
+    return channels * (2 * source + plan.plane_bytes) + plan.working_bytes
 
 
 def goes_in_passes(plan: Plan) -> bool:
-    """Tell whether each plane is spread over many tasks, or raise if it must be and cannot."""
+    """Return whether each plane is filtered in passes, which spreads it over many tasks.
+
+    A plane that is too big for one task goes in passes if every stage can. Otherwise it is filtered
+    whole, or refused with a `TooLargeError` if it does not fit in memory.
+    """
     needed, room = whole_plane_bytes(plan), _worker_bytes()
     if plan.plane_bytes <= chunk_bytes() and needed <= room:
         return False
@@ -60,7 +74,8 @@ def goes_in_passes(plan: Plan) -> bool:
         obstacles = ["A filter along one axis"]
     if not obstacles:
         return True
-    room = psutil.virtual_memory().available if room == math.inf else room
+    if room == math.inf:
+        room = psutil.virtual_memory().available
     if needed > room:
         raise TooLargeError(
             f"{obstacles[0]} cannot work in passes, and a whole plane of {plan.geometry.shape} "
@@ -71,7 +86,7 @@ def goes_in_passes(plan: Plan) -> bool:
 
 
 def _worker_bytes() -> float:
-    """Return the smallest memory limit among the current cluster's workers, if there is one."""
+    """Return the smallest memory limit among the cluster's workers, or infinity if none has one."""
     if "distributed" not in sys.modules:
         return math.inf
     try:

@@ -1,6 +1,8 @@
-"""Filter planes that are too big for one task: the engine's three passes, rechunked between.
+"""This module filters planes that are too big for one dask task.
 
-Inside, the stack axes come first, one plane to a chunk, and a plane is cut into bands of rows.
+Each of the engine's three passes runs as many tasks, and the array is rechunked between the passes.
+Within this module the stack axes come first, and no chunk spans two planes. A plane is cut into
+bands: of rows for the first and the last pass, and of columns for the second.
 """
 
 import itertools
@@ -16,14 +18,18 @@ from numpy.typing import DTypeLike
 from ...engine.boundaries import Parity
 from ...engine.layout import blocks
 from ...engine.passes import Passes
+from ...engine.planes import sample_slices
 from ...filters.algebra import Filter, Symmetry, symmetry_of
 from ...filters.grid import Array
 from ...steps.base import MappedFilter, parts_of
 from ..plan import Plan
 from .limits import Chunks, band_bytes, rechunk
 
-#: A rechunk makes a piece for each pair of bands, so small bands must not be many.
-_MANY_BANDS, _SMALL_BAND_BYTES = 16, 2**22
+#: A plane is cut into about this many small bands at most, because a rechunk makes a piece for each
+#: pair of an old and a new band.
+_MANY_BANDS = 16
+#: A band counts as small below this many bytes. A plane may have any number of larger bands.
+_SMALL_BAND_BYTES = 2**22
 
 
 def unmapped_in_passes(image: da.Array, plan: Plan) -> da.Array:
@@ -32,7 +38,8 @@ def unmapped_in_passes(image: da.Array, plan: Plan) -> da.Array:
     inside = tuple(range(-len(layout.axes), 0))
     source = da.moveaxis(image[layout.filtered], layout.axes, inside)
     source = rechunk(source, _bands(source.shape, inside[0], plan, plan.float_dtype))
-    current = source = _map(partial(_without_gaps, plan), plan.float_dtype, source)
+    source = _map(partial(_without_gaps, plan), plan.float_dtype, source)
+    current = source
     for stage in plan.stages:
         if isinstance(stage, MappedFilter):
             current = _filter_mapped(current, stage, plan)
@@ -58,7 +65,9 @@ def _map(
     *others: da.Array,
     **options: object,
 ) -> da.Array:
-    meta = np.empty((0,) * (first.ndim + ("new_axis" in options) - ("drop_axis" in options)), dtype)
+    """Call `da.map_blocks` with the result's type declared, so that dask makes no trial call."""
+    ndim = first.ndim - 1 if "drop_axis" in options else first.ndim
+    meta = np.empty((0,) * ndim, dtype)
     return da.map_blocks(work, first, *others, dtype=dtype, meta=meta, **options)
 
 
@@ -74,6 +83,7 @@ def _bands(shape: tuple[int, ...], axis: int, plan: Plan, dtype: DTypeLike) -> C
 
 
 def _without_gaps(plan: Plan, rows: Array) -> Array:
+    """Return a band as floats. Gaps are refused, because filling them needs the whole plane."""
     if np.ma.is_masked(rows) or not np.isfinite(np.asarray(rows)).all():
         raise ValueError(
             "This image has NaN, infinite or masked pixels, which cannot be filled in a plane that "
@@ -85,6 +95,7 @@ def _without_gaps(plan: Plan, rows: Array) -> Array:
 
 @np.errstate(over="ignore")
 def _finite_as(dtype: np.dtype, rows: Array) -> Array:
+    """Convert a band to `dtype`, and raise an error if any value has overflowed."""
     result = rows.astype(dtype, copy=False)
     if not np.isfinite(result).all():
         raise ValueError(
@@ -94,6 +105,7 @@ def _finite_as(dtype: np.dtype, rows: Array) -> Array:
 
 
 def _filter_mapped(planes: da.Array, step: MappedFilter, plan: Plan) -> da.Array:
+    """Return the planes after a `MappedFilter`: mapped, filtered, and mapped back."""
     into, transfer, back = parts_of(step, plan.geometry)
     least = planes.min(tuple(range(-plan.geometry.ndim, 0)), keepdims=True)
     filtered = _filter(_map(into, np.float64, planes, least), transfer, plan)
@@ -101,14 +113,15 @@ def _filter_mapped(planes: da.Array, step: MappedFilter, plan: Plan) -> da.Array
 
 
 def _filter(planes: da.Array, transfer: Filter, plan: Plan) -> da.Array:
-    """Return filtered planes, in the same chunks."""
+    """Return the planes filtered by the three passes, in the same chunks."""
     ndim = plan.geometry.ndim
-    # Against zeros an offset makes edges, so it cannot be taken out. Float64 keeps the faint
-    # detail on top of it.
+    # Under the "zero" boundary the offset cannot be subtracted, as `ForwardTransform` explains.
+    # Double precision then keeps the faint detail on top of the offset.
     dtype = np.result_type(planes.dtype, np.float64) if plan.boundary == "zero" else planes.dtype
     passes = Passes(plan.geometry, plan.boundary, dtype)
     spectral = passes.transform.spectrum_dtype(dtype)
     offset = _offset(planes, passes)
+    # Only under the mirror boundary does an H that is not even have more than one part.
     parities = list(itertools.product((False, True), repeat=ndim - 1))
     if plan.boundary != "mirror" or symmetry_of(transfer, plan.geometry) is Symmetry.EVEN:
         parities = parities[:1]
@@ -116,12 +129,13 @@ def _filter(planes: da.Array, transfer: Filter, plan: Plan) -> da.Array:
     by_rows = (*planes.chunks[: 1 - ndim], *[(n,) for n in passes.grid.shape[1:]])
     half = _map(partial(_forward_rows, passes), spectral, planes, offset, chunks=by_rows)
     half = rechunk(half, _bands(half.shape, 1 - ndim, plan, spectral))
-    # A task needs its column numbers to compute H, and gets them from a range cut alike.
-    places = da.arange(half.shape[1 - ndim], chunks=half.chunks[1 - ndim : 2 - ndim or None])
+    # A task needs the indices of its columns to compute H. It gets them from a range that has the
+    # same chunks as the columns.
+    column_indices = da.arange(half.shape[1 - ndim], chunks=(half.chunks[1 - ndim],))
     index = tuple(range(planes.ndim))
     partials = da.blockwise(
         *(partial(_filter_columns, passes, transfer, parities), (-1, *index)),
-        *(half, index, places, (index[1 - ndim],)),
+        *(half, index, column_indices, (index[1 - ndim],)),
         new_axes={-1: len(parities)},
         meta=np.empty((0,) * (planes.ndim + 1), spectral),
     )
@@ -131,17 +145,18 @@ def _filter(planes: da.Array, transfer: Filter, plan: Plan) -> da.Array:
 
 
 def _offset(planes: da.Array, passes: Passes) -> da.Array:
-    """Return a typical value of each plane. Taking it out keeps faint detail on a large offset."""
+    """Return a typical value of each plane, which is subtracted to keep rounding errors small."""
     shape = passes.geometry.shape
     chunks = (*planes.chunks[: -len(shape)], *[(1,)] * len(shape))
     if passes.boundary == "zero":
         return da.zeros(tuple(map(sum, chunks)), dtype=passes.dtype, chunks=chunks)
-    picks = planes[(..., *[slice(n // 14, None, max(n // 7, 1)) for n in shape])]
+    picks = planes[(..., *sample_slices(shape))]
     few = _map(np.array, planes.dtype, picks).rechunk({-len(shape): -1})
     return _map(_middle_value, planes.dtype, few, chunks=chunks)
 
 
 def _middle_value(values: Array) -> Array:
+    """Return the median of a block, or the upper of two middle values, with the block's axes."""
     return np.array(np.sort(values, axis=None)[values.size // 2], ndmin=values.ndim)
 
 
@@ -152,10 +167,11 @@ def _forward_rows(passes: Passes, rows: Array, offset: Array) -> Array:
 
 @np.errstate(all="ignore")
 def _filter_columns(
-    passes: Passes, transfer: Filter, parities: list[Parity], columns: Array, places: Array
+    passes: Passes, transfer: Filter, parities: list[Parity], columns: Array, column_indices: Array
 ) -> Array:
+    """Run the second pass on a band of columns. The result's first axis follows `parities`."""
     result = np.zeros((len(parities), *columns.shape), columns.dtype)
-    if terms := passes.terms(transfer, slice(places[0], places[-1] + 1)):
+    if terms := passes.terms(transfer, slice(column_indices[0], column_indices[-1] + 1)):
         spectrum = passes.forward_columns(columns)
         for parity, block in passes.inverse_columns(spectrum, terms, overwrite=True).items():
             result[parities.index(parity)] = block
@@ -166,6 +182,7 @@ def _filter_columns(
 def _inverse_rows(
     passes: Passes, transfer: Filter, parities: list[Parity], partials: Array, offset: Array
 ) -> Array:
+    """Run the third pass on a band of rows, and add the filtered offset."""
     level = (offset * np.asarray(passes.gain_at_zero(transfer))).astype(passes.dtype)
-    # A copy: the inverse overwrites it, and dask may run a task again on the same input.
+    # The input is copied, because the inverse overwrites it and dask may run a task twice.
     return passes.inverse_rows(dict(zip(parities, np.array(partials), strict=True))) + level

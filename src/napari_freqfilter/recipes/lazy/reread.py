@@ -1,7 +1,8 @@
-"""Make dask read an array a second time, rather than hold it.
+"""This module makes dask read an array a second time, rather than hold it in memory.
 
-`dask.graph_manipulation.bind` is meant for this, but does not rename what a `Task` refers to: after
-a slice or a rechunk its copy leans on the original, which is then held, or fails to fuse.
+`dask.graph_manipulation.bind` is meant for this, but does not rename the keys that a `Task` refers
+to. After a slice or a rechunk, its copy therefore still depends on the original's tasks. Then dask
+holds the original in memory, or fails to fuse the tasks.
 """
 
 import dask.array as da
@@ -14,7 +15,10 @@ from ...private_names import dask_task_spec
 
 
 def reread(array: da.Array, after: da.Array | None = None) -> da.Array:
-    """Return the same array from tasks of its own, which wait for the one chunk of `after`."""
+    """Return the same array, computed by copies of its tasks.
+
+    If `after` is given, the copies do not start until that array, of one chunk, has been computed.
+    """
     if (spec := dask_task_spec()) is None:
         return array  # The values are the same, but dask may now hold them all in memory.
     waits = [] if after is None else [after]
@@ -35,6 +39,7 @@ def reread(array: da.Array, after: da.Array | None = None) -> da.Array:
         node = graph[key]
         needs = {need: renamed[need] for need in node.dependencies if need in renamed}
         copy = node.substitute(needs, key=new_key)
+        # Only the first tasks of the copy have to wait; all others depend on those.
         layer[new_key] = copy if needs else spec.Task(new_key, _first, copy, *signals)
     name = clone_key(array.name, seed)
     together = HighLevelGraph.from_collections(name, layer, dependencies=[array, *waits])
