@@ -1,1 +1,15 @@
-"""Image files: their pixels, axes and pixel size."""
+"""Reads and writes image files, with their axes, pixel size and other metadata.
+
+Opening a file gives a `StoredImage` for each image in it: a `Header` that has the same fields for
+every format, and pixels that are read on demand. A writer takes an `ImageToWrite`, computes it
+block by block into the file, and returns the kinds of metadata that the file could not hold.
+
+Read the modules in this order:
+
+- `images` has the entry points, and `formats` is the table of readers and writers.
+- `header` describes an image, with the help of `channels`, `measures` and `details`.
+- `source`, `values`, `raw` and `errors` are what the readers share.
+- `outgoing`, `computing` and `replacing` are what the writers share.
+- `npy` is the simplest format. The others are in `pictures`, `mrc`, `tiff`, `zarr_stores` and
+  `instruments`.
+"""

@@ -1,4 +1,4 @@
-"""The pixel size that an image file states."""
+"""Reads the pixel size that an image file states."""
 
 import os
 from dataclasses import dataclass
@@ -14,7 +14,8 @@ class Calibration:
     Attributes
     ----------
     shape, axes
-        Of the file's first image, such as "ZCYX"; for a TIFF, as `tifffile.imread` returns it.
+        The shape and the axes, such as "ZCYX", of the file's first image. For a TIFF, they
+        describe the array that `tifffile.imread` returns.
     micrometres : tuple of float or None
         The pixel size along each of those axes; None where there is none, as for channels.
     """
@@ -27,7 +28,8 @@ class Calibration:
 def read_calibration(path: str | os.PathLike[str]) -> Calibration | None:
     """Return a file's pixel size, reading only its header.
 
-    None if it has none, has only a print resolution such as 72 dpi, or cannot be read.
+    Return None if the file has no pixel size, has only a print resolution such as 72 dpi, or cannot
+    be read.
     """
     try:
         header = format_of(Path(path)).read_header(Path(path))

@@ -1,4 +1,4 @@
-"""A channel's name and colours, and what a palette means."""
+"""Describes a channel's name and colours, and classifies palettes."""
 
 import re
 from collections.abc import Mapping
@@ -11,6 +11,11 @@ from ..filters.grid import Array
 
 Colour = tuple[int, int, int]
 WHITE: Colour = (255, 255, 255)
+#: A palette is an annotated grey scale if at least this fraction of its entries are the plain ramp.
+_LEAST_GREY_SHARE = 0.75
+#: A palette is smooth if the median step between neighbouring entries is below this many levels
+#: of 255, summed over red, green and blue.
+_SMOOTH_STEP = 16
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,10 @@ class Channel:
 
     @classmethod
     def from_table(cls, table: Array, name: str | None = None) -> Self:
-        """Return the channel that a lookup table of any number of RGB rows shows."""
+        """Return a channel for a lookup table with any number of RGB rows.
+
+        A ramp from black to one colour is stored as `colour`, and any other table as `lut`.
+        """
         table = np.asarray(table, np.uint8)[np.linspace(0, len(table) - 1, 256).round().astype(int)]
         red, green, blue = table[-1].tolist()
         tinted = cls(name, (red, green, blue))
@@ -41,14 +49,14 @@ class Channel:
         return self.colour is not None or self.lut is not None
 
     def table(self) -> Array:
-        """Return the 256 rows of red, green and blue that the channel is shown through."""
+        """Return the channel's lookup table: 256 rows of red, green and blue."""
         if self.lut is not None:
             return self.lut
         return np.linspace((0, 0, 0), self.colour or WHITE, 256).round().astype(np.uint8)
 
 
 def colour_from_hex(text: Any) -> Colour | None:
-    """Read "RRGGBB", "#RRGGBB" or "#AARRGGBB"."""
+    """Parse "RRGGBB", "#RRGGBB" or "#AARRGGBB". Any other text gives None."""
     if not re.fullmatch("#?([0-9a-fA-F]{2}){3,4}", str(text)):
         return None
     red, green, blue = bytes.fromhex(str(text)[-6:])
@@ -56,23 +64,26 @@ def colour_from_hex(text: Any) -> Colour | None:
 
 
 def is_grey(palette: Array) -> bool:
-    """Tell whether every row of a palette is a grey."""
+    """Return whether every entry of a palette is a grey."""
     return bool((palette == palette[:, :1]).all())
 
 
 def is_annotated_grey(palette: Array) -> bool:
-    """Tell a grey scale in which a few entries were given to the colours of an overlay."""
+    """Return whether a palette is a grey ramp in which a few entries hold an overlay's colours."""
     unchanged = (palette == np.arange(len(palette))[:, None]).all(axis=1)
-    return len(palette) == 256 and unchanged.mean() >= 0.75
+    return len(palette) == 256 and unchanged.mean() >= _LEAST_GREY_SHARE
 
 
 def is_ramp(palette: Array) -> bool:
-    """Tell a palette in which red, green and blue each only rise or only fall."""
+    """Return whether red, green and blue are each monotonic along a palette."""
     steps = np.diff(palette.astype(int), axis=0).T
     return all((part >= 0).all() or (part <= 0).all() for part in steps)
 
 
 def is_smooth(palette: Array) -> bool:
-    """Tell a lookup table such as Fire, whose neighbours look alike, from a list of colours."""
+    """Return whether a palette's neighbouring entries look alike.
+
+    They do in a lookup table such as ImageJ's Fire, but not in the palette of a colour picture.
+    """
     steps = np.trim_zeros(np.abs(np.diff(palette.astype(int), axis=0)).sum(axis=1), "b")
-    return not steps.size or float(np.median(steps)) < 16
+    return not steps.size or float(np.median(steps)) < _SMOOTH_STEP

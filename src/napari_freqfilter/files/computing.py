@@ -1,4 +1,4 @@
-"""Compute a dask array into a file, here or on a cluster."""
+"""Computes a dask array into a file, on local threads or on a cluster."""
 
 import contextlib
 import time
@@ -13,13 +13,18 @@ from ..engine.job import JobContext
 from ..filters.grid import Array
 from ..filters.memory import TooLargeError
 
+#: How many seconds to wait for a cluster's running writes to end after they are cancelled.
 _WRITE_SECONDS = 30
 
 
 def store(
     result: Any, finish: Callable[[Array], Array], target: Any, job: JobContext, client: Any
 ) -> None:
-    """Write `finish` of each block into `target`. No write is left running, however this ends."""
+    """Write ``finish(block)`` into `target` for each block of the dask array `result`.
+
+    `client` is a cluster's client, or None for local threads. After an error or a cancellation,
+    this function waits for the running writes, so that the caller can remove the file.
+    """
     edges = [np.cumsum((0, *sizes)).tolist() for sizes in result.chunks]
     written = result.map_blocks(
         partial(_write, target, finish, edges),
@@ -40,24 +45,30 @@ def _write(
     block: Array,
     block_id: Any = None,
 ) -> Array:
+    """Write one block, and return a placeholder. `edges` holds each axis's chunk boundaries."""
     place = tuple(slice(at[i], at[i + 1]) for at, i in zip(edges, block_id, strict=True))
     target[place] = finish(block)
     return np.ones((1,) * block.ndim, bool)
 
 
 def _on_threads(written: Any, job: JobContext) -> None:
+    """Compute a dask array on the job's threads, and report the fraction of finished tasks."""
+
     def after_task(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
         left = len(state["ready"]) + len(state["waiting"]) + len(state["running"])
         job.report(len(state["finished"]) / (len(state["finished"]) + left))
 
-    # Given to this call alone: a registered callback would see every thread's computations.
+    # The callback is passed to this call alone. A registered callback would also see the
+    # computations of other threads.
     callbacks = [(None, None, None, after_task, None)]
-    # A pool of our own, which waits for its running tasks; dask's would leave them behind.
+    # This pool waits for its running tasks when it closes. dask's own pool would leave them
+    # running.
     with ThreadPoolExecutor(job.workers) as pool:
         written.compute(scheduler="threads", pool=pool, callbacks=callbacks)
 
 
 def _on_cluster(written: Any, client: Any, job: JobContext) -> None:
+    """Compute a dask array on a cluster, and report the fraction of finished blocks."""
     from distributed import KilledWorker, as_completed, futures_of
 
     futures = futures_of(client.persist(written))
@@ -77,6 +88,7 @@ def _on_cluster(written: Any, client: Any, job: JobContext) -> None:
 
 
 def _cancel(futures: list[Any], client: Any) -> None:
+    """Cancel futures, and wait up to `_WRITE_SECONDS` until no worker is running any of them."""
     keys = {future.key for future in futures}
     client.cancel(futures)
     deadline = time.monotonic() + _WRITE_SECONDS
@@ -87,4 +99,5 @@ def _cancel(futures: list[Any], client: Any) -> None:
 
 
 def _running_keys(dask_worker: Any) -> list[Any]:
+    """Return the keys of a worker's running tasks. dask fills in the argument by its name."""
     return list(dask_worker.active_keys)

@@ -1,10 +1,10 @@
-"""The things that a result keeps, or is said to have lost."""
+"""Lists the kinds of metadata that a result can keep or lose."""
 
 from enum import StrEnum
 
 
 class Detail(StrEnum):
-    """What a file can hold beside its pixels, in the words that tell a user of its loss."""
+    """A kind of metadata. Its value is the text that the user sees after "not kept:"."""
 
     RECIPE = "recipe"
     AXES = "axis names"

@@ -1,4 +1,4 @@
-"""Turn the errors that libraries raise on a damaged file into one plain sentence."""
+"""Turns the errors that libraries raise on a damaged file into one plain sentence."""
 
 import contextlib
 import errno
@@ -16,16 +16,16 @@ class UnreadableError(ValueError):
 
 
 def cut_short(what: str = "its pixels do") -> UnreadableError:
-    """Return the error for a file that ends too early."""
+    """Return the error for a truncated file. `what` completes "it ends before ..."."""
     return UnreadableError(f"the file is cut short: it ends before {what}.")
 
 
 @contextlib.contextmanager
 def explaining_damage(message: str) -> Iterator[None]:
-    """Replace any error that a library raises while it reads with `message`.
+    """Replace any error that a library raises while it reads with `UnreadableError(message)`.
 
-    A parser that meets damage can raise an error of any type, in words that mean nothing to a
-    user. That error remains as the cause. Errors that are not the file's fault pass unchanged,
+    A parser that meets damage can raise an error of any type, in words that mean nothing to a user.
+    The parser's error remains as the cause. Errors that are not the file's fault pass unchanged,
     such as a lack of memory or of permission.
     """
     try:

@@ -1,4 +1,4 @@
-"""The formats there are, and which one a path means."""
+"""Lists the file formats, and finds the format that a path names."""
 
 import os
 from collections.abc import Callable
@@ -28,18 +28,18 @@ from .zarr_stores.write import write_zarr
 
 @dataclass(frozen=True)
 class Format:
-    """One kind of image file."""
+    """A file format: its file endings, and the functions that read and write it."""
 
     name: str
     suffixes: tuple[str, ...]
     open: Callable[[Path], list[StoredImage]]
-    #: None for a format that is only read.
+    #: The writer, or None for a format that is only read.
     write: Writer | None = None
-    #: The only types that it holds, if it does not hold all.
+    #: The dtypes that the format can hold. An empty tuple means that it can hold any.
     dtypes: tuple[str, ...] = ()
-    #: Reads the first image's header, where opening would do much more than that.
+    #: Reads only the first image's header. A format has this where `open` does much more work.
     peek: Callable[[Path], Header] | None = None
-    #: Returns all the files that are opened together with one.
+    #: Returns a file, followed by the other files of its multi-file set.
     files: Callable[[Path], list[Path]] = lambda path: [path]
 
     def read_images(self, path: Path) -> list[StoredImage]:
@@ -60,7 +60,9 @@ class Format:
             return self.peek(path)
 
     def _reading(self, path: Path) -> AbstractContextManager[None]:
-        # One plain error for a missing or forbidden file, whichever library would have met it.
+        """Return a context in which a library's errors become an `UnreadableError`."""
+        # Opening the file here gives the same error for a missing or forbidden file in every
+        # format.
         if not path.is_dir():
             path.open("rb").close()
         return explaining_damage(
@@ -102,7 +104,7 @@ def suffix_of(path: Path) -> str:
 
 
 def is_image(path: Path) -> bool:
-    """Tell whether a path, which need not exist, names an image rather than a folder of them."""
+    """Return whether a path names an image, and not a folder of images. It need not exist."""
     # Unlike `Path.is_dir`, this raises no error in a folder that may not be entered.
     is_folder = os.path.isdir(path)  # noqa: PTH112
     if is_folder and (is_zarr(path) or path.suffix.lower() != ".zarr"):
@@ -111,7 +113,7 @@ def is_image(path: Path) -> bool:
 
 
 def format_of(path: Path) -> Format:
-    """Return the format of a Zarr store, or else the one that a path's ending names."""
+    """Return the Zarr format for a Zarr store, and otherwise the format of the path's ending."""
     if is_zarr(path):
         return ZARR
     if suffix_of(path) not in _BY_SUFFIX:
@@ -121,7 +123,7 @@ def format_of(path: Path) -> Format:
 
 
 def format_to_write(path: Path) -> Format:
-    """Return the format that a path names, which must be one that can be written."""
+    """Return the format that a path names, or raise if that format cannot be written."""
     known = _BY_SUFFIX.get(suffix_of(path))
     if is_zarr(path) or (known and known.write):
         return format_of(path)

@@ -1,4 +1,4 @@
-"""What a file says about its image, in the same terms for every format."""
+"""Describes an image's metadata in the same terms for every file format."""
 
 import json
 import re
@@ -14,69 +14,74 @@ from .channels import Channel
 from .details import Detail
 from .measures import OtherStep, duration, length
 
-#: The name under which a written file holds its `Header.record`.
+#: The key under which a written file stores its record, the JSON data of `Header.record`.
 RECORD_KEY = "freqfilter"
 #: tifffile's letters for channels, colour samples and wavelengths.
 CHANNEL_AXES = "CSE"
-#: A planned time step stands if the mean of the measured steps is within this share of it.
+#: The planned time step is kept if the measured step differs from it by at most this fraction.
 _KEPT_STEP = 0.02
-#: Frames are unevenly spaced if a step differs from the median step by more than this share.
+#: Frames count as unevenly spaced if a step differs from the median by more than this fraction.
 _UNEVEN_STEP = 0.5
 
 
 class PerPlane(NamedTuple):
-    """A number for each plane, in an array of `Header.stack_shape`; NaN where there is none."""
+    """A number for each plane, in an array of `Header.stack_shape`. A missing number is NaN."""
 
     values: Array
-    #: As OME spells it, such as "s" or "µm"; None if the file gives none.
+    #: The unit as OME spells it, such as "s" or "µm", or None if the file gives no unit.
     unit: str | None
 
 
 @dataclass(frozen=True, eq=False)
 class Header:
-    """An image's shape, type, axes and pixel size, and all else that is known of it."""
+    """An image's shape, dtype, axes, pixel size and other metadata."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     #: One letter for each axis, as in tifffile: T, Z, C, Y, X, S for colour, Q for unknown.
     axes: str
+    #: The pixel size along each axis, or None for an axis that has none.
     micrometres: tuple[float | None, ...]
-    #: The last sample along S is alpha.
+    #: Whether the last sample along S is alpha.
     has_alpha: bool = False
-    #: The file names no axes, so they were guessed from its shape as `apply` does.
+    #: Whether the axes were guessed from the shape, as `apply` does, because the file names none.
     is_guessed: bool = False
-    #: What only some formats can carry on. The loss of an entry under a `Detail` is reported.
+    #: Metadata that only some formats can write again. If an entry's key is a `Detail`, the user is
+    #: told when a result loses the entry.
     native: Mapping[str, Any] = field(default_factory=dict)
-    #: Tells the image from the others in its file.
+    #: The name that distinguishes the image from the others in its file.
     name: str = ""
-    #: The one of `measures.LENGTH_UNITS` in which a written file states the pixel size.
+    #: The key of `measures.LENGTH_UNITS` in which a written file states the pixel size.
     length_unit: str = "um"
-    #: Where the first pixel lies along each axis, by letter, counted in pixels.
+    #: The position of the first pixel along each axis, in pixels, by the axis's letter.
     origin: Mapping[str, float] = field(default_factory=dict)
-    #: The time step, and the one of `measures.TIME_UNITS` in which a written file states it.
+    #: The time step in seconds.
     seconds: float | None = None
+    #: The key of `measures.TIME_UNITS` in which a written file states the time step.
     time_unit: str = "s"
-    #: The steps along axes that measure something else, as in a diffraction pattern, by letter.
+    #: The steps that are neither a pixel size nor a time step, such as 1/nm, by the axis's letter.
     other_steps: Mapping[str, OtherStep] = field(default_factory=dict)
-    #: By OME's names: DeltaT, ExposureTime, and the stage's PositionX, PositionY and PositionZ.
+    #: Each plane's times and stage position, under OME's names: DeltaT, ExposureTime, PositionX,
+    #: PositionY and PositionZ.
     planes: Mapping[str, PerPlane] = field(default_factory=dict)
     #: ImageJ's text for each plane, in an array of `stack_shape`.
     labels: Array | None = None
-    #: One for each place along C, or one if there is no such axis; or none at all.
+    #: One entry for each index along C, or a single entry if there is no C axis. The tuple is empty
+    #: if the file does not describe its channels.
     channels: tuple[Channel, ...] = ()
     #: The shapes of a pyramid's reduced levels, largest first.
     levels: tuple[tuple[int, ...], ...] = ()
     value_unit: str | None = None
-    #: The stored value that marks a gap.
+    #: The stored value that marks a gap, which is a pixel without data.
     nodata: float | None = None
     white_is_zero: bool = False
-    #: How to turn the image for display, as TIFF and EXIF number it; 1 is as it is stored.
+    #: How to turn the image for display, by the numbers of TIFF and EXIF. 1 means no change.
     orientation: int = 1
     #: The JSON data of the recipe that made the image.
     recipe: Any = None
-    #: What a user should know of how the file was understood.
+    #: Remarks for the user on how the file was interpreted.
     remarks: tuple[str, ...] = ()
-    #: What the file holds that no result carries on.
+    #: The names of things in the file that are not read, and so are missing from any result.
     unread: tuple[str, ...] = ()
 
     @classmethod
@@ -89,11 +94,12 @@ class Header:
         """Return the header of a bare array, with the axes that `apply` would take it to have."""
         colour = looks_like_colour(shape)
         axes = unnamed_axes(len(shape) - colour) + "S" * colour
-        return cls(shape, dtype, axes, (None,) * len(shape), colour and shape[-1] == 4, True)
+        has_alpha = colour and shape[-1] == 4
+        return cls(shape, dtype, axes, (None,) * len(shape), has_alpha, is_guessed=True)
 
     @property
     def stack_axes(self) -> str:
-        """The axes along which the planes are counted."""
+        """The letters of all axes but Y, X and S. These axes count the planes."""
         return re.sub("[YXS]", "", self.axes)
 
     @property
@@ -101,28 +107,33 @@ class Header:
         return tuple(n for n, a in zip(self.shape, self.axes, strict=True) if a not in "YXS")
 
     def count_along(self, letter: str) -> int:
+        """Return the length of an axis, or 1 if the image has no such axis."""
         return self.shape[self.axes.index(letter)] if letter in self.axes else 1
 
     def size_along(self, letter: str) -> float | None:
+        """Return the pixel size along an axis in micrometres, or None if there is none."""
         return self.micrometres[self.axes.index(letter)] if letter in self.axes else None
 
     def along(self, letter: str, values: Any) -> Array:
-        """Return a number for each plane, given one for each place along one axis."""
+        """Broadcast values, one for each index along a stack axis, to `stack_shape`."""
         shape = [-1 if other == letter else 1 for other in self.stack_axes]
         return np.broadcast_to(np.reshape(values, shape), self.stack_shape).astype(float)
 
     def with_sizes(self, sizes: Mapping[str, float | None]) -> Self:
+        """Return a copy with these pixel sizes, by letter. Any other axis loses its size."""
         return replace(self, micrometres=tuple(map(sizes.get, self.axes)))
 
     def with_other_steps(self, steps: Mapping[str, OtherStep | None]) -> Self:
-        """Set `other_steps` to those steps that are known."""
+        """Return a copy whose `other_steps` are the known steps along axes that the image has."""
         known = {letter: step for letter, step in steps.items() if step and letter in self.axes}
         return replace(self, other_steps=known)
 
     def with_measured_time_step(self) -> Self:
-        """Take the time step from the planes' times, unless the planned step agrees with them.
+        """Return a copy whose time step is measured from the planes' times.
 
-        The planned step is zero for "as fast as possible", and a microscope may not keep up.
+        The planned step is zero for "as fast as possible", and a microscope may not keep up with
+        it. It is therefore kept only if it agrees with the measured step. The measured step is the
+        mean of the steps between frames, or their median if they are uneven.
         """
         if "DeltaT" not in self.planes or self.count_along("T") < 2:
             return self
@@ -141,10 +152,11 @@ class Header:
         return replace(header, seconds=duration(f"{step:.9g}", "s"))
 
     def with_native(self, entries: Mapping[str, Any]) -> Self:
-        """Add to `native` those entries that hold something."""
+        """Return a copy with more entries in `native`. Empty or false entries are left out."""
         return replace(self, native={**self.native, **{k: v for k, v in entries.items() if v}})
 
     def noting(self, *remarks: str, unread: Sequence[str] = ()) -> Self:
+        """Return a copy with more entries in `remarks` and `unread`."""
         return replace(self, remarks=(*self.remarks, *remarks), unread=(*self.unread, *unread))
 
     def transposed(self, order: Sequence[int]) -> Self:
@@ -170,6 +182,7 @@ class Header:
         return taken._with_axes([other for other in range(len(self.axes)) if other != axis])
 
     def _with_planes(self, change: Callable[[Array], Array]) -> Self:
+        """Return a copy in which `change` was applied to each array that has a value per plane."""
         planes = {
             key: PerPlane(change(values), unit) for key, (values, unit) in self.planes.items()
         }
@@ -177,6 +190,7 @@ class Header:
         return replace(self, planes=planes, labels=labels)
 
     def _with_axes(self, order: Sequence[int]) -> Self:
+        """Return a copy with only the axes in `order`. The per-plane arrays are not changed."""
         return replace(
             self,
             shape=tuple(self.shape[axis] for axis in order),
@@ -186,7 +200,7 @@ class Header:
         )
 
     def details(self) -> set[Detail]:
-        """Return what there is to keep."""
+        """Return the kinds of metadata that this header has, which a writer keeps or loses."""
         has = {
             Detail.RECIPE: self.recipe is not None,
             Detail.AXES: not self.is_guessed and self.axes.lstrip("QI") != "YX",
@@ -211,7 +225,7 @@ class Header:
         return {detail for detail in Detail if has.get(detail) or detail in self.native}
 
     def record(self, **more: Any) -> dict[str, Any]:
-        """Return the JSON data that goes into a written file."""
+        """Return the record: the JSON data in which a result stores its axes and its recipe."""
         return {
             "shape": list(self.shape),
             "axes": self.axes,
@@ -222,11 +236,15 @@ class Header:
         }
 
     def with_recipe_in(self, record: Any) -> Self:
-        """Take over only the recipe from the record in a file."""
+        """Return a copy with the recipe from a file's record, and nothing else from the record."""
         return replace(self, recipe=parse_record(record).get("recipe"))
 
     def with_record(self, record: Any) -> Self:
-        """Take over the record in a file, unless it is damaged or the image was resized since."""
+        """Return a copy with the recipe, axes, pixel size and alpha from a file's record.
+
+        Only the recipe is taken if the rest is damaged, or if the image was resized after the
+        record was written.
+        """
         data, made = parse_record(record), self.with_recipe_in(record)
         try:
             axes, sizes = data["axes"], tuple(length(size, "um") for size in data["micrometres"])
@@ -240,7 +258,7 @@ class Header:
 
 
 def parse_record(record: Any) -> dict[str, Any]:
-    """Return a JSON object, given as such or as text; an empty one for anything else."""
+    """Return a JSON object, given as a dict or as text. Anything else gives an empty dict."""
     try:
         data = json.loads(record) if isinstance(record, str | bytes) else record
     except (ValueError, RecursionError):
@@ -249,4 +267,5 @@ def parse_record(record: Any) -> dict[str, Any]:
 
 
 def unnamed_axes(ndim: int) -> str:
+    """Return the letters for an array that names no axes: Y and X last, and Q before them."""
     return ("Q" * ndim + "YX")[-ndim:] if ndim else ""

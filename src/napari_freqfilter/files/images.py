@@ -1,4 +1,4 @@
-"""Open, write and look into image files of any format."""
+"""Opens and writes image files of any format. The rest of the package starts here."""
 
 import os
 from collections.abc import Sequence
@@ -17,11 +17,15 @@ from .outgoing import ImageToWrite, TypeNotHeldError
 from .replacing import replacing
 from .source import StoredImage
 
+#: The size in bytes of the blocks in which an array is written, unless it has dask chunks already.
+_BLOCK_BYTES = 2**24
+
 
 def open_images(path: str | os.PathLike[str]) -> list[StoredImage]:
     """Return each image of a file: its series, scenes, positions or fields.
 
-    Only PNG and JPEG are read at once. A file of a multi-file set gives the images of the set.
+    The pixels are read on demand, except those of PNG and JPEG, which are read at once. Any file of
+    a multi-file set gives the images of the whole set.
     """
     path = Path(path).absolute()
     path.stat()  # A missing file is reported as missing, even if its ending is unknown.
@@ -46,34 +50,35 @@ def write_image(
     overwrite: bool = False,
     job: JobContext | None = None,
 ) -> tuple[str, ...]:
-    """Write an array, whole or not at all, in the format that the path's ending names.
+    """Write an array atomically, in the format that the path's ending names.
 
     Parameters
     ----------
     path : path-like
         The file to write.
     pixels : array
-        A NumPy, masked, dask or Zarr array of the header's shape. Its own type counts.
+        A NumPy, masked, dask or Zarr array of the header's shape. The file gets this array's
+        dtype, whatever dtype the header has.
     header : Header
-        What the file should say of it.
+        The metadata to write.
     recipe : dict, optional
-        The JSON data of the recipe that made it. A recipe in the header is never stored.
+        The JSON data of the recipe that made the array. A recipe in the header is never stored.
     filtered_axes : sequence of int
         The axes that were transformed.
     overwrite : bool
-        Replace a file that is there; else that is a `TargetExistsError`.
-    job : Job, optional
-        For progress and cancelling.
+        Whether to replace an existing file. If False, such a file raises `TargetExistsError`.
+    job : JobContext, optional
+        Receives the progress, and can cancel the writing.
 
     Returns
     -------
     tuple of str
-        Words for what the file could not hold, such as "channel names".
+        The names of the metadata that the file could not hold, such as "channel names".
 
     Raises
     ------
     TypeNotHeldError
-        For floats as PNG, and the like. Nothing is cast.
+        If the format cannot hold the dtype, as PNG cannot hold floats. Nothing is cast.
     """
     import dask.array as da
 
@@ -82,7 +87,7 @@ def write_image(
         raise ValueError(f"the header is for the shape {header.shape}, not {tuple(pixels.shape)}.")
     if not is_dask(pixels):
         with_rows = tuple(-1 if letter in "XS" else "auto" for letter in header.axes)
-        chunks = da.core.normalize_chunks(with_rows, header.shape, 2**24, pixels.dtype)
+        chunks = da.core.normalize_chunks(with_rows, header.shape, _BLOCK_BYTES, pixels.dtype)
         pixels = da.from_array(pixels, chunks, name=False, asarray=False)
     header = made_by(header, recipe, pixels.dtype)
     axes = tuple(axis % pixels.ndim for axis in filtered_axes)
@@ -93,7 +98,7 @@ def write_image(
 def made_by(header: Header, recipe: dict[str, Any] | None, dtype: np.dtype[Any]) -> Header:
     """Return the header of a result, given the JSON data of the recipe that made it."""
     header = replace(header, dtype=dtype.newbyteorder("="), recipe=recipe)
-    # The other mappings put the values on a scale of their own.
+    # The other output mappings rescale the values, so the values lose their unit.
     keeps_scale = recipe is None or recipe["output"] in ("float", "clip", "magnitude")
     return header if keeps_scale else replace(header, value_unit=None)
 
@@ -101,7 +106,7 @@ def made_by(header: Header, recipe: dict[str, Any] | None, dtype: np.dtype[Any])
 def write_images(
     path: Path, kind: Format, images: Sequence[ImageToWrite], overwrite: bool
 ) -> tuple[str, ...]:
-    """Write images into one file, and return words for what it could not hold."""
+    """Write images into one file of the format `kind`, and name the metadata that was lost."""
     for image in images:
         if kind.dtypes and image.header.dtype.name not in kind.dtypes:
             raise TypeNotHeldError(

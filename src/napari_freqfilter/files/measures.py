@@ -1,4 +1,4 @@
-"""Lengths and times as files spell them."""
+"""Parses lengths and times in the many spellings that files use for their units."""
 
 import math
 import re
@@ -12,6 +12,7 @@ LENGTH_UNITS = {"angstrom": 1e-4, "nm": 1e-3, "um": 1.0, "mm": 1e3, "m": 1e6}
 #: The units that a written file can state its times in, in seconds.
 TIME_UNITS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
 TIME_UNITS |= {"min": 60.0, "h": 3600.0, "d": 86400.0}
+#: The other spellings of each unit of time. Each may also end in a plural s.
 _TIME_WORDS = {
     "fs": "fsec femtosecond",
     "ps": "psec picosecond",
@@ -23,19 +24,19 @@ _TIME_WORDS = {
     "h": "hr hour",
     "d": "day",
 }
-#: What files write along an axis that has no calibration.
+#: The words that files give as the unit of an axis that has no calibration.
 _NO_UNITS = ("", "px", "pixel", "pixels", "frame", "frames", "none")
 
 
 class OtherStep(NamedTuple):
-    """The step along an axis that is calibrated, but not in space or time, such as 0.1 1/nm."""
+    """The step along an axis that is neither a pixel size nor a time step, such as 0.1 1/nm."""
 
     size: float
     unit: str
 
 
 def number(value: Any) -> float:
-    """Return a value from a file as a float; NaN if it is no number."""
+    """Return a value from a file as a float, or NaN if it is not a number."""
     try:
         return float(value)
     except (TypeError, ValueError):
@@ -43,25 +44,27 @@ def number(value: Any) -> float:
 
 
 def tidy(value: float) -> float:
-    """Drop the last digits, which a change of unit leaves wrong."""
+    """Round to 15 significant digits, which removes the rounding error of a change of unit."""
     return float(f"{value:.15g}")
 
 
 def length(value: Any, unit: Any) -> float | None:
-    """Return a length from a file in micrometres, or None if it is none."""
+    """Return a value in micrometres, or None unless it is a positive length."""
     word = _word(unit)
-    scale = 1.0 if word in ("um", "μm") else micrometres_in(word.lower() if word[3:] else word)
+    if len(word) > 3:  # Case matters in a symbol such as "Mm", but not in a name such as "Micron".
+        word = word.lower()
+    scale = 1.0 if word in ("um", "μm") else micrometres_in(word)
     return _positive(number(value) * (scale or math.nan))
 
 
 def length_unit(unit: Any) -> str:
-    """Return the one of `LENGTH_UNITS` that a file's word means; "um" for any other."""
+    """Return the key of `LENGTH_UNITS` that a file's unit means, or "um" for any other unit."""
     scale = length(1, unit)
     return next((name for name, size in LENGTH_UNITS.items() if size == scale), "um")
 
 
 def time_unit(unit: Any) -> str | None:
-    """Return the one of `TIME_UNITS` that a file's word means, if any."""
+    """Return the key of `TIME_UNITS` that a file's unit means, or None for any other unit."""
     word = _word(unit).lower()
     for name, others in _TIME_WORDS.items():
         if word == name or any(word in (other, other + "s") for other in others.split()):
@@ -70,15 +73,18 @@ def time_unit(unit: Any) -> str | None:
 
 
 def duration(value: Any, unit: Any) -> float | None:
-    """Return a time from a file in seconds, or None if it is none."""
+    """Return a value in seconds, or None unless it is a positive time."""
     name, word = time_unit(unit), _word(unit)
-    # A single letter is too easily something else: to pint, "a" is a year.
-    scale = TIME_UNITS[name] if name else word[1:] and size_of_unit(word, "s")
+    scale: float | None = None
+    if name:
+        scale = TIME_UNITS[name]
+    elif len(word) > 1:  # A single letter is ambiguous: pint reads "a" as a year.
+        scale = size_of_unit(word, "s")
     return _positive(number(value) * (scale or math.nan))
 
 
 def other_step(value: Any, unit: Any) -> OtherStep | None:
-    """Return a step whose unit is neither a length nor a time, or None for any other."""
+    """Return an `OtherStep`, or None if the unit is missing, a length or a time."""
     word, size = _word(unit or ""), _positive(abs(number(value)))
     if not size or word.lower() in _NO_UNITS or length(1, word) or duration(1, word):
         return None
@@ -86,10 +92,12 @@ def other_step(value: Any, unit: Any) -> OtherStep | None:
 
 
 def _word(unit: Any) -> str:
+    """Return a unit's text with its escapes decoded and its Unicode normalised."""
     # ImageJ writes µ and Å as Java escapes.
     word = re.sub(r"\\u([0-9a-fA-F]{4})", lambda found: chr(int(found[1], 16)), str(unit))
     return unicodedata.normalize("NFKC", word).strip()
 
 
 def _positive(value: float) -> float | None:
+    """Return a positive, finite value after `tidy`, or None for any other value."""
     return tidy(value) if 0 < value < math.inf else None

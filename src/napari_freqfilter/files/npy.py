@@ -1,4 +1,4 @@
-"""NumPy's own file, which has no room for axes, a pixel size or a recipe."""
+"""Reads and writes NumPy's NPY files, which have no room for axes, a pixel size or a recipe."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,6 +25,7 @@ def open_npy(path: Path) -> list[StoredImage]:
 
 
 def write_npy(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
+    """Write one image, and return its metadata as lost, since NPY holds none."""
     image = only_image(images, "NPY")
     shape, dtype = image.header.shape, image.header.dtype
     offset = np.lib.format.open_memmap(path, "w+", dtype, shape).offset

@@ -1,4 +1,4 @@
-"""An image on its way into a file."""
+"""Represents an image that is to be written, and computes its blocks into a file."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,12 +18,15 @@ from .header import Header
 from .raw import RawArray
 from .values import storable
 
-#: A block is written as runs of neighbouring pixels, which should not be shorter than this.
+#: A block is written as runs of contiguous pixels, and each run costs a seek. Blocks are widened
+#: so that a run has at least this many pixels.
 _SHORTEST_RUN = 64
+#: A block is not widened beyond this many bytes.
+_MOST_BLOCK_BYTES = 2**27
 
 
 class TypeNotHeldError(ValueError):
-    """A format cannot hold the type of an image's values."""
+    """Raised when a format cannot hold an image's dtype."""
 
 
 @dataclass(frozen=True)
@@ -35,21 +38,25 @@ class ImageToWrite:
     pixels: Any
     filtered_axes: tuple[int, ...] = ()
     job: JobContext = field(default_factory=JobContext)
-    #: A dask cluster's client, to compute there.
+    #: The client of the dask cluster that computes the image, or None to use local threads.
     client: Any = None
 
     @property
     def record(self) -> dict[str, Any]:
+        """The JSON data that the file stores about the image and its recipe."""
         return self.header.record(filtered_axes=sorted(self.filtered_axes))
 
     @property
     def gap_value(self) -> Any:
-        """What stands for a gap in the file; None if its type has no such value."""
+        """The value that marks a gap in the file, or None if there is no such value."""
         dtype = self.header.dtype
         return math.nan if dtype.kind in "fc" else storable(self.header.nodata, dtype)
 
     def details(self) -> set[Detail]:
-        """Return what there is to keep. NaN needs no keeping: it marks a gap in any format."""
+        """Return the kinds of metadata that the image has, which a writer keeps or loses.
+
+        Gaps count only in an image that is not float or complex, since any format can hold NaN.
+        """
         has_gaps = np.ma.isMaskedArray(empty_block_of(self.pixels)) or self.gap_value is not None
         needs_marking = has_gaps and self.header.dtype.kind not in "fc"
         return self.header.details() | ({Detail.GAPS} if needs_marking else set())
@@ -63,12 +70,17 @@ class ImageToWrite:
         )
 
     def block(self, in_runs: bool = True) -> tuple[int, ...]:
-        """Return a shape for blocks that has a pixel's colours together."""
+        """Return the shape of the blocks to write, which keeps a pixel's colours in one block.
+
+        `in_runs` says that the target writes each contiguous run of a block by itself, as a
+        `RawArray` does, so that very narrow blocks are widened.
+        """
         chunks, last = list(self.pixels.chunksize), self.header.shape[-1]
         if last <= 4:
             chunks[-1] = last
         elif chunks[-1] < _SHORTEST_RUN and in_runs:
-            most = max(2**27 // (math.prod(chunks[:-1]) * self.header.dtype.itemsize), chunks[-1])
+            column_bytes = math.prod(chunks[:-1]) * self.header.dtype.itemsize
+            most = max(_MOST_BLOCK_BYTES // column_bytes, chunks[-1])
             chunks[-1] = min(_SHORTEST_RUN, most)
         return tuple(chunks)
 
@@ -82,31 +94,35 @@ class ImageToWrite:
         store(blocks, marked, target, self.job, self.client)
 
     def unpacked(self, path: Path) -> RawArray:
-        """Compute the image into a bare file, which a cluster's workers can reach."""
+        """Compute the image into a raw file with no header, which a cluster's workers can reach.
+
+        This serves the formats whose pixels cannot be written block by block.
+        """
         raw = RawArray(path, 0, self.header.shape, self.header.dtype)
         path.touch()
         self.fill(raw)
         return raw
 
 
-#: Writes images to a path in an otherwise empty folder, and returns what it could not hold. It
-#: raises before anything is computed if they do not fit.
+#: A writer saves images to a path in an otherwise empty folder, and returns the kinds of metadata
+#: that it could not keep. If the images do not fit the format, it raises before computing them.
 Writer = Callable[[Path, Sequence[ImageToWrite]], set[Detail]]
 
 
 def only_image(images: Sequence[ImageToWrite], name: str) -> ImageToWrite:
-    """Return the one image for a format that holds no more."""
+    """Return the only image, or raise if there are several. `name` is the format's name."""
     if len(images) > 1:
         raise ValueError(f"{name} holds one image, not {len(images)}; write a TIFF or a Zarr.")
     return images[0]
 
 
 def _with_gaps_marked(value: Any, block: Array) -> Array:
+    """Return a plain array in which each masked pixel is `value`, or 0 if `value` is None."""
     if not np.ma.isMaskedArray(block):
         return block
     values = np.ma.getdata(block)
     if value is not None and block.dtype.kind in "iu":
-        # A true pixel that came out as the nodata value would be read as a gap.
+        # A valid pixel that equals the nodata value would be read as a gap, so it moves by one.
         nearest = value - 1 if value == np.iinfo(block.dtype).max else value + 1
         values = np.where(values == value, nearest, values)
     return np.where(np.ma.getmaskarray(block), block.dtype.type(value or 0), values)

@@ -1,4 +1,4 @@
-"""PNG and JPEG: one plane, held in memory."""
+"""Reads and writes PNG and JPEG, which hold one plane and are handled in memory."""
 
 import contextlib
 import json
@@ -20,24 +20,33 @@ from .header import RECORD_KEY, Header, parse_record
 from .outgoing import ImageToWrite, only_image
 from .source import StoredImage
 
+#: The length of a PNG's signature and its first chunk, IHDR.
 _PNG_HEADER_BYTES = 33
+#: The longest comment that is written. A JPEG segment holds a little under 64 KiB.
 _JPEG_COMMENT_BYTES = 65500
+#: The code of EXIF's orientation tag.
 _ORIENTATION = 274
+#: The metadata that both formats keep.
 _KEPT = {Detail.RECIPE, Detail.AXES, Detail.ALPHA, Detail.ORIENTATION, Detail.PICTURE_NOTES}
 
 
 def picture_header(path: Path) -> Header:
+    """Return the header of a PNG or JPEG, without decoding its pixels."""
     with _open(path) as picture:
         samples = Image.getmodebands(_mode_to_read(picture))
         depth, colour_type = _png_layout(path) if picture.format == "PNG" else (8, 0)
         if depth == 16:  # Pillow would make RGBA of grey with alpha.
             samples = {0: 1, 2: 3, 4: 2, 6: 4}[colour_type]
-        shape = (picture.height, picture.width, samples)[: 2 + (samples > 1)]
-        dtype = np.dtype("?" if picture.mode == "1" else "u2" if depth == 16 else "u1")
+        shape: tuple[int, ...] = (picture.height, picture.width)
+        if samples > 1:
+            shape += (samples,)
+        dtype = "u2" if depth == 16 else "u1"
+        if picture.mode == "1":
+            dtype = "?"
         header = Header.of(shape, dtype, "YXS"[: len(shape)], has_alpha=samples in (2, 4))
         info = picture.info
         notes = {key: info[key] for key in ("exif", "icc_profile") if info.get(key)}
-        if picture.mode == "P" and samples < 3:  # The profile is one for colours.
+        if picture.mode == "P" and samples < 3:  # A colour profile does not apply to greys.
             notes.pop("icc_profile", None)
         header = header.with_native({"dpi": info.get("dpi"), Detail.PICTURE_NOTES: notes})
         header = header.with_record(info.get(RECORD_KEY) or info.get("comment"))
@@ -60,9 +69,11 @@ def _has_text(picture: Image.Image) -> bool:
 
 
 def _exif(notes: dict[str, Any]) -> Image.Exif:
+    """Return the parsed EXIF data in `notes`, which is empty if there is none."""
     exif = Image.Exif()
     if "exif" in notes:
-        with contextlib.suppress(SyntaxError, struct.error):  # It says nothing of the pixels.
+        with contextlib.suppress(SyntaxError, struct.error):
+            # Damaged EXIF does not harm the pixels.
             exif.load(notes["exif"])
     return exif
 
@@ -80,12 +91,13 @@ def open_picture(path: Path) -> list[StoredImage]:
                 mode == "L" and is_annotated_grey(_palette(picture))
             )
             pixels = np.asarray(picture if is_as_stored else picture.convert(mode))
-    # Pillow's True is the byte 255.
+    # Pillow stores True as the byte 255, and NumPy expects the byte 1.
     pixels = pixels.view(np.uint8) > 0 if pixels.dtype == bool else pixels.astype(header.dtype)
     return [StoredImage(header, pixels, (1,) * pixels.ndim)]
 
 
 def _open(path: Path) -> Image.Image:
+    """Open a picture with Pillow, and refuse one that is animated or in CMYK."""
     try:
         picture = Image.open(path, formats=["PNG", "JPEG"])
     except Image.UnidentifiedImageError:
@@ -99,7 +111,10 @@ def _open(path: Path) -> Image.Image:
 
 
 def _mode_to_read(picture: Image.Image) -> str:
-    """A palette's indices are no intensities, so they are read as their colours or greys."""
+    """Return the Pillow mode in which to read a picture.
+
+    A palette's indices are not intensities, so they are read as their colours or greys.
+    """
     if picture.mode != "P":
         return picture.mode
     palette = _palette(picture)
@@ -113,6 +128,7 @@ def _palette(picture: Image.Image) -> Array:
 
 
 def _png_layout(path: Path) -> tuple[int, int]:
+    """Return the bit depth and the colour type from a PNG's IHDR chunk."""
     with path.open("rb") as file:
         start = file.read(_PNG_HEADER_BYTES)
     return start[24], start[25]
@@ -124,6 +140,8 @@ def write_png(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
     pixels, text = image.unpacked(path.with_name("unpacked"))[...], json.dumps(image.record)
     options = _options(image.header)
     if pixels.dtype == np.uint16 and pixels.ndim == 3:
+        # Pillow cannot write 16-bit colour. imagecodecs writes no metadata, so the chunks are
+        # built here: the length, the four-letter type, the data and a checksum.
         import imagecodecs
 
         chunks = [f"tEXt{RECORD_KEY}\0{text}".encode()]
@@ -158,6 +176,7 @@ def write_jpeg(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
 
 
 def _options(header: Header) -> dict[str, Any]:
+    """Return the options with which Pillow writes the EXIF, colour profile and resolution."""
     options = dict(header.native.get(Detail.PICTURE_NOTES, {}))
     if "dpi" in header.native:
         options["dpi"] = header.native["dpi"]
@@ -169,6 +188,7 @@ def _options(header: Header) -> dict[str, Any]:
 
 
 def _check_shape(header: Header, name: str, samples: tuple[int, ...]) -> None:
+    """Raise unless the image is one plane, grey or with a number of colours in `samples`."""
     is_colour = header.axes == "YXS" and header.shape[-1] in samples
     if not is_colour and len(header.shape) != 2:
         raise ValueError(

@@ -1,4 +1,4 @@
-"""An array that lies uncompressed in a file, read and written block by block."""
+"""Reads and writes an array that is stored uncompressed in a file, block by block."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,10 @@ from .errors import cut_short
 
 @dataclass(frozen=True)
 class RawArray:
-    """Holds no open file, so any thread or worker can use it."""
+    """An uncompressed array that starts `offset` bytes into a file.
+
+    The object holds no open file, so any thread or worker can use it.
+    """
 
     path: Path
     offset: int
@@ -26,18 +29,24 @@ class RawArray:
         return len(self.shape)
 
     def check_complete(self) -> None:
+        """Raise `UnreadableError` if the file ends before the array does."""
         if self.path.stat().st_size < self.offset + math.prod(self.shape) * self.dtype.itemsize:
             raise cut_short()
 
     def __getitem__(self, index: Any) -> Array:
-        # Mapped anew each time: a lasting map would count all that was ever read as our memory.
+        # The file is mapped anew for each read. With a lasting map, every page that was ever read
+        # would count as this process's memory.
         return np.array(
             np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)[index]
         )
 
     def __setitem__(self, index: tuple[slice, ...], block: Array) -> None:
-        """Write a block in C order. Not through a map, with which a full disk is a crash."""
+        """Write a block into an array that is in C order.
+
+        This uses plain writes, because a full disk crashes a process that writes to a memory map.
+        """
         block = np.ascontiguousarray(block, self.dtype)
+        # From the last axis that the block does not span, its bytes are contiguous in the file.
         cut = max((axis for axis, n in enumerate(self.shape) if block.shape[axis] < n), default=0)
         strides = [math.prod(self.shape[axis + 1 :]) * block.itemsize for axis in range(self.ndim)]
         corner = self.offset + sum(at.start * step for at, step in zip(index, strides, strict=True))

@@ -1,4 +1,4 @@
-"""Write an image whole or not at all."""
+"""Writes a file or folder atomically, so that a failure leaves no half-written result."""
 
 import contextlib
 import errno
@@ -10,16 +10,16 @@ from pathlib import Path
 
 from .zarr_stores.read import is_zarr
 
-#: The disk is full, the user's share of it is, or the file is too large for it.
+#: The errors for a full disk, a full quota, and a file that is too large for the file system.
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class TargetExistsError(FileExistsError):
-    """A file is in the way, and could be replaced if that were asked for."""
+    """Raised when the target exists, and `overwrite` would allow it to be replaced."""
 
 
 def check_free(target: Path, overwrite: bool) -> None:
-    """Refuse a target that must not be replaced."""
+    """Raise if something is at `target` that must not be replaced."""
     if not os.path.lexists(target):
         return
     if target.is_dir() and not is_zarr(target) and any(target.iterdir()):
@@ -30,7 +30,10 @@ def check_free(target: Path, overwrite: bool) -> None:
 
 @contextlib.contextmanager
 def replacing(target: Path, overwrite: bool) -> Iterator[Path]:
-    """Yield a path in a new hidden folder; what is written there becomes `target` at the end."""
+    """Yield a path in a new hidden folder, and move what is written there to `target`.
+
+    If the block raises, the hidden folder is removed and `target` stays as it was.
+    """
     check_free(target, overwrite)
     folder = _hidden_folder_in(target.parent)
     new, old = folder / target.name, folder / "replaced"
@@ -66,7 +69,7 @@ def _hidden_folder_in(parent: Path) -> Path:
 
 
 def _not_writable(what: str, error: OSError) -> OSError:
-    """Return an error that names the user's own path, and not our hidden folder."""
+    """Return an error that names the user's own path, and not the hidden folder."""
     if error.errno in (errno.EEXIST, errno.ENOTDIR):
         return NotADirectoryError(errno.ENOTDIR, f"{what} cannot be written: a file is in its way")
     return OSError(error.errno, f"{what} cannot be written: {error.strerror}")

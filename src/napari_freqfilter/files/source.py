@@ -1,4 +1,4 @@
-"""An image in a file, opened but not read."""
+"""Represents an image in a file, whose pixels are read only when they are needed."""
 
 import itertools
 import math
@@ -13,28 +13,31 @@ from ..filters.grid import Array
 from .errors import explaining_damage
 from .header import Header
 
-#: Takes the stored values as a dask array, and returns what they mean.
+#: Takes a dask array of stored values and returns the real values, as by applying a palette.
 Conversion = Callable[[Any], Any]
-#: The most that `StoredImage.array` reads at once of a plane that is stored in pieces.
+#: `StoredImage.array` joins a plane's strips or tiles into chunks of up to this many pixels.
 _BLOCK_PIXELS = 2**24
 
 
 @dataclass(frozen=True)
 class StoredImage:
-    """One image of a file."""
+    """One image of a file: its header, and lazy access to its pixels."""
 
-    #: Describes the values as they are meant, after `conversions`.
+    #: Describes the image as it is after `conversions`.
     header: Header
-    #: The stored values. Has `shape`, `dtype` and `ndim`, can be sliced, and can be pickled.
+    #: The stored values. The object has `shape`, `dtype` and `ndim`, and can be sliced and pickled.
     pixels: Any
-    #: The shape of the pieces that the file stores; reading less than one costs as much.
+    #: The shape of the file's strips, tiles, frames or chunks. Reading a part of such a piece costs
+    #: as much as reading all of it.
     pieces: tuple[int, ...]
-    #: The stored values of each of `header.levels`.
+    #: The stored values of each reduced pyramid level, in the order of `header.levels`.
     reduced: tuple[Any, ...] = ()
+    #: The functions that turn the stored values into the real values, in the order they are
+    #: applied.
     conversions: tuple[Conversion, ...] = ()
 
     def array(self, level: int = 0) -> Any:
-        """Return a level as a dask array; if it can have gaps, as floats with NaN."""
+        """Return a pyramid level as a dask array. An image with gaps becomes floats with NaN."""
         import dask.array as da
 
         shape = (self.header.shape, *self.header.levels)[level]
@@ -50,10 +53,13 @@ class StoredImage:
         return values
 
     def blocks(self, chunks: Sequence[int], level: int = 0) -> Any:
-        """Return a level as a dask array of `header.dtype` in given blocks, with gaps masked."""
+        """Return a pyramid level as a dask array with the given chunks.
+
+        The array has the dtype of the header, and is a masked array if the image can have gaps.
+        """
         import dask.array as da
 
-        stored = _Explained((self.pixels, *self.reduced)[level])
+        stored = _ExplainingReader((self.pixels, *self.reduced)[level])
         values = da.from_array(
             stored, tuple(chunks[: stored.ndim]), name=False, fancy=False, meta=np.ndarray
         )
@@ -63,16 +69,16 @@ class StoredImage:
         return values
 
     def converted(self, conversion: Conversion, **changes: Any) -> Self:
-        """Return the image after one more conversion, with the changes to its header."""
+        """Return a copy with one more conversion, and with `changes` made to its header."""
         header = replace(self.header, **changes)
         return replace(self, header=header, conversions=(*self.conversions, conversion))
 
     def noting(self, *remarks: str, unread: Sequence[str] = ()) -> Self:
-        """Return the image with more remarks in its header, and words for what was not read."""
+        """Return a copy with more entries in its header's `remarks` and `unread`."""
         return replace(self, header=self.header.noting(*remarks, unread=unread))
 
     def split(self, letters: str) -> list["StoredImage"]:
-        """Return a separate image for each place along some stack axes, such as positions."""
+        """Return a separate image for each index along the stack axes that `letters` names."""
         letter = next((letter for letter in self.header.axes if letter in letters), None)
         if letter is None:
             return [self]
@@ -80,7 +86,9 @@ class StoredImage:
         parts = []
         for index in range(self.header.shape[axis]):
             name = f"{self.header.name} #{index + 1}".strip()
-            pixels, *reduced = (_Taken(one, axis, index) for one in (self.pixels, *self.reduced))
+            pixels, *reduced = (
+                _AxisSlice(one, axis, index) for one in (self.pixels, *self.reduced)
+            )
             header = replace(self.header.taking(letter, index), name=name)
             pieces = self.pieces[:axis] + self.pieces[axis + 1 :]
             parts += StoredImage(header, pixels, pieces, tuple(reduced), self.conversions).split(
@@ -89,8 +97,8 @@ class StoredImage:
         return parts
 
 
-class _Explained:
-    """Stored values whose reading fails with a plain sentence, on whichever thread or worker."""
+class _ExplainingReader:
+    """Wraps stored values so that a failed read raises `UnreadableError`, wherever it runs."""
 
     def __init__(self, stored: Any) -> None:
         self._stored = stored
@@ -102,7 +110,10 @@ class _Explained:
 
 
 class BoxReader:
-    """An array that is sliced as NumPy's are, given a way to read one box of it."""
+    """A base class that gives NumPy's slicing to a subclass that can read one box of an array.
+
+    A box is a rectangular part of the array, given as one slice for each axis.
+    """
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -112,7 +123,7 @@ class BoxReader:
         return len(self.shape)
 
     def read(self, box: tuple[slice, ...]) -> Array:
-        """Return what a slice for each axis names. None is empty or has a step."""
+        """Return the values in a box. Each slice has a start and a larger stop, and no step."""
         raise NotImplementedError
 
     def __getitem__(self, index: tuple[int | slice, ...]) -> Array:
@@ -121,6 +132,7 @@ class BoxReader:
         runs = [at if isinstance(at, range) else range(at, at + 1) for at in places]
         if not all(runs):
             return np.empty([len(at) for at in places if isinstance(at, range)], self.dtype)
+        # Read the enclosing box, and then apply the steps and drop the axes with an integer index.
         block = self.read(tuple(slice(min(r[0], r[-1]), max(r[0], r[-1]) + 1) for r in runs))
         return block[
             tuple(slice(None, None, r.step) if isinstance(r, range) else 0 for r in places)
@@ -130,7 +142,11 @@ class BoxReader:
 def gather(
     box: Sequence[slice], depth: int, dtype: np.dtype[Any], read: Callable[[tuple[int, ...]], Array]
 ) -> Array:
-    """Return a box, given what reads its part at one place along the first `depth` axes."""
+    """Assemble a box from frames that are read one at a time.
+
+    The first `depth` axes count the frames. `read` takes an index along those axes, and returns the
+    part of that frame which lies in the box.
+    """
     block = np.empty([part.stop - part.start for part in box], dtype)
     places = itertools.product(*(range(part.start, part.stop) for part in box[:depth]))
     for within, place in zip(np.ndindex(block.shape[:depth]), places, strict=True):
@@ -138,8 +154,8 @@ def gather(
     return block
 
 
-class _Taken(BoxReader):
-    """An array at one place along one axis."""
+class _AxisSlice(BoxReader):
+    """A lazy view of an array at one index along one axis, without that axis."""
 
     def __init__(self, whole: Any, axis: int, index: int) -> None:
         self._whole, self._axis, self._index = whole, axis, index

@@ -1,4 +1,4 @@
-"""Zeiss's CZI, through pylibCZIrw."""
+"""Reads Zeiss's CZI files, through pylibCZIrw."""
 
 import math
 from collections import defaultdict
@@ -21,7 +21,7 @@ from .frames import File, images_of_frames, library
 
 _TYPES = {"Gray8": "u1", "Gray16": "u2", "Gray32Float": "f4"}
 _COLOUR_TYPES = {"Bgr24": "u1", "Bgr48": "u2", "Bgr96Float": "f4"}
-#: Blocks, views, illuminations, rotations and phases, and then the axes that OME has too.
+#: CZI's stack axes: block, view, illumination, rotation, phase, time, depth and channel.
 _DIMENSIONS = "BVIRHTZC"
 
 
@@ -47,13 +47,16 @@ def open_czi(path: Path) -> list[StoredImage]:
             raise UnreadableError("some of its planes are missing, and would be read as black.")
         stack = "".join(name for name in _DIMENSIONS if len(places[name]) > 1)
         frame, is_colour = frames.get(scene, whole), kind in _COLOUR_TYPES
-        shape = (*(len(places[name]) for name in stack), frame.h, frame.w, *[3] * is_colour)
+        shape = (*(len(places[name]) for name in stack), frame.h, frame.w)
+        axes = stack + "YX"
+        if is_colour:
+            shape, axes = (*shape, 3), axes + "S"
         dtype = (_TYPES | _COLOUR_TYPES)[kind]
-        header = Header.of(shape, dtype, stack + "YX" + "S" * is_colour)
+        header = Header.of(shape, dtype, axes)
         header = _with_metadata(header, root, scene, places["C"])
         read = partial(_read, places, stack, scene if frames else None, (frame.x, frame.y))
         sources += images_of_frames(file, header, len(stack), read)
-    # libCZI reads any part of a plane.
+    # libCZI can read any part of a plane, so a block need not span a whole frame.
     return [replace(source, pieces=(1,) * len(source.pieces)) for source in sources]
 
 
@@ -62,7 +65,7 @@ def _open(path: Path) -> Any:
 
 
 def _planes_by_scene(czi: Any) -> dict[int, set[tuple[int, ...]]]:
-    """Return the planes that each scene has, since scenes may differ in depth."""
+    """Return the coordinates of the planes in each scene. Scenes may differ in depth."""
     scenes = defaultdict(set)
 
     def note(index: int, block: Any) -> bool:
@@ -83,6 +86,12 @@ def _read(
     place: tuple[int, ...],
     box: tuple[slice, ...],
 ) -> Array:
+    """Read the part `box` of one plane of a scene.
+
+    `places` lists the file's coordinates along each of `_DIMENSIONS`, and `stack` names the
+    dimensions that are axes of the array. `place` is the plane's index along those axes. `corner`
+    is the scene's top left pixel as (x, y).
+    """
     at = dict(zip(stack, place, strict=True))
     plane = {name: numbers[at.get(name, 0)] for name, numbers in places.items()}
     rows, columns, *samples = box
@@ -93,6 +102,7 @@ def _read(
 
 
 def _with_metadata(header: Header, root: Element, scene: int, channels: list[int]) -> Header:
+    """Return a header with the calibration, channels and stage position from the file's XML."""
     distance = "Metadata/Scaling/Items/Distance[@Id='{}']/Value"
     header = header.with_sizes({a: length(root.findtext(distance.format(a)), "m") for a in "ZYX"})
     dimensions = "Metadata/Information/Image/Dimensions"
@@ -115,5 +125,7 @@ def _with_metadata(header: Header, root: Element, scene: int, channels: list[int
         }
         header = replace(header, name=about.get("Name", f"Scene {scene + 1}"), planes=planes)
     seconds = duration(root.findtext(f"{dimensions}/T/Positions/Interval/Increment"), "s")
-    unread = ["Zeiss's own metadata"] + ["plane times"] * ("T" in header.axes)
+    unread = ["Zeiss's own metadata"]
+    if "T" in header.axes:
+        unread.append("plane times")
     return replace(header, seconds=seconds).noting(unread=unread)

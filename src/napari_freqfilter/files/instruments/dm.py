@@ -1,4 +1,4 @@
-"""Gatan DigitalMicrograph's DM3 and DM4, through ncempy."""
+"""Reads Gatan DigitalMicrograph's DM3 and DM4 files, through ncempy."""
 
 import importlib.util
 import itertools
@@ -18,12 +18,12 @@ from ..raw import RawArray
 from ..source import StoredImage
 from .frames import missing_library
 
-#: NumPy's types for Gatan's numbers of data types.
+#: The NumPy dtype for each of Gatan's data type codes.
 _TYPES = {1: "<i2", 2: "<f4", 3: "<c8", 6: "u1", 7: "<i4", 9: "i1", 10: "<u2", 11: "<u4"}
 _TYPES |= {12: "<f8", 13: "<c16", 14: "u1", 39: "<i8", 40: "<u8"}
-#: These have four bytes for each pixel: blue, green, red, and one that is not used.
+#: These data types have four bytes for each pixel: blue, green, red, and an unused byte.
 _COLOUR_TYPES = (8, 23)
-#: These hold half of a Fourier transform, folded in a way of Gatan's own.
+#: These data types hold half of a Fourier transform, packed in Gatan's own way.
 _PACKED_TYPES = (5, 27, 28)
 #: Gatan writes the ångström as a plain A, which elsewhere is the ampere.
 _SPELLINGS = {"A": "Å", "1/A": "1/Å"}
@@ -53,7 +53,8 @@ def _read_tags(path: Path) -> dict[str, Any]:
     parser = _parser_class()
     with path.open("rb") as file:
         start = file.read(16)
-    # The version, the number of bytes that follow, and 1 if the values are little-endian.
+    # A file starts with its version, the number of bytes that follow, and 1 if its values are
+    # little-endian. The version sets the width of the second number.
     width = {3: 4, 4: 8}.get(int.from_bytes(start[:4]))
     if width and int.from_bytes(start[4 : 4 + width]) > path.stat().st_size:
         raise cut_short("its tags do")
@@ -65,6 +66,7 @@ def _read_tags(path: Path) -> dict[str, Any]:
 
 
 def _parser_class() -> Any:
+    """Return ncempy's class for DM files, or raise an error that says how to install ncempy."""
     package = importlib.util.find_spec("ncempy")
     if package is None or package.origin is None:
         raise missing_library("ncempy", "DM3 and DM4")
@@ -85,12 +87,14 @@ def _load_parser(source: Path) -> Any:
 
 
 def _group(tags: dict[str, Any], prefix: str) -> dict[str, Any]:
+    """Return the tags whose paths start with `prefix`, with the prefix removed."""
     return {
         name.removeprefix(prefix): value for name, value in tags.items() if name.startswith(prefix)
     }
 
 
 def _open_image(path: Path, image: dict[str, Any]) -> StoredImage:
+    """Return the image that one entry of the ImageList describes."""
     data = _group(image, "ImageData.")
     kind = int(data["DataType"])
     if kind in _PACKED_TYPES:
@@ -99,7 +103,8 @@ def _open_image(path: Path, image: dict[str, Any]) -> StoredImage:
     shape = tuple(int(n) for n in reversed(_group(data, "Dimensions.").values()))
     is_colour = kind in _COLOUR_TYPES
     dtype = np.dtype("u1" if is_colour else _TYPES[kind])
-    pixels = RawArray(path, int(data["Data.arrayOffset"]), shape + (4,) * is_colour, dtype)
+    stored_shape = (*shape, 4) if is_colour else shape
+    pixels = RawArray(path, int(data["Data.arrayOffset"]), stored_shape, dtype)
     if math.prod(pixels.shape) * dtype.itemsize != int(data["Data.arraySize"]):
         raise UnreadableError("the file is damaged: the size of its data does not fit its shape.")
     pixels.check_complete()
@@ -108,8 +113,10 @@ def _open_image(path: Path, image: dict[str, Any]) -> StoredImage:
         _group(data, f"Calibrations.Dimension.{place}.") for place in range(len(shape), 0, -1)
     ]
     spectral = _spectral_axis(calibrations, str(image.get("ImageTags.Meta Data.Format", "")))
-    axes = _letters(calibrations, spectral) + "S" * is_colour
-    header = Header.of(shape + (3,) * is_colour, dtype, axes, name=str(image.get("Name") or ""))
+    axes = _letters(calibrations, spectral)
+    if is_colour:
+        shape, axes = (*shape, 3), axes + "S"
+    header = Header.of(shape, dtype, axes, name=str(image.get("Name") or ""))
     header = _with_calibration(header, calibrations, spectral)
     unread = ["Gatan's own metadata"]
     brightness = _group(data, "Calibrations.Brightness.")
@@ -120,6 +127,7 @@ def _open_image(path: Path, image: dict[str, Any]) -> StoredImage:
 
 
 def _as_rgb(values: Any) -> Any:
+    """Turn blue, green, red and an unused byte into red, green and blue."""
     return values.rechunk({values.ndim - 1: -1})[..., 2::-1]
 
 
@@ -129,19 +137,23 @@ def _unit(calibration: dict[str, Any]) -> str:
 
 
 def _spectral_axis(calibrations: list[dict[str, Any]], data_format: str) -> int | None:
-    """Return the axis along which the spectra run. For light, its unit is the nanometre."""
+    """Return the axis along which the spectra run, or None if the data are not spectra.
+
+    An axis in a unit of energy is spectral. A spectrum of light is in nanometres, like a length, so
+    only `data_format` identifies it.
+    """
     for axis, calibration in enumerate(calibrations):
         if _unit(calibration) in _ENERGY_UNITS:
             return axis
     if not data_format.lower().startswith("spectrum"):
         return None
     # A spectrum image is stored as a plane for each wavelength, and a line scan as a row for each
-    # place.
+    # position.
     return 0 if len(calibrations) > 2 else len(calibrations) - 1
 
 
 def _letters(calibrations: list[dict[str, Any]], spectral: int | None) -> str:
-    """Return the letters of the axes. An image of two axes is a plane, whatever they measure."""
+    """Return the letters of the axes. An image with two axes is YX, whatever they measure."""
     count = len(calibrations)
     if count <= 2:
         return "YX"[-count:]
@@ -162,10 +174,11 @@ def _letters(calibrations: list[dict[str, Any]], spectral: int | None) -> str:
 def _with_calibration(
     header: Header, calibrations: list[dict[str, Any]], spectral: int | None
 ) -> Header:
+    """Return a header with the step and the origin of each axis, from Gatan's calibrations."""
     sizes: list[float | None] = [None] * len(header.axes)
     origin, others = {}, {}
     for axis, (letter, found) in enumerate(zip(header.axes, calibrations, strict=False)):
-        # As the float32 prints, so that 0.1 nm does not become 0.10000000149.
+        # The float32 goes through its text, so that 0.1 nm does not become 0.10000000149.
         step, unit = abs(number(str(found.get("Scale")))), _unit(found)
         size, seconds = length(step, unit), duration(step, unit)
         if letter == "T":

@@ -1,4 +1,4 @@
-"""The EMD files of Thermo Fisher's Velox, which are HDF5, through h5py."""
+"""Reads the EMD files of Thermo Fisher's Velox, which are HDF5, through h5py."""
 
 import json
 from dataclasses import replace
@@ -16,7 +16,7 @@ from ..measures import OtherStep, duration, length, number, other_step
 from ..source import StoredImage
 from .frames import File, images_of_frames, library, naming_the_rest
 
-#: The groups beside the images, and the words for them.
+#: The HDF5 groups that are not read, with the name that the user sees for each.
 _SPECTRA = {"Spectrum": "spectra", "SpectrumImage": "spectrum images"}
 _SPECTRA |= {"SpectrumStream": "spectrum images", "EelsSpectrumImage": "spectrum images"}
 #: The fields of a complex image. A Fourier transform has other fields, and only half its pixels.
@@ -43,11 +43,12 @@ def open_emd(path: Path) -> list[StoredImage]:
 
 
 def _open(path: Path) -> Any:
-    # Without a lock, so that a file which Velox still has open can be read.
+    # The file is not locked, so that it can be read while Velox still has it open.
     return library("h5py", "Velox EMD").File(path, "r", locking=False)
 
 
 def _read(name: str, emd: Any, place: tuple[int, ...], box: tuple[slice, ...]) -> Array:
+    """Read the part `box` of one frame of the dataset `name`, whose last axis counts the frames."""
     values = emd[name][(*box, place[0] if place else 0)]
     if values.dtype.names:
         real, imaginary = (values[field] for field in _COMPLEX_FIELDS)
@@ -65,6 +66,7 @@ def _labels(emd: Any) -> dict[str, str]:
 
 
 def _header(group: Any, label: str | None) -> Header:
+    """Return the header of an image's HDF5 group, or raise if some of its chunks are missing."""
     data = group["Data"]
     rows, columns, frames = data.shape
     if data.chunks and data.id.get_num_chunks() < np.prod(
@@ -88,6 +90,7 @@ def _header(group: Any, label: str | None) -> Header:
 
 
 def _with_calibration(header: Header, result: dict[str, Any]) -> Header:
+    """Return a header with the pixel size and origin from the metadata's BinaryResult."""
     sizes, origin, others = {}, {}, {}
     for letter, side in (("Y", "height"), ("X", "width")):
         step, unit = number(result.get("PixelSize", {}).get(side)), result.get(f"PixelUnit{letter}")
@@ -102,7 +105,10 @@ def _with_calibration(header: Header, result: dict[str, Any]) -> Header:
 
 
 def _frame_time(about: dict[str, Any]) -> float | None:
-    """Return the time between frames of a scan. A camera's exposure time is not that."""
+    """Return the seconds between the frames of a scan.
+
+    A camera's series gives None, since its exposure time is not the time between its frames.
+    """
     index = about.get("BinaryResult", {}).get("DetectorIndex")
     is_camera = "ExposureTime" in about.get("Detectors", {}).get(f"Detector-{index}", {})
     return None if is_camera else duration(about.get("Scan", {}).get("FrameTime"), "s")

@@ -1,4 +1,4 @@
-"""What the optional readers share: their import, and reading a frame at a time."""
+"""Imports the optional reader libraries, and reads their files one frame at a time."""
 
 import contextlib
 import importlib
@@ -18,12 +18,12 @@ from ..errors import UnreadableError
 from ..header import Header
 from ..source import BoxReader, StoredImage, gather
 
-#: The libraries keep one position in an open file.
+#: Only one thread reads at a time, because the libraries keep one position in an open file.
 _READING = threading.Lock()
 
 
 def library(module: str, format_name: str) -> ModuleType:
-    """Import an optional reader, or say how to get it."""
+    """Import an optional library, or raise an error that says how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -39,16 +39,16 @@ def missing_library(package: str, format_name: str) -> UnreadableError:
 
 @dataclass(frozen=True)
 class File:
-    """A file and what opens it, so that any thread or worker can do so."""
+    """A path and the function that opens it, so that any thread or worker can open the file."""
 
     path: Path
     open: Callable[[Path], contextlib.AbstractContextManager[Any]]
-    #: Tells the file from an earlier one of the same name that a worker still has open.
+    #: Distinguishes the file from an earlier file of the same name that a worker still has open.
     stamp: uuid.UUID = field(default_factory=uuid.uuid4)
 
 
 class _Opened:
-    """Keeps a file open for as long as anything reads from it."""
+    """Keeps a file open until this object is garbage-collected."""
 
     def __init__(self, file: File) -> None:
         self._closing = contextlib.ExitStack()
@@ -58,15 +58,18 @@ class _Opened:
         self._closing.close()
 
 
-# Opening parses all the metadata, which is too slow to do for each block.
+# Open files are cached, since opening parses all the metadata and is too slow for each block.
 _opened = lru_cache(maxsize=2)(_Opened)
 
-#: Takes the open file, a place along the first axes and slices of the others.
+#: Reads a part of one frame, given the open file, the frame's index along the leading axes, and a
+#: slice for each other axis.
 FrameReader = Callable[[Any, tuple[int, ...], tuple[slice, ...]], Array]
 
 
 @dataclass(frozen=True)
 class _Frames(BoxReader):
+    """An array that is read frame by frame. Its first `depth` axes count the frames."""
+
     file: File
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -97,7 +100,10 @@ def split_into_images(source: StoredImage) -> list[StoredImage]:
 def naming_the_rest(
     sources: list[StoredImage], maker: str, skipped: list[str]
 ) -> list[StoredImage]:
-    """Note in each image what else its file holds, or refuse a file that holds only that."""
+    """Add the maker's metadata and the `skipped` items to each image's list of unread things.
+
+    This function raises if the file holds skipped items and no image.
+    """
     if skipped and not sources:
         raise UnreadableError(f"it holds only what cannot be read: {', '.join(skipped)}.")
     return [source.noting(unread=[f"{maker}'s own metadata", *skipped]) for source in sources]

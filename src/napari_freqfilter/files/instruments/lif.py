@@ -1,4 +1,4 @@
-"""Leica's LIF, through liffile."""
+"""Reads Leica's LIF files, through liffile."""
 
 import math
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ from ..source import StoredImage
 from .frames import library, naming_the_rest, split_into_images
 from .lif_layout import LifLayout
 
+#: The colour of each of Leica's lookup tables that is a ramp from black.
 _TINTS = {"Red": "FF0000", "Green": "00FF00", "Blue": "0000FF", "Gray": "FFFFFF"}
 _TINTS |= {"Cyan": "00FFFF", "Magenta": "FF00FF", "Yellow": "FFFF00"}
 
@@ -38,7 +39,10 @@ def open_lif(path: Path) -> list[StoredImage]:
 
 
 def _image_elements(parent: Element, folder: str = "") -> Iterator[tuple[str, Element]]:
-    """Yield each image's name and element. Of images that share a name, liffile lists only one."""
+    """Yield each image's name and XML element.
+
+    The XML is searched here because liffile lists only one of several images that share a name.
+    """
     for element in parent.findall("Children/Element") or parent.findall("Element"):
         is_project = parent.tag != "Element"
         name = folder + element.get("Name", "")
@@ -48,7 +52,7 @@ def _image_elements(parent: Element, folder: str = "") -> Iterator[tuple[str, El
 
 
 def _open_image(path: Path, image: Any) -> StoredImage | None:
-    """Return an image with as many frames as its data holds, or None if that is none."""
+    """Return an image with the whole frames that its data holds, or None if it holds none."""
     memory = image.xml_element.find("Memory")
     if memory is None or number(memory.get("Size")) == 0:
         return None
@@ -75,6 +79,7 @@ def _open_image(path: Path, image: Any) -> StoredImage | None:
 
 
 def _with_calibration(header: Header, layout: LifLayout) -> Header:
+    """Return a header with the pixel size, origin, time step and wavelength step of the axes."""
     sizes, origin, others, seconds = {}, {}, {}, None
     for letter, count, _, element in layout.axes:
         # The length runs from the first pixel's centre to the last one's.
@@ -82,7 +87,7 @@ def _with_calibration(header: Header, layout: LifLayout) -> Header:
         size = length(abs(step), element.get("Unit"))
         if letter == "T":
             seconds = duration(step, element.get("Unit"))
-        elif size and letter in "EQ":  # A wavelength is in metres too, but is no pixel size.
+        elif size and letter in "EQ":  # A wavelength is in metres too, but is not a pixel size.
             others[letter] = OtherStep(size * 1000, "nm")
         elif size and letter in "ZYX":
             sizes[letter], origin[letter] = size, number(element.get("Origin", 0)) / step
@@ -100,6 +105,7 @@ def _plane_times(header: Header, layout: LifLayout, stamps: Any) -> dict[str, Pe
 
 
 def _tile_positions(header: Header, image: Any) -> dict[str, PerPlane]:
+    """Return each plane's stage position, if the file lists one for each tile of a mosaic."""
     tiles = image.xml_element.findall("Data/Image/Attachment[@Name='TileScanInfo']/Tile")
     if len(tiles) != header.count_along("P") or header.axes.count("P") > 1:
         return {}

@@ -1,4 +1,4 @@
-"""Where each pixel of a LIF image lies in the file.
+"""Locates each pixel of a LIF image in the file.
 
 The file's XML gives the distance in bytes between neighbours along each axis, and the first byte
 of each channel. Reading by those numbers covers every way in which Leica's software stores an
@@ -16,8 +16,9 @@ from ...filters.grid import Array
 from ..errors import UnreadableError
 from ..source import BoxReader
 
-#: The letters for Leica's numbers of axes. Any other axis, such as a mosaic's tiles, is "P".
+#: The letter for each of Leica's axis IDs. Any other axis, such as a mosaic's tiles, is "P".
 _LETTERS = {"1": "X", "2": "Y", "3": "Z", "4": "T", "5": "E"}
+#: Leica's ID for the axis of excitation wavelengths. The ID "5" is that of emission wavelengths.
 _EXCITATION = "9"
 #: A channel's tag is 1, 2 or 3 if it holds the red, green or blue of a colour camera.
 _COLOUR_TAGS = [1, 2, 3]
@@ -35,7 +36,7 @@ class StoredAxis(NamedTuple):
 
 
 class StoredChannel(NamedTuple):
-    """One channel, or one colour of a channel."""
+    """One sample of a pixel: a grey channel, or the red, green or blue of a colour channel."""
 
     #: The first byte, counted from the start of the image's data.
     offset: int
@@ -87,7 +88,7 @@ class LifLayout:
         return first_pixel + sum((axis.length - 1) * axis.stride for axis in self.axes)
 
     def within(self, size: int) -> Self | None:
-        """Return the layout of the whole frames in `size` bytes, or None if there is none.
+        """Return the layout of the whole frames that fit in `size` bytes, or None if none fits.
 
         An acquisition that was stopped early still describes all the frames that were planned.
         """
@@ -102,12 +103,13 @@ class LifLayout:
         )
 
     def stored_order(self) -> list[int | str]:
-        """Return the indices of `axes`, slowest first, with "C" where the channels change."""
+        """Return the indices of `axes`, slowest first, with "C" inserted for the channel axis."""
         order: list[int | str] = list(range(len(self.axes)))
         if len(self.channels) > 1:
             stride = self.channels[1][0].offset - self.channels[0][0].offset
             slower = sum(axis.stride > stride for axis in self.axes)
-            order.insert(min(slower, max(len(self.axes) - 2, 0)), "C")  # Never inside a plane.
+            # The channel axis is never put inside a plane.
+            order.insert(min(slower, max(len(self.axes) - 2, 0)), "C")
         return order
 
     def pixels(self, path: Path, start: int) -> tuple[str, "LifPixels"]:
@@ -119,7 +121,9 @@ class LifLayout:
         order = self.stored_order()
         if any(axis.letter == "Y" for axis in self.axes):  # An xzy scan becomes a stack of xy.
             order.sort(key=lambda axis: "YX".find(letter_of(axis)))
-        letters = "".join(map(letter_of, order)) + "S" * (len(self.channels[0]) > 1)
+        letters = "".join(map(letter_of, order))
+        if len(self.channels[0]) > 1:
+            letters += "S"
         axes = [self.axes[axis] for axis in order if isinstance(axis, int)]
         lengths, strides = tuple(a.length for a in axes), tuple(a.stride for a in axes)
         channel_axis = order.index("C") if "C" in order else None
@@ -127,6 +131,7 @@ class LifLayout:
 
 
 def _stored_channel(element: Element) -> StoredChannel:
+    """Read a ChannelDescription element, whose Resolution is the number of bits in a sample."""
     kind = {"0": "u", "1": "f"}[element.attrib["DataType"]]
     size = next(size for size in (1, 2, 4, 8) if int(element.attrib["Resolution"]) <= 8 * size)
     return StoredChannel(
@@ -140,7 +145,7 @@ def _stored_channel(element: Element) -> StoredChannel:
 def _grouped(
     samples: list[StoredChannel], fastest: StoredAxis
 ) -> tuple[tuple[StoredChannel, ...], ...]:
-    """Return the samples in threes if they are the colours of one pixel, and else singly."""
+    """Group the samples into channels: in threes for a colour camera, and otherwise singly."""
     threes = [samples[first : first + 3] for first in range(0, len(samples), 3)]
     size = samples[0].dtype.itemsize
     is_colour = fastest.stride == 3 * size and all(
@@ -158,7 +163,7 @@ def _grouped(
 
 @dataclass
 class LifPixels(BoxReader):
-    """The pixels of one image. Holds no open file, so any thread or worker can use it."""
+    """The pixels of one image. This holds no open file, so any thread or worker can use it."""
 
     path: Path
     start: int

@@ -1,4 +1,4 @@
-"""Nikon's ND2, through the nd2 library."""
+"""Reads Nikon's ND2 files, through the nd2 library."""
 
 import math
 from dataclasses import replace
@@ -31,7 +31,8 @@ def open_nd2(path: Path) -> list[StoredImage]:
         if not file.is_legacy:
             header = replace(header, planes=_per_plane(file, header, count))
         header = replace(header, seconds=_time_step(file.experiment)).with_measured_time_step()
-        # A modern file stores blue first, and the library hands that on. A legacy one is JPEG 2000.
+        # A modern file stores blue first, and the library returns that order. A legacy file is JPEG
+        # 2000, which decodes with red first.
         is_blue_first = "S" in axes and not file.is_legacy
     read = partial(_read, header.shape, depth, is_blue_first)
     return images_of_frames(File(path, _open), header, depth, read)
@@ -61,6 +62,7 @@ def _read(
     place: tuple[int, ...],
     box: tuple[slice, ...],
 ) -> Array:
+    """Read the part `box` of the frame at the index `place`, with its colours in RGB order."""
     index = np.ravel_multi_index(place, shape[:depth]) if depth else 0
     frame = file.read_frame(index).reshape(shape[depth:])
     if not is_blue_first:
@@ -70,6 +72,10 @@ def _read(
 
 
 def _with_channels(header: Header, channels: list[Any]) -> Header:
+    """Return a header with the pixel size and the channels' names and colours.
+
+    ND2 stores the pixel size with each channel, and the first channel's is used.
+    """
     volume = channels[0].volume
     # The rows of a line scan are times.
     meanings = getattr(volume, "axesInterpretation", ["distance"] * 3)
@@ -87,10 +93,10 @@ def _with_channels(header: Header, channels: list[Any]) -> Header:
 
 
 def _time_step(experiment: Any) -> float | None:
-    """Return the planned time step, or with none planned, the mean that the microscope noted."""
+    """Return the planned time step in seconds, or else the mean step that the microscope noted."""
     for loop in experiment:
         if loop.type in ("TimeLoop", "NETimeLoop"):
-            # The second kind has several phases, each with its own period.
+            # An NETimeLoop has several phases, each with its own period. The first phase counts.
             phase = (getattr(loop.parameters, "periods", None) or [loop.parameters])[0]
             measured = getattr(getattr(phase, "periodDiff", None), "avg", None)
             return duration(getattr(phase, "periodMs", None) or measured, "ms")
@@ -98,6 +104,7 @@ def _time_step(experiment: Any) -> float | None:
 
 
 def _per_plane(file: Any, header: Header, count: int) -> dict[str, PerPlane]:
+    """Return each plane's time and stage position, or nothing if some planes lack them."""
     try:
         rows = [
             (each.time.relativeTimeMs / 1000, *each.position.stagePositionUm)

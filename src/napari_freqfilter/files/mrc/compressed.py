@@ -1,4 +1,4 @@
-"""The pixels of an MRC that is compressed as a whole, as archives serve maps."""
+"""Reads the pixels of an MRC that is compressed as a whole, as maps from archives often are."""
 
 import bz2
 import contextlib
@@ -18,7 +18,7 @@ from ..header import Header
 from ..instruments.frames import File, images_of_frames
 from ..source import StoredImage
 
-#: What opens a compressed file, by the file's first bytes.
+#: The function that opens a compressed file, by the file's first three bytes.
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open}
 
 
@@ -41,7 +41,7 @@ def compressed_source(path: Path, header: Header, offset: int) -> StoredImage:
 
 @contextlib.contextmanager
 def _decompressed(path: Path) -> Iterator[IO[bytes]]:
-    """Decompress into a temporary file, since a stream cannot be read at any place."""
+    """Yield a decompressed temporary copy, since a compressed stream has no random access."""
     with _opener(path)(path) as stream, tempfile.TemporaryFile() as copy:
         shutil.copyfileobj(stream, copy)
         copy.flush()
@@ -56,6 +56,7 @@ def _read(
     place: tuple[int, ...],
     box: tuple[slice, ...],
 ) -> Array:
+    """Read the part `box` of the plane at the index `place` from the decompressed copy."""
     try:
         whole: Any = np.memmap(copy, dtype, "r", offset, shape)
     except ValueError:

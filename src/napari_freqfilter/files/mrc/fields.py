@@ -1,4 +1,4 @@
-"""What reading and writing share about the 1024 bytes of an MRC's header."""
+"""Describes the parts of an MRC's 1024-byte header that both the reader and the writer use."""
 
 from typing import Any
 
@@ -8,11 +8,16 @@ from ...filters.grid import Array
 from ..header import RECORD_KEY
 
 HEADER_BYTES = 1024
-#: Starts each label that holds a part of the recipe.
+#: The prefix of each label that holds a part of the recipe.
 OUR_LABEL = f"{RECORD_KEY} ".encode()
-#: The bits of IMOD's flags which say that bytes are signed, and that each holds two pixels.
-IMOD_SIGNED, IMOD_PACKED = 1, 16
-_IMOD_STAMP, _IMOD_STAMP_AT = 1146047817, 152
+#: The bit of IMOD's flags which says that bytes are signed.
+IMOD_SIGNED = 1
+#: The bit of IMOD's flags which says that each byte holds two pixels.
+IMOD_PACKED = 16
+#: The number with which IMOD marks a header. The flags follow it.
+_IMOD_STAMP = 1146047817
+#: The offset of that number in the header, in bytes.
+_IMOD_STAMP_AT = 152
 
 
 def imod_flags(header: bytes | bytearray, integer: np.dtype[Any]) -> Array | None:
@@ -22,7 +27,7 @@ def imod_flags(header: bytes | bytearray, integer: np.dtype[Any]) -> Array | Non
 
 
 def cell_axes(fields: Any) -> dict[str, str]:
-    """Return the cell's axis that columns (X), rows (Y) and sections (Z) each run along."""
+    """Return the axis of the unit cell along which columns (X), rows (Y) and sections (Z) run."""
     order = [int(fields[name]) for name in ("mapc", "mapr", "maps")]
     order = order if sorted(order) == [1, 2, 3] else [1, 2, 3]
     return {letter: "xyz"[axis - 1] for letter, axis in zip("XYZ", order, strict=True)}

@@ -1,4 +1,4 @@
-"""Open an MRC as its image."""
+"""Opens an MRC file, which holds one image."""
 
 import warnings
 from dataclasses import replace
@@ -21,7 +21,8 @@ def open_mrc(path: Path) -> list[StoredImage]:
     from mrcfile import utils
 
     try:
-        # Permissive, since files from before 2014 lack marks that say nothing of their pixels.
+        # Files from before 2014 lack some format marks. Their pixels are still readable, so the
+        # file is opened in permissive mode.
         with (
             warnings.catch_warnings(action="ignore"),
             mrcfile.open(path, header_only=True, permissive=True) as file,
@@ -41,7 +42,7 @@ def open_mrc(path: Path) -> list[StoredImage]:
 
     sizes, origin = {}, {}
     for letter, name in cell_axes(fields).items():
-        # As the float32 prints, so that 11.4 Å does not become 11.399999.
+        # The float32 goes through its text, so that 11.4 Å does not become 11.399999.
         step = np.float32(fields.cella[name] / fields[f"m{name}"]) if fields[f"m{name}"] else 0
         sizes[letter] = length(str(step), "angstrom")
         start = float(fields[f"n{letter.lower()}start"])
@@ -55,7 +56,9 @@ def open_mrc(path: Path) -> list[StoredImage]:
         "extended": b"" if extended is None else extended.tobytes(),
     }
     header = replace(header.with_sizes(sizes), origin=origin).with_recipe_in(ours)
-    native = {"mrc": [fields, header], Detail.MRC_NOTES: any(notes.values()) and notes}
+    native: dict[str, object] = {"mrc": [fields, header]}
+    if any(notes.values()):
+        native[Detail.MRC_NOTES] = notes
     header, offset = header.with_native(native), HEADER_BYTES + int(fields.nsymbt)
     if is_compressed(path):
         return [compressed_source(path, header, offset)]

@@ -1,4 +1,4 @@
-"""Write an MRC, with the labels and the extended header of its source."""
+"""Writes an MRC file, with the labels and the extended header of its source."""
 
 import json
 import math
@@ -14,10 +14,12 @@ from ..outgoing import ImageToWrite, only_image
 from ..raw import RawArray
 from .fields import HEADER_BYTES, IMOD_PACKED, IMOD_SIGNED, OUR_LABEL, cell_axes, imod_flags
 
-#: uint8 is widened to uint16, as the format's bytes are signed.
+#: The dtypes that can be written. uint8 is widened to uint16, since the format's bytes are signed.
 MRC_TYPES = ("int8", "uint8", "int16", "uint16", "float16", "float32", "complex64")
-_LABELS, _LABEL_BYTES = 10, 80
-#: The fields that place the map, and that hold for as long as its shape does.
+#: The number of text labels in a header.
+_LABELS = 10
+_LABEL_BYTES = 80
+#: The fields that position the map. They stay valid as long as the map's shape is unchanged.
 _PLACING = (
     "nxstart",
     "nystart",
@@ -31,7 +33,7 @@ _PLACING = (
     "maps",
     "ispg",
 )
-#: The fields that programs use as they please. They say how the extended header is laid out.
+#: The fields that each program uses in its own way. They give the layout of the extended header.
 _PROGRAMS_OWN = ("extra1", "exttyp", "extra2")
 _BIG_ENDIAN_STAMP = (0x11, 0x11, 0, 0)
 
@@ -49,17 +51,20 @@ def write_mrc(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
         )
     notes = header.native.get(Detail.MRC_NOTES, {})
     source_fields, source = header.native.get("mrc", (None, None))
-    # An extended header has an entry for each section, so it holds only for the same sections.
+    # An extended header has an entry for each section, so it is valid only for the same sections.
     has_same_sections = source is not None and source.shape[:-2] == header.shape[:-2]
     extended = notes.get("extended", b"") if has_same_sections else b""
-    # Its layout is a program's own, so its bytes cannot be swapped, and the file keeps their order.
+    # The extended header's layout is unknown, so its bytes cannot be swapped. The whole file
+    # therefore keeps the source's byte order.
     is_big_endian = bool(extended) and source_fields.mode.dtype.str[0] == ">"
     mode = utils.mode_from_dtype(header.dtype)
     as_array = np.frombuffer(extended, "V1") if extended else None
     with mrcfile.new_mmap(path, header.shape, mode, extended_header=as_array) as file:
         dtype = file.data.dtype.newbyteorder(">" if is_big_endian else "=")
         fields = file.header.copy()
-    kept = _describe(fields, header) | _label(fields, notes.get("labels", []), header.recipe)
+    kept = _set_geometry(fields, header) | _set_labels(
+        fields, notes.get("labels", []), header.recipe
+    )
     if extended == notes.get("extended", b""):
         kept.add(Detail.MRC_NOTES)
     raw = RawArray(path, HEADER_BYTES + len(extended), header.shape, dtype)
@@ -82,13 +87,13 @@ def _header_bytes(fields: Any, source_fields: Any) -> bytearray:
             fields[name] = source_fields[name]
     data = bytearray(fields.tobytes())
     if (flags := imod_flags(data, fields.mode.dtype)) is not None:
-        # These two described the source's bytes. Bytes that we write are signed, and not packed.
+        # These two flags described the source. The bytes that we write are signed, and not packed.
         flags[:] = (flags | IMOD_SIGNED) & ~IMOD_PACKED
     return data
 
 
-def _describe(fields: Any, header: Header) -> set[Detail]:
-    """Set the pixel size and origin, and return what is then held."""
+def _set_geometry(fields: Any, header: Header) -> set[Detail]:
+    """Set the pixel size and the origin in `fields`, and return the metadata that is kept."""
     old_fields, old = header.native.get("mrc", (None, None))
     is_same_grid = old is not None and old.shape == header.shape
     if is_same_grid:
@@ -113,23 +118,23 @@ def _describe(fields: Any, header: Header) -> set[Detail]:
     return {detail for detail, is_held in held.items() if is_held}
 
 
-def _label(fields: Any, labels: list[bytes], recipe: Any) -> set[Detail]:
-    """Set the labels, with the recipe after them if there is room for it."""
-    # Labels are padded with spaces, so none may stand in the text.
+def _set_labels(fields: Any, labels: list[bytes], recipe: Any) -> set[Detail]:
+    """Set the labels in `fields`, followed by the recipe if it fits. Return what is kept."""
+    # Labels are padded with spaces, which the reader strips, so the text's spaces are escaped.
     text = json.dumps({"recipe": recipe}, separators=(",", ":")).replace(" ", "\\u0020").encode()
     room = _LABEL_BYTES - len(OUR_LABEL)
     ours = [OUR_LABEL + text[start : start + room] for start in range(0, len(text), room)]
     fits = recipe is not None and len(labels) + len(ours) <= _LABELS
-    labels = labels + ours * fits
-    fields.label[:] = [label.ljust(_LABEL_BYTES) for label in labels] + [b""] * (
-        _LABELS - len(labels)
-    )
+    if fits:
+        labels = labels + ours
+    unused = [b""] * (_LABELS - len(labels))
+    fields.label[:] = [label.ljust(_LABEL_BYTES) for label in labels] + unused
     fields.nlabl = len(labels)
     return {Detail.RECIPE} if fits else set()
 
 
 def _statistics(raw: RawArray, image: ImageToWrite) -> tuple[float, float, float, float]:
-    """Return the least, greatest and mean value and the deviation, a plane at a time."""
+    """Return the minimum, maximum, mean and standard deviation, reading one plane at a time."""
     planes = []
     for place in np.ndindex(raw.shape[:-2]):
         image.job.check()
@@ -138,7 +143,7 @@ def _statistics(raw: RawArray, image: ImageToWrite) -> tuple[float, float, float
             mean, variance = values.mean(dtype=float), values.var(dtype=float)
             planes.append((values.size, values.min(), values.max(), mean, variance))
     if not planes:
-        return 0, -1, -2, -1  # The format's way to say that they are not known.
+        return 0, -1, -2, -1  # These values mean "unknown" in MRC2014.
     counts, lows, highs, means, variances = np.array(planes, float).T
     mean = np.average(means, weights=counts)
     variance = np.average(variances + (means - mean) ** 2, weights=counts)

@@ -1,4 +1,4 @@
-"""Refuse a damaged TIFF, of which tifffile would give fewer planes, or zeros."""
+"""Detects a damaged TIFF, for which tifffile would return too few planes, or zeros."""
 
 import contextlib
 import logging
@@ -13,15 +13,17 @@ from ..errors import UnreadableError, cut_short
 from .description import is_ome_xml
 from .ome import parse_xml
 
+#: Matches the messages that tifffile logs about missing or damaged pages.
 _DAMAGE = re.compile(
     "corrupt|page offset|offset to|missing|failed to|invalid or|does not match"
     "|discontiguous|incompletely",
     re.I,
 )
-#: Complaints that match the above, but leave every pixel known.
+#: Matches the messages that also match `_DAMAGE`, although every pixel can still be read.
 _HARMLESS = re.compile("Returning subset|display settings|read comments|GeoKey")
-#: A tag's value lies outside the file. Before `_FIRST_OFFSET`, it is only a writer's empty tag.
+#: Matches the message about a tag whose value lies outside the file.
 _LOST_TAG = re.compile(r"invalid value offset (\d+)")
+#: The first offset after a TIFF's header. A tag with a lower offset is only empty, not lost.
 _FIRST_OFFSET = 8
 #: The codecs that decode to bare bytes: LZW, Deflate, PackBits, LZMA and Zstandard.
 _BYTE_CODECS = (5, 8, 32946, 32773, 34925, 34926, 50000, 50013)
@@ -29,6 +31,7 @@ _LOGGER_LOCK = threading.RLock()
 
 
 def damaged(why: str) -> ValueError:
+    """Return the error for a damaged TIFF."""
     return UnreadableError(f"the TIFF is damaged or incomplete ({why}).")
 
 
@@ -59,13 +62,14 @@ def complaints_of_tifffile() -> Iterator[list[str]]:
 
 
 def check_complaints(complaints: list[str]) -> None:
+    """Raise if one of tifffile's log messages means that pages are missing or damaged."""
     for text in complaints:
         if _DAMAGE.search(text) and not _HARMLESS.search(text):
             raise damaged("some of its pages are missing or cannot be found") from ValueError(text)
 
 
 def check_tags(tiff: Any, complaints: list[str]) -> None:
-    """Refuse a file that lacks the end of its metadata, which tifffile would open without any."""
+    """Raise if a file's metadata is truncated. tifffile would open it as if it had none."""
     for text in complaints:
         found = _LOST_TAG.search(text)
         if found and int(found[1]) >= _FIRST_OFFSET:
@@ -79,13 +83,18 @@ def check_tags(tiff: Any, complaints: list[str]) -> None:
 def check_segment(
     page: Any, data: bytes | bytearray, decoded: Any, corner: tuple[int, ...]
 ) -> None:
-    """Refuse a strip or tile with too few pixels, which newer tifffiles pad without an error."""
+    """Raise if a strip or tile has too few pixels. Newer versions of tifffile pad it silently.
+
+    `data` is the strip or tile as stored, and `decoded` is what tifffile made of it. `corner` is
+    the depth, row and column of its first pixel in the page.
+    """
     import imagecodecs
 
     if page.compression == 7 and page.jpegheader is None and b"\xff\xd9" not in data:
         raise damaged("a JPEG strip or tile has no end")
     if page.compression in _BYTE_CODECS:
         last = decoded[-1, -1, -1, -1]
+        # Padding is zero or the nodata value. `last == last` is false for NaN.
         if page.predictor == 1 and last == last and last not in (0, page.nodata):
             return  # It does not end in padding, so there is no need to decompress it again.
         if page.fillorder == 2:

@@ -1,4 +1,4 @@
-"""A TIFF's description, where it is free text or JSON rather than ImageJ's or OME's metadata."""
+"""Keeps a TIFF's description where it is free text or JSON, and not ImageJ's or OME's metadata."""
 
 import json
 import re
@@ -24,11 +24,12 @@ def with_description(header: Header, tiff: Any, number: int) -> Header:
     unread = []
     if series.kind in ("generic", "uniform") and len(series) > 1 and series[1] is not None:
         is_different = _free_texts(series[1].aspage()) not in ([], texts)
-        unread = ["the descriptions of later pages"] * is_different
+        unread = ["the descriptions of later pages"] if is_different else []
     return header.with_native({Detail.DESCRIPTION: notes}).noting(unread=unread)
 
 
 def _free_texts(page: Any) -> list[str]:
+    """Return those descriptions of a page that are not ImageJ's, OME's or tifffile's metadata."""
     understood = (page.imagej_description, page.shaped_description)
     texts = [page.description, page.description1]
     return [

@@ -1,4 +1,4 @@
-"""The header of one series of a TIFF."""
+"""Builds the header of one series of a TIFF from all the kinds of metadata in the file."""
 
 from dataclasses import replace
 from typing import Any
@@ -18,11 +18,14 @@ _TAG_UNITS = {RESUNIT.CENTIMETER: "cm", RESUNIT.MILLIMETER: "mm", RESUNIT.MICROM
 
 
 def series_header(tiff: Any, number: int, ome: Element | None) -> Header:
-    """Return the header of a series as `tifffile.imread` returns that, given the file's OME-XML."""
+    """Return the header of the series `number`, with the shape that `tifffile.imread` gives.
+
+    `ome` is the root of the file's OME-XML, or None if it has none.
+    """
     series = tiff.series[number]
     page, shape = series.keyframe, tuple(map(int, series.shape))
     header = Header.guess(shape, np.dtype(series.dtype))
-    # "QYX" is all that tifffile can say of a bare array.
+    # tifffile gives axes such as "QYX" to an array that names none, and then the guess stands.
     if series.axes.lstrip("Q") != "YX":
         alphas = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
         has_alpha = "S" in series.axes and any(last in alphas for last in page.extrasamples[-1:])
@@ -35,8 +38,8 @@ def series_header(tiff: Any, number: int, ome: Element | None) -> Header:
         white_is_zero=page.photometric == PHOTOMETRIC.MINISWHITE and header.dtype.kind != "b",
     )
 
-    # From the least to the most trusted: a result keeps its source's tags, but may have been
-    # given another pixel size.
+    # The sources of the pixel size are read from the least to the most trusted. A result keeps its
+    # source's tags, but may have been given another pixel size.
     sizes = sizes_in_tags(page, _TAG_UNITS.get(page.resolutionunit))
     sizes = {axis: size for axis, size in sizes.items() if size and size < LARGEST_PLAIN_PIXEL}
     image = _ome_image(tiff, number, ome)
@@ -53,7 +56,10 @@ def series_header(tiff: Any, number: int, ome: Element | None) -> Header:
 
 
 def over_vendor(header: Header, vendor: Header) -> Header:
-    """Fill in from an instrument's tags what OME or ImageJ leave unsaid."""
+    """Return `header`, with the calibration and channels that it lacks taken from `vendor`.
+
+    `header` comes from OME's or ImageJ's metadata, and `vendor` from an instrument's tags.
+    """
     is_unscaled = not any(header.micrometres) and "unit" not in header.native.get("imagej", {})
     if is_unscaled:
         header = replace(header, micrometres=vendor.micrometres, length_unit=vendor.length_unit)
@@ -65,14 +71,20 @@ def over_vendor(header: Header, vendor: Header) -> Header:
 
 
 def _ome_image(tiff: Any, number: int, ome: Element | None) -> Element | None:
+    """Return the OME Image element that describes the series `number`, if there is one."""
     images, series = ome_images(ome), tiff.series[number]
     if series.kind == "ome" and len(images) == len(tiff.series):
         return images[number]
     if len(images) == 1:
         return images[0] if number == 0 else None
-    # One file of a set, or one position of many: its image is the one that names it.
+    # The file is one of a set, or one position of many. Its image is the one that has the series'
+    # name, or that refers to the file.
     for image in images:
-        names = {each.get("FileName") for each in image.iterfind(".//{*}UUID")}
-        if image.get("Name") == series.name if series.kind == "ome" else tiff.filename in names:
+        if series.kind == "ome":
+            is_match = image.get("Name") == series.name
+        else:
+            names = {each.get("FileName") for each in image.iterfind(".//{*}UUID")}
+            is_match = tiff.filename in names
+        if is_match:
             return image
     return images[0] if images and number == 0 else None

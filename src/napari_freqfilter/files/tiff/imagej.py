@@ -1,4 +1,4 @@
-"""ImageJ's description and metadata, to and from a header, as its FileOpener reads them."""
+"""Translates ImageJ's metadata to and from a header, by the rules of ImageJ's FileOpener."""
 
 import json
 import math
@@ -25,6 +25,7 @@ from ..measures import (
 from .description import description_lines
 from .tags import colormap_tag, sizes_in_tags, step_in_tags
 
+#: The metadata that an ImageJ TIFF keeps, beyond what any TIFF keeps.
 IMAGEJ_HOLDS = {
     Detail.ORIGIN,
     Detail.TIME_STEP,
@@ -34,14 +35,16 @@ IMAGEJ_HOLDS = {
     Detail.LABELS,
     Detail.IMAGEJ_NOTES,
 }
+#: The display settings, which are copied to a result.
 _SETTINGS = ("fps", "loop", "mode", "inverty")
+#: The annotations, which are copied to a result, or reported as lost.
 _NOTES = ("Overlays", "ROI", "Properties")
-#: What is kept as it stands where it gives no length or time, as in a diffraction pattern.
-_PLANE_SCALE, _DEPTH_SCALE, _TIME_SCALE = (
-    ("unit", "yunit"),
-    ("spacing", "zunit"),
-    ("finterval", "tunit"),
-)
+#: The keys that calibrate the plane, the depth and the time. They are copied unchanged where they
+#: give no length or time, as in a diffraction pattern.
+_PLANE_SCALE = ("unit", "yunit")
+_DEPTH_SCALE = ("spacing", "zunit")
+_TIME_SCALE = ("finterval", "tunit")
+#: The start of the line of ImageJ's Info that holds the record.
 _RECORD_LINE = f"{RECORD_KEY} = "
 
 
@@ -82,9 +85,10 @@ def with_imagej(header: Header, found: dict[str, Any], page: Any) -> Header:
 
 
 def _with_sizes(header: Header, found: dict[str, Any], page: Any, record: dict[str, Any]) -> Header:
+    """Return a header with the pixel size, given ImageJ's metadata `found` and our `record`."""
     unit = found["unit"]
     if unit == "um" and page.resolutionunit == 3:
-        # The one pair for which ImageJ takes the tags' own unit, the centimetre.
+        # Only for "um" with tags in centimetres does ImageJ use the tags' own unit.
         sizes = sizes_in_tags(page, "centimeter")
     else:
         sizes = sizes_in_tags(page, unit, found.get("yunit"), default=(1, 1))
@@ -93,7 +97,7 @@ def _with_sizes(header: Header, found: dict[str, Any], page: Any, record: dict[s
         sizes["Z"] = length(abs(number(found.get("spacing", 1))), depth_unit)
         if "spacing" not in found and sizes["Z"] and set("ZI") & set(header.axes):
             if record.get("shape") == list(header.shape):
-                sizes["Z"] = None  # Our first release wrote no `spacing` where it knew none.
+                sizes["Z"] = None  # In a result of ours, a missing `spacing` means an unknown step.
             else:
                 step = f"{sizes['Z']:g} um"
                 header = header.noting(
@@ -105,7 +109,7 @@ def _with_sizes(header: Header, found: dict[str, Any], page: Any, record: dict[s
 
 
 def _other_steps(found: dict[str, Any], page: Any) -> dict[str, OtherStep | None]:
-    """Return the steps whose units are no length or time, as in a diffraction pattern."""
+    """Return the steps whose units are neither lengths nor times, as in a diffraction pattern."""
     unit = found.get("unit")
     return {
         "Y": other_step(step_in_tags(page, "Y", (1, 1)), found.get("yunit", unit)),
@@ -116,15 +120,20 @@ def _other_steps(found: dict[str, Any], page: Any) -> dict[str, OtherStep | None
 
 
 def _labels(found: dict[str, Any]) -> list[str]:
+    """Return the slice labels as a list. tifffile gives a single label as a string."""
     labels = found.get("Labels", [])
     return [labels] if isinstance(labels, str) else list(labels)
 
 
 def _channel_names(header: Header, found: dict[str, Any]) -> list[str | None]:
-    """Return the slice label that all planes of a channel share: ImageJ has no other names."""
+    """Return each channel's name, which is the slice label that all its planes share.
+
+    ImageJ has no other place for a channel's name.
+    """
     count, labels = header.count_along("C"), _labels(found)
     if count == 1 and "S" not in header.axes and len(labels) == math.prod(header.stack_shape):
-        return [labels[0] or None if len(set(labels)) == 1 else None]
+        is_shared = len(set(labels)) == 1
+        return [labels[0]] if is_shared and labels[0] else [None]
     if count == 1 or len(labels) < count:
         return [None] * count
     shared = [set(labels[channel::count]) - {""} for channel in range(count)]
@@ -162,9 +171,14 @@ def imagej_options(header: Header, axes: str, record: dict[str, Any]) -> dict[st
 
 
 def _scales(header: Header, axes: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the entries of ImageJ's description for the units, Z step, time step and origin.
+
+    `settings` holds the source's own entries, which are copied where the header has no value.
+    """
+
     def as_read(keys: tuple[str, ...]) -> dict[str, Any]:
         kept = {key: settings[key] for key in keys if key in settings}
-        # Newer tifffiles undo ImageJ's escapes on reading, and the description must be ASCII.
+        # Newer versions of tifffile decode ImageJ's escapes, but the description must be ASCII.
         return {key: _escaped(value) for key, value in kept.items()}
 
     unit, depth = header.length_unit, dict(zip(axes, header.micrometres, strict=True)).get("Z")
@@ -189,6 +203,7 @@ def _scales(header: Header, axes: str, settings: dict[str, Any]) -> dict[str, An
 
 
 def _escaped(value: Any) -> Any:
+    """Return text with Java escapes for its non-ASCII characters. Other values are unchanged."""
     if not isinstance(value, str):
         return value
     return "".join(sign if sign.isascii() else f"\\u{ord(sign):04X}" for sign in value)

@@ -1,4 +1,4 @@
-"""ImageJ's value calibration: the functions of Analyze > Calibrate, as its CurveFitter has them."""
+"""Applies ImageJ's value calibration (Analyze > Calibrate), with the functions of CurveFitter."""
 
 import itertools
 import math
@@ -13,9 +13,11 @@ from ..measures import number
 from ..source import StoredImage
 from ..values import through_table
 
+#: ImageJ's number for the function "Uncalibrated OD".
 _OPTICAL_DENSITY = 21
+#: The coefficients of the straight line with which ImageJ stores signed 16-bit data as unsigned.
 _SIGNED = [-32768.0, 1.0]
-#: By ImageJ's number for each; `x` is the stored value.
+#: The calibration functions, by ImageJ's numbers. `x` is the stored value.
 _FUNCTIONS: dict[float, Callable[..., Array]] = {
     0: lambda x, a, b, *_: a + b * x,
     1: lambda x, a, b, c, *_: np.polyval([c, b, a], x),

@@ -1,4 +1,4 @@
-"""What a TIFF's stored values mean: gaps, palettes, calibrations and premultiplied alpha."""
+"""Applies a TIFF's nodata value, palette, calibration and alpha to its stored values."""
 
 from dataclasses import replace
 from typing import Any
@@ -17,7 +17,7 @@ from .tags import GDAL_METADATA, GDAL_NODATA
 
 
 def as_meant(source: StoredImage, tiff: Any, page: Any) -> StoredImage:
-    """Return an image whose values are those that its tags say it has."""
+    """Return an image with the conversions that turn its stored values into the real values."""
     source = with_nodata(source, page.tags.valueof(GDAL_NODATA))
     if page.colormap is not None and np.ndim(page.colormap) == 2 and "S" not in source.header.axes:
         source = _with_palette(source, tiff, page)
@@ -29,14 +29,18 @@ def as_meant(source: StoredImage, tiff: Any, page: Any) -> StoredImage:
 
 
 def _with_palette(source: StoredImage, tiff: Any, page: Any) -> StoredImage:
-    """Tell a list of colours, which the values index, from a table that only tints them."""
+    """Apply a palette to the values, or keep the palette as the channel's lookup table.
+
+    In an indexed picture, the stored values are only indices, so they are replaced by their colours
+    or greys. In any other image, they are measurements, and the palette is only for display.
+    """
     header = source.header
     if page.colormap.max() == 0:
         return source
     palette = (page.colormap.T >> (8 if page.colormap.max() > 255 else 0)).astype(np.uint8)
     has_tables = tiff.is_imagej or tiff.is_ome or tiff.is_lsm
     is_indexed = page.photometric == PHOTOMETRIC.PALETTE and not is_ramp(palette)
-    if has_tables:  # All but ImageJ's "8-bit Color" are measured values.
+    if has_tables:  # In these formats, only ImageJ's "8-bit Color" is indexed.
         is_eight_bit = tiff.is_imagej and header.dtype == np.uint8 and "C" not in header.axes
         is_indexed &= is_eight_bit and "cf" not in tiff.imagej_metadata and not is_smooth(palette)
     if is_indexed and is_grey(palette):
@@ -54,6 +58,7 @@ def _with_palette(source: StoredImage, tiff: Any, page: Any) -> StoredImage:
 
 
 def _with_gdal_scale(source: StoredImage, page: Any) -> StoredImage:
+    """Apply the scale and the offset that GDAL's metadata gives for each band."""
     header, root = source.header, parse_xml(page.tags.valueof(GDAL_METADATA))
     if root is None or header.shape != source.pixels.shape:
         return source

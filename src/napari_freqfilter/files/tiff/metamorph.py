@@ -1,4 +1,4 @@
-"""The calibration of MetaMorph's files: STK stacks, and the TIFFs of MetaSeries."""
+"""Reads the calibration of MetaMorph's files: STK stacks, and the TIFFs of MetaSeries."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,7 +10,7 @@ from ..measures import length
 
 #: The tag that has each plane's distance and time.
 _PER_PLANE_TAG = 33629
-#: In milliseconds.
+#: A day in milliseconds.
 _DAY = 86_400_000
 
 
@@ -26,7 +26,8 @@ def with_stk(header: Header, tiff: Any) -> Header:
     if "Z" in header.axes and np.allclose(distances, distances[0], rtol=1e-3):
         sizes["Z"] = length(distances[0], "um")
     header = header.with_sizes(sizes)
-    # From the days and milliseconds as stored, since older tifffiles take those for microseconds.
+    # The times are computed from the stored days and milliseconds, because older versions of
+    # tifffile take the milliseconds for microseconds.
     stored = tiff.pages.first.tags.valueof(_PER_PLANE_TAG)
     if stored is not None and header.stack_shape == stored["DateCreated"].shape:
         milliseconds = stored["DateCreated"].astype(np.int64) * _DAY + stored["TimeCreated"]

@@ -1,4 +1,4 @@
-"""OME-XML, to and from a header."""
+"""Translates OME-XML to and from a header."""
 
 import json
 import math
@@ -25,7 +25,9 @@ from ..measures import (
 from .description import description_lines
 from .ome_axes import MODULO_AXES
 
+#: The dtypes that OME can hold, as NumPy's kind and size in bytes.
 OME_TYPES = ("b1", "u1", "u2", "u4", "i1", "i2", "i4", "f4", "f8", "c8", "c16")
+#: The metadata that an OME-TIFF keeps, beyond what any TIFF keeps.
 OME_HOLDS = {
     Detail.STAGE,
     Detail.TIME_STEP,
@@ -35,7 +37,9 @@ OME_HOLDS = {
     Detail.OME_NOTES,
 }
 _PER_PLANE = ("DeltaT", "ExposureTime", "PositionX", "PositionY", "PositionZ")
+#: OME's symbols for the units that it spells differently from `measures`.
 _SPELLING = {"angstrom": "Å", "um": "µm", "us": "µs"}
+#: The elements that a result loses, with the name that the user sees for each.
 _NOT_CARRIED = {
     "InstrumentRef": "OME's instrument",
     "ROIRef": "OME's regions",
@@ -44,14 +48,15 @@ _NOT_CARRIED = {
 
 
 def parse_xml(text: str | bytes | None) -> Element | None:
+    """Return the root element, or None if there is no text or the text is not valid XML."""
     try:
         return ElementTree.fromstring(text) if text else None
-    except (ElementTree.ParseError, ValueError, LookupError):  # The last two, for an encoding.
+    except (ElementTree.ParseError, ValueError, LookupError):  # A bad encoding raises the last two.
         return None
 
 
 def ome_images(root: Element | None) -> list[Element]:
-    """Return the images that have pixels in a TIFF; all of them, if none says where they are."""
+    """Return the Image elements that have TiffData, or all that have Pixels if none has any."""
     images = [] if root is None else root.findall("{*}Image[{*}Pixels]")
     return [each for each in images if each.find("{*}Pixels/{*}TiffData") is not None] or images
 
@@ -84,7 +89,8 @@ def with_ome(header: Header, root: Element, image: Element) -> Header:
     unread = [
         words for tag, words in _NOT_CARRIED.items() if image.find(f".//{{*}}{tag}") is not None
     ]
-    unread += ["OME's plate"] * (root.find("{*}Plate") is not None)
+    if root.find("{*}Plate") is not None:
+        unread.append("OME's plate")
     notes = {key: value for key, value in notes.items() if value}
     return header.with_native({"ome": True, Detail.OME_NOTES: notes}).noting(unread=unread)
 
@@ -104,6 +110,7 @@ def _colour(text: str | None) -> tuple[int, int, int] | None:
 
 
 def _per_plane(header: Header, image: Element, pixels: Element) -> dict[str, PerPlane]:
+    """Return each plane's times and stage position, from the Plane and StageLabel elements."""
     found: dict[str, PerPlane] = {}
     folded = _folded_counts(header, pixels)
     for plane in pixels.iterfind("{*}Plane"):
@@ -124,7 +131,10 @@ def _per_plane(header: Header, image: Element, pixels: Element) -> dict[str, Per
 
 
 def _folded_counts(header: Header, pixels: Element) -> dict[str, int]:
-    """Return the lengths of T, Z and C, slowest first, if further axes are folded into them."""
+    """Return OME's lengths of T, Z and C, slowest first, if modulo axes are folded into them.
+
+    The result is empty for an image without such axes. See `ome_axes`.
+    """
     if set(MODULO_AXES).isdisjoint(header.stack_axes):
         return {}
     order = pixels.get("DimensionOrder", "XYCZT")[:1:-1]
@@ -142,14 +152,14 @@ def _place_of(plane: Element, header: Header, folded: dict[str, int]) -> tuple[A
     at = {letter: number(plane.get(f"The{letter}", 0)) for letter in counts}
     if not all(0 <= at[letter] < count for letter, count in counts.items()):
         return None
-    if folded:  # Only the plane's number in the file tells its place.
+    if folded:  # With modulo axes, the index follows from the plane's number in the file.
         index = np.ravel_multi_index([int(n) for n in at.values()], list(counts.values()))
         return np.unravel_index(index, header.stack_shape)
     return tuple(int(at[a]) if a in at else slice(None) for a in header.stack_axes)
 
 
 def _ratio(unit: str | None, other: str | None, key: str) -> float:
-    """Return how many of the other unit make one; a plane may have a unit of its own."""
+    """Return the factor from `unit` to `other` for the attribute `key`, as planes' units vary."""
     if unit == other:
         return 1
     if key.startswith("Position"):
@@ -178,7 +188,7 @@ def ome_metadata(header: Header, axes: str, record: dict[str, Any]) -> dict[str,
         count = math.prod(header.stack_shape)
         metadata["Plane"] = [_plane_attributes(header, index) for index in range(count)]
     text = json.dumps({RECORD_KEY: record, **({"description": description} if description else {})})
-    # As JSON escapes, so that a formula's < or & needs no care from the XML writer.
+    # These signs become JSON escapes, so that a formula's < or & cannot break the XML.
     metadata["Description"] = text.translate({ord(c): f"\\u{ord(c):04x}" for c in "<>&"})
     return metadata
 
@@ -193,6 +203,7 @@ def _channel_attributes(channel: Channel) -> dict[str, Any]:
 
 
 def _plane_attributes(header: Header, index: int) -> dict[str, Any]:
+    """Return the attributes of the Plane element for the plane with the flat index `index`."""
     attributes: dict[str, Any] = {}
     for key, (values, unit) in header.planes.items():
         if math.isfinite(value := float(values.flat[index])):

@@ -1,4 +1,4 @@
-"""Fit an image with any axes into OME's five: T, Z, C, Y and X."""
+"""Fits an image with any axes into OME's five: T, Z, C, Y and X."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ MODULO_AXES = "APRHEQ"
 
 
 def fitted_to_ome(image: ImageToWrite) -> tuple[ImageToWrite, set[Detail]]:
-    """Return an image with its axes in an order and under names that OME has, and what that loses.
+    """Return an image with its axes renamed and reordered for OME, and the metadata that is lost.
 
     The axes may still not fit, if there are too many.
     """
@@ -34,9 +34,10 @@ def fitted_to_ome(image: ImageToWrite) -> tuple[ImageToWrite, set[Detail]]:
 
 
 def are_modulo_axes_placed(stack: str) -> bool:
-    """Return whether tifffile folds each further axis of a stack into T or Z, and none into C.
+    """Return whether tifffile would fold each modulo axis of a stack into T or Z, and none into C.
 
-    It takes the axis just before the further one, or else one that the stack lacks.
+    tifffile folds a modulo axis into the axis just before it, or else into an axis that the stack
+    lacks. `stack` holds the letters of the stack axes.
     """
     if len(set(stack)) < len(stack) or not set(stack) <= set("TZC" + MODULO_AXES):
         return False
@@ -46,7 +47,7 @@ def are_modulo_axes_placed(stack: str) -> bool:
 
 
 def _with_rows_as_y(image: ImageToWrite) -> ImageToWrite:
-    """Call the rows of an xz or xt scan Y. Their step along Z becomes the step along Y."""
+    """Rename the rows of an xz or xt scan to Y. A step along Z becomes the step along Y."""
     header = image.header
     others = [axis for axis, letter in enumerate(header.axes) if letter not in CHANNEL_AXES + "X"]
     if not others:
@@ -67,7 +68,7 @@ def _with_rows_as_y(image: ImageToWrite) -> ImageToWrite:
 
 
 def _with_modulo_letters(header: Header) -> Header:
-    """Call each axis that OME has no name for Q, and the last of them Z if that is free."""
+    """Rename each axis that OME does not know to Q, and the last Q to Z if there is no Z."""
     letters = [a if a in "TZCYXS" + MODULO_AXES else "Q" for a in header.axes]
     if "Q" in letters and "Z" not in letters:
         letters["".join(letters).rindex("Q")] = "Z"
@@ -75,7 +76,7 @@ def _with_modulo_letters(header: Header) -> Header:
 
 
 def _modulo_order(axes: str) -> list[int]:
-    """Return the order T, a further axis, Z, a further axis, and then C and the plane."""
+    """Return the order of axes T, a modulo axis, Z, a modulo axis, and then C and the plane."""
     further = [axis for axis, letter in enumerate(axes) if letter in MODULO_AXES]
     ranks = {"T": 0, "Z": 2, "C": 4}
 

@@ -1,4 +1,4 @@
-"""Open a TIFF as its images."""
+"""Opens the images in a TIFF."""
 
 import math
 from dataclasses import replace
@@ -21,26 +21,28 @@ from .ome import ome_images, parse_xml, with_ome
 from .pages import Opening, pieces_of, stored_pixels
 from .sets import master_of, ome_xml_in, opening_of_file, opening_of_set
 
+#: The photometric interpretations that can be read.
 _KNOWN_COLOURS = ("MINISBLACK", "MINISWHITE", "RGB", "PALETTE", "SEPARATED")
-#: What slide scanners add to a scan.
+#: The names of the extra pictures that slide scanners add to a scan. They are not filtered.
 _SIDE_PICTURES = ("Thumbnail", "Label", "Macro", "Map", "Overview")
 #: tifffile's letters for stage positions and mosaic tiles, by the kind of series.
 _POSITION_AXES = {"mmstack": "R", "lsm": "PM"}
 
 
 def tiff_header(path: Path) -> Header:
-    """Return the header of a file's first series, as `tifffile.imread` returns that."""
+    """Return the header of a file's first series, with the shape that `tifffile.imread` gives."""
     with complaints_of_tifffile() as complaints, opening_of_file(path).open() as tiff:
         check_tags(tiff, complaints)
         return series_header(tiff, 0, _ome_of(path, tiff))
 
 
 def open_tiff(path: Path) -> list[StoredImage]:
+    """Return the images of a TIFF or of its multi-file set, or raise if any are damaged."""
     with complaints_of_tifffile() as complaints:
         opening = _with_pages_as_stack(opening_of_set(path))
         with opening.open() as tiff:
             check_tags(tiff, complaints)
-            tiff.series  # noqa: B018 (reading them is what makes tifffile complain)
+            tiff.series  # noqa: B018 (tifffile logs damage only when it reads the series)
             check_complaints(complaints)
             sources = _images(opening, tiff)
         check_complaints(complaints)
@@ -51,6 +53,7 @@ def open_tiff(path: Path) -> list[StoredImage]:
 
 
 def _ome_of(path: Path, tiff: Any) -> Element | None:
+    """Return the root of a TIFF's OME-XML, from the set's master file if there is one."""
     master = master_of(path, tiff)
     if master is not None and master.is_file():
         return parse_xml(ome_xml_in(master))
@@ -58,7 +61,10 @@ def _ome_of(path: Path, tiff: Any) -> Element | None:
 
 
 def _with_pages_as_stack(opening: Opening) -> Opening:
-    """Take a stack that was written a page at a time for one image."""
+    """Return an `Opening` that reads a stack which was written a page at a time as one image.
+
+    tifffile would give a series for each page. The series of our own results stay separate.
+    """
     with opening.open() as tiff:
         if not tiff.is_shaped or len(tiff.series) < 2:
             return opening
@@ -76,16 +82,18 @@ def _is_mask(page: Any) -> bool:
     return bool(page.is_mask or page.photometric == PHOTOMETRIC.MASK)
 
 
-def _is_aside(series: Any) -> bool:
+def _is_side_picture(series: Any) -> bool:
+    """Return whether a series is a thumbnail, a slide's label or the like."""
     return series.keyframe.is_reduced or (series.name in _SIDE_PICTURES and series.kind != "ome")
 
 
 def _images(opening: Opening, tiff: Any) -> list[StoredImage]:
+    """Return an image for each series and position, with any mask page applied as gaps."""
     ome = _ome_of(opening.path, tiff)
     masks = [n for n, series in enumerate(tiff.series) if _is_mask(series.keyframe)]
     pictures = [n for n in range(len(tiff.series)) if n not in masks]
     sources: list[StoredImage] = []
-    for number in [n for n in pictures if not _is_aside(tiff.series[n])] or pictures[:1]:
+    for number in [n for n in pictures if not _is_side_picture(tiff.series[n])] or pictures[:1]:
         series = tiff.series[number]
         page = series.keyframe
         _check_encoding(page)
@@ -112,6 +120,7 @@ def _images(opening: Opening, tiff: Any) -> list[StoredImage]:
 
 
 def _stored(opening: Opening, tiff: Any, number: int, header: Header) -> StoredImage:
+    """Return the stored values of the series `number`, with the levels of its pyramid."""
     series = tiff.series[number]
     levels = [
         stored_pixels(opening, tiff, number, index)
@@ -121,12 +130,14 @@ def _stored(opening: Opening, tiff: Any, number: int, header: Header) -> StoredI
     ]
     header = replace(header, levels=tuple(level.shape for level in levels[1:]))
     source = StoredImage(header, levels[0], pieces_of(levels[0]), tuple(levels[1:]))
-    if transform := getattr(series, "transform", None):  # A gel scan's scale, or its square root.
+    if transform := getattr(series, "transform", None):
+        # A gel scan stores scaled values, or their square roots.
         return source.converted(lambda values: values.map_blocks(transform, dtype=header.dtype))
     return source
 
 
 def _check_encoding(page: Any) -> None:
+    """Raise if a page's colour model, bit depth or compression cannot be read."""
     name = getattr(page.photometric, "name", page.photometric)
     # JPEG's decoder turns YCbCr into RGB.
     if name not in _KNOWN_COLOURS and (name, page.compression) != ("YCBCR", 7):
@@ -141,7 +152,10 @@ def _check_encoding(page: Any) -> None:
 
 
 def _check_imagej_count(tiff: Any, series: Any) -> None:
-    """Newer tifffiles return the planes that are left of an ImageJ stack."""
+    """Raise if an ImageJ stack has fewer planes than its description states.
+
+    Newer versions of tifffile return the remaining planes of a truncated stack without an error.
+    """
     if series.kind != "imagej":
         return
     count = (tiff.imagej_metadata or {}).get("images", 1)

@@ -1,4 +1,4 @@
-"""Images that are spread over several TIFFs: OME sets and Micro-Manager stacks."""
+"""Finds the files of an image that spans several TIFFs: an OME set or a Micro-Manager stack."""
 
 import glob
 from pathlib import Path
@@ -14,7 +14,7 @@ from .pages import Opening
 
 
 def master_of(path: Path, tiff: Any) -> Path | None:
-    """Return the file that holds the metadata of an OME-TIFF that has only pixels itself."""
+    """Return the master file that holds an OME-TIFF's metadata, or None if the TIFF names none."""
     root = parse_xml(tiff.ome_metadata) if tiff.is_ome else None
     pointer = None if root is None else root.find("{*}BinaryOnly")
     return None if pointer is None else path.parent / pointer.get("MetadataFile", "?")
@@ -79,6 +79,7 @@ def files_of_set(path: Path) -> list[Path]:
 
 
 def _other_stack_files(path: Path, tiff: Any) -> list[Path]:
+    """Return the other files of a Micro-Manager stack, which share the prefix of their names."""
     if not tiff.series[0].is_multifile:
         return []
     prefix = tiff.micromanager_metadata["Summary"].get("Prefix", path.name.split("_MMStack")[0])

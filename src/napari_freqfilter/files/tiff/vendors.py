@@ -1,4 +1,4 @@
-"""The pixel size, times and channels in the tags of instruments, and of maps."""
+"""Reads the pixel size, times and channels from the tags of instruments and of GeoTIFF."""
 
 import math
 import re
@@ -13,8 +13,19 @@ from ..measures import duration, length, number, other_step, time_unit
 from .metamorph import metaseries_sizes, with_stk
 from .tags import bytes_of
 
+#: The codes of the vendors' tags.
 _TESCAN = 50431
-#: Zeiss states the size of a pixel for an image of this width, whatever the file's.
+_FEI_SFEG = 34680
+_FEI_HELIOS = 34682
+_ZEISS_SEM = 34118
+_MICRO_MANAGER = 51123
+#: Each of Gatan's codes is the first of three tags, which are for X, Y and the stack.
+_GATAN_UNITS = 65003
+_GATAN_OFFSETS = 65006
+_GATAN_STEPS = 65009
+#: Zeiss's exact and rounded pixel sizes agree if they differ by at most this fraction.
+_ZEISS_TOLERANCE = 2e-3
+#: Zeiss states the pixel size for an image of this many columns, whatever the file's width.
 _ZEISS_COLUMNS = 1024
 #: GeoTIFF's codes for the metre, the foot and the US survey foot, in metres.
 _MAP_UNITS = {9001: 1.0, 9002: 0.3048, 9003: 1200 / 3937}
@@ -35,14 +46,14 @@ def with_vendor(header: Header, tiff: Any, page: Any) -> Header:
         return _with_known(header, metaseries_sizes(tiff.metaseries_metadata or {}))
     if _TESCAN in tags:
         return _with_known(header, _tescan_sizes(bytes_of(tags[_TESCAN], tiff)))
-    if 34682 in tags or 34680 in tags:
-        found = {**tags.valueof(34680, {}), **tags.valueof(34682, {})}
+    if _FEI_HELIOS in tags or _FEI_SFEG in tags:
+        found = {**tags.valueof(_FEI_SFEG, {}), **tags.valueof(_FEI_HELIOS, {})}
         scan = found.get("Scan") or found.get("EScan") or found.get("IScan") or {}
         x, y = scan.get("PixelWidth"), scan.get("PixelHeight", scan.get("PixelWidth"))
         return _with_known(header, {"X": length(x, "m"), "Y": length(y, "m")})
-    if isinstance(found := tags.valueof(34118), dict):
+    if isinstance(found := tags.valueof(_ZEISS_SEM), dict):
         return _with_known(header, dict.fromkeys("YX", _zeiss_size(found, page.imagewidth)))
-    if 65009 in tags and 65003 in tags:
+    if _GATAN_STEPS in tags and _GATAN_UNITS in tags:
         return _with_gatan(header, tags)
     if page.is_geotiff:
         return _with_map(header, page.geotiff_tags or {})
@@ -50,10 +61,17 @@ def with_vendor(header: Header, tiff: Any, page: Any) -> Header:
 
 
 def _with_known(header: Header, sizes: dict[str, float | None]) -> Header:
+    """Return a header with these pixel sizes, or unchanged if none of the sizes is known."""
     return header.with_sizes(sizes) if any(sizes.values()) else header
 
 
 def _zeiss_size(found: dict[str, Any], columns: int) -> float | None:
+    """Return the pixel size in micrometres from a Zeiss SEM's tag.
+
+    The tag has an exact size for a nominal width, and a rounded size for the real width. The exact
+    size is used if the two agree.
+    """
+
     def entry(key: str) -> float | None:
         value = found.get(key, ())
         return length(*value[1:]) if len(value) == 3 else None
@@ -61,15 +79,18 @@ def _zeiss_size(found: dict[str, Any], columns: int) -> float | None:
     # The unnamed numbers at the start have the most digits; the fourth is the size in metres.
     unnamed = found.get("", ())
     nominal = (length(unnamed[3], "m") if len(unnamed) > 3 else None) or entry("ap_pixel_size")
-    exact = nominal and nominal * _ZEISS_COLUMNS / columns
+    exact = nominal * _ZEISS_COLUMNS / columns if nominal else None
     width = entry("ap_width")
-    rounded = entry("ap_image_pixel_size") or (width and width / columns)
-    agree = exact and (not rounded or math.isclose(exact, rounded, rel_tol=2e-3))
-    return length(exact if agree else rounded, "um")
+    rounded = entry("ap_image_pixel_size")
+    if not rounded and width:
+        rounded = width / columns
+    if exact and (not rounded or math.isclose(exact, rounded, rel_tol=_ZEISS_TOLERANCE)):
+        return length(exact, "um")
+    return length(rounded, "um")
 
 
 def _tescan_sizes(data: bytes) -> dict[str, float | None]:
-    """Read the pixel size in metres from lines of text, which lie among binary blocks."""
+    """Return the pixel size from Tescan's tag, which has lines of text among binary blocks."""
     found = dict(re.findall(r"PixelSize([XY])=([-+.\deE]+)", data.decode("latin-1")))
     return {axis: length(found.get(axis, found.get("X")), "m") for axis in "YX"}
 
@@ -78,7 +99,7 @@ def _with_gatan(header: Header, tags: Any) -> Header:
     """Read DigitalMicrograph's unit, offset and step, which it has for X, Y and the stack."""
     units, offsets, steps = (
         dict(zip("XYZ", map(tags.valueof, range(first, first + 3)), strict=True))
-        for first in (65003, 65006, 65009)
+        for first in (_GATAN_UNITS, _GATAN_OFFSETS, _GATAN_STEPS)
     )
     sizes = {axis: length(steps[axis], units[axis]) for axis in "XYZ"}
     origin = {a: number(offsets[a]) / steps[a] for a in "XYZ" if sizes[a] and offsets[a]}
@@ -92,6 +113,7 @@ def _with_gatan(header: Header, tags: Any) -> Header:
 
 
 def _with_lsm(header: Header, found: dict[str, Any]) -> Header:
+    """Return a header with the calibration, channels, times and positions of a Zeiss LSM."""
     sizes = {axis: length(found.get(f"VoxelSize{axis}"), "m") for axis in "ZYX"}
     shown = found.get("ChannelColors") or {}
     colours, names = shown.get("Colors", []), [*shown.get("ColorNames", []), *[None] * 1024]
@@ -116,7 +138,8 @@ def _with_lsm(header: Header, found: dict[str, Any]) -> Header:
 
 
 def _with_micro_manager(header: Header, summary: dict[str, Any], tags: Any) -> Header:
-    first_plane = tags.valueof(51123)
+    """Return a header with the calibration and the channel names of a Micro-Manager stack."""
+    first_plane = tags.valueof(_MICRO_MANAGER)
     size = first_plane.get("PixelSizeUm") if isinstance(first_plane, dict) else None
     size = length(size, "um") or length(summary.get("PixelSize_um"), "um")
     depth = length(abs(number(summary.get("z-step_um"))), "um")
@@ -129,7 +152,7 @@ def _with_micro_manager(header: Header, summary: dict[str, Any], tags: Any) -> H
 
 
 def _with_map(header: Header, keys: dict[str, Any]) -> Header:
-    """Read the pixel size of a projected map. One in degrees has none."""
+    """Return a header with the pixel size of a projected GeoTIFF. A map in degrees has none."""
     metres = _MAP_UNITS.get(keys.get("ProjLinearUnitsGeoKey", 0))
     if metres is None and any(keys.get("ProjectedCSTypeGeoKey") in run for run in _METRIC_MAPS):
         metres = 1.0

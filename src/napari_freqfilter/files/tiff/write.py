@@ -1,4 +1,4 @@
-"""Write a TIFF: the headers first, then the pixels into their place as they are computed."""
+"""Writes a TIFF: first the headers, and then each block of pixels in place as it is computed."""
 
 import math
 import warnings
@@ -21,9 +21,11 @@ from .tags import tags_to_write
 
 Kind = Literal["imagej", "ome", "plain"]
 
-#: With room for the headers of many pages below the 4 GiB that a classic TIFF can address.
+#: The most bytes of pixels in a classic TIFF. This leaves room for the headers of many pages below
+#: the 4 GiB that such a file can address.
 _CLASSIC_BYTES = 2**32 - 2**28
 _OME_ENDINGS = (".ome.tif", ".ome.tiff", ".ome.btf")
+#: The metadata that every kind of TIFF keeps.
 _ANY_HOLDS = {
     Detail.RECIPE,
     Detail.AXES,
@@ -38,9 +40,11 @@ _HOLDS: dict[Kind, set[Detail]] = {"imagej": IMAGEJ_HOLDS, "ome": OME_HOLDS, "pl
 
 
 def write_tiff(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
+    """Write images as an ImageJ, OME or plain TIFF, and return the metadata that is lost."""
     name = path.name.lower()
     fitted = [_fitted(_in_hyperstack_order(image), name) for image in images]
-    images, lost = [image for image, _ in fitted], {one for _, some in fitted for one in some}
+    images = [image for image, _ in fitted]
+    lost = {detail for _, details in fitted for detail in details}
     headers = [image.header for image in images]
     is_big = sum(math.prod(one.shape) * one.dtype.itemsize for one in headers) > _CLASSIC_BYTES
     kind = _choose_kind(name, headers, is_big)
@@ -52,11 +56,12 @@ def write_tiff(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
             path, bigtiff=is_bigtiff, imagej=kind == "imagej", ome=kind == "ome"
         ) as tiff,
     ):
-        # Past 4 GiB it writes only the first page's header, as ImageJ itself does.
+        # Past 4 GiB, tifffile writes only the first page's header, as ImageJ itself does.
         warnings.filterwarnings("ignore", ".*truncating ImageJ file")
         for number, image in enumerate(images):
             shape, dtype, options = image.header.shape, image.header.dtype, _options(kind, image)
-            if dtype.kind == "b":  # Bits are packed, so they have no place to be written to later.
+            if dtype.kind == "b":
+                # Booleans are packed as bits, so their blocks cannot be written in place later.
                 raw = image.unpacked(path.with_name(f"unpacked{number}"))
                 tiff.write(np.memmap(raw.path, bool, "r", shape=shape), **options)
             else:
@@ -65,7 +70,8 @@ def write_tiff(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
     for image, raw in waiting:
         image.fill(raw)
     lost |= {detail for image in images for detail in image.details() - _held(kind, image)}
-    # Colour in floats, say, which ImageJ does not open by itself.
+    # The source was an ImageJ file, but ImageJ's format cannot hold the result, as with colour in
+    # floats.
     if kind != "imagej" and "imagej" in headers[0].native and not name.endswith(_OME_ENDINGS):
         lost.add(Detail.IMAGEJ_FORM)
     return lost
@@ -79,6 +85,7 @@ def _fitted(image: ImageToWrite, name: str) -> tuple[ImageToWrite, set[Detail]]:
 
 
 def _held(kind: Kind, image: ImageToWrite) -> set[Detail]:
+    """Return the metadata of this image that a kind of TIFF keeps."""
     header = image.header
     held = {
         Detail.GAPS: image.gap_value is not None,
@@ -94,7 +101,10 @@ def _held(kind: Kind, image: ImageToWrite) -> set[Detail]:
 
 
 def _in_hyperstack_order(image: ImageToWrite) -> ImageToWrite:
-    """Put what came from ImageJ back in its order, as after channels were split and stacked."""
+    """Restore the order TZCYXS in an image from ImageJ whose axes have changed since it was read.
+
+    That happens when the viewer splits the channels into layers and stacks them again.
+    """
     axes = image.header.axes
     was_in_order = image.header.native.get("imagej", {}).get("axes", axes) == axes
     if was_in_order or not set(axes) <= set("TZCYXS"):
@@ -131,6 +141,7 @@ def _choose_kind(name: str, headers: list[Header], is_big: bool) -> Kind:
 
 
 def _imagej_holds(header: Header) -> bool:
+    """Return whether ImageJ's format can hold an image's axes, dtype and pixel size."""
     axes = _microscope_axes(header) or ""
     in_order = axes == "".join(letter for letter in "TZCYXS" if letter in axes)
     if bool(header.size_along("X")) != bool(header.size_along("Y")):
@@ -142,10 +153,12 @@ def _imagej_holds(header: Header) -> bool:
 
 
 def _options(kind: Kind, image: ImageToWrite) -> dict[str, Any]:
+    """Return the arguments of tifffile's `write` for one image, apart from its pixels."""
     header = image.header
     options = {**header.native.get("tiff", {}), **_samples(header)}
     x, y = header.size_along("X"), header.size_along("Y")
-    is_map = Detail.GEO_TAGS in header.native  # To a map's readers, the resolution is a print's.
+    # Programs for maps take the resolution tags as a print resolution.
+    is_map = Detail.GEO_TAGS in header.native
     if x and y and not is_map and all(1e-9 < 1e4 / size < 2**32 for size in (x, y)):
         options |= {"resolution": (1e4 / x, 1e4 / y), "resolutionunit": "centimeter"}
     axes = _microscope_axes(header) or header.axes
@@ -164,7 +177,10 @@ def _options(kind: Kind, image: ImageToWrite) -> dict[str, Any]:
 
 
 def _samples(header: Header) -> dict[str, Any]:
-    """Return how the colour samples are stored; left to guess, tifffile takes 3 planes for RGB."""
+    """Return tifffile's options for how the colour samples are stored.
+
+    Without these options, tifffile would take a stack of three planes for RGB.
+    """
     if len(header.shape) == 1:
         return {"photometric": None}
     is_white_zero = header.white_is_zero and header.dtype.kind != "b"
@@ -177,9 +193,9 @@ def _samples(header: Header) -> dict[str, Any]:
         options["photometric"], colours = "separated", 4
     elif count - header.has_alpha >= 3:
         options["photometric"], colours = "rgb", 3
-    extra = ["unspecified"] * (count - colours - header.has_alpha) + [
-        "unassalpha"
-    ] * header.has_alpha
+    extra = ["unspecified"] * (count - colours - header.has_alpha)
+    if header.has_alpha:
+        extra.append("unassalpha")
     planar = "contig" if header.axes.endswith("S") else "separate"
     return options | {"planarconfig": planar, "extrasamples": extra}
 
@@ -187,7 +203,8 @@ def _samples(header: Header) -> dict[str, Any]:
 def _microscope_axes(header: Header, with_modulo: bool = False) -> str | None:
     """Return the axes in the letters that ImageJ and OME know, or None if they do not fit.
 
-    With `with_modulo`, OME's further axes fit too, which few programs show as axes of their own.
+    With `with_modulo`, OME's modulo axes fit too. They are optional because few programs show them
+    as axes of their own.
     """
     axes = header.axes
     if "cmyk" in header.native or len(axes) < 2:

@@ -1,4 +1,4 @@
-"""OME-Zarr's metadata, versions 0.1 to 0.6, to and from a header."""
+"""Translates the metadata of OME-Zarr (NGFF), versions 0.1 to 0.6, to and from a header."""
 
 import re
 from collections.abc import Sequence
@@ -24,13 +24,25 @@ from ..measures import (
 )
 
 _VERSIONS = ("0.1", "0.2", "0.3", "0.4", "0.5", "0.6", "0.6.dev4")
+#: The letter for an axis's type or name.
 _LETTERS = {"time": "T", "channel": "C", "channels": "C", "band": "C", "rgb": "S", "rgba": "S"}
+#: OME-Zarr's type of axis for each letter.
 _TYPES = {"T": "time", "Z": "space", "Y": "space", "X": "space", "C": "channel", "E": "channel"}
 _UNIT_NAMES = {
-    **{"angstrom": "angstrom", "nm": "nanometer", "um": "micrometer", "mm": "millimeter"},
-    **{"m": "meter", "ns": "nanosecond", "us": "microsecond", "ms": "millisecond"},
-    **{"fs": "femtosecond", "ps": "picosecond"},
-    **{"s": "second", "min": "minute", "h": "hour", "d": "day"},
+    "angstrom": "angstrom",
+    "nm": "nanometer",
+    "um": "micrometer",
+    "mm": "millimeter",
+    "m": "meter",
+    "fs": "femtosecond",
+    "ps": "picosecond",
+    "ns": "nanosecond",
+    "us": "microsecond",
+    "ms": "millisecond",
+    "s": "second",
+    "min": "minute",
+    "h": "hour",
+    "d": "day",
 }
 #: The keys of a channel's entry that are written anew for a result.
 _CHANNEL_KEYS = ("label", "color", "window")
@@ -42,10 +54,12 @@ _PRIMARIES = (
 
 
 def ome_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
-    """Return the OME part of a group's attributes, if it is of a version that we know."""
+    """Return the OME part of a group's attributes, or raise if its version is unknown."""
     ome = attributes.get("ome", attributes)
     owners = [*(ome.get("multiscales") or ()), ome.get("plate", {}), ome.get("well", {})]
-    for owner in owners + [ome] * ("ome" in attributes):
+    if "ome" in attributes:
+        owners.append(ome)
+    for owner in owners:
         if str(version := owner.get("version", "0.4")) not in _VERSIONS:
             raise UnreadableError(
                 f"it is OME-Zarr {version}, and only versions 0.1 to 0.6 are known; "
@@ -55,7 +69,7 @@ def ome_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_axis_names(header: Header, axes: Sequence[dict[str, Any]]) -> Header:
-    """Return a header with the letters for axes that have a name, and perhaps a type."""
+    """Return a header whose axis letters come from each axis's "type" or "name"."""
     letters = ""
     for axis in axes:
         name = str(axis.get("name")).lower()
@@ -70,14 +84,16 @@ def with_axis_names(header: Header, axes: Sequence[dict[str, Any]]) -> Header:
 
 
 def with_ngff(header: Header, ome: dict[str, Any], level: int) -> Header:
-    """Return the header of one level of an image, with what its group's metadata says."""
+    """Return a header with the axes, calibration and channels of one level of an OME-Zarr image."""
     multiscale = ome["multiscales"][0]
-    axes, changes, unread = _axes_and_changes(multiscale, level, len(header.shape))
+    axes, changes, unread = _axes_and_transformations(multiscale, level, len(header.shape))
     header = with_axis_names(header, axes)
     scale, shift = np.ones(len(axes)), np.zeros(len(axes))
     for change in changes:
         kind = str(change.get("type"))
-        if not _is_plain(change) or (kind != "identity" and len(change[kind]) != len(axes)):
+        if not _is_scale_or_shift(change) or (
+            kind != "identity" and len(change[kind]) != len(axes)
+        ):
             raise UnreadableError(
                 f"its pixels are placed by a {kind!r} transformation that is not known."
             )
@@ -117,59 +133,67 @@ def _channel(entry: dict[str, Any]) -> Channel:
     return Channel(entry.get("label"), colour_from_hex(entry.get("color")), zarr_settings=others)
 
 
-def _axes_and_changes(
+def _axes_and_transformations(
     multiscale: dict[str, Any], level: int, ndim: int
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]], list[str]]:
-    """Return the axes, the transformations from pixels to them, and words for what is left."""
+    """Return a level's axes, its coordinate transformations, and the names of what is not read."""
     own = multiscale["datasets"][level].get("coordinateTransformations") or []
     shared = multiscale.get("coordinateTransformations") or []
     if "coordinateSystems" not in multiscale:
-        # The first versions list no axes, and the third only their names.
+        # Versions 0.1 and 0.2 list no axes, and version 0.3 lists only their names.
         listed = multiscale.get("axes", "tczyx"[-ndim:])
         axes = [{"name": axis} if isinstance(axis, str) else axis for axis in listed]
-        return axes, _in_order(own + shared), []
+        return axes, _flattened(own + shared), []
 
     systems = {system["name"]: system["axes"] for system in multiscale["coordinateSystems"]}
     name = _system_name(own[-1].get("output")) if own else None
     if name not in systems:
         raise UnreadableError("its OME-Zarr metadata does not say which axes the pixels have.")
-    # One more scale or shift is how an older version's shared transformation is now written.
-    if len(shared) == 1 and all(map(_is_plain, _in_order(shared))):
+    # Version 0.6 writes the transformation that all levels share as one more scale or shift, which
+    # leads to a second coordinate system.
+    if len(shared) == 1 and all(map(_is_scale_or_shift, _flattened(shared))):
         start, end = (_system_name(shared[0].get(key)) for key in ("input", "output"))
         if start == name and end in systems:
-            return systems[end], _in_order(own + shared), []
-    return systems[name], _in_order(own), ["further coordinate systems"] * bool(shared)
+            return systems[end], _flattened(own + shared), []
+    unread = ["further coordinate systems"] if shared else []
+    return systems[name], _flattened(own), unread
 
 
 def _system_name(reference: Any) -> Any:
+    """Return the name of a coordinate system, which a file gives as text or in an object."""
     return reference.get("name") if isinstance(reference, dict) else reference
 
 
-def _in_order(changes: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [
-        part
-        for change in changes
-        for part in (
-            _in_order(change["transformations"])
-            if "transformations" in change and change.get("type") == "sequence"
-            else [change]
-        )
-    ]
+def _flattened(changes: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return transformations with each "sequence" replaced by its members."""
+    flat = []
+    for change in changes:
+        if "transformations" in change and change.get("type") == "sequence":
+            flat += _flattened(change["transformations"])
+        else:
+            flat.append(change)
+    return flat
 
 
-def _is_plain(change: dict[str, Any]) -> bool:
+def _is_scale_or_shift(change: dict[str, Any]) -> bool:
+    """Return whether a transformation is the identity, or a scale or translation with values."""
     kind = change.get("type")
     return kind == "identity" or (kind in ("scale", "translation") and kind in change)
 
 
 def ngff_axes(header: Header) -> tuple[list[int], list[dict[str, Any]], Array, Array]:
-    """Return the order of axes that OME-Zarr wants, and in it their metadata, scale and shift."""
+    """Return the order in which OME-Zarr needs the axes, and their entries, scale and shift.
+
+    The last three are in that order. Axes that were read from OME-Zarr keep their entries. This
+    function raises if the axes cannot be put in the order TCZYX.
+    """
     count, as_read = len(header.axes), header.native.get("ome-zarr", {})
     if as_read.get("letters") == header.axes:
         axes, scale, shift = as_read["axes"], as_read["scale"].copy(), as_read["shift"]
         axes, starts = [dict(axis) for axis in axes], shift / np.where(scale, scale, 1)
     else:
         axes, scale, starts = [{} for _ in range(count)], np.ones(count), np.zeros(count)
+    # In an image without Z, an unnamed axis just before the channels or the plane becomes Z.
     letters = header.axes if "Z" in header.axes else re.sub("[QI](?=C?YXS?$)", "Z", header.axes)
     for i, (axis, letter) in enumerate(zip(axes, letters.replace("S", "C"), strict=True)):
         if not axis or ("type" not in axis and header.axes[i] in _TYPES):
@@ -199,27 +223,34 @@ def ngff_axes(header: Header) -> tuple[list[int], list[dict[str, Any]], Array, A
 
 
 def dataset(level: int, scale: Array, shift: Array, factors: Array) -> dict[str, Any]:
-    """Return the entry for a level whose pixels are each the mean of `factors` full ones."""
+    """Return the "datasets" entry of a level that is downsampled by `factors` along its axes."""
     changes = [{"type": "scale", "scale": list(map(tidy, scale * factors))}]
-    # Positions are those of the pixels' centres.
+    # A position is that of a pixel's centre, so downsampling shifts the first pixel.
     if (shift := shift + scale * (factors - 1) / 2).any():
         changes.append({"type": "translation", "translation": list(map(tidy, shift))})
     return {"path": str(level), "coordinateTransformations": changes}
 
 
 def shown_channels(header: Header) -> tuple[Channel, ...]:
-    """Return the channels to describe. Colour samples become channels, as OME-Zarr has none."""
+    """Return the channels to list under "omero".
+
+    OME-Zarr has no colour samples, so red, green, blue and alpha become channels.
+    """
     if "S" in header.axes:
         colours = _PRIMARIES if header.count_along("S") - header.has_alpha == 3 else ()
-        return colours + (Channel("alpha"),) * (header.has_alpha and bool(colours))
-    is_told = any(
+        if colours and header.has_alpha:
+            return (*colours, Channel("alpha"))
+        return colours
+    is_described = any(
         channel.name or channel.colour or channel.zarr_settings for channel in header.channels
     )
-    return header.channels if is_told and len(header.channels) == header.count_along("C") else ()
+    if is_described and len(header.channels) == header.count_along("C"):
+        return header.channels
+    return ()
 
 
 def omero_channel(channel: Channel, sample: Array) -> dict[str, Any]:
-    """Return how to show a channel. The range is required, and taken from some of its pixels."""
+    """Return a channel's "omero" entry. The display range, which is required, spans `sample`."""
     values = np.abs(sample) if sample.dtype.kind == "c" else sample
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)

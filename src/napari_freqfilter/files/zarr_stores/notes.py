@@ -1,4 +1,4 @@
-"""The attributes of an OME-Zarr image that we do not interpret, but carry on to its result."""
+"""Copies the attributes of an OME-Zarr image that are not interpreted to the image's result."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from ..header import RECORD_KEY, Header
 
 #: The keys that lay out a store, at the top of the attributes or under "ome".
 LAYOUT_KEYS = ("ome", "version", "multiscales", "omero", "plate", "well", "bioformats2raw.layout")
-#: This key marks an image as labels, which its filtered result no longer is.
+#: This key marks a label image. It is dropped, because filtered values are not labels.
 _LABEL_KEY = "image-label"
 
 
@@ -31,10 +31,10 @@ def with_notes(header: Header, attributes: dict[str, Any]) -> Header:
     for part in parts.values():
         part.pop(_LABEL_KEY, None)
     notes = {name: part for name, part in parts.items() if part}
-    unread = ["the mark and the colours of a label image"] * (_LABEL_KEY in ome)
+    unread = ["the mark and the colours of a label image"] if _LABEL_KEY in ome else []
     return header.with_native({Detail.ZARR_NOTES: notes}).noting(unread=unread)
 
 
 def notes_of(header: Header, part: str) -> dict[str, Any]:
-    """Return the attributes to write at the top of the "group", under "ome" or under "omero"."""
+    """Return the copied attributes for one `part`: "group" (the top level), "ome" or "omero"."""
     return dict(header.native.get(Detail.ZARR_NOTES, {}).get(part, {}))

@@ -1,4 +1,4 @@
-"""The reduced levels of a result, each the mean of blocks of the one before."""
+"""Computes a result's pyramid, in which each level is the block mean of the level before."""
 
 import itertools
 from collections.abc import Iterator
@@ -16,11 +16,12 @@ Shape = tuple[int, ...]
 
 
 def level_shapes(header: Header) -> Iterator[tuple[Shape, Shape]]:
-    """Yield each level's shape, and by what whole factors it is smaller than the one before."""
+    """Yield each reduced level's shape, and its integer factors relative to the level before."""
     shape = header.shape
     for wanted in header.levels:
         sides = list(zip(shape, wanted, strict=True))
-        # The source's own level was rounded up or down; where it was neither, ours differs.
+        # A side is rounded down if the source's level was, and otherwise up. If the source's factor
+        # was not an integer, the result's level therefore has another shape.
         factors = [_factor(n, m) for n, m in sides]
         if max(factors) > 1:
             shape = tuple(
@@ -30,13 +31,14 @@ def level_shapes(header: Header) -> Iterator[tuple[Shape, Shape]]:
 
 
 def _factor(larger: int, smaller: int) -> int:
+    """Return the integer downsampling factor that comes nearest to the ratio of two lengths."""
     if smaller < larger and smaller in (larger // 2, -(-larger // 2)):
         return 2
     return max(round(larger / max(smaller, 1)), 1)
 
 
 def fill_level(level: Any, larger: Any, factors: Shape, job: JobContext) -> None:
-    """Compute one Zarr array from another, a chunk at a time."""
+    """Fill the Zarr array `level` by downsampling the array `larger`, a chunk at a time."""
 
     def fill(place: tuple[slice, ...]) -> None:
         wide = tuple(slice(at.start * f, at.stop * f) for at, f in zip(place, factors, strict=True))
@@ -47,7 +49,10 @@ def fill_level(level: Any, larger: Any, factors: Shape, job: JobContext) -> None
 
 
 def _block_means(block: Array, factors: Shape) -> Array:
-    """Return the mean of each block, gaps aside; those at the far edges may be smaller."""
+    """Return the mean of each block of the shape `factors`, ignoring NaN.
+
+    The blocks at the far edges may be smaller.
+    """
     is_known = ~np.isnan(block)
     sums = np.where(is_known, block, 0).astype(np.result_type(block.dtype, np.float64))
     counts = is_known.astype(np.float32)

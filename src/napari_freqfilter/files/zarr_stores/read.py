@@ -1,4 +1,4 @@
-"""Open a Zarr store as its images."""
+"""Opens the images in a Zarr store."""
 
 import json
 import os
@@ -16,9 +16,10 @@ from ..values import with_nodata
 from .ngff import ome_attributes, with_axis_names, with_ngff
 from .notes import other_attributes, with_notes
 
+#: A folder that has one of these files is a Zarr array or group.
 _MARKERS = ("zarr.json", ".zarray", ".zgroup")
-#: Members of an OME-Zarr group that are no images to filter, and the words for their loss.
-_ASIDE = {"labels": "label images", "tables": "tables", "OME": "OME-XML"}
+#: The members of an OME-Zarr group that are not images to filter, with the name that the user sees.
+_SKIPPED_MEMBERS = {"labels": "label images", "tables": "tables", "OME": "OME-XML"}
 
 
 def is_zarr(path: Path) -> bool:
@@ -54,7 +55,8 @@ def _open_store(path: Path) -> list[StoredImage]:
     sources = []
     for place, groups, source in found:
         header = source.header.with_native({"zarr_place": (place, groups)})
-        header = header.with_native({Detail.PLATE: bool(is_laid_out)}).noting(unread=_aside(path))
+        header = header.with_native({Detail.PLATE: bool(is_laid_out)})
+        header = header.noting(unread=_skipped_members(path))
         name = place if is_laid_out else header.name or place
         sources.append(replace(source, header=replace(header, name=name)))
     return sources
@@ -63,7 +65,12 @@ def _open_store(path: Path) -> list[StoredImage]:
 def _images_below(
     root: Path, place: str, groups: dict[str, Any]
 ) -> Iterator[tuple[str, dict[str, Any], StoredImage]]:
-    """Yield each image's path in the store, the OME attributes of the groups above it, and it."""
+    """Yield each image at or below the path `place` in a store, in natural sort order.
+
+    Each item is the image's path in the store, the OME layout attributes of the groups above the
+    image by their paths, and the image. `groups` holds those attributes for the groups above
+    `place`.
+    """
     import zarr
 
     path, ome, unread = root / place, {}, []
@@ -79,7 +86,9 @@ def _images_below(
         if other_attributes(dict(node.attrs)) or other_attributes(ome):
             unread = ["the attributes of the groups around the image"]
     layout = {key: ome[key] for key in ("plate", "well", "bioformats2raw.layout") if key in ome}
-    names = [each.name for each in path.iterdir() if each.is_dir() and each.name not in _ASIDE]
+    names = [
+        each.name for each in path.iterdir() if each.is_dir() and each.name not in _SKIPPED_MEMBERS
+    ]
     for name in sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(12), name)):
         if name.startswith("."):
             continue
@@ -88,12 +97,13 @@ def _images_below(
             yield inner, above, source.noting(unread=unread)
 
 
-def _aside(path: Path) -> list[str]:
-    return [words for name, words in _ASIDE.items() if (path / name).is_dir()]
+def _skipped_members(path: Path) -> list[str]:
+    """Return the user's names for the members of a group that are not read."""
+    return [words for name, words in _SKIPPED_MEMBERS.items() if (path / name).is_dir()]
 
 
 def _open_level(path: Path, group: Any, level: int) -> StoredImage:
-    """Open an OME-Zarr image from one of its levels down."""
+    """Open one level of an OME-Zarr image, with the smaller levels as its pyramid."""
     import zarr
 
     ome = ome_attributes(dict(group.attrs))
@@ -103,14 +113,18 @@ def _open_level(path: Path, group: Any, level: int) -> StoredImage:
     header = with_ngff(Header.guess(array.shape, array.dtype), ome, level)
     header = replace(header, levels=tuple(each.shape for each in reduced))
     header = header.with_native({"zarr_format": array.metadata.zarr_format})
-    unread = _aside(path) + ["further multiscales"] * (len(ome["multiscales"]) > 1)
-    unread += ["the array's attributes"] * bool(set(array.attrs) - {"_ARRAY_DIMENSIONS"})
+    unread = _skipped_members(path)
+    if len(ome["multiscales"]) > 1:
+        unread.append("further multiscales")
+    if set(array.attrs) - {"_ARRAY_DIMENSIONS"}:
+        unread.append("the array's attributes")
     header = with_notes(header, dict(group.attrs))
     header = header.with_recipe_in(group.attrs.get(RECORD_KEY)).noting(unread=unread)
     return StoredImage(header, array, array.chunks, reduced)
 
 
 def _open_array(path: Path, array: Any) -> StoredImage:
+    """Open a Zarr array. If it is a level of an OME-Zarr image, it gets that image's metadata."""
     import zarr
 
     if is_zarr(path.parent):
@@ -126,5 +140,6 @@ def _open_array(path: Path, array: Any) -> StoredImage:
         header = with_axis_names(header, [{"name": name} for name in names])
     others = set(array.attrs) - {RECORD_KEY, "_ARRAY_DIMENSIONS", "_FillValue"}
     header = header.with_record(array.attrs.get(RECORD_KEY))
-    header = header.noting(unread=["the array's attributes"] * bool(others))
+    if others:
+        header = header.noting(unread=["the array's attributes"])
     return with_nodata(StoredImage(header, array, array.chunks), array.attrs.get("_FillValue"))

@@ -1,4 +1,4 @@
-"""Write a Zarr array, an OME-Zarr image with its pyramid, or a plate or collection of those."""
+"""Writes a Zarr array, an OME-Zarr image with its pyramid, or a plate or collection of images."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,8 +17,11 @@ from .notes import notes_of
 from .pyramid import fill_level, level_shapes
 from .read import is_zarr
 
+#: The length of a chunk, in pixels, along an axis that one block spans completely.
 _TILE = 1024
+#: The metadata that a plain Zarr array keeps.
 _PLAIN_HOLDS = {Detail.RECIPE, Detail.AXES, Detail.PIXEL_SIZE, Detail.ALPHA}
+#: The metadata that OME-Zarr always keeps.
 _OME_HOLDS = {
     Detail.RECIPE,
     Detail.AXES,
@@ -34,12 +37,17 @@ _OME_HOLDS = {
 
 
 def write_zarr(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
+    """Write images as a Zarr store, and return the metadata that is lost.
+
+    A single image becomes a plain array, unless it came from OME-Zarr or the path ends in
+    ".ome.zarr".
+    """
     first = images[0].header
     is_single = len(images) == 1 and "zarr_place" not in first.native
     if is_single and "ome-zarr" not in first.native and not path.name.lower().endswith(".ome.zarr"):
         return _write_array(path, images[0])
     for image in images:
-        ngff_axes(image.header)  # So that none is computed if one does not fit.
+        ngff_axes(image.header)  # This raises before any image is computed if one does not fit.
     version = first.native.get("zarr_format", 3)
     if is_single:
         _write_image(path, images[0], version)
@@ -55,6 +63,7 @@ def write_zarr(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
 
 
 def _ome_holds(header: Header) -> set[Detail]:
+    """Return the metadata of this header that OME-Zarr keeps."""
     # An axis in a unit such as the electronvolt is written as it was read.
     has_own_axes = header.native.get("ome-zarr", {}).get("letters") == header.axes
     held = {Detail.OTHER_STEPS} if has_own_axes else set()
@@ -62,6 +71,7 @@ def _ome_holds(header: Header) -> set[Detail]:
 
 
 def _write_array(path: Path, image: ImageToWrite) -> set[Detail]:
+    """Write a plain Zarr array, and return the metadata that is lost."""
     import zarr
 
     header, block = image.header, image.block(in_runs=False)
@@ -83,12 +93,15 @@ def _write_array(path: Path, image: ImageToWrite) -> set[Detail]:
 
 
 def _chunks(block: tuple[int, ...], shape: tuple[int, ...]) -> tuple[int, ...]:
-    """No two blocks may share a chunk, since they are written at the same time."""
+    """Return the shape of the store's chunks, given that of the blocks that are written.
+
+    No two blocks may share a chunk, since blocks are written at the same time.
+    """
     return tuple(min(n, _TILE) if n == whole else n for n, whole in zip(block, shape, strict=True))
 
 
 def _attributes(version: int, ome: dict[str, Any]) -> dict[str, Any]:
-    """Return OME metadata as version 0.4, which goes with Zarr 2, or 0.5, which goes with 3."""
+    """Return a group's OME attributes: OME-Zarr 0.4 for Zarr `version` 2, and 0.5 for Zarr 3."""
     stamp = {"version": "0.4" if version == 2 else "0.5"}
     ome = {key: part | stamp if key in ("plate", "well") else part for key, part in ome.items()}
     if version == 3:
@@ -105,6 +118,7 @@ def _create_group(path: Path, version: Any, ome: dict[str, Any]) -> Any:
 
 
 def _write_image(path: Path, image: ImageToWrite, version: int) -> None:
+    """Write one OME-Zarr image: the full level, then the pyramid, and then the metadata."""
     order, axes, scale, shift = ngff_axes(image.header)
     image = image.transposed(order)
     header, block = image.header, image.block(in_runs=False)
@@ -137,7 +151,7 @@ def _write_image(path: Path, image: ImageToWrite, version: int) -> None:
 
 
 def _sample(array: Any, axes: str, channel: int) -> Array:
-    """Return the middle of a channel's middle plane."""
+    """Return a tile from the middle of a channel's middle plane, to set the display range by."""
     index: list[Any] = []
     for letter, n in zip(axes, array.shape, strict=True):
         tiles = blocks(n, 2 * _TILE if letter in "YX" else 1)
@@ -147,7 +161,11 @@ def _sample(array: Any, axes: str, channel: int) -> Array:
 
 @dataclass(frozen=True)
 class _Target:
-    """Opened for each block, so that a worker which cannot see it fails rather than makes it."""
+    """A Zarr array that blocks are written into.
+
+    The array is opened anew for each block, and must exist. A worker that cannot see the store
+    therefore fails, and does not create a store of its own.
+    """
 
     path: Path
 
