@@ -1,1 +1,9 @@
-"""Apply a recipe to many files, for the command and the viewer alike."""
+"""Applies a recipe to many files, for both the command and the viewer.
+
+Read the modules in this order:
+
+- `paths` pairs each input with the path of its result.
+- `running` opens, filters and writes each pair, and words the outcome.
+- `filtering` builds the lazy result of one image, and `axes` chooses its axes and pixel size.
+- `reports` collects what the automatic steps report while the result is computed.
+"""

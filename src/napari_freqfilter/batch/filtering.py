@@ -1,4 +1,4 @@
-"""Apply a recipe to one image of a file, lazily."""
+"""Applies a recipe to one image of a file, lazily."""
 
 import math
 from dataclasses import replace
@@ -28,12 +28,20 @@ from .axes import GivenSpacing, choose_axes, with_spacing
 
 #: Small planes are read together up to this many pixels.
 _READ_PIXELS = 2**18
-#: The most that is read at once to avoid decoding a file's thick chunks again for each plane.
+#: A file's chunk that spans many planes is read at once, up to this many bytes. Reading its planes
+#: one by one would decode the chunk again for each.
 _THICK_BYTES = 2**26
+#: The fraction of the available memory that the command plans to use.
+_MEMORY_SHARE = 0.8
+#: The least that dask's "array.chunk-size" is set to, in bytes. This is dask's own default.
+_LEAST_CHUNK_BYTES = 2**27
+#: A band of rows is aligned to the file's strips or tiles if these are at most this many bands
+#: tall. Taller ones would make the band too large.
+_MOST_BANDS_PER_PIECE = 4
 
 
 class NoPixelSizeError(ValueError):
-    """The recipe is in physical units, and the file gives no size along some axes."""
+    """Raised when a recipe is in physical units and the file has no pixel size along some axes."""
 
     def __init__(self, lacking: str) -> None:
         super().__init__(f"the recipe needs the pixel size, and the file has none along {lacking}.")
@@ -41,7 +49,7 @@ class NoPixelSizeError(ValueError):
 
 
 class NeedsClusterError(TooLargeError):
-    """A plane does not fit this machine's memory."""
+    """Raised when a plane does not fit this machine's memory."""
 
 
 def filtered_image(
@@ -53,7 +61,12 @@ def filtered_image(
     client: Any,
     listener: BlockListener,
 ) -> ImageToWrite:
-    """Return a result that is ready to be written, or raise a clear error before any work."""
+    """Return a lazy result that is ready to be written, or raise a clear error before any work.
+
+    `writer` is the format that the result must fit, and `client` is a dask cluster's client or
+    None. `listener` receives the automatic steps' reports as the blocks are computed.
+    """
+    # An empty stand-in is checked, so that an unusable shape or dtype fails before any reading.
     as_image(da.empty(source.header.shape, dtype=source.header.dtype, chunks=-1))
     header, axes = choose_axes(source.header, recipe.axes)
     header = with_spacing(header, axes, spacing)
@@ -74,7 +87,8 @@ def _plan(recipe: Recipe, header: Header, axes: tuple[int, ...]) -> Plan:
     shape = list(header.shape)
     if header.has_alpha:
         shape[header.axes.index("S")] -= 1
-    # The file's channels may have shifted the axes, whose order the widths of a PSF follow.
+    # The file's channel axes may have shifted the recipe's axes. The recipe gets the shifted axes
+    # in its own order, because the widths of a PSF are listed in that order.
     recipe, axes = replace(recipe, axes=axes), tuple(sorted(axes))
     sizes: Any = tuple(header.micrometres[axis] for axis in axes)
     try:
@@ -87,11 +101,12 @@ def _plan(recipe: Recipe, header: Header, axes: tuple[int, ...]) -> Plan:
 
 def _resources(plan: Plan, workers: int, client: Any) -> tuple[dict[str, Any], int]:
     """Return dask settings and a number of threads that fit this machine's memory."""
-    free = int(psutil.virtual_memory().available * 0.8)
+    free = int(psutil.virtual_memory().available * _MEMORY_SHARE)
     fitting = free // whole_plane_bytes(plan)
     if client is None and fitting:
-        # Without a cluster nothing spills to disk, so passes would save little.
-        limit = max(plan.plane_bytes, 2**27)
+        # Without a cluster nothing spills to disk, so filtering a plane in passes would save little
+        # memory. The chunk size is raised so that the plane is taken whole.
+        limit = max(plan.plane_bytes, _LEAST_CHUNK_BYTES)
         return {"array.chunk-size": limit}, min(workers, max(fitting // 2, 1))
     if client is None and goes_in_passes(plan) and plan.working_bytes * 2 > free:
         raise NeedsClusterError(
@@ -102,6 +117,7 @@ def _resources(plan: Plan, workers: int, client: Any) -> tuple[dict[str, Any], i
 
 
 def _check_type(writer: Format, plan: Plan) -> None:
+    """Raise an error with advice if the output format cannot hold the result's dtype."""
     dtype = plan.output.dtype.name
     if not writer.dtypes or dtype in writer.dtypes:
         return
@@ -117,14 +133,17 @@ def _check_type(writer: Format, plan: Plan) -> None:
 
 
 def _chunks(source: StoredImage, plan: Plan) -> tuple[int, ...]:
-    """Return the blocks to read: whole planes, or bands of rows, in step with the file's pieces."""
+    """Return the shape of the blocks to read: whole planes, or bands of rows of a huge plane.
+
+    Where it can be, a block is a whole number of the file's strips, tiles or chunks.
+    """
     shape, axes = source.header.shape, plan.layout.axes
     itemsize = source.header.dtype.itemsize
     chunks = [n if axis in axes else 1 for axis, n in enumerate(shape)]
     if goes_in_passes(plan):
         rows, piece = shape[axes[0]], source.pieces[axes[0]]
         chunks[axes[0]] = band = max(int(rows * band_bytes() / plan.plane_bytes), 1)
-        if piece <= 4 * band:
+        if piece <= _MOST_BANDS_PER_PIECE * band:
             chunks[axes[0]] = max(band // piece, 1) * piece
         return tuple(chunks)
     for axis in reversed(plan.layout.stack_axes):
@@ -137,11 +156,14 @@ def _chunks(source: StoredImage, plan: Plan) -> tuple[int, ...]:
 
 
 def _filtered(image: Any, header: Header, plan: Plan, listener: BlockListener) -> Any:
+    """Return the lazy result. Alpha is not filtered, only converted to the result's dtype."""
     if not header.has_alpha:
         return run_lazily(image, plan, None, listener)
     axis = header.axes.index("S")
     colours, alpha = (image[(*[slice(None)] * axis, part)] for part in (slice(-1), slice(-1, None)))
     if plan.output.needs_extremes:
-        alpha = reread(alpha)  # Or all that was read for the extremes would wait for it.
+        # Alpha is read a second time. Otherwise dask would keep every block that it read to find
+        # the extremes in memory, until that block's alpha was written.
+        alpha = reread(alpha)
     alpha = alpha.map_blocks(plan.output.alpha, dtype=plan.output.dtype)
     return da.concatenate([run_lazily(colours, plan, None, listener), alpha], axis)

@@ -1,4 +1,4 @@
-"""Turn inputs and an output into pairs of files."""
+"""Expands the inputs and the output of a batch into pairs of a source and a target."""
 
 import contextlib
 import glob
@@ -17,25 +17,28 @@ _WILDCARD = re.compile(r"[*?[]")
 
 @dataclass(frozen=True)
 class Pair:
-    """One input and where its result goes."""
+    """One input, and the path of its result."""
 
     source: Path
     target: Path
-    #: Why it cannot be done, if that is known before it is opened.
+    #: Why the input cannot be filtered, if that is known before it is opened.
     problem: str | None = None
     #: The other files of a multi-file set, which are read with the source and get no pair.
     others: tuple[Path, ...] = ()
 
 
 def pair_up(inputs: Sequence[str], output: str) -> list[Pair]:
-    """Return a pair for each image, and for each input that names none. Nothing is written.
+    """Return a pair for each image file that the inputs name. Nothing is written.
+
+    An input that names no image gets a pair too, whose `problem` says so.
 
     Parameters
     ----------
     inputs : sequence of str
         Files, folders or patterns.
     output : str
-        A file if it ends like an image; else, or if it ends in a slash, a folder.
+        A file if it has the ending of an image format. Any other name is a folder, and so is a
+        name that ends in a slash, unless it is that of a Zarr store.
     """
     target = Path(output).expanduser()
     is_file = _names_a_file(output, target)
@@ -64,15 +67,17 @@ def pair_up(inputs: Sequence[str], output: str) -> list[Pair]:
             f"{output} names one file, but there are {len(sources)} inputs; give a folder."
         )
 
-    # Without case, as the results may be on, or be copied to, a disk that ignores it.
+    # Targets are compared without case, since they may be on, or be copied to, a disk that ignores
+    # case.
     uses = Counter(str(pairs[path].target).casefold() for path in sources)
-    read = set(map(_identity, sources | in_a_set))
-    holders = set(map(_identity, {up for path in sources | in_a_set for up in path.parents}))
+    input_files = set(map(_identity, sources | in_a_set))
+    input_folders = set(map(_identity, {up for path in sources | in_a_set for up in path.parents}))
 
     def checked(pair: Pair) -> Pair:
+        """Set `problem` if the target is, holds or lies in an input, or is used twice."""
         problem, place = pair.problem, pair.target.resolve()
         around = [_identity(path) for path in (place, *place.parents)]
-        if not problem and (around[0] in holders or not read.isdisjoint(around)):
+        if not problem and (around[0] in input_folders or not input_files.isdisjoint(around)):
             problem = f"writing {pair.target} would change an input; choose another output."
         if not problem and uses[str(pair.target).casefold()] > 1:
             problem = (
@@ -85,28 +90,34 @@ def pair_up(inputs: Sequence[str], output: str) -> list[Pair]:
 
 
 def _identity(path: Path) -> Hashable:
-    """Return what is the same for all names of a file: links, other mounts, another case."""
+    """Return a key that is equal for all names of a file: links, other mounts, another case."""
     try:
         status = path.stat()
     except OSError:
         return path
-    # Some network drives number no files.
+    # Some network drives give no inode numbers.
     return (status.st_dev, status.st_ino) if status.st_ino else str(path).casefold()
 
 
 def _result_name(source: Path, name: Path) -> Path:
+    """Return a result's name: `name` itself, or with another ending if its format is only read."""
     if not is_image(source) or format_of(source).write is not None:
         return name
     return name.with_suffix("" if format_of(source) is GZIPPED_MRC else ".ome.tif")
 
 
 def _others_in_set(source: Path) -> tuple[Path, ...]:
-    with contextlib.suppress(Exception):  # What is wrong with a file is said when it is opened.
+    """Return the other files of the multi-file set that `source` belongs to."""
+    with contextlib.suppress(Exception):  # A bad file is reported later, when it is opened.
         return tuple(format_of(source).files(source)[1:])
     return ()
 
 
 def _names_a_file(output: str, target: Path) -> bool:
+    """Return whether the output is a file and not a folder, or raise if it can be neither.
+
+    `output` is the text as it was typed, which shows a final slash, and `target` is its path.
+    """
     if not output:
         raise ValueError("the output is empty; give a file or a folder.")
     is_marked_folder = output.endswith(("/", os.sep))
@@ -125,7 +136,10 @@ def _names_a_file(output: str, target: Path) -> bool:
 
 
 def _expand(argument: str, results: Path | None) -> Iterator[tuple[Path, Path]]:
-    """Yield each image that an argument names, with its name inside the output folder."""
+    """Yield each image that a file, folder or pattern names, with its name in the output folder.
+
+    `results` is the output folder, or None if the output is a file.
+    """
     path = Path(argument).expanduser()
     if argument and path.exists():
         if not path.is_dir() or is_image(path):
@@ -143,7 +157,7 @@ def _expand(argument: str, results: Path | None) -> Iterator[tuple[Path, Path]]:
             continue
         name = match.relative_to(root)
         between = [root / parent for parent in name.parents[:-1]]
-        # Neither the parts of a Zarr store that is taken whole, nor the results of an earlier run.
+        # Skip the parts of a Zarr store that is taken whole, and the results of an earlier run.
         if not any(f in taken or (results and f.resolve() == results.resolve()) for f in between):
             taken.add(match)
             yield match, Path(*[part for part in name.parts if part != ".."])

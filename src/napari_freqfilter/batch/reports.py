@@ -1,4 +1,4 @@
-"""Bring what the automatic steps say about one file back from the dask tasks that filter it."""
+"""Collects the automatic steps' reports on one file from the dask tasks that filter the file."""
 
 import contextlib
 import pickle
@@ -15,7 +15,7 @@ class FileReports:
     """Merges the reports on all the images of a file. Close it when the file is done."""
 
     def __init__(self, client: Any) -> None:
-        """`client` is that of the dask cluster that computes the file, or None."""
+        """`client` is the client of the dask cluster that computes the file, or None."""
         self._log, self._lock = ReportLog(), threading.Lock()
         self._counted: set[tuple[int, BlockId]] = set()
         #: Tasks on a cluster cannot reach this object, so they use a queue on the scheduler.
@@ -43,6 +43,7 @@ class FileReports:
             self._queue.close()
 
     def _add(self, image: int, block_id: BlockId, summaries: Sequence[Summary]) -> None:
+        """Merge a block's reports into the log, unless that block was counted already."""
         # A block is filtered again for an output such as "stretch", or if its worker is lost.
         with self._lock:
             if (image, block_id) not in self._counted:

@@ -1,4 +1,4 @@
-"""Filter files into others, with a line for each."""
+"""Filters each file of a batch, and describes the outcome in one line."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -19,8 +19,10 @@ from .filtering import filtered_image
 from .paths import Pair
 from .reports import FileReports
 
-#: A file of many kinds of image is described by the first few.
+#: A file's line describes at most this many kinds of image, and calls the rest "others".
 _MOST_KINDS = 3
+#: A file in metres, such as a map, has its pixel size shown in metres from this many micrometres.
+_LEAST_SIZE_IN_METRES = 1e4
 
 #: What a file's line says if memory ran out.
 OUT_OF_MEMORY = "there is not enough memory to filter it."
@@ -28,21 +30,21 @@ OUT_OF_MEMORY = "there is not enough memory to filter it."
 
 @dataclass(frozen=True)
 class FileOutcome:
-    """What became of one file."""
+    """The outcome of filtering one file: a summary of the result, or the error."""
 
     pair: Pair
     #: How the file was understood and filtered.
     summary: str = ""
-    #: Words for what the result could not hold.
+    #: The names of the metadata that the result could not hold.
     lost: tuple[str, ...] = ()
-    #: Why there is no result, if there is none.
+    #: The error that prevented a result, or None.
     error: Exception | None = None
     #: What each automatic step said about all the planes of the file.
     reports: tuple[Summary, ...] = ()
 
     @property
     def line(self) -> str:
-        """All but the reports, as one line for the user."""
+        """The outcome as one line for the user, without the reports."""
         if self.error is not None:
             return f"{self.pair.source} failed: {error_line(self.error, OUT_OF_MEMORY)}"
         lost = f"; not kept: {', '.join(self.lost)}" if self.lost else ""
@@ -64,17 +66,17 @@ class FileOutcome:
 
 @dataclass(frozen=True)
 class Batch:
-    """What is the same for every file."""
+    """Applies one recipe, with the same options, to any number of files."""
 
     recipe: Recipe
     #: The pixel size, in place of each file's.
     spacing: GivenSpacing | None = None
     overwrite: bool = False
-    #: A dask cluster's client, to compute there.
+    #: The client of the dask cluster that computes the results, or None to use local threads.
     client: Any = None
 
     def run(self, pairs: Sequence[Pair], job: JobContext | None = None) -> Iterator[FileOutcome]:
-        """Filter the files one by one, and yield what became of each.
+        """Filter the files one by one, and yield the outcome of each.
 
         A bad file does not stop the others. Cancelling the job raises `Cancelled`, and leaves no
         half-written file.
@@ -82,13 +84,14 @@ class Batch:
         job = job or JobContext(count_workers())
         for number, pair in enumerate(pairs):
             outcome = self.apply(pair, job.part(number, len(pairs)))
-            # Not `report`: a file that is done gets its line, even if the job was cancelled.
+            # `job.report` would raise if the job was cancelled, and a finished file must still get
+            # its line.
             if job.on_progress:
                 job.on_progress((number + 1) / len(pairs))
             yield outcome
 
     def apply(self, pair: Pair, job: JobContext) -> FileOutcome:
-        """Filter one file. All that can go wrong but `Cancelled` is in the outcome."""
+        """Filter one file. Any error but `Cancelled` is returned in the outcome, and not raised."""
         job.check()
         try:
             return self._apply(pair, job)
@@ -131,8 +134,11 @@ class Batch:
 
 
 def _summary(images: list[ImageToWrite], pair: Pair) -> str:
+    """Return the part of a file's line that describes its images and has the readers' remarks."""
     kinds = list(dict.fromkeys(map(_description, images)))
-    text = " and ".join(kinds[:_MOST_KINDS] + ["others"] * (len(kinds) > _MOST_KINDS))
+    if len(kinds) > _MOST_KINDS:
+        kinds = [*kinds[:_MOST_KINDS], "others"]
+    text = " and ".join(kinds)
     parts = [f"{len(images)} images: {text}" if len(images) > 1 else text]
     if pair.others:
         parts.append(f"from {len(pair.others) + 1} files")
@@ -141,14 +147,17 @@ def _summary(images: list[ImageToWrite], pair: Pair) -> str:
 
 
 def _description(image: ImageToWrite) -> str:
+    """Describe one result: its axes, its dtype, the filtered axes and their pixel size."""
     header = image.header
     along = "".join(header.axes[axis] for axis in image.filtered_axes)
     words = [f"{header.axes} {header.dtype.name}", f"filtered along {along}"]
     sizes = [header.micrometres[axis] or 0 for axis in image.filtered_axes]
     if all(sizes):
-        unit = "m" if header.length_unit == "m" and min(sizes) >= 1e4 else "um"  # As on a map.
+        unit = "m" if header.length_unit == "m" and min(sizes) >= _LEAST_SIZE_IN_METRES else "um"
         words.append(" x ".join(f"{size / LENGTH_UNITS[unit]:.4g}" for size in sizes) + f" {unit}")
     words += [
         f"{step.size:.4g} {step.unit} along {letter}" for letter, step in header.other_steps.items()
     ]
-    return ", ".join(words + ["alpha left alone"] * header.has_alpha)
+    if header.has_alpha:
+        words.append("alpha left alone")
+    return ", ".join(words)

@@ -1,4 +1,4 @@
-"""Where the command computes, and its progress bar."""
+"""Connects the command to a dask cluster, and draws its progress bar."""
 
 import contextlib
 import sys
@@ -9,12 +9,13 @@ from tqdm import tqdm
 
 from ..engine.job import JobContext, count_workers
 
+#: How many seconds to wait for a scheduler to answer.
 _CONNECT_SECONDS = 10
 
 
 @contextlib.contextmanager
 def connected(address: str | None) -> Iterator[Any]:
-    """Yield a client of the scheduler at an address, or None without one."""
+    """Yield a client of the dask scheduler at `address`, or None if there is no address."""
     if address is None:
         yield None
         return
@@ -35,7 +36,7 @@ def connected(address: str | None) -> Iterator[Any]:
 
 @contextlib.contextmanager
 def job_with_bar(label: str) -> Iterator[JobContext]:
-    """Yield a job on every core whose progress is drawn on standard error."""
+    """Yield a `JobContext` that uses every core and draws its progress on standard error."""
     # In a log, a line now and then is enough.
     pace: Any = {"leave": False} if sys.stderr.isatty() else {"delay": 2, "mininterval": 15}
     shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"

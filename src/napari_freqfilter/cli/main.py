@@ -1,4 +1,4 @@
-"""The `freqfilter` command."""
+"""Defines the `freqfilter` command and its subcommands, `apply` and `view`."""
 
 import contextlib
 import signal
@@ -13,8 +13,12 @@ import typer
 from ..engine.error_text import error_line
 from ..recipes.recipe import Recipe
 
-#: Exit statuses.
-_SOME_FAILED, _NOTHING_STARTED, _SIGNALLED = 1, 2, 128
+#: The exit status if at least one file failed.
+_SOME_FAILED = 1
+#: The exit status if an argument was wrong, so that no file was started.
+_NOTHING_STARTED = 2
+#: After a signal, the exit status is this plus the signal's number.
+_SIGNALLED = 128
 
 app = typer.Typer(
     help="Filter images in the frequency domain.",
@@ -58,7 +62,7 @@ def apply(
     ] = None,
 ) -> None:
     """Apply a recipe to image files."""
-    # Here, so that --help needs no dask.
+    # These imports are local, so that --help does not have to load dask.
     from ..batch.paths import pair_up
     from ..batch.running import OUT_OF_MEMORY, Batch
     from .computing import connected, job_with_bar
@@ -100,7 +104,7 @@ def view(
     """Open napari with the Frequency filter widget running."""
     from ..batch.running import OUT_OF_MEMORY
 
-    image = image and image.expanduser()
+    image = None if image is None else image.expanduser()
     if image is not None and not image.exists():
         _stop(f"{image}: there is no such file or folder.", _NOTHING_STARTED)
     try:
@@ -121,7 +125,7 @@ def main() -> None:
 
 
 def _with_advice(line: str, error: Exception) -> str:
-    """Name the option that would have helped."""
+    """Return a failed file's line with the option that would have helped, if there is one."""
     from ..batch.filtering import NeedsClusterError, NoPixelSizeError
     from ..files.replacing import TargetExistsError
 
@@ -143,23 +147,24 @@ def _say(line: str, stream: Any) -> None:
 
 
 def _stop(message: str, status: int) -> NoReturn:
+    """Print a message on standard error, and exit with `status`."""
     _say(f"freqfilter: {message}", sys.stderr)
     raise typer.Exit(status)
 
 
 class _Stopped(KeyboardInterrupt):
-    """Carries the number of a signal."""
+    """Raised when a signal asks the command to stop. Its argument is the signal's number."""
 
 
 @contextlib.contextmanager
 def _stopping_on_signals() -> Iterator[None]:
-    """Turn a request to stop into an exception, so that what is half written gets removed."""
+    """Turn a signal to stop into an exception, so that a half-written result is removed."""
     known = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
-    # nohup ignores the hang-up, and means it.
+    # A signal that is already ignored, as SIGHUP is under nohup, stays ignored.
     numbers = [number for number in known if signal.getsignal(number) != signal.SIG_IGN]
 
     def stop(number: int, frame: FrameType | None) -> None:
-        for each in numbers:  # A second one would cut the cleaning short.
+        for each in numbers:  # A second signal would interrupt the cleanup.
             signal.signal(each, signal.SIG_IGN)
         raise _Stopped(number)
 

@@ -1,11 +1,11 @@
-"""The `--spacing` option."""
+"""Parses the `--spacing` option."""
 
 from ..batch.axes import GivenSpacing
 from ..filters.units import parse_spacing
 
 
 def read_spacing(text: str) -> GivenSpacing:
-    """Read "0.1um", "0.5um,0.1um,0.1um" or "z=0.5um,x=0.1um"."""
+    """Parse "0.1um", "0.5um,0.1um,0.1um" or "z=0.5um,x=0.1um" into micrometres."""
     parts = [part.rpartition("=") for part in text.split(",")]
     letters = [name.strip().upper() for name, _, _ in parts]
     try:
