@@ -1,4 +1,4 @@
-"""The images under File ▸ Open Sample: generated, or built on those inside scikit-image."""
+"""Makes the images under File ▸ Open Sample, from scratch or from scikit-image's own images."""
 
 from typing import Any
 
@@ -12,6 +12,7 @@ LayerData = list[tuple[Array, dict[str, Any], str]]
 
 
 def _wave(shape: tuple[int, ...], row: float, column: float, phase: float = 0) -> Array:
+    """Return a cosine whose frequencies along the two axes are `row` and `column` cycles/px."""
     rows, columns = np.ogrid[: shape[0], : shape[1]]
     return np.cos(2 * np.pi * (row * rows + column * columns) + phase)
 
@@ -41,8 +42,9 @@ def pattern() -> LayerData:
 
 
 def periodic_noise() -> LayerData:
-    """Return scikit-image's phase image of a cell, at 0.107 µm/px, under three waves."""
+    """Return scikit-image's phase image of a cell, at 0.107 µm/px, with three sine waves added."""
     cell = skimage.data.cell().astype(np.float32)
+    # Each wave has an amplitude, two frequencies and a phase.
     waves = [(22, 0.0713, 0.1187, 0.4), (16, -0.1631, 0.0529, 2.0), (12, 0.0214, -0.2743, 4.1)]
     noisy = cell + sum(height * _wave(cell.shape, *wave) for height, *wave in waves)
     settings = {"name": "Cell with periodic noise", "scale": (0.107, 0.107), "units": ("um", "um")}
@@ -50,7 +52,7 @@ def periodic_noise() -> LayerData:
 
 
 def striped_stack() -> LayerData:
-    """Return round cells in a volume, under horizontal stripes like a light sheet's shadows."""
+    """Return round cells in a volume, with horizontal stripes like a light sheet's shadows."""
     from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
     rng = np.random.default_rng(1)
@@ -75,7 +77,7 @@ def uneven_light() -> LayerData:
 
 
 def lattice() -> LayerData:
-    """Return a hexagonal lattice of atomic columns, at 0.02 nm/px, with few counts a pixel."""
+    """Return a hexagonal lattice of atomic columns, at 0.02 nm/px, with few counts per pixel."""
     shape = (384, 384)
     angles = np.radians([10, 70, 130])
     columns = sum(_wave(shape, 0.081 * np.sin(a), 0.081 * np.cos(a)) for a in angles)
@@ -86,15 +88,16 @@ def lattice() -> LayerData:
 
 
 def noisy_photograph() -> LayerData:
-    """Return scikit-image's photograph of a man with a camera, under white noise."""
+    """Return scikit-image's photograph of a man with a camera, with white noise added."""
     noisy = np.random.default_rng(3).normal(skimage.data.camera(), 25).astype(np.float32)
     return [(noisy, {"name": "Noisy photograph", "contrast_limits": (0, 255)}, "image")]
 
 
 def blurred_fibres() -> LayerData:
-    """Return fibres at 0.1 µm/px as a microscope blurs them, and a bead at half that pixel size.
+    """Return blurred fibres at 0.1 µm/px, and a bead with the same blur at 0.05 µm/px.
 
-    The blur is a Gaussian 0.6 µm wide at half its height. The bead is off centre, on a background.
+    The blur is a Gaussian with a full width at half maximum of 0.6 µm. The bead is off centre and
+    on a background, as a measured PSF would be.
     """
     from scipy.ndimage import gaussian_filter
 
@@ -117,7 +120,7 @@ def blurred_fibres() -> LayerData:
 
 
 def drifted_pair() -> LayerData:
-    """Return two noisy views of gravel; the later lies 7.3 px lower and 12.6 px to the left."""
+    """Return two noisy views of gravel. The later is shifted 7.3 px down and 12.6 px left."""
     from scipy.ndimage import shift
 
     rng, gravel = np.random.default_rng(5), skimage.data.gravel().astype(np.float32)

@@ -1,4 +1,4 @@
-"""What an experiment is given, and what it hands back."""
+"""Defines an experiment, the input that it is given, and the result that it returns."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -25,12 +25,13 @@ class ExperimentInput:
 
     #: One grey plane in float64, with no gaps.
     image: Array
-    #: That of a part of a plane counts bins as on the whole plane.
+    #: The image's layout. If the image is a part of a plane, a frequency in bins still refers to
+    #: the whole plane.
     layout: Layout
     filter: Filter
     kernel: Kernel
     boundary: str
-    #: The value of each of the experiment's knobs; that of a `LayerChoice` is a plane or None.
+    #: The value of each of the experiment's own settings. A `LayerChoice` gives a plane or None.
     knobs: Mapping[str, Any]
     job: JobContext
 
@@ -45,18 +46,20 @@ class ExperimentInput:
     def filtered(
         self, transfer: Step, boundary: str | None = None, image: Array | None = None
     ) -> Array:
-        """Return the image, or another one with the same pixel size, filtered."""
+        """Apply a step to the image, or to another `image` with the same pixel size."""
         image = self.image if image is None else image
         recipe = Recipe(transfer, boundary=boundary or self.boundary)
         plan = plan_for(recipe, replace(self.layout, shape=image.shape), image.dtype)
         return run(image, plan, self.job.quiet())
 
     def gain(self, transfer: Filter) -> Array:
+        """Return a filter's transfer function H, with zero frequency in the centre."""
         self.job.check()
         check_step(transfer, self.geometry)
         return np.array(sample(transfer, Grid.centred(self.geometry)))
 
     def impulse_response(self, transfer: Filter) -> Array:
+        """Return a filter's impulse response h, the inverse transform of H, centred."""
         return scipy.fft.fftshift(scipy.fft.ifft2(scipy.fft.ifftshift(self.gain(transfer))).real)
 
 
@@ -66,13 +69,14 @@ class ExperimentPanel:
 
     caption: str
     values: Array
-    #: How values become colours; see `mosaic.TONES`.
+    #: How the values are mapped to colours: a key of `mosaic.TONES`, or "drawing" for RGBA.
     tone: str = "image"
-    #: The values are a centred spectrum, so they are drawn with equal frequencies on a circle.
+    #: Whether the values are a centred spectrum. Such a panel is scaled so that equal frequencies
+    #: lie on a circle.
     is_spectrum: bool = False
-    #: The values that the ends of the colormap stand for, if the tone is not to choose them.
+    #: The contrast limits, or None to choose them by the tone.
     limits: tuple[float, float] | None = None
-    #: The part of the values that is shown, if not all.
+    #: The part of the values that is shown, which by default is all of them.
     detail: tuple[slice, ...] = (slice(0, None),) * 2
 
     @property
@@ -82,6 +86,8 @@ class ExperimentPanel:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
+    """One named line of a chart."""
+
     name: str
     x: Array
     y: Array
@@ -90,6 +96,8 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
+    """A line plot that is shown in the dock."""
+
     x_label: str
     y_label: str
     curves: list[Curve]
@@ -98,18 +106,18 @@ class Chart:
 
 @dataclass(frozen=True, eq=False)
 class ExperimentResult:
-    """Rows of panels for the canvas, and charts and figures for the dock."""
+    """Rows of panels for the canvas, and charts and lines of text (`facts`) for the dock."""
 
     rows: list[list[ExperimentPanel]]
     charts: list[Chart] = field(default_factory=list)
     facts: list[str] = field(default_factory=list)
-    #: A kernel that the experiment found, which the user may go on with.
+    #: A kernel that the experiment computed, which the user may adopt.
     kernel: Kernel | None = None
 
 
 @dataclass(frozen=True)
 class LayerChoice(Kind):
-    """One of the viewer's images, or None for what `nothing` names."""
+    """A setting whose value is an image layer or None. `nothing` is the label shown for None."""
 
     nothing: str
 
@@ -119,25 +127,32 @@ class LayerChoice(Kind):
 
 @dataclass(frozen=True)
 class Experiment:
+    """One of the lab's experiments: its texts, its function and the controls that it needs."""
+
     title: str
-    #: What to look for.
+    #: The text that tells the user what to look for.
     lesson: str
     run: Callable[[ExperimentInput], ExperimentResult]
-    #: Which of "image", "filter", "kernel" and "boundary" it uses.
+    #: Which of "image", "filter", "kernel" and "boundary" the experiment uses.
     uses: tuple[str, ...]
-    #: Its own settings by name: the kind of each, as for a step's field, and its first value.
+    #: The experiment's own settings by name. Each has a `Kind`, as a step's field does, and an
+    #: initial value.
     knobs: Mapping[str, tuple[Kind, Any]] = field(default_factory=dict)
-    #: The boundary that it always uses, if any.
+    #: The boundary that the experiment always uses, or None if the user chooses it.
     boundary: str | None = None
-    #: The fields of the filter that it sets itself.
+    #: The fields of the filter that the experiment sets itself.
     varies: tuple[str, ...] = ()
 
 
-def liveliest_part(image: Array, side: int) -> tuple[slice, ...]:
-    """Return a square that is bright, and if it can be, has an edge too."""
+def detail_region(image: Array, side: int) -> tuple[slice, ...]:
+    """Return the slices of a square of `side` pixels that is worth showing enlarged.
+
+    The image is divided into squares. The best square has the largest mean magnitude plus twice its
+    standard deviation, which favours a bright square with an edge in it.
+    """
     sides = np.minimum(image.shape, side)
     counts = image.shape // sides
     squares = image[tuple(map(slice, counts * sides))].reshape(np.ravel([counts, sides], "F"))
-    liveliness = np.abs(squares).mean(axis=(1, 3)) + 2 * squares.std(axis=(1, 3))
-    start = sides * np.unravel_index(liveliness.argmax(), counts)
+    score = np.abs(squares).mean(axis=(1, 3)) + 2 * squares.std(axis=(1, 3))
+    start = sides * np.unravel_index(score.argmax(), counts)
     return tuple(map(slice, start.tolist(), (start + sides).tolist()))

@@ -1,4 +1,4 @@
-"""Experiments on what a filter does: its stages, its ringing, its edges and its H."""
+"""Holds the experiments on what a filter does: its stages, its ringing, its edges and its H."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -19,23 +19,26 @@ from .experiment import (
     ExperimentInput,
     ExperimentPanel,
     ExperimentResult,
-    liveliest_part,
+    detail_region,
 )
 from .responses import (
+    fixed_to_geometry,
     gain_chart,
     gain_panel,
-    pinned,
     real_view,
     response_chart,
     response_panel,
 )
 from .surface import draw_surface
 
+#: The mode of `np.pad` that shows each boundary.
 _PADDINGS: dict[str, Any] = {"mirror": "symmetric", "zero": "constant", "periodic": "wrap"}
+#: The side in pixels of the enlarged detail in stage 3.
 _DETAIL_SIDE = 24
 
 
 def stages(setup: ExperimentInput) -> ExperimentResult:
+    """Show the textbook's eight stages of filtering, from zero-padding to cropping."""
     rows, columns = setup.image.shape
     padded = np.pad(setup.image, [(0, rows), (0, columns)])
     alternating = padded * (1 - 2 * (np.add(*np.ogrid[: 2 * rows, : 2 * columns]) % 2))
@@ -43,25 +46,26 @@ def stages(setup: ExperimentInput) -> ExperimentResult:
     whole, gain = spectrum(padded, axes=(0, 1)), setup.gain(setup.filter)
     setup.job.report(0.4)
     before, after = whole.log_magnitude, np.log1p(np.abs(whole.values * gain))
-    result = setup.filtered(pinned(setup.filter, setup.geometry), "periodic", padded)
+    result = setup.filtered(fixed_to_geometry(setup.filter, setup.geometry), "periodic", padded)
     setup.job.report(0.8)
     cropped = setup.filtered(setup.filter)
     low, high = robust_limits(setup.image)
-    tones, log_tones = (min(low, 0), max(high, 0)), spectrum_limits(before)
+    limits, log_limits = (min(low, 0), max(high, 0)), spectrum_limits(before)
     low, high = robust_limits(cropped)
-    result_tones = tones if tones[0] <= (low + high) / 2 - (high - low) / 4 else (low, high)
-    # Single pixels alternate, which on the whole picture would blend to a flat grey.
-    detail = liveliest_part(setup.image, _DETAIL_SIDE)
+    # A result that reaches well below the source's range, as a high-pass does, gets its own limits.
+    result_limits = limits if limits[0] <= (low + high) / 2 - (high - low) / 4 else (low, high)
+    # Stage 3 shows a detail, since on the whole picture its alternating signs would blend to grey.
+    detail = detail_region(setup.image, _DETAIL_SIDE)
     top = float(np.abs(setup.image[detail]).max())
     panels = [
-        ExperimentPanel("1. Source", setup.image, limits=tones),
-        ExperimentPanel("2. Zero-padded", padded, limits=tones),
+        ExperimentPanel("1. Source", setup.image, limits=limits),
+        ExperimentPanel("2. Zero-padded", padded, limits=limits),
         ExperimentPanel("3. × (−1)^(x+y)", alternating, limits=(-top, top), detail=detail),
-        ExperimentPanel("4. Spectrum F", before, "spectrum", True, log_tones),
+        ExperimentPanel("4. Spectrum F", before, "spectrum", True, log_limits),
         gain_panel(gain, "5. Filter {}"),
-        ExperimentPanel("6. Product H·F", after, "spectrum", True, log_tones),
-        ExperimentPanel("7. Padded result", result, limits=result_tones),
-        ExperimentPanel("8. Cropped result", cropped, limits=result_tones),
+        ExperimentPanel("6. Product H·F", after, "spectrum", True, log_limits),
+        ExperimentPanel("7. Padded result", result, limits=result_limits),
+        ExperimentPanel("8. Cropped result", cropped, limits=result_limits),
     ]
     fact = f"{size_text(setup.image.shape)} px, padded to {size_text(padded.shape)}. "
     fact += "Stage 3 shows a detail, enlarged."
@@ -71,11 +75,13 @@ def stages(setup: ExperimentInput) -> ExperimentResult:
 
 
 def profiles(setup: ExperimentInput) -> ExperimentResult:
+    """Compare the filter's ideal, Butterworth and Gaussian profiles."""
     names = ("ideal", "butterworth", "gaussian")
     return _compare(setup, {name.capitalize(): _varied(setup, profile=name) for name in names})
 
 
 def orders(setup: ExperimentInput) -> ExperimentResult:
+    """Compare Butterworth profiles of several orders."""
     numbers = setup.knobs["orders"] or (1, 2, 5, 20)
     return _compare(
         setup, {f"Order {n:g}": _varied(setup, profile="butterworth", order=n) for n in numbers}
@@ -83,8 +89,10 @@ def orders(setup: ExperimentInput) -> ExperimentResult:
 
 
 def cutoffs(setup: ExperimentInput) -> ExperimentResult:
+    """Compare several cutoffs, and state how much of the image's power each one encloses."""
+    # This changes nothing, but raises a clear error for a filter that has no cutoff.
     own: Any = _varied(setup, cutoff=getattr(setup.filter, "cutoff", None))
-    numbers = setup.knobs["cutoffs"] or _around(setup, own)
+    numbers = setup.knobs["cutoffs"] or _cutoffs_around(setup, own)
     filters = {f"{n:.4g} {own.unit}": _varied(setup, cutoff=n) for n in numbers}
     padded = setup.geometry.zero_padded
     whole = transform(setup.image, setup.layout, None, padded, "backward", setup.job.single())
@@ -96,8 +104,8 @@ def cutoffs(setup: ExperimentInput) -> ExperimentResult:
     return ExperimentResult(rows, compared.charts[:1], facts)
 
 
-def _around(setup: ExperimentInput, own: Any) -> list[float]:
-    """Return the filter's cutoff and two octaves either side, as far as an image holds them."""
+def _cutoffs_around(setup: ExperimentInput, own: Any) -> list[float]:
+    """Return those of ¼, ½, 1, 2 and 4 times the filter's cutoff that are valid on this image."""
     found = []
     for factor in (0.25, 0.5, 1, 2, 4):
         try:
@@ -109,6 +117,7 @@ def _around(setup: ExperimentInput, own: Any) -> list[float]:
 
 
 def _varied(setup: ExperimentInput, **changes: Any) -> Filter:
+    """Return the filter with some fields changed, or raise if it lacks one of the fields."""
     for name in changes:
         if not hasattr(setup.filter, name):
             raise ValueError(
@@ -119,6 +128,7 @@ def _varied(setup: ExperimentInput, **changes: Any) -> Filter:
 
 
 def _compare(setup: ExperimentInput, filters: Mapping[str, Filter]) -> ExperimentResult:
+    """Show each filter's result above its impulse response, with charts of H and h."""
     results, gains, responses = [], {}, {}
     for done, (name, transfer) in enumerate(filters.items()):
         setup.job.report(done / len(filters))
@@ -126,14 +136,15 @@ def _compare(setup: ExperimentInput, filters: Mapping[str, Filter]) -> Experimen
         gains[name], responses[name] = setup.gain(transfer), setup.impulse_response(transfer)
     radius = round(setup.knobs.get("reach", 0))
     scaled = {name: h / (np.abs(h).max() or 1) for name, h in responses.items()}
-    below = [response_panel("Its h", h, radius) for name, h in responses.items()]
+    below = [response_panel("Its h", h, radius) for h in responses.values()]
     return ExperimentResult(
         [results, below], [gain_chart(setup, gains), response_chart(scaled, radius, "h / peak")]
     )
 
 
 def boundaries(setup: ExperimentInput) -> ExperimentResult:
-    transfer, image = pinned(setup.filter, setup.geometry), setup.image
+    """Show the padded image and the result for each boundary, and the results' differences."""
+    transfer, image = fixed_to_geometry(setup.filter, setup.geometry), setup.image
     margins = [(n // 3, n // 3) for n in image.shape]
     seen, results, curves = [], [], []
     for boundary, mode in _PADDINGS.items():
@@ -142,7 +153,8 @@ def boundaries(setup: ExperimentInput) -> ExperimentResult:
         results.append(ExperimentPanel("Its result", result))
         column = result[:, image.shape[1] // 2]
         curves.append(Curve(name, np.arange(len(column)), column))
-    # One grey scale for the three, or each would be stretched until they looked alike.
+    # The three results share their contrast limits, or each would be stretched until they looked
+    # alike.
     shared = robust_limits(np.stack([panel.values for panel in results]))
     low, high = robust_limits(image)
     rows = [
@@ -161,6 +173,7 @@ def boundaries(setup: ExperimentInput) -> ExperimentResult:
 
 
 def transfer_function(setup: ExperimentInput) -> ExperimentResult:
+    """Show H as an image and as a surface, with its impulse response and the result."""
     gain, response = setup.gain(setup.filter), setup.impulse_response(setup.filter)
     radius = round(setup.knobs["reach"])
     name, heights = real_view(gain)
@@ -181,6 +194,7 @@ def transfer_function(setup: ExperimentInput) -> ExperimentResult:
 
 
 def _zoomed(centred: Array, zoom: float) -> Array:
+    """Return the central part of an array, which is 1 / `zoom` of each side."""
     halves = [max(round(n / 2 / zoom), 1) for n in centred.shape]
     return centred[
         tuple(

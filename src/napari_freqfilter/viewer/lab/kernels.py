@@ -1,4 +1,4 @@
-"""Experiments between the two domains: a kernel's H, and a filter's kernel."""
+"""Holds the experiments that link the two domains: a kernel's H, and a filter's kernel."""
 
 import time
 from collections.abc import Callable
@@ -9,14 +9,28 @@ from ...filters.grid import Array
 from ...filters.kernel import Kernel
 from ..naming import size_text
 from .experiment import ExperimentInput, ExperimentPanel, ExperimentResult
-from .responses import gain_chart, gain_panel, pinned, reach, response_chart, response_panel
+from .responses import (
+    fixed_to_geometry,
+    gain_chart,
+    gain_panel,
+    reach,
+    response_chart,
+    response_panel,
+)
 
+#: The mode of `scipy.ndimage.convolve` that matches each boundary.
 _MODES = {"mirror": "reflect", "zero": "constant", "periodic": "wrap"}
-#: Direct convolution cannot be cancelled, and takes seconds from here on.
+#: The most weights in a kernel. Direct convolution cannot be cancelled, and with more it takes
+#: seconds.
 _MAX_WEIGHTS = 51 * 51
+#: A timing is the fastest of up to this many runs.
+_TIMED_RUNS = 3
+#: No further run is started once the runs have taken this many milliseconds.
+_TIMING_MILLISECONDS = 200
 
 
 def convolution(setup: ExperimentInput) -> ExperimentResult:
+    """Apply a kernel by direct convolution and by its H, and compare the results and times."""
     from scipy.ndimage import convolve
 
     kernel, weights = setup.kernel, np.array(setup.kernel.weights, np.float64)
@@ -53,9 +67,9 @@ def convolution(setup: ExperimentInput) -> ExperimentResult:
 
 
 def _timed(work: Callable[[], Array]) -> tuple[Array, float]:
-    """Return a result and its milliseconds: the least of three runs, or of one that is slow."""
+    """Return the result of `work`, and the milliseconds that its fastest run took."""
     times: list[float] = []
-    while len(times) < 3 and sum(times) < 200:
+    while len(times) < _TIMED_RUNS and sum(times) < _TIMING_MILLISECONDS:
         start = time.perf_counter()
         result = work()
         times.append(1000 * (time.perf_counter() - start))
@@ -63,7 +77,8 @@ def _timed(work: Callable[[], Array]) -> tuple[Array, float]:
 
 
 def nearest_kernel(setup: ExperimentInput) -> ExperimentResult:
-    target = pinned(setup.filter, setup.geometry)
+    """Fit a small kernel to the filter, and compare their H, h and results."""
+    target = fixed_to_geometry(setup.filter, setup.geometry)
     kernel = Kernel.fit(target, int(setup.knobs["size"]), spacing=setup.spacing)
     weights = np.array(kernel.weights, np.float64)
     response = setup.impulse_response(setup.filter)

@@ -1,4 +1,4 @@
-"""An experiment's panels as one picture, so that the layer list stays short."""
+"""Joins an experiment's panels into one picture, so that the layer list stays short."""
 
 import math
 from dataclasses import dataclass, replace
@@ -20,9 +20,9 @@ from ..canvas.contrast import (
 )
 from .experiment import ExperimentPanel
 
-#: The colormap of each tone. An "image" is in the source's greys if it is much like the source,
-#: and "own" is always stretched. "ripples" is "signed" with faint values brought out.
-#: A "drawing" is RGBA already.
+#: The colormap of each tone. An "image" gets the source's contrast limits if its range is much like
+#: the source's, and "own" always gets limits of its own. "ripples" is "signed" with a square root
+#: that brings out faint values. The tone "drawing" is RGBA already, and needs no colormap.
 TONES: dict[str, Any] = {
     "image": "gray",
     "own": "gray",
@@ -33,10 +33,20 @@ TONES: dict[str, Any] = {
     "phase": "twilight_shifted",
 }
 
-#: A larger picture would make the viewer stall while it is drawn.
+#: About the most pixels in all cells together. More would stall the viewer while they are drawn.
 _MAX_PIXELS = 4_500_000
+#: A small image is enlarged until its longer side has at least this many pixels.
 _MIN_SIDE = 384
+#: The colour of the frame around a panel.
 _FRAME = (128, 128, 128, 255)
+#: A cell's longer side is this many times the width of a frame.
+_CELL_PER_FRAME = 160
+#: The gap between columns, as a fraction of a cell's longer side.
+_COLUMN_GAP = 0.05
+#: The gap between rows, which holds the captions, as a fraction of a cell's longer side.
+_ROW_GAP = 0.17
+#: The least width of a column, as a fraction of a cell's height.
+_LEAST_COLUMN_WIDTH = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +60,9 @@ class MosaicTile:
 
 @dataclass(frozen=True, eq=False)
 class Mosaic:
-    #: RGBA, along the image's own two axes, and clear between the tiles.
+    """An experiment's panels, drawn in a grid of equal cells as one RGBA picture."""
+
+    #: The picture, with its axes in the order of the image's. It is transparent between the tiles.
     pixels: Array
     tiles: list[MosaicTile]
     #: The size that every tile fits into.
@@ -65,17 +77,20 @@ class Mosaic:
         down: int,
         job: JobContext,
     ) -> Self:
-        """Lay panels out in cells shaped like an image; axis `down` runs down the screen."""
+        """Draw rows of panels in cells that are shaped like `image`.
+
+        `down` is the axis of the image, 0 or 1, that runs down the screen.
+        """
         panels = [panel for row in rows for panel in row]
         cell = _cell(image.shape, pixel_size, len(panels))
-        margin = max(round(cell.max() / 160), 1)
-        gaps = np.full(2, round(0.05 * cell.max()))
-        gaps[down] = round(0.17 * cell.max())
+        margin = max(round(cell.max() / _CELL_PER_FRAME), 1)
+        gaps = np.full(2, round(_COLUMN_GAP * cell.max()))
+        gaps[down] = round(_ROW_GAP * cell.max())
         # Columns of a tall image stand further apart, or their captions would run together.
-        gaps[1 - down] += max(round(0.95 * cell[down]) - cell[1 - down], 0)
+        gaps[1 - down] += max(round(_LEAST_COLUMN_WIDTH * cell[down]) - cell[1 - down], 0)
         counts = np.array([len(rows), max(map(len, rows))])[[down, 1 - down]]
         pixels = np.zeros((*(counts * (cell + gaps) - gaps + 2 * margin), 4), np.uint8)
-        greys = IntensityStats.of(image)
+        source_stats = IntensityStats.of(image)
         tiles: list[MosaicTile] = []
         for r, row in enumerate(rows):
             for c, panel in enumerate(row):
@@ -88,7 +103,7 @@ class Mosaic:
                     pixels[_block(start, size)] = _resized(upright, size, np.maximum)
                 else:
                     pixels[_block(start - margin, size + 2 * margin)] = _FRAME
-                    pixels[_block(start, size)] = _painted(panel, size, greys)
+                    pixels[_block(start, size)] = _painted(panel, size, source_stats)
                 tiles.append(MosaicTile(panel, start, size))
         return cls(pixels, tiles, cell)
 
@@ -105,7 +120,7 @@ class Mosaic:
         return type(self)(self.pixels.swapaxes(0, 1), tiles, self.cell[::-1])
 
     def describe(self, index: tuple[int, ...]) -> str | None:
-        """Return the panel's own value at a pixel of the mosaic."""
+        """Return a line with the panel's own value at a pixel of the mosaic, if it has a value."""
         for tile in self.tiles:
             panel, share = tile.panel, (np.array(index) + 0.5 - tile.start) / tile.size
             if panel.tone != "drawing" and ((share > 0) & (share < 1)).all():
@@ -122,7 +137,11 @@ def _block(start: Array, size: Array) -> tuple[slice, ...]:
 
 
 def _cell(shape: tuple[int, ...], pixel_size: Array, count: int) -> Array:
-    """Return the image's size times or over a whole number, since any other would draw moiré."""
+    """Return the size of a cell in pixels, for a mosaic of `count` panels.
+
+    The image is enlarged or reduced by an integer factor, since any other factor would draw moiré.
+    A cell is at most twice as long as it is wide.
+    """
     size = np.array(shape[:2]) * pixel_size / pixel_size.min()
     size = np.maximum(size, size.max() / 2)
     size *= math.ceil(_MIN_SIDE / size.max())
@@ -130,17 +149,20 @@ def _cell(shape: tuple[int, ...], pixel_size: Array, count: int) -> Array:
 
 
 def _proportions(panel: ExperimentPanel, pixel_size: Array) -> Array:
+    """Return the relative lengths of a panel's two sides on the screen."""
     if panel.tone == "drawing":
         return np.ones(2)
     return 1 / pixel_size if panel.is_spectrum else pixel_size * panel.shown.shape
 
 
 def _fitted(proportions: Array, cell: Array) -> Array:
+    """Return the largest size with these proportions that fits in a cell."""
     return np.maximum(np.round(proportions * np.min(cell / proportions)), 1).astype(int)
 
 
-def _painted(panel: ExperimentPanel, size: Array, greys: IntensityStats) -> Array:
-    low, high = panel.limits or _limits(panel, greys)
+def _painted(panel: ExperimentPanel, size: Array, source_stats: IntensityStats) -> Array:
+    """Return a panel as RGBA pixels of the given size."""
+    low, high = panel.limits or _limits(panel, source_stats)
     if high > low:
         levels = np.clip((panel.shown - low) / (high - low), 0, 1).astype(np.float32)
     else:
@@ -149,13 +171,14 @@ def _painted(panel: ExperimentPanel, size: Array, greys: IntensityStats) -> Arra
         levels = np.nan_to_num(levels, nan=0.5)
     if panel.tone == "ripples":
         levels = 0.5 + np.sign(levels - 0.5) * np.sqrt(np.abs(levels - 0.5) / 2)
-    # A mean would dim a spectrum's peaks, and make nonsense of angles.
+    # A mean would dim a spectrum's peaks, and is meaningless for angles that wrap around.
     merge = {"spectrum": np.maximum, "phase": None}.get(panel.tone, np.add)
     palette = np.round(ensure_colormap(TONES[panel.tone]).map(np.linspace(0, 1, 256)) * 255)
     return palette.astype(np.uint8)[np.round(_resized(levels, size, merge) * 255).astype(np.uint8)]
 
 
-def _limits(panel: ExperimentPanel, greys: IntensityStats) -> Limits:
+def _limits(panel: ExperimentPanel, source_stats: IntensityStats) -> Limits:
+    """Return the contrast limits that a panel's tone calls for."""
     values = panel.values
     if panel.tone == "phase":
         return -math.pi, math.pi
@@ -169,11 +192,15 @@ def _limits(panel: ExperimentPanel, greys: IntensityStats) -> Limits:
     if panel.tone == "own":  # Such pictures have a few pixels far brighter than the rest.
         low, high = np.quantile(sample_values(values), (0.01, 0.99))
         return (low, high) if high > low else robust_limits(values)
-    return result_limits(IntensityStats.of(values), greys)
+    return result_limits(IntensityStats.of(values), source_stats)
 
 
 def _resized(array: Array, size: Array, merge: np.ufunc | None) -> Array:
-    """Repeat pixels to enlarge. To reduce, take each block's mean (`np.add`), maximum or first."""
+    """Resize the first two axes of an array. Enlarging repeats pixels.
+
+    Reducing takes each block's mean if `merge` is `np.add`, its maximum if `merge` is `np.maximum`,
+    and its middle pixel if `merge` is None.
+    """
     for axis, new in enumerate(size):
         old = array.shape[axis]
         if new > old or (new < old and merge is None):

@@ -1,4 +1,4 @@
-"""Experiments on what the phase carries."""
+"""Holds the experiments on the information that a spectrum's phase carries."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from .experiment import ExperimentInput, ExperimentPanel, ExperimentResult
 
 
 def phase_and_magnitude(setup: ExperimentInput) -> ExperimentResult:
+    """Rebuild the image from its magnitude alone, its phase alone, and a scaled-down phase."""
     transform = spectrum(setup.image, axes=(0, 1))
     phase = transform.phase
     edits: dict[str, dict[str, Any]] = {
@@ -22,14 +23,13 @@ def phase_and_magnitude(setup: ExperimentInput) -> ExperimentResult:
     for done, (caption, edit) in enumerate(edits.items()):
         setup.job.report(done / len(edits))
         panels.append(ExperimentPanel(caption, transform.replace(**edit).inverse(), "own"))
-    source, angles = (
-        ExperimentPanel("Source", setup.image),
-        ExperimentPanel("Its phase", phase, "phase", True),
-    )
+    source = ExperimentPanel("Source", setup.image)
+    angles = ExperimentPanel("Its phase", phase, "phase", is_spectrum=True)
     return ExperimentResult([[source, *panels[:2]], [angles, *panels[2:]]])
 
 
 def swapped_phases(setup: ExperimentInput) -> ExperimentResult:
+    """Rebuild two images, each from its own phase and the other image's magnitude."""
     other = _same_size(setup.knobs["other"], setup.image.shape)
     first, second = (spectrum(image, axes=(0, 1)) for image in (setup.image, other))
     setup.job.report(0.5)
@@ -49,6 +49,7 @@ def swapped_phases(setup: ExperimentInput) -> ExperimentResult:
 
 
 def _same_size(image: Array | None, shape: tuple[int, ...]) -> Array:
+    """Return `image` resized to `shape`. None stands for scikit-image's camera photograph."""
     import skimage.data
     from skimage.transform import resize
 

@@ -1,4 +1,4 @@
-"""Experiments on drawn images, whose spectrum follows the knobs."""
+"""Holds the experiments that draw a shape from their settings, and show its spectrum."""
 
 import math
 
@@ -8,19 +8,25 @@ from ...analysis.spectrum import spectrum
 from ...filters.grid import Array, centred_frequencies
 from .experiment import Chart, Curve, ExperimentInput, ExperimentPanel, ExperimentResult
 
+#: The side of a drawn image in pixels.
 SIDE = 128
+#: The length in pixels of the wave's chart.
 _PLOTTED_PIXELS = 16
+#: The phase is hidden where the magnitude is below this fraction of the largest magnitude.
+_LEAST_MAGNITUDE = 1e-3
 
 
 def wave(setup: ExperimentInput) -> ExperimentResult:
+    """Draw a round patch of a sine wave, and state the frequency that it aliases to."""
     frequency, angle = setup.knobs["frequency"], math.radians(setup.knobs["angle"])
     rows, columns = _offsets(setup)
     true = frequency * np.array([-math.sin(angle), math.cos(angle)])
-    # A soft edge, since a hard one would bury the two peaks under its own spectrum.
+    # The patch has a soft edge, since the spectrum of a hard edge would hide the two peaks.
     inwards = np.clip(2 - 4 * np.hypot(rows, columns) / setup.knobs["size"], 0, 1)
     patch = np.sin(np.pi / 2 * inwards) ** 2
     image = patch * np.cos(2 * np.pi * (true[0] * rows + true[1] * columns))
 
+    # Sampling cannot distinguish frequencies that differ by whole cycles per pixel.
     seen = true - np.round(true)
     if np.abs(true).max() <= 0.5:
         fact = "At Nyquist." if np.abs(true).max() > 0.5 - 1e-9 else "Below Nyquist: no aliasing."
@@ -60,19 +66,24 @@ def _offsets(setup: ExperimentInput) -> list[Array]:
 
 
 def _cover(distance: Array, half_width: float) -> Array:
-    """Return the share of each pixel that lies inside an edge, so that the knobs act smoothly."""
+    """Return about what fraction of each pixel lies within `half_width` of a shape's centre.
+
+    This antialiasing lets the shape change smoothly with its settings.
+    """
     return np.clip(half_width + 0.5 - np.abs(distance), 0, 1)
 
 
 def _with_spectrum(
     name: str, image: Array, limits: tuple[float, float]
 ) -> tuple[list[list[ExperimentPanel]], list[Chart]]:
-    # With the origin in the middle, so that a shape at rest has a plain phase.
+    """Return the panels of an image and its spectrum, and a chart of the magnitude."""
+    # The origin is the image's centre, so that a centred shape has a phase of only 0 or π.
     transform = spectrum(np.fft.ifftshift(image))
     magnitude, log = transform.magnitude, transform.log_magnitude
-    # Where there is next to no magnitude, the phase means nothing. And +π is −π.
+    # The tiny imaginary part keeps rounding errors from flipping the phase between +π and −π. Where
+    # the magnitude is nearly zero, the phase means nothing.
     phase = np.angle(transform.values + 1e-9j * magnitude.max())
-    phase[magnitude < 1e-3 * magnitude.max()] = np.nan
+    phase[magnitude < _LEAST_MAGNITUDE * magnitude.max()] = np.nan
     rows = [
         [
             ExperimentPanel(name, image, limits=limits),

@@ -1,20 +1,23 @@
-"""A grid of heights, drawn as a shaded surface."""
+"""Draws a grid of heights as a shaded surface."""
 
 import numpy as np
 from napari.utils.colormaps import ensure_colormap
 
 from ...filters.grid import Array
 
+#: The side of the picture in pixels.
 _SIDE = 560
-#: The surface's height, beside a base that reaches from −1 to 1.
+#: The height of the surface, in units in which its square base runs from −1 to 1.
 _HEIGHT = 1.1
+#: The number of mesh cells along each side of the base.
 _MESH_LINES = 24
 
 
 def draw_surface(heights: Array, turn: float, tilt: float) -> Array:
-    """Return an RGBA picture of the surface, turned and looked down on by angles in degrees.
+    """Return an RGBA picture of the surface, turned by `turn` and seen from `tilt` degrees above.
 
-    A Surface layer would need the whole viewer in 3-D, where the other panels cannot be read.
+    The surface is drawn here because napari's Surface layer needs the whole viewer in 3-D, where
+    the other panels cannot be read.
     """
     from scipy.ndimage import map_coordinates
 
@@ -34,6 +37,8 @@ def draw_surface(heights: Array, turn: float, tilt: float) -> Array:
     level = map_coordinates(levels, indices, order=1, mode="nearest")
     up = depth * np.sin(tilt) + (level - 0.5) * _HEIGHT * np.cos(tilt)
 
+    # The shading is diffuse: the dot product of the surface's normal with a fixed light direction.
+    # The mesh lines are drawn brighter.
     slope_away, slope_right = np.gradient(level * _HEIGHT, 2 * edge / _SIDE)
     light = (0.7 + 0.4 * slope_away + 0.6 * slope_right) / np.hypot(
         1, np.hypot(slope_away, slope_right)
@@ -45,14 +50,14 @@ def draw_surface(heights: Array, turn: float, tilt: float) -> Array:
     colours[..., :3] *= shade[..., None]
 
     picture = np.zeros((_SIDE, _SIDE, 4), np.uint8)
-    canvases = np.linspace(edge, -edge, _SIDE)
+    row_heights = np.linspace(edge, -edge, _SIDE)
     for column in np.flatnonzero(is_on_base.any(axis=0)):
         along = np.flatnonzero(is_on_base[:, column])
-        # A point is seen if it rises above all that lie nearer.
+        # A point is visible if it is higher in the picture than every nearer point.
         horizon = np.maximum.accumulate(up[along, column])
         floor = depth[along[0], column] * np.sin(tilt) - 0.5 * _HEIGHT * np.cos(tilt)
-        rows = np.flatnonzero((canvases >= floor) & (canvases <= horizon[-1]))
-        seen = colours[along[np.searchsorted(horizon, canvases[rows])], column]
-        seen[canvases[rows] < horizon[0], :3] = 0.35  # The cut face under the near edge.
+        rows = np.flatnonzero((row_heights >= floor) & (row_heights <= horizon[-1]))
+        seen = colours[along[np.searchsorted(horizon, row_heights[rows])], column]
+        seen[row_heights[rows] < horizon[0], :3] = 0.35  # The wall below the near edge is grey.
         picture[rows, column] = np.clip(seen, 0, 1) * 255
     return picture

@@ -1,4 +1,4 @@
-"""Every experiment that the lab offers. A new one is a function and a row here."""
+"""Lists the lab's experiments. To add one, write its function and add an entry here."""
 
 from ...filters.fields import Choice, Kind, Number
 from ..spectrum.power import Numbers
@@ -10,20 +10,21 @@ _HALF = shapes.SIDE // 2
 
 
 def _number(
-    help: str, first: float, low: float, high: float, label: str | None = None
+    help: str, initial: float, low: float, high: float, label: str | None = None
 ) -> tuple[Kind, float]:
-    return Number(help, (low, high), low, high, label=label), first
+    """Return a numeric setting with the range from `low` to `high`, and its initial value."""
+    return Number(help, (low, high), low, high, label=label), initial
 
 
-def _size(name: str, first: float) -> tuple[Kind, float]:
-    return _number(f"The {name} in pixels.", first, 1, shapes.SIDE)
+def _size(name: str, initial: float) -> tuple[Kind, float]:
+    return _number(f"The {name} in pixels.", initial, 1, shapes.SIDE)
 
 
 _POSITION = {
     way: _number("The shift from the middle, in pixels.", 0, -_HALF, _HALF, f"Move {way}")
     for way in ("right", "down")
 }
-#: A scale that followed h would hide how h widens.
+#: The user sets how much of h is shown. A range that adapted to h would hide how h widens.
 _REACH = {
     "reach": _number("How many pixels of h to show, from its middle.", 40, 4, 300, "Show h to")
 }

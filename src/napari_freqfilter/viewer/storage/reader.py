@@ -1,4 +1,4 @@
-"""The reader that napari calls for a file that is dragged in or opened from its File menu."""
+"""Provides the reader that napari calls for a file that is dragged in or opened from its menu."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -17,9 +17,10 @@ from ..naming import count_text
 from ..source.origins import ORIGIN_KEY, watch_splits
 from .opening import OpenedImage, can_show
 
-#: napari calls a reader on the viewer's own thread, so only a small file is read at once.
+#: A file of up to this many bytes of pixels is read into memory, and a larger one stays on disk.
+#: napari calls a reader on the GUI thread, so a larger limit would freeze the viewer for longer.
 _MOST_BYTES_READ = 2**26
-#: A file's later images are left out once it has given this many layers.
+#: A file's remaining images are left out once there are this many layers.
 _MOST_LAYERS = 12
 
 
@@ -78,7 +79,7 @@ def _layers_of(path: Path) -> list[FullLayerData]:
 
 
 def _have_like_units(one: OpenedImage, other: OpenedImage) -> bool:
-    """Return whether napari can show two images together. If not, it drops all their units."""
+    """Return whether two images have compatible units. napari drops all units if they do not."""
     registry = pint.get_application_registry()
     ours, theirs = (reversed(each.layers[0][2]["units"]) for each in (one, other))
     return all(

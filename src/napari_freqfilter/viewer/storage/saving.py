@@ -1,4 +1,4 @@
-"""Result layers as one image to write, with all that their file and their layers say of them."""
+"""Saves result layers as one image, with the metadata of both their source file and the layers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,17 +25,18 @@ from .opening import table_of
 if TYPE_CHECKING:
     from dask.array import Array as DaskArray
 
+#: The axis letter for each of napari's axis labels that is recognised, in lower case.
 _LETTERS = {"t": "T", "time": "T", "z": "Z", "c": "C", "channel": "C", "y": "Y", "x": "X"}
 
 
 @dataclass(frozen=True, eq=False)
 class LayerToSave:
-    """One result layer as it is now, so that it can be written on another thread."""
+    """A snapshot of one result layer, which can be written on another thread."""
 
     source: Source
     recipe: Recipe
     origin: Origin | None
-    #: Named for the layer that was filtered, and coloured as this one is.
+    #: Has the name of the layer that was filtered, and the colours of the result layer.
     channel: Channel
     limits: Limits
 
@@ -47,6 +48,10 @@ class LayerToSave:
         return cls(Source.of(viewer, layer), recipe, Origin.of(layer), channel, (low, high))
 
     def pixels(self, as_bytes: bool) -> "DaskArray":
+        """Return the layer's data as a dask array.
+
+        With `as_bytes`, the range between the contrast limits is mapped to uint8.
+        """
         source = self.source
         pixels = as_dask(source.data, tuple(range(source.ndim - 2, source.ndim + 1)))
         if not as_bytes:
@@ -54,6 +59,7 @@ class LayerToSave:
         low, high = self.limits
         shades = (pixels.astype(float) - low) * (255 / (high - low))
         if source.rgb and pixels.shape[-1] == 4:  # Alpha has no contrast limits.
+            # A limit of at most 2 means values from 0 to 1, and a limit above 255 means more bits.
             shades[..., 3] = pixels[..., 3] * (255 if high <= 2 else 255 / max(high, 255))
         return shades.map_blocks(saturate, np.dtype(np.uint8), dtype=np.uint8)
 
@@ -65,9 +71,10 @@ def save(
     *,
     as_bytes: bool = False,
 ) -> str:
-    """Write a result, or several as channels, in place of any file there. Return what was lost.
+    """Write one result, or several as the channels of one image, replacing any file at `path`.
 
-    With `as_bytes`, the values are converted to 8 bits, from one contrast limit to the other.
+    With `as_bytes`, the range between the contrast limits is mapped to 8 bits. Return a sentence
+    that names the metadata that was lost, with a leading space, or "" if nothing was lost.
     """
     import dask.array
 
@@ -85,8 +92,10 @@ def save(
         recipe, lost = None, [*lost, "the recipes, which differ"]
     if np.count_nonzero(first.source.matrix) > first.source.ndim or first.source.matrix.min() < 0:
         lost.append("rotation, shear and flips")
+    # A new channel axis moves the filtered axes that come after it.
     axes = [
-        a + (axis is not None and a >= axis) for a in first.source.layout(first.recipe.axes).axes
+        a + 1 if axis is not None and a >= axis else a
+        for a in first.source.layout(first.recipe.axes).axes
     ]
     stored = None if recipe is None else recipe_to_data(recipe)
     lost += write_image(path, pixels, header, stored, filtered_axes=axes, overwrite=True, job=job)
@@ -94,22 +103,25 @@ def save(
 
 
 def _header(parts: Sequence[LayerToSave]) -> tuple[Header, int | None, list[str]]:
-    """Return the header, the axis along which several parts are its channels, and what it lacks."""
+    """Return the header to write, the channel axis, and the names of the metadata that is lost.
+
+    The channel axis is the axis along which several parts are stacked. It is None for one part.
+    """
     source, origin = parts[0].source, parts[0].origin
     shape = tuple(source.data.shape)
-    known = origin and origin.header(shape)
+    known = origin.header(shape) if origin else None
     lost = ["what only the source's file said"] if origin and not known else []
-    header = _placed(known or _bare_header(source), source)
+    header = _with_layer_calibration(known or _bare_header(source), source)
     if len(parts) == 1:
         is_plain = source.rgb or "C" in header.axes or header.white_is_zero
-        return header if is_plain else _coloured(header, parts), None, lost
+        return header if is_plain else _with_layer_colours(header, parts), None, lost
     if "C" in header.axes or source.rgb:
         raise ValueError("These results have channels or colours of their own. Select one.")
     if known and (found := _as_in_file(parts)):
         whole, axis = found
         whole = replace(whole, origin=header.origin, seconds=header.seconds)
         sizes = dict(zip(header.axes, header.micrometres, strict=True))
-        return _coloured(whole.with_sizes(sizes), parts), axis, lost
+        return _with_layer_colours(whole.with_sizes(sizes), parts), axis, lost
     axis = len(shape) - 2
 
     def widened(values: Sequence[Any], value: Any) -> tuple[Any, ...]:
@@ -131,7 +143,10 @@ def _header(parts: Sequence[LayerToSave]) -> tuple[Header, int | None, list[str]
 
 
 def _as_in_file(parts: Sequence[LayerToSave]) -> tuple[Header, int] | None:
-    """Return the header of these channels and their axis, if they are all of one file's image."""
+    """Return the file's own header for these channels, and its channel axis.
+
+    Return None unless all the parts were split from the channel axis of one image of one file.
+    """
     origins = [part.origin for part in parts if part.origin and len(part.origin.splits) == 1]
     places = {(o.path, o.image, o.is_ours, o.splits[0][0]) for o in origins}
     if len(origins) < len(parts) or len(places) > 1:
@@ -142,8 +157,8 @@ def _as_in_file(parts: Sequence[LayerToSave]) -> tuple[Header, int] | None:
     return whole.taking("C", [origin.splits[0][1] for origin in origins]), axis
 
 
-def _coloured(header: Header, parts: Sequence[LayerToSave]) -> Header:
-    """Give the channels the colours that their layers have now."""
+def _with_layer_colours(header: Header, parts: Sequence[LayerToSave]) -> Header:
+    """Return a header whose channels have the current colours of their layers."""
     if not header.channels and len(parts) == 1 and parts[0].channel.colour == (255, 255, 255):
         return header
     channels = []
@@ -155,28 +170,41 @@ def _coloured(header: Header, parts: Sequence[LayerToSave]) -> Header:
 
 
 def _bare_header(source: Source) -> Header:
-    """Return the header of a layer that has no file, with the axes that its labels name."""
+    """Return a header for a layer that has no file.
+
+    The axes are named by their labels. An axis without a known label is Z if its unit is a length,
+    and T if its unit is a time.
+    """
     letters = [_LETTERS.get(label.lower(), "Q") for label in source.labels[:-2]]
     for axis in reversed(range(len(letters))):
-        guess = "Z" if source.spacing((axis,)) else "T" if _seconds(source, axis) else "Q"
+        guess = "Q"
+        if source.spacing((axis,)):
+            guess = "Z"
+        elif _seconds(source, axis):
+            guess = "T"
         if letters[axis] in "QYX":
             letters[axis] = guess if guess not in letters else "Q"
-    axes = "".join(letters) + unnamed_axes(2) + "S" * source.rgb
+    axes = "".join(letters) + unnamed_axes(2)
+    if source.rgb:
+        axes += "S"
     shape = source.data.shape
     return Header.of(shape, source.data.dtype, axes, has_alpha=source.rgb and shape[-1] == 4)
 
 
-def _placed(header: Header, source: Source) -> Header:
-    """Put in the layer's own pixel size, time step and origin, where it has them."""
+def _with_layer_calibration(header: Header, source: Source) -> Header:
+    """Return a header with the layer's pixel size, time step and origin, where it has them."""
     sizes, origin, seconds = list(header.micrometres), dict(header.origin), header.seconds
     for axis, letter in enumerate(header.axes[: source.ndim]):
-        sizes[axis] = (source.spacing((axis,)) or [sizes[axis]])[0]
-        seconds = (letter == "T" and _seconds(source, axis)) or seconds
+        if spacing := source.spacing((axis,)):
+            sizes[axis] = spacing[0]
+        if letter == "T":
+            seconds = _seconds(source, axis) or seconds
         if source.origin[axis]:
             origin[letter] = float(f"{source.origin[axis] / source.pixel_sizes[axis]:.12g}")
     return replace(header, micrometres=tuple(sizes), origin=origin, seconds=seconds)
 
 
 def _seconds(source: Source, axis: int) -> float | None:
+    """Return the layer's step along an axis in seconds, or None if its unit is not a time."""
     step = float(source.pixel_sizes[axis]) * source.units[axis]
     return float(step.m_as("s")) if step.is_compatible_with("s") else None

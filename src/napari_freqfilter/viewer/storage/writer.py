@@ -1,4 +1,4 @@
-"""The writer that napari's File ▸ Save Selected Layers offers for results."""
+"""Provides the writer that napari's File ▸ Save Selected Layers offers for results."""
 
 from pathlib import Path
 
@@ -16,12 +16,12 @@ _PLUGIN = "napari-freqfilter"
 
 
 def write_results(path: str, layers: list[FullLayerData]) -> list[str]:
-    """Write a result, or several as channels. Any other layer goes to the writer that it had."""
+    """Write one result, or several as channels. Other layers go to another plugin's writer."""
     about = [settings["metadata"].get(METADATA_KEY) for _, settings, _ in layers]
     if not all(isinstance(each, dict) and each.get("role") == "result" for each in about):
         return _pass_on(path, layers)
     viewer = ViewerModel()
-    # Hidden, so that a lazy result's first plane is not computed for nothing.
+    # The layers are hidden, so that napari does not compute a lazy result's first plane.
     images = [Image(data, **{**settings, "visible": False}) for data, settings, _ in layers]
     try:
         lost = save([LayerToSave.of(viewer, image) for image in images], Path(path))
@@ -34,7 +34,10 @@ def write_results(path: str, layers: list[FullLayerData]) -> list[str]:
 
 
 def _pass_on(path: str, layers: list[FullLayerData]) -> list[str]:
-    """napari picks a writer by the file's ending alone, so it may pick ours for any image."""
+    """Write layers with the first other writer that accepts them, and return the written paths.
+
+    napari picks a writer by the file's ending alone, so it may pick ours for any image.
+    """
     for writer in npe2.PluginManager.instance().iter_compatible_writers([k for *_, k in layers]):
         if writer.plugin_name != _PLUGIN and path.lower().endswith(
             tuple(writer.filename_extensions)
