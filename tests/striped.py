@@ -1,5 +1,7 @@
 """Pictures with known stripes, for the tests and for benchmarks/stripe_quality.py."""
 
+import functools
+
 import numpy as np
 from scipy import ndimage
 from skimage import color, data
@@ -10,10 +12,18 @@ import napari_freqfilter as ff
 ANGLES = {"rows": 0, "gains": 90, "curtain": 90, "shadows": 0, "oblique": 17, "sparse": 0}
 
 
+def _in_greys(image):
+    return color.rgb2gray(image[..., :3]) if image.ndim == 3 else image.astype(float)
+
+
+@functools.cache
+def _named_in_greys(name):
+    return _in_greys(getattr(data, name)())
+
+
 def picture(source, size=256, noise=0.005):
     """Return the middle of an image, or of one named in scikit-image, in greys from 0.1 to 0.9."""
-    image = getattr(data, source)() if isinstance(source, str) else source
-    image = color.rgb2gray(image[..., :3]) if image.ndim == 3 else image.astype(float)
+    image = _named_in_greys(source) if isinstance(source, str) else _in_greys(source)
     top, left = (max(length - size, 0) // 2 for length in image.shape)
     image = image[top : top + size, left : left + size]
     low, high = np.quantile(image, [0.001, 0.999])
@@ -44,35 +54,45 @@ def full_lines(shape, angle, rng, kind):
     return np.interp(across, np.arange(count), heights)
 
 
+def _sorted_coordinates(shape, angle):
+    """Return flat `coordinates` in order across the stripes, and each pixel's place in them.
+
+    In that order the pixels of one stripe are a slice, which is far quicker than a mask.
+    """
+    along, across = coordinates(shape, angle)
+    order = np.argsort(across, axis=None)
+    return along.ravel()[order], across.ravel()[order], np.argsort(order).reshape(shape)
+
+
 def curtain(shape, angle, rng):
     """Return grooves and ridges that set in suddenly, run for 40 to 400 px and taper off."""
-    along, across = coordinates(shape, angle)
-    field, reach = np.zeros(shape), 0.75 * max(shape)
+    along, across, places = _sorted_coordinates(shape, angle)
+    field, reach = np.zeros(along.size), 0.75 * max(shape)
     for _ in range(round(reach * (reach + 100) / 124)):
         at, start = rng.uniform(-reach, reach), rng.uniform(-reach - 200, reach)
         length, width = np.exp(rng.uniform(np.log([40, 0.6]), np.log([400, 5])))
-        near = np.abs(across - at) < 4 * width
+        near = slice(*np.searchsorted(across, [at - 4 * width, at + 4 * width]))
         run = -along[near] - start
         lengthwise = (1 + np.tanh(run / 4)) * (1 - np.tanh(5 * (run / length - 1)))
         profile = np.exp(-0.5 * ((across[near] - at) / width) ** 2)
         field[near] += rng.normal() / np.sqrt(width) * lengthwise * profile
-    return field
+    return field[places]
 
 
 def shadows(shape, angle, rng):
     """Return the logarithm of the light left behind absorbers; each shadow widens and fades."""
-    along, across = coordinates(shape, angle)
-    field, reach = np.zeros(shape), max(shape) / 2
+    along, across, places = _sorted_coordinates(shape, angle)
+    field, reach = np.zeros(along.size), max(shape) / 2
     for _ in range(round(reach * (reach + 50) / 516)):
         at, start = rng.uniform(-reach, reach), rng.uniform(-reach - 100, reach)
         fade, radius = np.exp(rng.uniform(np.log([80, 0.8]), np.log([400, 4])))
-        near = np.abs(across - at) < 20
+        near = slice(*np.searchsorted(across, [at - 20, at + 20]))
         run = along[near] - start
         width = np.hypot(radius, 0.004 * run.clip(0))
         lengthwise = (1 + np.tanh(run / radius)) * np.exp(-run.clip(0) / fade) * radius / width
         profile = np.exp(-0.5 * ((across[near] - at) / width) ** 2)
         field[near] -= rng.uniform(0.3, 1) * lengthwise * profile
-    return field
+    return field[places]
 
 
 def striped(clean, kind, rng, decibels=27, angle=None):
