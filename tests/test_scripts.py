@@ -1,5 +1,7 @@
 """The set-up scripts, as far as they go without installing anything."""
 
+import importlib
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -19,7 +21,48 @@ def test_an_old_python_is_told_which_is_needed(script):
     assert done.stderr.strip() == "This needs Python 3.11 or newer, and was run with 3.9."
 
 
-def test_the_short_set_names_tests_that_exist():
-    paths = python("import check; print(*check.SHORT_SET)").stdout.split()
-    assert paths
-    assert [path for path in paths if not (SCRIPTS.parent / path).exists()] == []
+@pytest.fixture
+def check(monkeypatch):
+    monkeypatch.syspath_prepend(SCRIPTS)
+    return importlib.import_module("check")
+
+
+@pytest.fixture
+def environment(check):
+    return importlib.import_module("environment")
+
+
+def test_the_short_set_names_tests_that_exist(check):
+    def exists(line):
+        name, _, test = line.partition("::")
+        path = SCRIPTS.parent / name
+        return path.exists() and (not test or f"def {test}(" in path.read_text("utf-8"))
+
+    assert check.short_set()
+    assert [line for line in check.short_set() if not exists(line)] == []
+
+
+def test_the_short_set_touches_every_package(check):
+    source = SCRIPTS.parent / "src" / "napari_freqfilter"
+    packages = {path.parent.name for path in source.glob("*/__init__.py")}
+    assert packages - {line.split("/")[1] for line in check.short_set()} == set()
+
+
+def test_named_tests_replace_the_short_set(check):
+    first = check.short_set()[0]
+    assert first in check.pytest_arguments(["-k", "docs"], is_short=True)
+    assert first not in check.pytest_arguments(["tests/test_scripts.py::test_a"], is_short=True)
+    assert first not in check.pytest_arguments([], is_short=False)
+
+
+def test_a_check_that_fails_in_the_background_is_reported(check, capfd):
+    failing, passing = ([sys.executable, "-c", code] for code in ("exit('no good')", ""))
+    checks = {"ruff": failing, "mypy": failing, "tests": passing}
+    assert check.run_checks(checks, dict(os.environ)) == ["ruff", "mypy"]
+    assert "== mypy\nno good" in capfd.readouterr().out.replace("\r", "")
+
+
+def test_uv_is_given_the_index_of_pip(environment, monkeypatch, tmp_path):
+    pytest.importorskip("pip")
+    monkeypatch.setenv("PIP_INDEX_URL", tmp_path.as_uri())
+    assert environment._pip_settings_for_uv()["UV_DEFAULT_INDEX"] == tmp_path.as_uri()

@@ -9,6 +9,7 @@ import tifffile
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from striped import picture, psnr, striped
+from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
 import napari_freqfilter as ff
@@ -28,9 +29,10 @@ def destriped(image, **options):
 @pytest.mark.parametrize("kind", ["shadows", "oblique"])
 def test_threads_that_share_a_plane_do_not_change_the_result(kind):
     image = np.tile(striped(picture("coffee", 256), kind, np.random.default_rng(2)), (3, 3))
-    alone = destriped(image, workers=1)
+    with threadpool_limits(2, "blas"):  # A parallel test run leaves BLAS only one thread.
+        alone, together = destriped(image, workers=1), destriped(image, workers=3)
     assert np.any(alone != image)
-    np.testing.assert_array_equal(destriped(image, workers=3), alone)
+    np.testing.assert_array_equal(together, alone)
 
 
 def test_each_plane_of_a_stack_has_its_own_angle():
