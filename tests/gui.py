@@ -1,4 +1,4 @@
-"""Drive the real viewer as a user does."""
+"""Find the plugin's layers, and use the mouse and the keys on a real viewer."""
 
 import numpy as np
 from qtpy.QtCore import QEvent, QPointF, Qt
@@ -19,18 +19,6 @@ def only(viewer, role):
     return layer
 
 
-def settle(widget):
-    """Let a widget finish all its work."""
-    for _ in range(2):
-        QApplication.processEvents()
-        widget._tasks.wait()
-
-
-def canvas_of(widget, layer):
-    """Return the viewer, or the model of the pane, that draws a layer."""
-    return widget._model.working_layers.canvases.canvas_of(layer)
-
-
 def fit_to(canvas, layer):
     """Fill a canvas with one layer, as only the newest napari's `fit_to_view` can."""
     low, high = canvas.layers.get_extent([layer]).world[:, -2:]
@@ -39,9 +27,25 @@ def fit_to(canvas, layer):
     camera_of(canvas).zoom = 0.95 * min(canvas_size(canvas) / size)
 
 
+def lines_of(layer):
+    """Return the unbroken lines that a Vectors layer draws, each as its points in the world."""
+    starts, ends = layer.data[:, 0], layer.data.sum(axis=1)
+    lengths = np.linalg.norm(layer.data[:, 1], axis=1)
+    gaps = np.linalg.norm(starts[1:] - ends[:-1], axis=1)
+    pieces = np.split(np.arange(len(starts)), 1 + np.flatnonzero(gaps > 0.1 * lengths[1:]))
+    lines = [[*starts[piece], ends[piece[-1]]] for piece in pieces]
+    return [np.array([layer.data_to_world(point) for point in line]) for line in lines]
+
+
+def grips_on(canvas, handles):
+    """Return the middles of the grips in the handles layer. A grip is 10 screen pixels across."""
+    boxes = [(line.min(axis=0), line.max(axis=0)) for line in lines_of(handles)]
+    zoom = camera_of(canvas).zoom
+    return [(low + high) / 2 for low, high in boxes if np.allclose(zoom * (high - low), 10, atol=1)]
+
+
 def type_into(line_edit, text):
     """Replace a box's text by keystrokes, and press Enter."""
-    line_edit = getattr(line_edit, "native", line_edit)
     line_edit.selectAll()
     QTest.keyClicks(line_edit, str(text))
     QTest.keyClick(line_edit, Qt.Key.Key_Return)
@@ -86,17 +90,3 @@ class Mouse:
         if midway:
             midway()
         self.send(QEvent.Type.MouseButtonRelease, end, left, none)
-
-
-def add_step(widget, title):
-    """Pick a step from the main widget's menu, and return its controls."""
-    next(action for action in widget._steps.menu.actions() if action.text() == title).trigger()
-    settle(widget)
-    return widget._steps.step_form.controls
-
-
-def click(widget, button):
-    """Press a button of a widget, and let the work finish."""
-    assert button.native.isEnabled()
-    button.native.click()
-    settle(widget)

@@ -4,7 +4,8 @@ import sys
 import numpy as np
 import pytest
 import tifffile
-from gui import only, settle
+from driver import WidgetDriver
+from gui import only
 
 import napari_freqfilter as ff
 from napari_freqfilter.widgets import launch
@@ -22,7 +23,7 @@ def test_a_file_opens_with_the_widget_running(viewer, tmp_path, rng):
     image = rng.random((40, 50), np.float32)
     tifffile.imwrite(tmp_path / "a.tif", image)
     _, widget = launch.open_viewer(tmp_path / "a.tif")
-    settle(widget)
+    WidgetDriver(widget, viewer).settle()
     np.testing.assert_array_equal(only(viewer, "preview").data, ff.apply(image, ff.LowPass(0.1)))
     viewer.window.remove_dock_widget("all")
 

@@ -7,23 +7,22 @@ import threading
 
 import numpy as np
 import pytest
-from gui import Mouse, settle, type_into
+from driver import WidgetDriver, pane_cells, wait_until
+from gui import Mouse, type_into
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import (
     QAbstractButton,
     QApplication,
     QComboBox,
-    QFileDialog,
+    QLabel,
     QLineEdit,
     QListWidget,
-    QMenu,
     QSlider,
     QTableWidget,
 )
 
 from napari_freqfilter.viewer.canvas.working_layers import is_working
 from napari_freqfilter.viewer.napari_compat import camera_of, grid_of, qt_viewer_of
-from napari_freqfilter.widgets.common.parts import Note
 from napari_freqfilter.widgets.fourier_lab import FourierLabWidget
 from napari_freqfilter.widgets.frequency_filter import FrequencyFilterWidget
 from napari_freqfilter.widgets.spectrum import SpectrumWidget
@@ -31,6 +30,7 @@ from napari_freqfilter.widgets.spectrum import SpectrumWidget
 #: Set WALK_SEEDS for a longer hunt.
 SEEDS = range(int(os.environ.get("WALK_SEEDS", "2")))
 TEXTS = ["0.05", "3", "0", "-1", "1e9", "abc", "", "0,2", "1/D", "u > 0"]
+PANE_BUTTONS = ("Enlarge", "Restore")
 
 
 def images(rng):
@@ -52,24 +52,19 @@ class Walk:
 
     def controls(self, kind):
         widget = self.dice.choice(list(self.widgets.values()))
-        found = [c for c in widget.native.findChildren(kind) if c.isVisible() and c.isEnabled()]
+        found = [control for control in widget.visible(kind) if control.isEnabled()]
         return self.dice.sample(found, min(len(found), 1))
 
     def open_or_close(self):
         kind = self.dice.choice([FrequencyFilterWidget] * 2 + [SpectrumWidget, FourierLabWidget])
         if kind not in self.widgets:
-            self.widgets[kind] = kind(self.viewer)
-            if hasattr(self.viewer, "window"):
-                self.viewer.window.add_dock_widget(self.widgets[kind], name=kind.__name__)
-            self.widgets[kind].native.show()
+            self.widgets[kind] = WidgetDriver.open(kind, self.viewer)
         elif len(self.widgets) > 1 and self.dice.random() < 0.4:
             self.close(kind)
 
     def close(self, kind):
         self.closed.append(self.widgets.pop(kind))
-        if hasattr(self.viewer, "window"):
-            self.viewer.window.remove_dock_widget(self.closed[-1].native)
-        self.closed[-1].native.close()
+        self.closed[-1].close()
 
     def press(self):
         for button in self.controls(QAbstractButton):
@@ -80,7 +75,7 @@ class Walk:
 
     def add_step(self):
         if main := self.widgets.get(FrequencyFilterWidget):
-            self.dice.choice(main._steps.findChild(QMenu).actions()).trigger()
+            self.dice.choice(list(main.step_menu.values())).trigger()
 
     def choose(self):
         for box in self.controls(QComboBox):
@@ -119,10 +114,10 @@ class Walk:
             layers.append(mine)
 
     def use_a_pane(self):
-        host, roll = self.dice.choice(list(self.widgets.values()))._host, self.dice.random()
-        if host is None or host.area is None:
+        cells = pane_cells(self.viewer)
+        if not cells:
             return
-        cell = self.dice.choice([cell for row in host.area.cells for cell in row if cell.pages])
+        cell, roll = self.dice.choice(cells), self.dice.random()
         canvas = self.dice.choice(cell.pages).canvas
         if qt_viewer_of(canvas) is None:
             return
@@ -132,7 +127,8 @@ class Walk:
             for _ in range(2)
         )
         if roll < 0.15:
-            cell.enlarge.native.click()
+            [button] = [x for x in cell.findChildren(QAbstractButton) if x.text() in PANE_BUTTONS]
+            button.click()
         elif roll < 0.25:
             cell.tabs.setCurrentIndex(self.dice.randrange(cell.tabs.count()))
         elif roll < 0.35:
@@ -159,12 +155,10 @@ class Walk:
 @pytest.mark.filterwarnings("ignore:Non-orthogonal slicing")
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("has_panes", [False, True])
-def test_a_random_walk_harms_nothing(
-    model, make_napari_viewer, qtbot, monkeypatch, seed, has_panes
-):
-    model = make_napari_viewer(show=True) if has_panes else model
-    for dialog in ("getSaveFileName", "getOpenFileName"):
-        monkeypatch.setattr(QFileDialog, dialog, lambda *_, **__: ("", ""))
+def test_a_random_walk_harms_nothing(model, request, qtbot, answer, seed, has_panes):
+    if has_panes:
+        model = request.getfixturevalue("make_napari_viewer")(show=True)
+    answer("")
     threads, walk = set(threading.enumerate()), Walk(model, seed)
     moves = [walk.open_or_close, walk.add_step, walk.pick_a_step, walk.move_the_dims, walk.write]
     moves += [walk.meddle_with_a_layer, walk.slide, *[walk.press, walk.choose] * 2]
@@ -175,15 +169,14 @@ def test_a_random_walk_harms_nothing(
         QApplication.processEvents()
         if walk.dice.random() < 0.4:
             for widget in walk.widgets.values():
-                settle(widget)
-                # How an error that no one expected is shown.
-                assert not [
-                    n.text() for n in widget.native.findChildren(Note) if "Error: " in n.text()
-                ]
+                widget.settle()
+                # An error that no one expected is shown with the name of its class.
+                texts = [label.text() for label in widget.native.findChildren(QLabel)]
+                assert not [text for text in texts if "Error: " in text]
     for kind in list(walk.widgets):
         walk.close(kind)
 
-    qtbot.waitUntil(lambda: not [t for t in set(threading.enumerate()) - threads if not t.daemon])
+    wait_until(lambda: not [t for t in set(threading.enumerate()) - threads if not t.daemon])
     roles = {layer.metadata.get("freqfilter", {}).get("role") for layer in model.layers}
     assert not roles & {"preview", "filter", "handles", "captions", "removed", "reference"}
     assert not any(map(is_working, model.layers))

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from gui import Mouse, add_step, by_role, canvas_of, click, fit_to, only, settle
+from driver import wait_until
+from gui import Mouse, by_role, fit_to, grips_on, only
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
@@ -19,15 +20,15 @@ IMAGE += np.random.default_rng(0).normal(100, 0.1, SHAPE)
 class Scene:
     def __init__(self, viewer, widget):
         self.viewer, self.widget = viewer, widget
-        self.canvas = canvas_of(widget, only(viewer, "spectrum"))
+        self.canvas = widget.canvas_of(only(viewer, "spectrum"))
         self.mouse = Mouse(self.canvas)
 
     def use(self, *steps, **options):
         self.widget.workbench.recipe = ff.Recipe(steps, **options)
-        settle(self.widget)
+        self.widget.settle()
         # Fill the canvas with the spectrum, so that a screen pixel is about 0.03 cycles/nm.
         fit_to(self.canvas, only(self.viewer, "spectrum"))
-        QTest.qWait(50)
+        self.widget.settle()
 
     def at(self, row, column):
         """Return where the spectrum layer itself shows a frequency given in 1/nm."""
@@ -36,29 +37,32 @@ class Scene:
 
     @property
     def step(self):
-        settle(self.widget)
+        self.widget.settle()
         return self.widget.workbench.recipe.steps[-1]
 
     def grips(self):
-        handles = self.widget._model.pointer.handles
-        return [h.middle / SPACING for _, h in handles if h.middle is not None and not h.removed]
+        """Return the frequencies of the grips, in 1/nm."""
+        self.widget.settle()
+        spectrum = only(self.viewer, "spectrum")
+        grips = grips_on(self.canvas, only(self.viewer, "handles"))
+        indices = np.array([spectrum.world_to_data(grip) for grip in grips])
+        return (indices - np.array(SHAPE) // 2) / SHAPE / SPACING
 
     def check_preview(self):
-        settle(self.widget)
+        self.widget.settle()
         expected = self.widget.workbench.recipe.apply(IMAGE, ("0.06 nm", "0.05 nm"))
         np.testing.assert_allclose(only(self.viewer, "preview").data, expected, atol=1e-9)
         return expected[30:-30, 30:-30]
 
 
 @pytest.fixture(params=["panes"])
-def scene(make_napari_viewer, open_widget, request):
-    viewer = make_napari_viewer(show=True)
+def scene(viewer, open_widget, request):
     viewer.add_image(IMAGE, scale=SPACING, translate=(3, -2), units="nm")
     widget = open_widget(viewer)
-    widget._comparing.one_canvas.value = request.param == "one canvas"
-    settle(widget)
     if request.param == "panes":
-        widget._host.panes.enlarge(canvas_of(widget, only(viewer, "spectrum")))
+        widget.pane(widget.canvas_of(only(viewer, "spectrum"))).press("Enlarge")
+    else:
+        widget.tick("One canvas")
     return Scene(viewer, widget)
 
 
@@ -73,13 +77,13 @@ def test_the_ring_and_the_edges_of_a_band(scene):
     def midway():
         seen.append(scene.step.cutoff)
         scene.check_preview()
-        assert float(scene.widget._read_out.text().split()[0]) == pytest.approx(5, rel=0.03)
+        assert float(scene.widget.read_out.split()[0]) == pytest.approx(5, rel=0.03)
 
     scene.mouse.drag(scene.at(0, 2), scene.at(3, 4), midway)
     assert seen == [pytest.approx(0.2, rel=0.02)]
-    assert float(scene.widget._steps.step_form.controls["cutoff"].box.value) == scene.step.cutoff
+    assert float(scene.widget.text("Cutoff")) == scene.step.cutoff
     assert camera_of(scene.canvas).center == centre
-    click(scene.widget, scene.widget._steps.undo)
+    scene.widget.press("Undo")
     assert scene.step.cutoff == 0.5
 
     scene.use(ff.BandPass(2, 5, unit="1/nm"))
@@ -128,28 +132,28 @@ def test_a_stripe_and_a_wedge_are_turned_and_widened(scene):
     scene.check_preview()
 
 
-@pytest.mark.parametrize("tool", ["paint", "draw"])
+@pytest.mark.parametrize("tool", ["Paint", "Draw"])
 def test_a_mask_made_on_one_side_removes_the_whole_wave(scene, tool):
     scene.use(boundary="periodic")
-    add_step(scene.widget, "Mask")
-    steps, peak, during = scene.widget._steps, WAVE / SPACING, []
-    click(scene.widget, getattr(steps, tool))
-    stroke = (0, 1) if tool == "paint" else (1, 1)
+    scene.widget.add_step("Mask")
+    peak, during = WAVE / SPACING, []
+    scene.widget.press(tool)
+    stroke = (0, 1) if tool == "Paint" else (1, 1)
     start, end = scene.at(*(peak - stroke)), scene.at(*(peak + stroke))
     scene.mouse.drag(start, end, lambda: during.append(scene.check_preview().std()), moves=8)
     assert max(*during, scene.check_preview().std()) < 0.3
     gains = scene.step.gains
     assert gains[75 + 19, 100 + 47] == gains[75 - 19, 100 - 47] == 0
 
-    click(scene.widget, steps.undo)
+    scene.widget.press("Undo")
     assert scene.step.gains.all()
-    layer = only(scene.viewer, "paint" if tool == "paint" else "shapes")
+    layer = only(scene.viewer, "paint" if tool == "Paint" else "shapes")
     assert not np.any(layer.data)
-    click(scene.widget, steps.redo)
-    steps.editor.controls["softness"].slider.value = 50
-    click(scene.widget, steps.invert)
+    scene.widget.press("Redo")
+    scene.widget.slide("Softness", 0.05)
+    scene.widget.press("Invert")
     assert scene.check_preview().std() == pytest.approx(5 / 2**0.5, rel=0.1)
-    click(scene.widget, steps.finish)
+    scene.widget.press("Done")
     assert layer not in scene.viewer.layers
 
 
@@ -157,14 +161,13 @@ def test_a_mask_made_on_one_side_removes_the_whole_wave(scene, tool):
 def test_the_wipe_and_the_flip_show_what_they_say(scene):
     viewer, source = scene.viewer, scene.viewer.layers[0]
     scene.use(ff.LowPass(0.02))
-    scene.widget._host.panes.enlarge(None)
-    scene.widget._comparing.mode.value = "wipe"
-    settle(scene.widget)
-    QTest.qWait(50)
+    if scene.canvas is not viewer:
+        scene.widget.pane(scene.canvas).press("Restore")
+    scene.widget.choose("Preview", "Wipe")
     fit_to(viewer, source)
 
     def wavy_quarters():
-        settle(scene.widget)
+        scene.widget.settle()
         picture = viewer.screenshot(flash=False)[..., 2]
         (height, width), across = picture.shape, 10 * camera_of(viewer).zoom
         spots = [round(width / 2 + across * share) for share in (-0.37, -0.12, 0.12, 0.37)]
@@ -181,15 +184,15 @@ def test_the_wipe_and_the_flip_show_what_they_say(scene):
 def test_the_read_out_and_closing_the_dock_while_busy(scene):
     scene.use(ff.LowPass(0.1))
     scene.mouse.hover(scene.at(0, 2.5))
-    assert scene.widget._read_out.text() == "2.5 1/nm · period 0.4 nm · 0.0°"
+    assert scene.widget.read_out == "2.5 1/nm · period 0.4 nm · 0.0°"
     scene.mouse.hover(scene.at(-3, 4))
-    assert scene.widget._read_out.text() == "5 1/nm · period 0.2 nm · 36.9°"
+    assert scene.widget.read_out == "5 1/nm · period 0.2 nm · 36.9°"
 
     result = scene.widget.workbench.apply()
     scene.widget.workbench.recipe = ff.PeriodicNoise()
-    scene.widget._apply.native.click()
-    scene.viewer.window.remove_dock_widget(scene.widget.native)
-    settle(scene.widget)
+    scene.widget.press("Apply", wait=False)
+    scene.widget.close()
+    scene.widget.settle()
     assert by_role(scene.viewer, "result") == [result]
     assert len(scene.viewer.layers) == 2
 
@@ -199,8 +202,10 @@ def test_the_panels_stay_fitted_as_the_window_grows_until_the_user_pans(scene):
     camera = camera_of(scene.viewer)
 
     def zoom_at(width):
+        old_width = scene.mouse.canvas.width()
         scene.viewer.window.resize(width, 768)
-        QTest.qWait(200)
+        wait_until(lambda: scene.mouse.canvas.width() != old_width)
+        scene.widget.settle()
         return camera.zoom
 
     extent = scene.viewer.layers.extent.world

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from gui import by_role, canvas_of, only, settle
-from napari.components import ViewerModel
+from driver import take_over_event_loop
+from gui import by_role, only
 
 import napari_freqfilter as ff
 from napari_freqfilter.viewer.filter.model import FilterModel
@@ -17,47 +17,43 @@ def roles(viewer):
 
 
 @pytest.fixture
-def bench(rng):
-    """A session whose turns the test hands out, with its first preview on the way."""
-    viewer = ViewerModel()
-    bench = FilterModel(viewer)
-    bench.tasks.post_to_gui = lambda: None
-    bench.watcher.follow(viewer.add_image(rng.random((40, 60))))
+def bench(model):
+    """The main widget's model, with no widget."""
+    bench = FilterModel(model)
     yield bench
     bench.close()
     bench.tasks.wait()
 
 
-def turns(bench):
-    """Yield the number of layers after each turn of the event loop."""
-    while bench.tasks.is_busy():
-        for task in list(bench.tasks._running.values()):
-            task.thread.join()
-        bench.tasks.deliver()
-        yield len(bench.viewer.layers)
+@pytest.fixture
+def turns(bench, rng):
+    """Start the first preview. The function yields the number of layers after each turn."""
+    each_turn = take_over_event_loop(bench.tasks)
+    bench.watcher.follow(bench.viewer.add_image(rng.random((40, 60))))
+    return lambda: (len(bench.viewer.layers) for _ in each_turn())
 
 
-def stop_at(bench, layer_count):
-    assert layer_count in turns(bench)
+def stop_at(turns, layer_count):
+    assert layer_count in turns()
 
 
-def test_no_turn_adds_two_layers(bench, rng):
+def test_no_turn_adds_two_layers(bench, turns, rng):
     viewer = bench.viewer
-    assert np.diff([1, *turns(bench)]).max() == 1
+    assert np.diff([1, *turns()]).max() == 1
     assert roles(viewer) == [None, *PANELS]
     assert list(viewer.layers.selection) == [bench.layer]
 
     sources, results = [bench.layer, viewer.add_image(rng.random((40, 60)))], []
     viewer.layers.selection = sources
     bench.applier.apply(sources, results.extend)
-    assert np.diff([7, *turns(bench)]).max() == 1
+    assert np.diff([7, *turns()]).max() == 1
     assert set(viewer.layers.selection) == set(results) == set(by_role(viewer, "result"))
     assert len(results) == 2
 
 
 @pytest.mark.parametrize("layer_count", range(2, 6))
-def test_a_change_between_turns_is_what_ends_up_shown(bench, layer_count):
-    stop_at(bench, layer_count)
+def test_a_change_between_turns_is_what_ends_up_shown(bench, turns, layer_count):
+    stop_at(turns, layer_count)
     bench.editor.set_recipe(ff.Recipe([ff.HighPass(0.2)]))
     bench.editor.set_compare(removed=True)
     bench.tasks.wait()
@@ -69,20 +65,19 @@ def test_a_change_between_turns_is_what_ends_up_shown(bench, layer_count):
 
 
 @pytest.mark.parametrize("layer_count", range(2, 6))
-def test_deleting_the_source_between_turns_leaves_nothing(bench, layer_count):
-    stop_at(bench, layer_count)
+def test_deleting_the_source_between_turns_leaves_nothing(bench, turns, layer_count):
+    stop_at(turns, layer_count)
     bench.viewer.layers.remove(bench.layer)
     bench.tasks.wait()
     assert roles(bench.viewer) == []
 
 
-def test_the_canvas_shows_the_same_after_a_plain_refresh(make_napari_viewer, open_widget, rng):
-    viewer = make_napari_viewer(show=True)
+def test_the_canvas_shows_the_same_after_a_plain_refresh(viewer, open_widget, rng):
     source = viewer.add_image(rng.random((3, 60, 90)), scale=(2, 0.5, 0.3), translate=(0, 7, -9))
     widget = open_widget(viewer)
 
     def pictures():
-        canvases = [canvas_of(widget, only(viewer, role)) for role in ("preview", "spectrum")]
+        canvases = [widget.canvas_of(only(viewer, role)) for role in ("preview", "spectrum")]
         return np.concatenate([qt_viewer_of(c).screenshot(flash=False).ravel() for c in canvases])
 
     last = pictures()
@@ -96,7 +91,7 @@ def test_the_canvas_shows_the_same_after_a_plain_refresh(make_napari_viewer, ope
         (widget.workbench, "recipe", ff.LowPass(0.05)),
     ):
         setattr(owner, name, value)
-        settle(widget)
+        widget.settle()
         quick = pictures()
         for layer in viewer.layers:
             layer.refresh()
@@ -113,5 +108,5 @@ def test_closing_fits_the_view_to_the_image_unless_the_user_moved_it(
     widget = open_widget(model)
     if has_panned:
         camera_of(model).center = (0, 5, 100)
-    widget.native.close()
+    widget.close()
     assert camera_of(model).center[1:] == pytest.approx((5, 100) if has_panned else (20, 30))

@@ -5,11 +5,12 @@ import threading
 import numpy as np
 import pytest
 import tifffile
-from gui import by_role, click, only, settle, type_into
+from driver import TIMEOUT_SECONDS, wait_until
+from gui import by_role, only
 from imagej_itself import in_imagej, needs_imagej
 from napari.layers._layer_actions import _split_stack
 from PIL import Image
-from qtpy.QtWidgets import QFileDialog, QMessageBox
+from qtpy.QtWidgets import QMessageBox, QPlainTextEdit
 
 import napari_freqfilter as ff
 from napari_freqfilter.batch.running import Batch
@@ -27,15 +28,6 @@ def hyperstack(tmp_path):
     return tmp_path / "a.tif"
 
 
-@pytest.fixture
-def answer(monkeypatch):
-    def answer_with(path):
-        for dialog in ("getOpenFileName", "getSaveFileName"):
-            monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
-
-    return answer_with
-
-
 def own_layers(viewer):
     return [layer for layer in viewer.layers if "freqfilter" not in layer.metadata]
 
@@ -43,7 +35,7 @@ def own_layers(viewer):
 def test_from_a_hyperstack_to_a_saved_one(model, open_widget, hyperstack, answer):
     widget = open_widget(model)
     answer(hyperstack)
-    click(widget, widget._opener.button)
+    widget.press("Open…")
     for index, layer in enumerate(own_layers(model)):
         np.testing.assert_array_equal(layer.data, STACK[:, index])
         np.testing.assert_allclose(layer.scale, (0.4, 0.05, 0.05))
@@ -52,11 +44,11 @@ def test_from_a_hyperstack_to_a_saved_one(model, open_widget, hyperstack, answer
     assert index == 1
 
     widget.workbench.recipe = ff.BandPass(0.2, 0.8, unit="um")
-    click(widget, widget._saver.button)
-    assert "is open as a layer" in widget._notes["apply"].text()
+    widget.press("Save result…")
+    assert "is open as a layer" in widget.message_above("Apply")
     answer(saved := hyperstack.with_name("b.tif"))
-    click(widget, widget._saver.button)
-    assert widget._notes["apply"].text() == "Saved b.tif."
+    widget.press("Save result…")
+    assert widget.message_above("Apply") == "Saved b.tif."
     with tifffile.TiffFile(saved) as tiff:
         about = tiff.imagej_metadata
         assert (about["channels"], about["slices"], about["spacing"]) == (2, 3, pytest.approx(0.4))
@@ -67,7 +59,7 @@ def test_from_a_hyperstack_to_a_saved_one(model, open_widget, hyperstack, answer
         )
 
     recipe, widget.workbench.recipe = widget.workbench.recipe, ff.LowPass(0.3)
-    click(widget, widget._recipe.load)
+    widget.press("Load…")
     assert widget.workbench.recipe == recipe
 
 
@@ -78,10 +70,10 @@ def test_imagej_reopens_a_real_hyperstack(
     monkeypatch.chdir(tmp_path)
     widget, band = open_widget(model), ff.BandPass(1.5, 10, unit="um")
     answer(source := shared / "images/xyzc_16bit__dna_conf_wf.tif")
-    click(widget, widget._opener.button)
+    widget.press("Open…")
     widget.workbench.recipe = band
     answer(tmp_path / "a.tif")
-    click(widget, widget._saver.button)
+    widget.press("Save result…")
     old, new = in_imagej(source, "a.tif")
     assert (new[0], new[1], new[4]) == ([1, 45, 2], pytest.approx(old[1]), old[4])
     expected = ff.apply(tifffile.imread(source)[-1, -1], band, spacing=f"{old[1][2]} um")
@@ -94,10 +86,10 @@ def test_imagejs_16_bit_colours_are_channels(model, open_widget, tmp_path, answe
     tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="rgb", **about)
     widget = open_widget(model)
     answer(tmp_path / "a.tif")
-    click(widget, widget._opener.button)
+    widget.press("Open…")
     assert [layer.colormap.name for layer in own_layers(model)] == ["red", "green", "blue"]
     answer(tmp_path / "b.tif")
-    click(widget, widget._saver.button)
+    widget.press("Save result…")
     with tifffile.TiffFile(tmp_path / "b.tif") as tiff:
         assert tiff.imagej_metadata["channels"] == 3
         np.testing.assert_array_equal(tiff.asarray(), ff.apply(STACK[:, 0], ff.LowPass(0.1)))
@@ -112,8 +104,8 @@ def test_what_naparis_reader_ignored_is_named(model, open_widget, npe2pm, tmp_pa
         model.open(tmp_path / "a.tif")
     widget = open_widget(model)
     answer(tmp_path / "b.tif")
-    click(widget, widget._saver.button)
-    assert "Not kept: the calibration" in widget._notes["apply"].text()
+    widget.press("Save result…")
+    assert "Not kept: the calibration" in widget.message_above("Apply")
     assert open_images(tmp_path / "b.tif")[0].header.micrometres == (0.25, 0.25)
 
 
@@ -123,9 +115,8 @@ def test_another_series_of_the_file_can_be_picked(model, open_widget, tmp_path, 
             tiff.write(STACK[index, 0], metadata={"axes": "YX", "Name": name})
     widget = open_widget(model)
     answer(tmp_path / "two.ome.tif")
-    click(widget, widget._opener.button)
-    widget._opener.images.value = 1
-    settle(widget)
+    widget.press("Open…")
+    widget.choose("In file", 1)
     assert widget.workbench.layer.name == "two right"
     np.testing.assert_array_equal(widget.workbench.layer.data, STACK[1, 0])
 
@@ -134,8 +125,8 @@ def test_a_damaged_file_is_named(model, open_widget, tmp_path, answer):
     (tmp_path / "bad.tif").write_bytes(b"II*\0 and no more")
     widget = open_widget(model)
     answer(tmp_path / "bad.tif")
-    click(widget, widget._opener.button)
-    assert widget._notes["open"].text().startswith("bad.tif: ")
+    widget.press("Open…")
+    assert widget.message_under("Image").startswith("bad.tif: ")
     assert not model.layers
 
 
@@ -147,7 +138,7 @@ def test_a_float_as_png_is_converted_only_if_the_user_agrees(
     widget, buttons = open_widget(model), QMessageBox.StandardButton
     monkeypatch.setattr(QMessageBox, "question", lambda *_: buttons.Yes if agrees else buttons.No)
     answer(tmp_path / "a.png")
-    click(widget, widget._saver.button)
+    widget.press("Save result…")
     assert (tmp_path / "a.png").exists() == agrees
     if agrees:
         result = only(model, "result")
@@ -189,8 +180,7 @@ def test_a_pixel_size_reaches_all_parts_of_a_split(model, open_widget, rng, shap
             model.layers.selection = [layer]
             _split_stack(model.layers)
         else:
-            type_into(widget._options.pixel_size, "0.05 um")
-        settle(widget)
+            widget.type("Pixel size", "0.05 um")
     sizes = [(*x.scale, *map(str, x.units)) for x in own_layers(model)]
     assert sizes == [(0.05, 0.05, "micrometer", "micrometer")] * 3
 
@@ -200,8 +190,8 @@ def test_the_files_pixel_size_is_offered_after_a_split(model, open_widget, npe2p
         model.open(hyperstack)
     widget = open_widget(model)
     _split_stack(model.layers)
-    settle(widget)
-    click(widget, widget._options.offer)
+    widget.settle()
+    widget.press("Set the layer's scale and units from its file")
     assert [tuple(x.scale) for x in own_layers(model)] == [pytest.approx((1, 0.05, 0.05))] * 3
 
 
@@ -212,42 +202,45 @@ def dialog(model, open_widget, tmp_path):
         Image.fromarray(STACK[0, 0]).save(tmp_path / "in" / name)
     (tmp_path / "in" / "c.tif").write_bytes(b"damaged")
     widget = open_widget(model)
-    click(widget, widget._recipe.batch)
-    dialog = widget._recipe.dialog
-    dialog.inputs.value, dialog.output.value = tmp_path / "in", tmp_path / "out"
-    dialog._tasks = widget._tasks
+    widget.press("Apply to folder…")
+    dialog = widget.dialog()
+    dialog.fill_in("Images in", tmp_path / "in")
+    dialog.fill_in("Results in", tmp_path / "out")
     return dialog
 
 
 def test_a_folder_gets_a_line_for_each_file_and_nothing_is_replaced_unasked(
     dialog, tmp_path, model
 ):
-    click(dialog, dialog.start)
-    assert dialog.note.text() == "Wrote 3 files; 1 failed."
-    assert len(dialog.log.toPlainText().splitlines()) == 4
+    dialog.press("Start")
+    assert dialog.messages == ["Wrote 3 files; 1 failed."]
+    assert len(dialog.find("A line for each file", QPlainTextEdit).toPlainText().splitlines()) == 4
     for name in ("a.png.tif", "a.tif", "b.tif"):
         result = tifffile.imread(tmp_path / "out" / name)
         np.testing.assert_array_equal(result, ff.apply(STACK[0, 0], ff.LowPass(0.1)))
-    click(dialog, dialog.start)
-    assert dialog.log.toPlainText().count("tick Replace") == 3
-    dialog.output.value = tmp_path / "in"
-    click(dialog, dialog.start)
-    assert "other than" in dialog.note.text()
+    dialog.press("Start")
+    assert (
+        dialog.find("A line for each file", QPlainTextEdit).toPlainText().count("tick Replace") == 3
+    )
+    dialog.fill_in("Results in", tmp_path / "in")
+    dialog.press("Start")
+    [problem] = dialog.errors
+    assert "other than" in problem
     assert not by_role(model, "result")
 
 
-def test_a_batch_can_be_cancelled(dialog, tmp_path, monkeypatch, qtbot):
+def test_a_batch_can_be_cancelled(dialog, tmp_path, monkeypatch):
     apply, is_waiting = Batch._apply, threading.Event()
 
     def stall(batch, pair, job):
         if pair.source.name == "a.tif":
             is_waiting.set()
-            job.cancelled.wait(20)
+            job.cancelled.wait(TIMEOUT_SECONDS)
         return apply(batch, pair, job)
 
     monkeypatch.setattr(Batch, "_apply", stall)
-    dialog.start.native.click()
-    qtbot.waitUntil(lambda: is_waiting.is_set() and dialog.progress.isVisible())
-    click(dialog, dialog.progress.cancel)
+    dialog.press("Start", wait=False)
+    wait_until(lambda: is_waiting.is_set() and dialog.shows("Cancel"))
+    dialog.press("Cancel")
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["a.png.tif"]
-    assert dialog.start.enabled
+    assert dialog.is_enabled("Start")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import pytest
-from gui import add_step, only, settle, type_into
+from gui import only
 
 import napari_freqfilter as ff
 from napari_freqfilter.filters.algebra import Filter
@@ -36,9 +36,9 @@ def test_postponed_annotations_and_an_order_with_no_profile(model, open_widget, 
 
     image = model.add_image(rng.random((20, 30))).data
     widget = open_widget(model)
-    widget._options.boundary.value = "periodic"
-    type_into(add_step(widget, "Lorentzian")["order"].box, 3)
-    settle(widget)
+    widget.choose("Boundary", "Periodic")
+    widget.add_step("Lorentzian")
+    widget.type("Order", 3)
     squared = np.fft.fftfreq(20)[:, None] ** 2 + np.fft.fftfreq(30) ** 2
     expected = np.fft.ifft2(np.fft.fft2(image) / (1 + 100 * squared) ** 3).real
     np.testing.assert_allclose(only(model, "preview").data, expected, atol=1e-12)
@@ -54,8 +54,7 @@ def test_required_fields_that_have_no_first_value_leave_the_widget_working(model
         thing: Annotated[Any, Kind("Only its author knows.")]
 
     model.add_image(np.ones((8, 8)))
-    titles = [action.text() for action in open_widget(model)._steps.menu.actions()]
-    assert "Opaque" not in titles
+    assert "Opaque" not in open_widget(model).step_menu
     np.testing.assert_allclose(only(model, "preview").data, 1)
 
 

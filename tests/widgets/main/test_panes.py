@@ -1,10 +1,9 @@
 """The panes, in a real window of 1366×768."""
 
-import time
-
 import numpy as np
 import pytest
-from gui import Mouse, add_step, by_role, canvas_of, click, only, settle
+from driver import keep_drawing_busy
+from gui import Mouse, by_role, only
 from napari._qt.dialogs.qt_notification import NapariQtNotification
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
@@ -18,6 +17,7 @@ from napari_freqfilter.viewer.napari_compat import (
     qt_viewer_of,
 )
 from napari_freqfilter.widgets.common import pane_cell
+from napari_freqfilter.widgets.frequency_filter import FrequencyFilterWidget
 from napari_freqfilter.widgets.spectrum import SpectrumWidget
 
 #: Dark on the left and bright on the right, so that a high-pass of it looks quite different.
@@ -25,8 +25,8 @@ IMAGE = np.repeat([[0.0, 1.0]], 64, axis=1) * np.ones((128, 1))
 
 
 @pytest.fixture
-def viewer(make_napari_viewer):
-    viewer = make_napari_viewer(show=True)
+def viewer(viewer):
+    """The shared fixture's window, with an image."""
     viewer.add_image(IMAGE, name="image")
     return viewer
 
@@ -37,7 +37,7 @@ def widget(viewer, open_widget):
 
 
 def pane(widget, role):
-    return canvas_of(widget, only(widget._viewer, role))
+    return widget.canvas_of(only(widget.viewer, role))
 
 
 def size(canvas):
@@ -56,8 +56,7 @@ def colour_at(canvas, world):
 
 
 def test_images_zoom_together_and_the_spectrum_by_itself(viewer, widget):
-    click(widget, widget._comparing.removed)
-    QTest.qWait(100)
+    widget.press("What was removed")
     preview, removed, spectrum = (pane(widget, r) for r in ("preview", "removed", "spectrum"))
     assert min(min(size(canvas)) for canvas in (viewer, preview, removed, spectrum)) >= 300
     np.testing.assert_allclose([size(preview), size(removed)], [size(viewer)] * 2, atol=1)
@@ -72,15 +71,15 @@ def test_images_zoom_together_and_the_spectrum_by_itself(viewer, widget):
     camera_of(spectrum).zoom *= 9
     spectrum_zoomed = view(spectrum)
 
-    add_step(widget, "High-pass")
-    for button in (widget._apply, *[widget._comparing.removed] * 2, widget._steps.undo):
-        click(widget, button)
+    widget.add_step("High-pass")
+    for button in ("Apply", "What was removed", "What was removed", "Undo"):
+        widget.press(button)
     assert view(viewer).expected == zoomed
     assert view(spectrum).expected == spectrum_zoomed
 
     recipe = widget.workbench.recipe
     Mouse(spectrum).double_click(camera_of(spectrum).center[-2:])
-    settle(widget)
+    widget.settle()
     assert view(spectrum).expected == spectrum_fitted
     assert view(viewer).expected == zoomed
     assert widget.workbench.recipe == recipe, "a double click marks no peak"
@@ -93,9 +92,9 @@ def test_another_image_is_fitted_unless_a_detail_is_in_view(viewer, widget):
     # A further axis makes napari reset the view, here to more than the source.
     viewer.add_image(np.zeros((2, 140, 170)))
     large = viewer.add_image(np.zeros((1000, 1000)))
-    settle(widget)
+    widget.settle()
     widget.workbench.layer = large
-    settle(widget)
+    widget.settle()
     camera = camera_of(viewer)
     assert camera.center[-2:] == pytest.approx((499.5, 499.5))
     assert 1000 * camera.zoom == pytest.approx(0.95 * min(size(viewer)), rel=0.02)
@@ -103,7 +102,7 @@ def test_another_image_is_fitted_unless_a_detail_is_in_view(viewer, widget):
     camera.center, camera.zoom = (0, 60, 60), 20
     detail = view(viewer)
     widget.workbench.layer = small
-    settle(widget)
+    widget.settle()
     assert view(viewer).expected == detail
 
 
@@ -111,25 +110,22 @@ def test_each_pane_shows_its_own_picture_also_after_apply(viewer, widget):
     viewer.add_image(np.ones((600, 600)), colormap="red", translate=(-236, -236))
     viewer.layers.move(len(viewer.layers) - 1, 0)
     widget.workbench.recipe = -1 * ff.Kernel([[1]])
-    click(widget, widget._apply)
+    widget.press("Apply")
     black, white, red = [0, 0, 0], [255, 255, 255], [255, 0, 0]
     points = [(64, 20), (64, 100), (64, -2.5)]
     assert [colour_at(viewer, point) for point in points] == [black, white, red]
     assert [colour_at(pane(widget, "preview"), point) for point in points] == [white, black, black]
-    viewer.window.remove_dock_widget("all")
+    widget.close()
     assert only(viewer, "result").visible
 
 
 def test_enlarging_and_the_wipe_take_the_room(viewer, widget):
     width, height = size(viewer)
-    enlarge = widget._host.area.cells[1][0].enlarge
-    click(widget, enlarge)
-    QTest.qWait(100)
+    spectrum_pane = widget.pane(pane(widget, "spectrum"))
+    spectrum_pane.press("Enlarge")
     assert size(pane(widget, "spectrum"))[1] > 1.9 * height
-    click(widget, enlarge)
-    widget._comparing.mode.value = "wipe"
-    settle(widget)
-    QTest.qWait(100)
+    spectrum_pane.press("Restore")
+    widget.choose("Preview", "Wipe")
     assert pane(widget, "preview") is viewer
     assert size(viewer)[0] > 1.9 * width
 
@@ -142,8 +138,8 @@ def test_closing_puts_the_window_back_and_reopening_the_recipe(viewer, open_widg
         assert main.parentWidget() is not home
         assert (widget.workbench.recipe == recipe) == bool(round_)
         widget.workbench.recipe = recipe
-        viewer.window.remove_dock_widget("all")
-        QTest.qWait(100)
+        widget.close()
+        widget.settle()
         assert main.parentWidget() is home
         assert [layer.name for layer in viewer.layers] == ["image"]
         assert colour_at(viewer, (64, 100)) == [255, 255, 255]
@@ -160,15 +156,13 @@ def test_naparis_notices_fit_in_the_source_pane(viewer, widget):
     notice.deleteLater()
 
 
-@pytest.mark.parametrize("kind", ["filter", "spectrum"])
+@pytest.mark.parametrize("kind", [FrequencyFilterWidget, SpectrumWidget])
 def test_the_caption_tells_when_another_image_covers_the_source(viewer, open_widget, kind):
-    widget = open_widget(viewer) if kind == "filter" else SpectrumWidget(viewer)
-    if kind == "spectrum":
-        viewer.window.add_dock_widget(widget)
+    widget = open_widget(viewer, kind)
 
     def caption():
-        settle(widget)
-        return widget._host.area.cells[0][0].caption.text()
+        widget.settle()
+        return widget.pane_caption(viewer)
 
     viewer.add_image(IMAGE, translate=(-300, 0))
     assert caption() == "Source"
@@ -176,47 +170,36 @@ def test_the_caption_tells_when_another_image_covers_the_source(viewer, open_wid
     assert caption() == "Source (covered)"
     over.visible = False
     assert caption() == "Source"
-    viewer.window.remove_dock_widget("all")
 
 
 def test_the_grid_and_the_3d_view(viewer, widget):
     viewer.add_image(np.ones((4, 128, 128)), colormap="red")
     grid_of(viewer).enabled = True
-    settle(widget)
+    widget.settle()
     if HAS_CANVAS_MODEL:  # Before napari 0.9, every layer has a cell, drawn or not.
         assert grid_of(viewer).actual_shape(viewer.layers) == (1, 2), "no cell for a working layer"
     assert colour_at(pane(widget, "preview"), (64, 100))[1] > 240
     grid_of(viewer).enabled, viewer.dims.ndisplay = False, 3
     widget.workbench.layer = viewer.layers["Image"]
-    settle(widget)
+    widget.settle()
     camera_of(viewer).angles = (10, 20, 30)
     assert only(viewer, "preview").data.shape == (4, 128, 128)
     assert camera_of(pane(widget, "preview")).angles == pytest.approx(camera_of(viewer).angles)
 
 
-def test_two_widgets_leave_each_other_room(viewer, widget):
-    other = SpectrumWidget(viewer)
-    viewer.window.add_dock_widget(other)
-    QTest.qWait(200)
-    settle(other)
-    QTest.qWait(100)
-    spectra = [canvas_of(widget, layer) for layer in by_role(viewer, "spectrum")]
+def test_two_widgets_leave_each_other_room(viewer, widget, open_widget):
+    other = open_widget(viewer, SpectrumWidget)
+    spectra = [widget.canvas_of(layer) for layer in by_role(viewer, "spectrum")]
     assert len({id(canvas) for canvas in (viewer, *spectra)}) == 3
     assert min(min(size(canvas)) for canvas in (viewer, *spectra)) >= 300
     assert other.native.height() > 600
-    other.close()
 
 
-@pytest.mark.parametrize("kind", ["filter", "spectrum"])
+@pytest.mark.parametrize("kind", [FrequencyFilterWidget, SpectrumWidget])
 def test_a_line_one_bin_wide_shows_at_any_zoom(viewer, open_widget, kind):
     rng = np.random.default_rng(0)
     viewer.layers[0].data = rng.normal(0, 1, (400, 400)) + rng.normal(0, 50, (400, 1))
-    if kind == "filter":
-        widget = open_widget(viewer)
-    else:
-        viewer.window.add_dock_widget(widget := SpectrumWidget(viewer))
-        QTest.qWait(250)
-        settle(widget)
+    widget = open_widget(viewer, kind)
     layer, canvas = only(viewer, "spectrum"), pane(widget, "spectrum")
     for role in ("filter", "handles", "rings"):
         for above in by_role(viewer, role):
@@ -224,8 +207,7 @@ def test_a_line_one_bin_wide_shows_at_any_zoom(viewer, open_widget, kind):
 
     def zoom_to(pixels_per_bin):
         camera_of(canvas).zoom = pixels_per_bin / layer.scale[-1]
-        QTest.qWait(60)
-        settle(widget)
+        widget.settle()
 
     zoom_to(0.7)
     down, across = layer.data_to_world((200, 200))
@@ -237,16 +219,14 @@ def test_a_line_one_bin_wide_shows_at_any_zoom(viewer, open_widget, kind):
         assert columns.max() > np.median(columns) + 25
     zoom_to(5)
     assert layer.interpolation2d == "nearest"
-    if kind == "spectrum":
-        widget.close()
 
 
 def test_a_zoom_during_a_drawing_is_not_lost(viewer, widget):
     layer = only(viewer, "spectrum")
     assert layer.interpolation2d == "nearest"
-    widget._tasks.run_in_steps("draw", (time.sleep(0.02) for _ in range(10)))
+    keep_drawing_busy(widget)
     camera_of(pane(widget, "spectrum")).zoom /= 5
-    settle(widget)
+    widget.settle()
     assert layer.interpolation2d == "linear"
 
 
@@ -256,25 +236,25 @@ def test_one_canvas_takes_over_where_no_pane_can_be_made(viewer, open_widget, mo
 
     monkeypatch.setattr(pane_cell, "_PaneViewer", refuse)
     widget = open_widget(viewer)
-    settle(widget)
-    assert widget._comparing.one_canvas.value
+    widget.settle()
+    assert widget.is_ticked("One canvas")
     preview = only(viewer, "preview")
     assert colour_at(viewer, preview.data_to_world((64, 100)))[0] > 240
     assert preview.translate[1] > 128
 
 
 def test_a_stroke_that_was_undone_by_the_key_stays_undone(viewer, widget):
-    add_step(widget, "Mask")
-    click(widget, widget._steps.paint)
+    widget.add_step("Mask")
+    widget.press("Paint")
     mouse, masks = Mouse(pane(widget, "paint")), [widget.workbench.recipe]
     for row in (20, 45):
         mouse.drag((row, 20), (row, 40))
-        settle(widget)
+        widget.settle()
         masks.append(widget.workbench.recipe)
     assert len(set(masks)) == 3
     QTest.keyClick(mouse.canvas, Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
-    settle(widget)
+    widget.settle()
     assert widget.workbench.recipe == masks[1]
-    click(widget, widget._steps.undo)
+    widget.press("Undo")
     assert widget.workbench.recipe == masks[0]
     assert not only(viewer, "paint").data.any()

@@ -8,10 +8,9 @@ import mrcfile
 import numpy as np
 import pytest
 import tifffile
-from gui import click, only, settle
+from gui import only
 from instrument_files import LifSeries, dm_image, write_dm, write_lif
 from pylibCZIrw import czi
-from qtpy.QtWidgets import QFileDialog
 
 import napari_freqfilter as ff
 from napari_freqfilter.files.formats import FORMATS
@@ -66,7 +65,7 @@ def test_each_channel_is_a_named_layer_with_its_scale(model, notices):
     assert not notices
 
 
-def test_a_dropped_file_is_saved_with_its_channels(model, open_widget, monkeypatch):
+def test_a_dropped_file_is_saved_with_its_channels(model, open_widget, answer):
     write_lif("a.lif", LifSeries(STACK[0, 0], "YX"), LifSeries(STACK, "ZCYX"))
     plane, *channels = drop(model, "a.lif")
     assert [layer.colormap.name for layer in channels] == ["green", "red"]
@@ -77,8 +76,8 @@ def test_a_dropped_file_is_saved_with_its_channels(model, open_widget, monkeypat
     widget = open_widget(model)
     model.layers.selection = channels
     widget.workbench.recipe = low = ff.LowPass(3, unit="um")
-    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: ("b.tif", ""))
-    click(widget, widget._saver.button)
+    answer("b.tif")
+    widget.press("Save result…")
     (saved,) = open_images("b.tif")
     np.testing.assert_allclose(saved.array(), ff.apply(STACK, low, spacing="0.5 um"), rtol=1e-5)
     assert (saved.header.axes, saved.header.micrometres) == ("ZCYX", (2, None, 0.5, 0.5))
@@ -112,7 +111,7 @@ def test_images_that_are_left_out_are_told_of(model, notices):
     ],
 )
 def test_only_a_length_is_shown_as_one(
-    model, open_widget, notices, monkeypatch, calibrations, data_format, units
+    model, open_widget, notices, answer, calibrations, data_format, units
 ):
     image = STACK[:, 0] if len(units) == 3 else STACK[0, 0]
     write_dm("a.dm4", dm_image(image, calibrations, data_format=data_format))
@@ -120,24 +119,24 @@ def test_only_a_length_is_shown_as_one(
     assert (units_of(layer), notices) == (units, [])
     widget = open_widget(model)
     widget.workbench.recipe = ff.LowPass(0.1)
-    settle(widget)
+    widget.settle()
     plane = image[model.dims.current_step[0]] if image.ndim == 3 else image
     np.testing.assert_allclose(
         only(model, "preview").data.squeeze(), ff.apply(plane, ff.LowPass(0.1))
     )
-    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: ("b.tif", ""))
-    click(widget, widget._saver.button)
-    assert "no length or time" in widget._notes["apply"].text()
+    answer("b.tif")
+    widget.press("Save result…")
+    assert "no length or time" in widget.message_above("Apply")
     assert open_images("b.tif")[0].header.micrometres == open_images("a.dm4")[0].header.micrometres
 
 
-def test_a_map_opens_in_metres(model, open_widget, monkeypatch):
+def test_a_map_opens_in_metres(model, open_widget, answer):
     about = {"PhysicalSizeX": 500, "PhysicalSizeY": 500}
     about |= {"PhysicalSizeXUnit": "m", "PhysicalSizeYUnit": "m"}
     tifffile.imwrite("a.ome.tif", STACK[0, 0], metadata=about)
     widget = open_widget(model)
-    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: ("a.ome.tif", ""))
-    click(widget, widget._opener.button)
+    answer("a.ome.tif")
+    widget.press("Open…")
     layer = model.layers["a"]
     assert (layer.scale.tolist(), units_of(layer)) == ([500, 500], ["meter"] * 2)
 

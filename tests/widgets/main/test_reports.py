@@ -4,11 +4,10 @@ import dask.array as da
 import numpy as np
 import pytest
 from doubting import make_denoise_predictable, planes_at
-from gui import click, only, settle, type_into
-from qtpy.QtWidgets import QLabel
+from gui import only
+from qtpy.QtWidgets import QPlainTextEdit
 
 import napari_freqfilter as ff
-from napari_freqfilter.widgets.frequency_filter.report_notes import WARNING_COLOUR
 
 pytestmark = pytest.mark.filterwarnings("error:Denoise")
 
@@ -20,20 +19,18 @@ def _predictable(monkeypatch):
 
 def use(widget, *steps, **options):
     widget.workbench.recipe = ff.Recipe(steps, **options)
-    settle(widget)
+    widget.settle()
 
 
 def reports(widget):
     """The visible lines. Exactly those that start with the sign are in the warning's colour."""
-    steps = widget._steps
-    labels = [x for x in (steps.remark, *steps.reports.findChildren(QLabel)) if x.isVisible()]
-    for label in labels:
-        assert label.text().startswith("⚠") == (WARNING_COLOUR in label.styleSheet())
-    return [label.text() for label in labels]
+    lines = widget.messages_between("Add step", "Find periodic noise")
+    assert [line for line in lines if line.startswith("⚠")] == widget.warnings
+    return lines
 
 
 def marked(widget):
-    rows = widget._steps.list
+    rows = widget.step_list
     return [row for row in range(rows.count()) if rows.item(row).text().startswith("⚠")]
 
 
@@ -57,11 +54,10 @@ def test_a_doubt_shows_whichever_step_is_selected(model, open_widget):
         2: ["It starts at 60.", f"⚠ Denoise #2: {doubt}"],
         3: [f"⚠ {doubt}"],
     }.items():
-        widget._steps.list.setCurrentRow(row)
-        settle(widget)
+        widget.select_step(row)
         assert (reports(widget), marked(widget)) == (lines, [3])
     model.dims.set_current_step(0, 1)
-    settle(widget)
+    widget.settle()
     assert (reports(widget), marked(widget)) == (["It starts at 2."], [])
 
 
@@ -70,16 +66,16 @@ def test_apply_reports_on_the_whole_stack_until_the_recipe_changes(model, open_w
     model.dims.set_current_step(0, 0)
     widget = open_widget(model)
     use(widget, ff.Denoise())
-    click(widget, widget._apply)
+    widget.press("Apply")
     assert reports(widget) == [
         "It starts at 1.",
         "Applied to all 3 planes of “cells”:",
         "⚠ Denoise: It starts at 1 to 103. That is 3 too many (in 1 of 3 planes).",
     ]
-    assert "doubtful" in widget._notes["apply"].text()
+    assert "doubtful" in widget.message_above("Apply")
     use(widget, ff.Denoise(2))
     assert reports(widget) == ["It starts at 1."]
-    assert not widget._notes["apply"].isVisible()
+    assert not widget.message_above("Apply")
 
 
 def test_a_lazy_result_does_not_claim_the_whole_stack(model, open_widget):
@@ -87,7 +83,7 @@ def test_a_lazy_result_does_not_claim_the_whole_stack(model, open_widget):
     model.dims.set_current_step(0, 0)
     widget = open_widget(model)
     use(widget, ff.Denoise())
-    click(widget, widget._apply)
+    widget.press("Apply")
     assert reports(widget)[1:] == [
         "Applied lazily to “cells”. On the part that was in view:",
         "Denoise: It starts at 1.",
@@ -99,15 +95,17 @@ def test_the_batch_dialog_has_the_lines_of_the_command(model, open_widget, tmp_p
     np.save(tmp_path / "b.npy", planes_at(101))
     widget = open_widget(model)
     use(widget, ff.Denoise())
-    click(widget, widget._recipe.batch)
-    dialog = widget._recipe.dialog
-    dialog.inputs.value, dialog.output.value = tmp_path, tmp_path / "out"
-    click(widget, dialog.start)
-    assert dialog.log.toPlainText().splitlines()[1::2] == [
+    widget.press("Apply to folder…")
+    dialog = widget.dialog()
+    dialog.fill_in("Images in", tmp_path)
+    dialog.fill_in("Results in", tmp_path / "out")
+    dialog.press("Start")
+    log = dialog.find("A line for each file", QPlainTextEdit)
+    assert log.toPlainText().splitlines()[1::2] == [
         "  Denoise: It starts at 1 to 2.",
         "  warning: Denoise: It starts at 101. That is 1 too many.",
     ]
-    assert dialog.note.text() == "Wrote 2 files, 1 with a warning."
+    assert dialog.messages == ["Wrote 2 files, 1 with a warning."]
 
 
 def test_psf_widths_keep_their_axes_under_a_recipe_that_reorders_them(model, open_widget, rng):
@@ -119,7 +117,7 @@ def test_psf_widths_keep_their_axes_under_a_recipe_that_reorders_them(model, ope
         return ff.Deconvolve(widths, "richardson-lucy", iterations=2, unit=unit)
 
     def assert_previews(rows, columns):
-        settle(widget)
+        widget.settle()
         expected = ff.apply(image, lucy(rows, columns))
         np.testing.assert_allclose(np.squeeze(only(model, "preview").data), expected, atol=1e-6)
 
@@ -128,13 +126,11 @@ def test_psf_widths_keep_their_axes_under_a_recipe_that_reorders_them(model, ope
     use(widget, lucy(2, 4), axes=(1, 0))
     assert_previews(rows=4, columns=2)
 
-    controls = widget._steps.step_form.controls
-    of_rows = controls["psf"].widths[0]
-    assert (controls["psf"].layout().labelForField(of_rows).text(), of_rows.value) == ("Rows", 4)
-    type_into(of_rows.box, 3)
+    assert widget.text("Rows") == "4"
+    widget.type("Rows", 3)
     assert widget.workbench.recipe == ff.Recipe(lucy(2, 3), axes=(1, 0))
-    widget._steps.step_form._edit("unit", "um")
-    assert widget.workbench.recipe == ff.Recipe(lucy(0.2, 1.5, unit="um"), axes=(1, 0))
+    widget.choose("Unit", "µm")
+    assert widget.workbench.recipe == ff.Recipe(lucy(0.2, 1.5, unit="µm"), axes=(1, 0))
     assert_previews(rows=3, columns=2)
 
     # On another layer, the widget takes that layer's plane for the axes.
