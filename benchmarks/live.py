@@ -6,20 +6,27 @@ The window is 1920×1080, but is never painted, since software OpenGL would swam
 import argparse
 import gc
 import statistics
+import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import napari
 import numpy as np
 import psutil
 from qtpy.QtCore import QEventLoop, Qt
 from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QSlider
 from skimage.filters import butterworth
 
 import napari_freqfilter as ff
 from napari_freqfilter.viewer.napari_compat import camera_of, canvas_size
 from napari_freqfilter.widgets.frequency_filter import FrequencyFilterWidget
+
+# The slider is found with the driver of the widget tests.
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from driver import WidgetDriver
 
 Timing = Callable[[], float]
 RNG = np.random.default_rng(0)
@@ -66,9 +73,9 @@ class Window:
                 loop.quit()
 
         session.layers.drawn.connect(drawn)  # The last to be told, so after all that is redrawn.
-        slider = self.widget._steps.step_form.controls["cutoff"].slider
+        slider = WidgetDriver(self.widget, self.viewer).find("Cutoff", QSlider)
         start = time.perf_counter()
-        slider.value = 700 + (slider.value + 7) % 100
+        slider.setValue(700 + (slider.value() + 7) % 100)
         loop.exec()
         seconds = time.perf_counter() - start
         session.layers.drawn.disconnect(drawn)

@@ -15,6 +15,7 @@ from snapshot import WINDOW_SIZE, settle
 
 import napari_freqfilter as ff
 from napari_freqfilter.viewer.napari_compat import camera_of, qt_viewer_of
+from napari_freqfilter.viewer.source.snapshot import role_of
 
 _ARROW = np.array([(0, 0), (0, 22), (5, 17), (9, 26), (13, 24), (9, 16), (16, 16)])
 _LEFT = Qt.MouseButton.LeftButton
@@ -23,19 +24,14 @@ _LEFT = Qt.MouseButton.LeftButton
 def frames(viewer: napari.Viewer) -> Iterator[tuple[Image.Image, int]]:
     """Use the widget with Qt's mouse events, and yield each picture with its milliseconds."""
     start = use(ff.LowPass(0.35, unit="µm"))
-    widget = scene("periodic_noise", MAIN, start, look_at_the_cell)(viewer)
-    settle(widget)
-    window, pane = (
-        viewer.window._qt_window,
-        widget._model.working_layers.canvases.canvas("spectrum"),
-    )
-    canvas, spectrum = (
-        qt_viewer_of(pane).canvas.native,
-        widget._model.working_layers.get("spectrum"),
-    )
+    driver = scene("periodic_noise", MAIN, start, look_at_the_cell)(viewer)
+    settle(driver)
+    [spectrum] = [x for x in viewer.layers if role_of(x) == "spectrum"]
+    pane = driver.canvas_of(spectrum)
+    canvas, window = qt_viewer_of(pane).canvas.native, driver.native.window()
 
     def picture(over: QWidget, point: QPoint) -> Image.Image:
-        settle(widget)
+        settle(driver)
         shot = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
         at = over.mapTo(window, point)
         outline = (_ARROW + np.array([at.x(), at.y()])).ravel().tolist()
@@ -56,11 +52,12 @@ def frames(viewer: napari.Viewer) -> Iterator[tuple[Image.Image, int]]:
         QTest.mouseMove(canvas, point)
         yield picture(canvas, point), 1100 if point is path[-1] else 220
     QTest.mouseRelease(canvas, _LEFT, pos=path[-1])
-    for button, pause in ((widget._steps.remove, 900), (widget._finding.noise, 3000)):
-        point = button.native.rect().center()
-        yield picture(button.native, point), 500
-        QTest.mouseClick(button.native, _LEFT)
-        yield picture(button.native, point), pause
+    for text, pause in (("Remove", 900), ("Find periodic noise", 3000)):
+        button = driver.find(text)
+        point = button.rect().center()
+        yield picture(button, point), 500
+        QTest.mouseClick(button, _LEFT)
+        yield picture(button, point), pause
 
 
 def save(path: Path) -> None:

@@ -5,107 +5,109 @@ from typing import Any
 
 import napari
 import numpy as np
-from snapshot import settle
+from qtpy.QtWidgets import QTableWidgetSelectionRange
+from snapshot import WidgetDriver, settle
 
 import napari_freqfilter as ff
 from napari_freqfilter.viewer.napari_compat import camera_of
 
 PLUGIN = "napari-freqfilter"
-#: Takes the widget.
-Action = Callable[[Any], object]
+Action = Callable[[WidgetDriver], object]
 
 
-def scene(sample: str, name: str, *actions: Action) -> Callable[[napari.Viewer], Any]:
-    """Return what opens a sample and a widget, acts on that, and returns it."""
+def scene(sample: str, name: str, *actions: Action) -> Callable[[napari.Viewer], WidgetDriver]:
+    """Return a function that opens a sample and a widget, acts on it, and returns its driver."""
 
-    def arrange(viewer: napari.Viewer) -> Any:
+    def arrange(viewer: napari.Viewer) -> WidgetDriver:
         viewer.open_sample(PLUGIN, sample)
         _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name)
+        driver = WidgetDriver(widget, viewer)
         for action in actions:
-            settle(widget)
-            action(widget)
-        return widget
+            settle(driver)
+            action(driver)
+        return driver
 
     return arrange
 
 
 def use(*steps: object, **options: Any) -> Action:
-    return lambda widget: setattr(widget.workbench, "recipe", ff.Recipe(steps, **options))
+    return lambda driver: driver.use(ff.Recipe(steps, **options))
 
 
-def press(finder: str) -> Action:
-    return lambda widget: getattr(widget._finding, finder).native.click()
+def press(button: str) -> Action:
+    return lambda driver: driver.press(button)
 
 
 def zoom(pane: str | None, factor: float) -> Action:
-    def act(widget: Any) -> None:
-        camera_of(widget._model.working_layers.canvases.canvas(pane)).zoom *= factor
+    def act(driver: WidgetDriver) -> None:
+        camera_of(driver.model.working_layers.canvases.canvas(pane)).zoom *= factor
 
     return act
 
 
-def look_at_the_cell(widget: Any) -> None:
-    camera = camera_of(widget._viewer)
+def look_at_the_cell(driver: WidgetDriver) -> None:
+    camera = camera_of(driver.viewer)
     camera.center, camera.zoom = (0, 40, 43), 2.2 * camera.zoom
 
 
-def show_removed(widget: Any) -> None:
-    widget._comparing.removed.value = True
+def show_removed(driver: WidgetDriver) -> None:
+    driver.tick("What was removed")
+    driver.close_section("Compare")
 
 
-def pick_the_bead(widget: Any) -> None:
-    widget._steps.step_form.controls["psf"].layer.setCurrentText("Bead")
+def pick_the_bead(driver: WidgetDriver) -> None:
+    driver.choose("PSF", "Bead")
 
 
-def draw_rings(widget: Any) -> None:
-    widget._rings.controls["rings"].value = "95, 98, 99.5"
-    widget._rings.controls["rings"].native.editingFinished.emit()
+def draw_rings(driver: WidgetDriver) -> None:
+    driver.type("Rings", "95, 98, 99.5")
 
 
-def measure_peaks(widget: Any) -> None:
-    widget._peaks.expand()
-    widget._peaks.find_button.native.click()
-    settle(widget)
-    widget._peaks.table.peaks.select({0: 1, 1: 1})
-    widget._body.ensureWidgetVisible(widget._peaks.table.remark)
+def measure_peaks(driver: WidgetDriver) -> None:
+    driver.open_section("Peaks")
+    driver.press("Find peaks")
+    table = driver.peak_table
+    table.setRangeSelected(QTableWidgetSelectionRange(0, 0, 1, table.columnCount() - 1), True)
+    driver.scroll_area.ensureWidgetVisible(driver.label_with("apart"))
 
 
-def correlate(widget: Any) -> None:
-    widget._correlation.expand()
-    widget._correlation.other.setCurrentText("Later")
+def correlate(driver: WidgetDriver) -> None:
+    driver.open_section("Correlation")
+    driver.choose("With", "Later")
 
 
-def paint_out_the_waves(widget: Any) -> None:
-    widget._inverse_section.expand()
-    widget._editor.start()
-    settle(widget)
-    paint = widget._viewer.layers.selection.active
+def paint_out_the_waves(driver: WidgetDriver) -> None:
+    driver.press("Edit magnitude and phase")
+    settle(driver)
+    paint = driver.viewer.layers.selection.active
     paint.brush_size = 25
     for wave in ((0.0713, 0.1187), (-0.1631, 0.0529), (0.0214, -0.2743)):
         paint.paint(tuple((0.5 + np.array(wave)) * paint.data.shape), 1)
 
 
-def experiment(key: str) -> Action:
-    return lambda widget: setattr(widget._experiment, "value", key)
+def experiment(title: str) -> Action:
+    return lambda driver: driver.choose("Experiment", title)
 
 
 MAIN, SPECTRUM, LAB = "Frequency filter", "Spectrum", "Fourier lab"
 _EVEN_LIGHT = ff.Homomorphic(70, gamma_low=0.1, gamma_high=1, unit="px")
 SCENES = {
-    "periodic-noise": scene("periodic_noise", MAIN, press("noise"), show_removed, look_at_the_cell),
-    "stripes": scene("striped_stack", MAIN, press("stripes"), show_removed),
-    "denoise": scene("noisy_photograph", MAIN, press("denoise"), show_removed, zoom(None, 2)),
+    "periodic-noise": scene(
+        "periodic_noise", MAIN, press("Find periodic noise"), show_removed, look_at_the_cell
+    ),
+    "stripes": scene("striped_stack", MAIN, press("Find stripes"), show_removed),
+    "denoise": scene("noisy_photograph", MAIN, press("Denoise"), show_removed, zoom(None, 2)),
     "deconvolve": scene(
         "blurred_fibres", MAIN, use(ff.Deconvolve(3)), pick_the_bead, zoom(None, 2)
     ),
     "uneven-light": scene("uneven_light", MAIN, use(_EVEN_LIGHT)),
     "whiten": scene("test_pattern", MAIN, use(ff.Whiten())),
-    "lattice": scene("lattice", MAIN, press("lattice"), zoom(None, 3), zoom("spectrum", 2.5)),
+    "lattice": scene("lattice", MAIN, press("Find lattice"), zoom(None, 3), zoom("spectrum", 2.5)),
     "spectrum": scene("test_pattern", SPECTRUM, draw_rings),
     "peaks": scene("lattice", SPECTRUM, measure_peaks, zoom("spectrum", 2.2)),
     "correlation": scene("drifted_pair", SPECTRUM, correlate, zoom("correlation", 4)),
     "spectrum-inverse": scene("periodic_noise", SPECTRUM, paint_out_the_waves, look_at_the_cell),
-    "lab-stages": scene("test_pattern", LAB, experiment("stages")),
-    "lab-ringing": scene("test_pattern", LAB, experiment("profiles")),
-    "lab-wiener": scene("test_pattern", LAB, experiment("wiener")),
+    "lab-stages": scene("test_pattern", LAB, experiment("The eight stages of filtering")),
+    "lab-ringing": scene("test_pattern", LAB, experiment("Ideal, Butterworth, Gaussian")),
+    "lab-wiener": scene("test_pattern", LAB, experiment("The inverse filter and Wiener's")),
 }

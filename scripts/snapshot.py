@@ -2,20 +2,23 @@
 
 import sys
 from pathlib import Path
-from typing import Any
 
 from qtpy.QtTest import QTest
 
 from napari_freqfilter.widgets.launch import open_viewer
 
+# The pictures are made with the driver of the widget tests.
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from driver import WidgetDriver
+
 WINDOW_SIZE = (1366, 768)
 
 
-def settle(widget: Any) -> None:
+def settle(driver: WidgetDriver) -> None:
     """Let a widget finish its work, and the window draw it."""
     for _ in range(3):
         QTest.qWait(200)
-        widget._tasks.wait()
+        driver.settle()
 
 
 def main() -> None:
@@ -24,7 +27,7 @@ def main() -> None:
     except (OSError, ValueError) as error:
         sys.exit(str(error))
     viewer.window.resize(*WINDOW_SIZE)
-    settle(widget)
+    settle(WidgetDriver(widget, viewer))
     viewer.screenshot(sys.argv[1], canvas_only=False, flash=False)
     viewer.close()
 
