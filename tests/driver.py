@@ -469,12 +469,15 @@ def take_over_event_loop(tasks):
 
 
 @contextlib.contextmanager
-def only_drafts(monkeypatch):
-    """Hold back the exact previews. Meanwhile use `wait_until`, since the widget cannot settle."""
+def only_drafts(monkeypatch, shape):
+    """Hold back the exact previews of an image of this shape. A draft filters a smaller copy.
+
+    The widget cannot settle meanwhile, so use `wait_until`.
+    """
     released, result = threading.Event(), StepCache.result
 
     def held_back(cache, plan, job):
-        while not released.wait(0.01):
+        while cache.values.shape == shape and not released.wait(0.01):
             job.check()
         return result(cache, plan, job)
 

@@ -38,7 +38,7 @@ def test_a_marked_draft_comes_first_and_then_the_exact_pixels(viewer, open_widge
         caption = widget.pane_caption(widget.canvas_of(preview))
         return is_draft(preview), "draft" in caption, preview.data.shape != IMAGE.shape
 
-    with only_drafts(monkeypatch):
+    with only_drafts(monkeypatch, IMAGE.shape):
         widget.type("Cutoff", 0.05, wait=False)
         wait_until(lambda: is_draft(preview))
         assert signs_of_a_draft() == (True, True, True)
@@ -61,7 +61,7 @@ def test_drafts_are_drawn_where_the_exact_pixels_are(viewer, open_widget, monkey
         return ndi.center_of_mass(screen[..., 1] > 128)
 
     exact = bright_spot()
-    with only_drafts(monkeypatch):
+    with only_drafts(monkeypatch, IMAGE.shape):
         for cutoff in (0.05, 0.06):  # The second draft takes the place of the first.
             last = layer.data.copy()
             widget.type("Cutoff", cutoff, wait=False)
