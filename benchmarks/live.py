@@ -66,19 +66,20 @@ class Window:
 
     def move(self, settles: bool = True) -> float:
         """Return the seconds from a slider's move until the preview, H and the plot are new."""
-        session, loop = self.widget._model, QEventLoop()
+        model, loop = self.widget._model, QEventLoop()
 
         def drawn() -> None:
-            if session.layers.scheduler.frame.order.recipe == session.editor.recipe:
+            if model.scheduler.result.request.recipe == model.editor.recipe:
                 loop.quit()
 
-        session.layers.drawn.connect(drawn)  # The last to be told, so after all that is redrawn.
+        # This is connected last, so it is called after everything else has been redrawn.
+        model.preview_layers.drawn.connect(drawn)
         slider = WidgetDriver(self.widget, self.viewer).find("Cutoff", QSlider)
         start = time.perf_counter()
         slider.setValue(700 + (slider.value() + 7) % 100)
         loop.exec()
         seconds = time.perf_counter() - start
-        session.layers.drawn.disconnect(drawn)
+        model.preview_layers.drawn.disconnect(drawn)
         if settles:
             self.settle()
         return seconds

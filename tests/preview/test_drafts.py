@@ -1,4 +1,4 @@
-"""Kept stages give the plain result to the last bit, and drafts look like it."""
+"""The step cache gives exactly the plain result, and drafts look like that result."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import napari_freqfilter as ff
 from napari_freqfilter.engine.job import JobContext
 from napari_freqfilter.engine.layout import Layout
-from napari_freqfilter.preview.drafts import DraftRenderer
+from napari_freqfilter.preview.drafts import DraftRenderer, sampling_for
 from napari_freqfilter.preview.step_cache import StepCache
 from napari_freqfilter.recipes.recipe import plan_for
 
@@ -26,7 +26,7 @@ def plan_of(recipe, image):
     return plan_for(recipe, Layout.of(image.shape, recipe.axes), image.dtype)
 
 
-def stages_of(recipe, image, **options):
+def cache_of(recipe, image, **options):
     return StepCache(
         image, Layout.of(image.shape, recipe.axes), recipe.boundary, JobContext(), **options
     )
@@ -43,7 +43,7 @@ def test_any_run_of_recipes_gives_what_each_gives_alone(step_lists, boundary, ha
     image = PICTURE[:48, :20].reshape(2, 24, 20).copy()
     image[1, 3:6, 4] = np.nan if has_gap else 0
     recipes = [ff.Recipe(steps, boundary=boundary, keep_mean=keep_mean) for steps in step_lists]
-    stages = stages_of(recipes[0], image)
+    stages = cache_of(recipes[0], image)
     for recipe in recipes:
         result = stages.result(plan_of(recipe, image), JobContext())
         np.testing.assert_array_equal(result, recipe.apply(image))
@@ -52,21 +52,21 @@ def test_any_run_of_recipes_gives_what_each_gives_alone(step_lists, boundary, ha
 def test_tuning_a_step_does_not_rerun_those_before_it_and_little_is_kept(monkeypatch):
     image, runs, run = PICTURE[:40, :40], [], ff.Denoise._run
     monkeypatch.setattr(ff.Denoise, "_run", lambda *given: runs.append(1) or run(*given))
-    stages = stages_of(ff.Recipe([]), image, max_bytes=4 * image.nbytes)
+    stages = cache_of(ff.Recipe([]), image, max_bytes=4 * image.nbytes)
     for cutoff in (0.1, 0.2, 0.3):
         stages.result(plan_of(ff.Recipe([ff.Denoise(), ff.LowPass(cutoff)]), image), JobContext())
     assert len(runs) == 1
     for strength in range(2, 9):
         stages.result(plan_of(ff.Recipe(ff.Denoise(strength)), image), JobContext())
-    assert len(stages._kept) == 3
+    assert len(stages._results) == 3
 
 
 def draft_of(recipe, image, window, pixel):
-    drafter = DraftRenderer(stages_of(recipe, image))
-    cuts = drafter.cuts_for(window, dict.fromkeys(window, pixel))
+    drafter = DraftRenderer(cache_of(recipe, image))
+    sampling = sampling_for(image.shape, window, dict.fromkeys(window, pixel))
     return drafter.draft(
-        plan_of(recipe, image), cuts, (slice(None),) * image.ndim, JobContext()
-    ), cuts
+        plan_of(recipe, image), sampling, (slice(None),) * image.ndim, JobContext()
+    ), sampling
 
 
 @pytest.mark.parametrize(
@@ -84,8 +84,10 @@ def test_zoomed_out_a_draft_is_the_results_lowest_frequencies(step):
 @pytest.mark.parametrize("corner", [0, 400])
 def test_zoomed_in_a_draft_has_what_reaches_in_from_far_away(step, corner):
     window = dict.fromkeys((0, 1), range(corner, corner + 100))
-    draft, cuts = draft_of(ff.Recipe(step), PICTURE, window, 1)
-    seen = draft[tuple(slice(corner - cut.span.start, None) for cut in cuts.values())][:100, :100]
+    draft, sampling = draft_of(ff.Recipe(step), PICTURE, window, 1)
+    seen = draft[tuple(slice(corner - samples.span.start, None) for samples in sampling.values())][
+        :100, :100
+    ]
     expected = ff.apply(PICTURE, step)[corner : corner + 100, corner : corner + 100]
     assert draft.size < PICTURE.size / 5
     np.testing.assert_allclose(seen, expected, atol=0.01 * PICTURE.std())
@@ -95,7 +97,7 @@ def test_zoomed_in_a_draft_has_what_reaches_in_from_far_away(step, corner):
 def test_a_psf_keeps_its_size_in_a_draft(psf):
     recipe = ff.Recipe(ff.Deconvolve(psf, "richardson-lucy", iterations=5))
     image = PICTURE[:300, :300]
-    draft, cuts = draft_of(recipe, image, {0: range(300), 1: range(300)}, 3)
-    places = np.meshgrid(cuts[0].centres, cuts[1].centres, indexing="ij")
+    draft, sampling = draft_of(recipe, image, {0: range(300), 1: range(300)}, 3)
+    places = np.meshgrid(sampling[0].centres, sampling[1].centres, indexing="ij")
     expected = ndi.map_coordinates(recipe.apply(image), places, order=1)
     assert np.std(draft - expected) < 0.05 * expected.std()

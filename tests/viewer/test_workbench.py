@@ -82,7 +82,7 @@ def test_the_spectrum_has_no_edge_cross_and_its_window_changes_no_pixel(model, r
     ramp = np.linspace(0, 200, 64) + rng.normal(size=(64, 64))
     bench = ff.Workbench(model, model.add_image(ramp))
     preview, quiet = only(model, "preview").data, only(model, "spectrum").data[32, :16].mean()
-    bench._model.editor.set_compare(window=None)
+    bench._model.comparison.update(window=None)
     plain = only(model, "spectrum").data
     np.testing.assert_allclose(plain, np.log1p(abs(np.fft.fftshift(np.fft.fft2(ramp)))), atol=1e-4)
     assert quiet < plain[32, :16].mean() - 3
@@ -196,7 +196,7 @@ def test_new_data_in_the_source_is_followed(model, rng):
 
 def test_the_preview_of_a_turned_layer_lies_over_it_when_flipping(model, rng):
     layer = model.add_image(rng.random((20, 30)), scale=(2, 1), rotate=25, translate=(5, 6))
-    ff.Workbench(model, layer)._model.editor.set_compare(mode="flip")
+    ff.Workbench(model, layer)._model.comparison.update(mode="flip")
     for corner in [(0, 0), (19, 29)]:
         np.testing.assert_allclose(
             only(model, "preview").data_to_world(corner), layer.data_to_world(corner)

@@ -1,4 +1,4 @@
-"""A small array that stands in for a part of a large one, and steps restated for it."""
+"""Make a small copy of a part of an image, and run steps on it as if it were the whole image."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -19,12 +19,13 @@ from ..restoration.blur.measured_psf import prepare_psf
 from ..steps.base import MappedFilter, PixelMap, Restated, parts_of, transfer_of
 from .step_cache import Prefix, StepCache
 
+#: Each thread downsamples about this many pixels at a time.
 _BLOCK_PIXELS = 2**18
 
 
 @dataclass(frozen=True)
 class AxisSampling:
-    """`count` samples that cover a range of one axis evenly."""
+    """Evenly spaced samples along one axis: `count` of them, which cover the indices in `span`."""
 
     span: range
     count: int
@@ -39,29 +40,31 @@ class AxisSampling:
         return self.span.start + (np.arange(self.count) + 0.5) * self.step - 0.5
 
 
-#: By axis; any other axis is kept whole.
+#: The samples along each axis. An axis that is not listed is kept whole.
 Sampling = Mapping[int, AxisSampling]
 
 
-def nearest(array: Array, cuts: Sampling) -> Array:
+def nearest(array: Array, sampling: Sampling) -> Array:
     """Return the pixels that are nearest to the samples."""
-    for axis, cut in cuts.items():
-        array = array.take(np.round(cut.centres).astype(int), axis)
+    for axis, samples in sampling.items():
+        array = array.take(np.round(samples.centres).astype(int), axis)
     return array
 
 
-def band_limited(array: Array, cuts: Sampling, job: JobContext) -> Array:
-    """Return the samples of an array without the frequencies that they cannot hold."""
-    spans = {axis: slice(cut.span.start, cut.span.stop) for axis, cut in cuts.items()}
+def band_limited(array: Array, sampling: Sampling, job: JobContext) -> Array:
+    """Return the samples of an array, without the high frequencies that would alias."""
+    spans = {
+        axis: slice(samples.span.start, samples.span.stop) for axis, samples in sampling.items()
+    }
     array = array[tuple(spans.get(axis, slice(None)) for axis in range(array.ndim))]
-    for axis in sorted(cuts, reverse=True):
-        if cuts[axis].count < array.shape[axis]:
-            array = _shortened(array, axis, cuts[axis].count, job)
+    for axis in sorted(sampling, reverse=True):
+        if sampling[axis].count < array.shape[axis]:
+            array = _shortened(array, axis, sampling[axis].count, job)
     return array.astype(working_dtype(array.dtype))
 
 
 def _shortened(array: Array, axis: int, count: int, job: JobContext) -> Array:
-    """Keep the lowest cosines along an axis."""
+    """Downsample one axis to `count` samples, by keeping the lowest terms of its cosine series."""
     shape = (*array.shape[:axis], count, *array.shape[axis + 1 :])
     out = np.empty(shape, working_dtype(array.dtype))
     other = max((a for a in range(array.ndim) if a != axis), key=shape.__getitem__)
@@ -76,29 +79,30 @@ def _shortened(array: Array, axis: int, count: int, job: JobContext) -> Array:
 
 
 class DownsampledImage:
-    """Samples of an array, on which stages give about what they give on all of it."""
+    """A small copy of an array, on which a plan gives about the same as on the whole array."""
 
     def __init__(
-        self, array: Array, layout: Layout, boundary: str, cuts: Sampling, job: JobContext
+        self, array: Array, layout: Layout, boundary: str, sampling: Sampling, job: JobContext
     ) -> None:
-        self.values = band_limited(array, cuts, job)
-        self._coarseness = np.array([cuts[a].step if a in cuts else 1 for a in layout.axes])
+        self.values = band_limited(array, sampling, job)
+        self._coarseness = np.array([sampling[a].step if a in sampling else 1 for a in layout.axes])
         self._spacing = layout.spacing or (1.0,) * len(layout.axes)
         spacing = tuple((self._coarseness * self._spacing).tolist())
         small = replace(layout, shape=self.values.shape, spacing=spacing, whole=None)
-        is_part = any(len(cuts[a].span) < layout.shape[a] for a in layout.axes if a in cuts)
-        # The opposite side of a part is not what lies beyond it.
+        is_part = any(len(sampling[a].span) < layout.shape[a] for a in layout.axes if a in sampling)
+        # A part of an image does not wrap around, even if the whole image does.
         boundary = "mirror" if is_part and boundary == "periodic" else boundary
-        self._stages = StepCache(self.values, small, boundary, job)
+        self._cache = StepCache(self.values, small, boundary, job)
 
     def run(self, stages: Prefix, plan: Plan, job: JobContext) -> Array:
-        """Return the float result of some of a plan's stages."""
-        small = self._stages
+        """Return the samples after some stages of a plan, before the output mapping."""
+        small = self._cache
         stages = tuple(self._restated(stage, plan.geometry) for stage in stages)
         output = replace(plan.output, name="float")
         return small.result(Plan(stages, small.layout, small.boundary, False, output), job)
 
     def _restated(self, stage: Step, geometry: Geometry) -> Step:
+        """Return the stage that does to the samples what `stage` does to a plane of `geometry`."""
         coarseness = tuple(self._coarseness.tolist())
         if isinstance(stage, MappedFilter):
             into, transfer, back = parts_of(stage, geometry)
@@ -111,14 +115,14 @@ class DownsampledImage:
                 return replace(stage, **{name: coarse})
         if not hasattr(stage, "unit"):
             return stage
-        # A stand-in knows its pixel size, so a step's numbers hold in a physical unit.
+        # The copy has its own pixel size, so sizes in a physical unit mean the same on it.
         unit = "um" if parse_unit(unit_of(stage)).is_period else "1/um"
         return in_unit(stage, unit, replace(geometry, spacing=self._spacing))
 
 
 @dataclass(frozen=True)
 class _Mapped(MappedFilter):
-    """Another step's maps of each pixel, around another H."""
+    """A `MappedFilter` with another step's pixel mappings, and a transfer function of its own."""
 
     into: PixelMap
     transfer: Filter

@@ -1,8 +1,9 @@
-"""A quick likeness of a result, for the part that is on screen and at the screen's resolution.
+"""Drafts: quick approximations of the part of a result that is on screen.
 
-Zoomed out, the lowest frequencies are all that can be seen, so only those are filtered. Zoomed in,
-the part on screen is filtered with a margin. The lowest frequencies reach further than any margin,
-so they are left out there, and taken from a coarse copy of the whole plane instead.
+When the view is zoomed out, only the lowest frequencies can be seen, so a draft filters a
+downsampled copy of the image. When the view is zoomed in, a draft filters the part on screen with
+a margin around it. The lowest frequencies reach further than any margin, so they are left out
+there, and are taken from a coarse copy of the whole plane instead.
 """
 
 import math
@@ -22,115 +23,141 @@ from ..recipes.plan import Plan
 from ..recipes.run import finish, measured
 from ..steps.base import GainOf
 from .downsampling import AxisSampling, DownsampledImage, Sampling, nearest
-from .step_cache import CachedResult, Prefix, StepCache, settled_stages
+from .step_cache import CachedResult, Prefix, StepCache, cacheable_stages
 
-#: A draft filters no more pixels than this, so that of a deep volume is coarser than the screen.
+#: A draft filters at most this many pixels, so the draft of a deep volume is coarser than the view.
 _MOST_PIXELS = 2_000_000
-#: Up to so many pixels, a filter's exact result comes about as soon as a draft would.
+#: Up to this many pixels, a filter's exact result comes about as soon as a draft would.
 _QUICK_PIXELS = 1_500_000
-#: A step that is more than one H takes at least this many times as long.
+#: A step that is more than one transfer function takes at least this many times as long as one.
 _PROCEDURE_COST = 8
+#: The margin around the part on screen, in samples.
 _MARGIN = 96
+#: The side of the coarse copy of the whole plane, in samples.
 _COARSE_SIDE = 256
-#: The low frequencies' Gaussian has fallen to 0.002 at the coarse copy's Nyquist frequency.
+#: The Gaussian that selects the low frequencies is this many sigmas out at the coarse copy's
+#: Nyquist frequency, where it has fallen to 0.002.
 _SIGMAS_TO_NYQUIST = 3.5
-_MOST_STAND_INS = 6
+#: How many downsampled copies are cached.
+_MOST_COPIES = 6
+
+
+def sampling_for(
+    shape: tuple[int, ...], window: Mapping[int, range], pixel: Mapping[int, float]
+) -> Sampling:
+    """Return the samples that a draft needs for the part of an array that is in view.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        The shape of the whole array.
+    window : mapping
+        The indices that are in view, for each axis on screen.
+    pixel : mapping
+        How many indices one screen pixel covers, for the same axes.
+    """
+    depth = math.prod(n for axis, n in enumerate(shape) if axis not in window)
+    most_samples = max(int((_MOST_PIXELS / depth) ** (1 / len(window))), 16)
+    sampling = {}
+    for axis, span in window.items():
+        n, step = shape[axis], max(pixel[axis], 1)
+        # The margin must hold what the coarse copy cannot, which is about three of its samples.
+        reach = 3 * n / min(_COARSE_SIDE, most_samples // 2)
+        margin = max(step * min(_MARGIN, most_samples / 6), reach)
+        # Round numbers are quick to transform, and stay the same through a small pan.
+        length = min(_rounded_up(len(span) + 2 * margin), n)
+        grain = max(int(margin / 4), 1)
+        start = round((span.start + span.stop - length) / 2 / grain) * grain
+        start = min(max(start, 0), n - length)
+        count = min(_rounded_up(length / step), scipy.fft.prev_fast_len(most_samples, True), length)
+        sampling[axis] = AxisSampling(range(start, start + length), count)
+    return sampling
 
 
 class DraftRenderer:
-    """Makes drafts of one array. It keeps a few stand-ins, and several threads may use it."""
+    """Makes drafts of the array in a `StepCache`. Several threads may use it at once.
 
-    def __init__(self, stages: StepCache) -> None:
-        self._stages, self._lock = stages, threading.Lock()
-        self._stand_ins: OrderedDict[object, DownsampledImage] = OrderedDict()
+    A draft starts from the latest step whose exact result is cached. Downsampling costs more than
+    filtering the samples, so the last few downsampled copies are cached too.
+    """
 
-    def cuts_for(self, window: Mapping[int, range], pixel: Mapping[int, float]) -> Sampling:
-        """Return the samples for a window, of which one screen pixel covers `pixel` indices."""
-        shape = self._stages.layout.shape
-        depth = math.prod(n for axis, n in enumerate(shape) if axis not in window)
-        side = max(int((_MOST_PIXELS / depth) ** (1 / len(window))), 16)
-        cuts = {}
-        for axis, span in window.items():
-            n, step = shape[axis], max(pixel[axis], 1)
-            reach = 3 * n / min(_COARSE_SIDE, side // 2)
-            margin = max(step * min(_MARGIN, side / 6), reach)
-            # In round numbers, which are quick to transform and outlast a small pan.
-            length = min(_rounded_up(len(span) + 2 * margin), n)
-            grain = max(int(margin / 4), 1)
-            start = round((span.start + span.stop - length) / 2 / grain) * grain
-            start = min(max(start, 0), n - length)
-            count = min(_rounded_up(length / step), scipy.fft.prev_fast_len(side, True), length)
-            cuts[axis] = AxisSampling(range(start, start + length), count)
-        return cuts
+    def __init__(self, cache: StepCache) -> None:
+        self._cache = cache
+        self._lock = threading.Lock()
+        self._copies: OrderedDict[object, DownsampledImage] = OrderedDict()
 
-    def is_worthwhile(self, plan: Plan, cuts: Sampling) -> bool:
-        """Tell whether the exact result would be slow, and a draft much quicker."""
-        done, _ = self._stages.furthest(settled_stages(plan))
+    def is_worthwhile(self, plan: Plan, sampling: Sampling) -> bool:
+        """Return whether the exact result would be slow, and a draft would be much quicker."""
+        done, _ = self._cache.longest_prefix(cacheable_stages(plan))
         cost = sum(1 if isinstance(s, Filter) else _PROCEDURE_COST for s in plan.stages[done:])
         padding = 2 ** len(plan.layout.axes) if plan.boundary == "zero" else 1
         shape = plan.layout.shape
-        share = math.prod(cut.count / shape[axis] for axis, cut in cuts.items())
+        share = math.prod(samples.count / shape[axis] for axis, samples in sampling.items())
         return cost * padding * math.prod(shape) > _QUICK_PIXELS and share < 0.5
 
-    def draft(self, plan: Plan, cuts: Sampling, slab: tuple[slice, ...], job: JobContext) -> Array:
-        """Return the result's likeness at the samples, and within `slab` along the other axes."""
-        stages, layout = self._stages, plan.layout
-        done, kept = stages.furthest(settled_stages(plan))
-        rest, settled = plan.stages[done:], plan.stages[:done]
-        partial = [a for a in layout.axes if a in cuts and len(cuts[a].span) < layout.shape[a]]
-        local = self._stand_in(settled, kept, cuts, job)
+    def draft(
+        self, plan: Plan, sampling: Sampling, slab: tuple[slice, ...], job: JobContext
+    ) -> Array:
+        """Return the approximate result at some samples, and within `slab` along the other axes."""
+        cache, layout = self._cache, plan.layout
+        done, cached = cache.longest_prefix(cacheable_stages(plan))
+        cached_stages, rest = plan.stages[:done], plan.stages[done:]
+        cropped_axes = [
+            axis
+            for axis in layout.axes
+            if axis in sampling and len(sampling[axis].span) < layout.shape[axis]
+        ]
+        local = self._downsampled(cached_stages, cached, sampling, job)
         wide: Sampling
-        if partial and len(rest) == 1 and isinstance(rest[0], Filter):
-            side = min(_COARSE_SIDE, max(cut.count for cut in cuts.values()))
-            whole = {
-                a: AxisSampling(range(layout.shape[a]), min(side, layout.shape[a])) for a in partial
+        if cropped_axes and len(rest) == 1 and isinstance(rest[0], Filter):
+            # H = H·low + H·(1 − low). The first term is run on a coarse copy of the whole plane,
+            # and the second on the part in view.
+            side = min(_COARSE_SIDE, max(samples.count for samples in sampling.values()))
+            coarse = {
+                axis: AxisSampling(range(layout.shape[axis]), min(side, layout.shape[axis]))
+                for axis in cropped_axes
             }
-            wide, low = {**cuts, **whole}, _low_frequencies(layout.axes, whole)
-            widest = self._stand_in(settled, kept, wide, job).run((rest[0] * low,), plan, job)
-            values = widest[slab]
-            for axis in partial:
-                matrix = _interpolation(whole[axis], cuts[axis]).astype(values.dtype)
+            wide, low = {**sampling, **coarse}, _low_frequencies(layout.axes, coarse)
+            wide_copy = self._downsampled(cached_stages, cached, wide, job)
+            wide_result = wide_copy.run((rest[0] * low,), plan, job)
+            values = wide_result[slab]
+            for axis in cropped_axes:
+                matrix = _interpolation(coarse[axis], sampling[axis]).astype(values.dtype)
                 with single_threaded_blas():
                     values = np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
             values = values + local.run((rest[0] * (1 - low),), plan, job)[slab]
         else:
-            wide, widest = cuts, local.run(rest, plan, job)
-            values = widest[slab]
+            wide, wide_result = sampling, local.run(rest, plan, job)
+            values = wide_result[slab]
         if plan.keep_mean:
-            before = self._stand_in((), stages.source, wide, job).values
-            lost = (before - widest).mean(layout.axes, np.float64, keepdims=True)
+            before = self._downsampled((), cache.source, wide, job).values
+            lost = (before - wide_result).mean(layout.axes, np.float64, keepdims=True)
             picks = tuple(slice(None) if a in layout.axes else s for a, s in enumerate(slab))
             values = values + lost[picks].astype(values.dtype)
-        if stages.gaps is not None:
-            values = np.where(nearest(stages.gaps[slab], cuts), np.nan, values)
-        source = nearest(stages.values[slab], cuts) if layout.has_alpha else values
+        if cache.gaps is not None:
+            values = np.where(nearest(cache.gaps[slab], sampling), np.nan, values)
+        source = nearest(cache.values[slab], sampling) if layout.has_alpha else values
         output = measured(plan.output, values[layout.filtered], job)
         return finish(values, source, plan, output, job)
 
-    def is_ready_for(self, plan: Plan, cuts: Sampling) -> bool:
-        """Tell whether the samples have been taken, which costs more than filtering them."""
-        done, _ = self._stages.furthest(settled_stages(plan))
-        return _key(plan.stages[:done], cuts) in self._stand_ins
-
-    def _stand_in(
-        self, settled: Prefix, kept: CachedResult, cuts: Sampling, job: JobContext
+    def _downsampled(
+        self, stages: Prefix, cached: CachedResult, sampling: Sampling, job: JobContext
     ) -> DownsampledImage:
-        key, stages = _key(settled, cuts), self._stages
+        """Return a downsampled copy of `cached`, which is the result of `stages`."""
+        key, cache = (stages, tuple(sorted(sampling.items()))), self._cache
         with self._lock:
-            if key not in self._stand_ins:
-                made = DownsampledImage(kept.array, stages.layout, stages.boundary, cuts, job)
-                self._stand_ins[key] = made
-            self._stand_ins.move_to_end(key)
-            if len(self._stand_ins) > _MOST_STAND_INS:
-                self._stand_ins.popitem(last=False)
-            return self._stand_ins[key]
-
-
-def _key(settled: Prefix, cuts: Sampling) -> object:
-    return settled, tuple(sorted(cuts.items()))
+            if key not in self._copies:
+                self._copies[key] = DownsampledImage(
+                    cached.array, cache.layout, cache.boundary, sampling, job
+                )
+            self._copies.move_to_end(key)
+            if len(self._copies) > _MOST_COPIES:
+                self._copies.popitem(last=False)
+            return self._copies[key]
 
 
 def _rounded_up(length: float) -> int:
+    """Return a slightly greater length that is a round number, and is quick to transform."""
     grain = 2 ** max(int(math.log2(max(length, 1))) - 4, 0)
     return scipy.fft.next_fast_len(math.ceil(length / grain) * grain, real=True)
 
@@ -140,8 +167,10 @@ def _low_frequencies(axes: tuple[int, ...], coarse: Sampling) -> Filter:
 
     def gain(grid: Grid) -> Array:
         components = dict(zip(axes, grid.components("cycles/px"), strict=True))
-        sigmas = (components[a] * 2 * cut.step * _SIGMAS_TO_NYQUIST for a, cut in coarse.items())
-        # Cut off, since the tiny numbers further out are slow to compute with.
+        sigmas = (
+            components[a] * 2 * samples.step * _SIGMAS_TO_NYQUIST for a, samples in coarse.items()
+        )
+        # The Gaussian ends at six sigmas, because the tiny numbers beyond are slow to compute with.
         factors = (np.where(abs(s) < 6, np.exp(-s * s / 2), 0).astype(grid.dtype) for s in sigmas)
         return reduce(np.multiply, factors)
 
@@ -150,7 +179,7 @@ def _low_frequencies(axes: tuple[int, ...], coarse: Sampling) -> Filter:
 
 @lru_cache(maxsize=6)
 def _interpolation(whole: AxisSampling, part: AxisSampling) -> Array:
-    """Return the matrix that gives a part's samples from the cosines through the whole's."""
+    """Return the matrix that interpolates the whole's samples at the part's, by cosine series."""
     angles = np.pi * (part.centres + 0.5) / len(whole.span)
     cosines = np.cos(np.outer(angles, np.arange(whole.count)))
     return scipy.fft.dct(cosines, type=3, axis=1) / whole.count

@@ -1,4 +1,7 @@
-"""An array, and what the first stages of recent plans made of it, so that tuning reruns little."""
+"""Cache the result of a recipe's first steps, so that editing a later step does not rerun them.
+
+A stage is a step of a `Plan`, in which neighbouring filters have been multiplied into one.
+"""
 
 import threading
 from collections import OrderedDict
@@ -18,9 +21,11 @@ from ..filters.step import Step
 from ..recipes.plan import Plan
 from ..recipes.run import PlaneBatch, for_each_batch, run, run_unmapped
 
+#: The first few stages of a plan.
 Prefix = tuple[Step, ...]
 
-_MOST_KEPT = 6
+#: How many results are cached, if memory allows.
+_MOST_RESULTS = 6
 
 
 @dataclass(eq=False)
@@ -28,19 +33,33 @@ class CachedResult:
     """The array after some stages, with its gaps filled."""
 
     array: Array
-    #: The same planes. They gain their forward transform once a filter has been run on them.
+    #: The array's planes. Their forward transform is added when a filter first runs on them.
     batches: list[PlaneBatch]
-    #: What the stages so far have found, by their position in the plan.
+    #: What those stages have reported, by each stage's position in the plan.
     step_reports: Mapping[int, StepReport] = field(default_factory=dict)
 
 
-def settled_stages(plan: Plan) -> Prefix:
-    """Return the stages whose result is worth keeping: all but a last filter, which is quick."""
+def cacheable_stages(plan: Plan) -> Prefix:
+    """Return the stages whose result is worth caching: all but a last filter, which is quick."""
     return plan.stages[:-1] if plan.stages and isinstance(plan.stages[-1], Filter) else plan.stages
 
 
 class StepCache:
-    """Gives what `run` does, to the last bit. Several threads may use it."""
+    """Runs plans on one array, and caches the results of their first stages.
+
+    The results are exactly those of `recipes.run.run`. Several threads may use the cache at once.
+
+    Parameters
+    ----------
+    values : array
+        The pixels. They must not change afterwards.
+    layout, boundary
+        Every plan that is run must have this layout and this boundary.
+    job : JobContext
+        For filling the array's gaps.
+    max_bytes : float
+        The memory for cached results, besides the latest, which is always cached.
+    """
 
     def __init__(
         self,
@@ -50,13 +69,12 @@ class StepCache:
         job: JobContext,
         max_bytes: float = 2**30,
     ) -> None:
-        """`values` must not change afterwards. What is kept beyond the latest is `max_bytes`."""
         self.values, self.layout, self.boundary = values, layout, boundary
         self._max_bytes, self._lock = max_bytes, threading.Lock()
-        self._kept: OrderedDict[Prefix, CachedResult] = OrderedDict()
+        self._results: OrderedDict[Prefix, CachedResult] = OrderedDict()
         batches = [PlaneBatch.read(layout.planes(values, index), job) for index in layout.batches()]
         filled = np.ma.getdata(values)
-        #: Where pixels have no value, if anywhere.
+        #: The pixels that have no value, or None if all have one.
         self.gaps: Array | None = None
         if any(batch.gaps is not None for batch in batches):
             filled = filled.astype(np.result_type(*(batch.planes for batch in batches)))
@@ -66,55 +84,57 @@ class StepCache:
                 layout.planes(self.gaps, index)[...] = False if batch.gaps is None else batch.gaps
         self.source = CachedResult(filled, batches)
 
-    def furthest(self, stages: Prefix) -> tuple[int, CachedResult]:
-        """Return how many of some stages have been run already, and what they gave."""
+    def longest_prefix(self, stages: Prefix) -> tuple[int, CachedResult]:
+        """Return how many of some stages have a cached result, and that result."""
         with self._lock:
             for count in range(len(stages), 0, -1):
-                if stages[:count] in self._kept:
-                    self._kept.move_to_end(stages[:count])
-                    return count, self._kept[stages[:count]]
+                if stages[:count] in self._results:
+                    self._results.move_to_end(stages[:count])
+                    return count, self._results[stages[:count]]
         return 0, self.source
 
-    def settle(self, plan: Plan, job: JobContext) -> CachedResult:
-        """Run those of a plan's `settled_stages` that have not been run."""
-        stages = settled_stages(plan)
-        done, kept = self.furthest(stages)
+    def run_early_steps(self, plan: Plan, job: JobContext) -> CachedResult:
+        """Run a plan's `cacheable_stages`, except those that are cached, and cache the results."""
+        stages = cacheable_stages(plan)
+        done, cached = self.longest_prefix(stages)
         for count in range(done, len(stages)):
-            kept = self._advance(kept, count, plan, job.part(count - done, len(stages) - done))
-            self._keep(stages[: count + 1], kept)
-        return kept
+            cached = self._advance(cached, count, plan, job.part(count - done, len(stages) - done))
+            self._store(stages[: count + 1], cached)
+        return cached
 
     def result(self, plan: Plan, job: JobContext) -> Array:
-        kept, rest = self.settle(plan, job), plan.stages[len(settled_stages(plan)) :]
+        """Return the finished result of a plan."""
+        cached, rest = self.run_early_steps(plan, job), plan.stages[len(cacheable_stages(plan)) :]
         if rest:
-            self._transform(kept, job)
-        return run(self.values, replace(plan, stages=rest), job, kept.batches)
+            self._transform(cached, job)
+        return run(self.values, replace(plan, stages=rest), job, cached.batches)
 
     def _advance(
-        self, kept: CachedResult, number: int, plan: Plan, job: JobContext
+        self, cached: CachedResult, number: int, plan: Plan, job: JobContext
     ) -> CachedResult:
-        """Run one stage of a plan on what the stages before it gave."""
+        """Run the stage at position `number` of a plan, on the result of the stages before it."""
         found: list[StepReport] = []
         log = ReportLog()
         one = replace(plan, stages=(plan.stages[number],))
         listening = replace(job, on_step_report=found.append, on_report=log.add)
-        array = run_unmapped(self.values, one, listening, kept.batches, is_final=False)
+        array = run_unmapped(self.values, one, listening, cached.batches, is_final=False)
         batches = [
             PlaneBatch(self.layout.planes(array, index), batch.gaps, original=batch.planes)
             for index, batch in zip(self.layout.batches(), self.source.batches, strict=True)
         ]
-        step_reports = dict(kept.step_reports)
+        step_reports = dict(cached.step_reports)
         if found:
             step_reports[number] = found[0]
         for summary in log.summaries:
-            # What is drawn comes from the first plane or colour, but the words cover them all.
+            # The drawn gain comes from the first plane or colour, but the text covers them all.
             step_reports[number] = replace(
                 found[0], remark=str(summary), is_doubtful=summary.is_doubtful
             )
         return CachedResult(array, batches, step_reports)
 
-    def _transform(self, kept: CachedResult, job: JobContext) -> None:
-        batches, geometry = kept.batches, self.layout.geometry(self.boundary)
+    def _transform(self, cached: CachedResult, job: JobContext) -> None:
+        """Add the forward transform to a cached result, so that a filter needs only the inverse."""
+        batches, geometry = cached.batches, self.layout.geometry(self.boundary)
 
         def transform(number: int, job: JobContext) -> None:
             if batches[number].forward is None:
@@ -126,11 +146,13 @@ class StepCache:
             plane_bytes = batches[0].planes[0].nbytes
             for_each_batch(transform, len(batches), plane_bytes, job)
 
-    def _keep(self, stages: Prefix, kept: CachedResult) -> None:
-        # With its transform, which under zero padding has more bins, and more digits.
+    def _store(self, stages: Prefix, cached: CachedResult) -> None:
+        # A result counts with its transform, which is larger and in float64 under zero padding.
         copies = 1 + (2 ** (len(self.layout.axes) + 1) if self.boundary == "zero" else 1)
-        room = min(max(int(self._max_bytes // (copies * kept.array.nbytes)), 0) + 1, _MOST_KEPT)
+        room = min(
+            max(int(self._max_bytes // (copies * cached.array.nbytes)), 0) + 1, _MOST_RESULTS
+        )
         with self._lock:
-            self._kept[stages] = kept
-            while len(self._kept) > room:
-                self._kept.popitem(last=False)
+            self._results[stages] = cached
+            while len(self._results) > room:
+                self._results.popitem(last=False)

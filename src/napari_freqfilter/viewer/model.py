@@ -1,4 +1,4 @@
-"""The base of each widget's model."""
+"""The base class of each widget's model."""
 
 from napari.components import ViewerModel
 from napari.layers import Image
@@ -15,9 +15,26 @@ from .tasks import TaskRunner
 
 
 class WidgetModel:
-    """A source layer that is followed, work in lanes, working layers, and messages.
+    """Everything that a widget does, apart from showing its controls.
 
-    A subclass overrides `_update`, `_forget` and `read_out`.
+    Every change, whether in napari or in the widget, ends in `refresh`. That reads the source
+    layer again, lets the subclass ask for whatever is now out of date, and emits `changed` so that
+    the widget can update its controls. A subclass overrides `_update`, `_forget` and `read_out`.
+
+    Attributes
+    ----------
+    tasks : TaskRunner
+        Runs the model's slow work.
+    working_layers : WorkingLayers
+        The temporary layers that the model shows.
+    messages : Messages
+        The remarks and errors that the widget shows.
+    watcher : LayerWatcher
+        Holds the source layer, and calls `refresh` when napari changes it.
+    source : Source or None
+        The source layer as it was at the last refresh, or None if there is no usable one.
+    listen : Subscriptions
+        Makes connections that last until the model closes.
     """
 
     #: Something that the widget shows has changed.
@@ -26,30 +43,30 @@ class WidgetModel:
 
     def __init__(self, viewer: ViewerModel) -> None:
         self.viewer = viewer
-        self.tasks, self.working_layers, self.messages = (
-            TaskRunner(),
-            WorkingLayers(viewer),
-            Messages(),
-        )
+        self.tasks = TaskRunner()
+        self.working_layers = WorkingLayers(viewer)
+        self.messages = Messages()
         self.watcher = LayerWatcher(self.working_layers, self.tasks, self.refresh)
-        #: The layer as it was at the last refresh; None if there is none that can be used.
         self.source: Source | None = None
-        self.is_closed = False
         self.listen = Subscriptions()
+        self.is_closed = False
 
     @property
     def layer(self) -> Image | None:
+        """The source layer. The user may have deleted it since the last refresh."""
         return self.watcher.layer
 
     @property
     def length_unit(self) -> str | None:
+        """The unit of the source's pixel size, such as "µm", or None if it has no pixel size."""
         return self.source.length_unit if self.source else None
 
     def refresh(self) -> None:
-        """Bring the layers into line with the viewer and the settings."""
+        """Bring the working layers up to date with the viewer and the widget's settings."""
         if self.is_closed:
             return
-        old, problem = self.source, None
+        old = self.source
+        problem = None
         try:
             self.source = self.watcher.source()
         except (TypeError, ValueError) as error:
@@ -63,24 +80,24 @@ class WidgetModel:
         self.changed.emit()
 
     def use_panes(self, panes: Panes) -> None:
-        """Show the panels in a window's panes, whenever the user has chosen those."""
+        """Show the panels in a window's panes, except while the user has chosen one canvas."""
         self.working_layers.canvases.attach(panes)
         self.listen(panes.switched, self.restart)
         self.restart()
 
     def restart(self) -> None:
-        """Draw everything anew."""
+        """Compute and draw everything again."""
         self.clear()
         self.working_layers.canvases.auto_fit.forget()
         self.refresh()
 
     def clear(self) -> None:
-        """Drop all that was computed and drawn, until the next `refresh`."""
+        """Drop everything that was computed and drawn. The next `refresh` brings it back."""
         self._forget()
         self.working_layers.clear()
 
     def read_out(self, canvas: ViewerModel, position: Array) -> str | None:
-        """Describe what lies under the cursor on a canvas, if it is ours."""
+        """Describe what lies under the cursor, or return None if it is not one of our panels."""
         raise NotImplementedError
 
     def close(self) -> None:
@@ -96,9 +113,9 @@ class WidgetModel:
         self.closed.emit()
 
     def _update(self) -> None:
-        """Ask for whatever `source` and the settings now call for."""
+        """Ask for whatever is out of date, given `source` and the widget's settings."""
         raise NotImplementedError
 
     def _forget(self) -> None:
-        """Drop the work and the results that belong to the last layer."""
+        """Drop the work and the results that belong to the previous source layer."""
         raise NotImplementedError

@@ -1,7 +1,6 @@
 """Steps, recipes and frequencies in words."""
 
 import math
-import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -16,21 +15,7 @@ from ..filters.psf import Psf
 from ..filters.step import Step, kinds_of, sizes_of, unit_of, values_of_kind
 from ..filters.units import frequency_unit_of
 from ..recipes.recipe import Recipe, active_steps
-
-_SPELLINGS = {
-    "Low pass": "Low-pass",
-    "High pass": "High-pass",
-    "Band pass": "Band-pass",
-    "Band reject": "Band-reject",
-    "Difference of gaussians": "Difference of Gaussians",
-    "Image j bandpass": "ImageJ band-pass",
-}
-
-
-def title_of(kind: type[Step]) -> str:
-    """Return a step class's name as words."""
-    words = re.sub(r"(?<!^)(?=[A-Z])", " ", kind.__name__).capitalize()
-    return _SPELLINGS.get(words, words)
+from .steps.table import title_of
 
 
 def size_text(shape: Iterable[int]) -> str:

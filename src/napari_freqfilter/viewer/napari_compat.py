@@ -18,18 +18,12 @@ from napari.utils.theme import get_theme
 
 from ..filters.grid import Array
 from ..private_names import has_private_names
+from .registry import dereference, layer_record, viewer_record
 
 T = TypeVar("T")
 
 #: From 0.9 on, a viewer keeps its camera in `scene`, and its size, grid and colour in `canvas`.
 HAS_CANVAS_MODEL = "canvas" in ViewerModel.model_fields
-#: Before that it has no event for a new size, so each gets one of ours.
-_RESIZE_EVENTS: "weakref.WeakKeyDictionary[ViewerModel, EventEmitter]" = weakref.WeakKeyDictionary()
-#: The `QtViewer` that draws each pane's model.
-_PANE_VIEWERS: "weakref.WeakKeyDictionary[ViewerModel, weakref.ref[Any]]" = (
-    weakref.WeakKeyDictionary()
-)
-_CONCEALED: "weakref.WeakSet[Layer]" = weakref.WeakSet()
 #: The methods by which a layer's visual would show itself again, or work for nothing.
 _VISUAL_UPDATES = ("_on_data_change", "_on_visible_change", "_on_matrix_change")
 _DEFAULT_CANVAS_SIZE = (600, 800)
@@ -56,14 +50,16 @@ def canvas_size(canvas: ViewerModel) -> Array:
 def resize_event(canvas: ViewerModel) -> EventEmitter:
     if HAS_CANVAS_MODEL:
         return canvas.canvas.events.size
-    if canvas not in _RESIZE_EVENTS:
-        _RESIZE_EVENTS[canvas] = EventEmitter(type_name="size")
+    # Before 0.9, napari has no event for a new size, so each canvas gets one of ours.
+    record = viewer_record(canvas)
+    if record.resize_event is None:
+        record.resize_event = EventEmitter(type_name="size")
         _pass_on_resizing(canvas)
-    return _RESIZE_EVENTS[canvas]
+    return record.resize_event
 
 
 def _pass_on_resizing(canvas: ViewerModel) -> None:
-    emitter, qt_viewer = _RESIZE_EVENTS.get(canvas), qt_viewer_of(canvas)
+    emitter, qt_viewer = viewer_record(canvas).resize_event, qt_viewer_of(canvas)
     if emitter is not None and qt_viewer is not None:
         # Last, so that napari has noted the new size.
         qt_viewer.canvas.events.resize.connect(lambda _: emitter(), position="last")
@@ -86,14 +82,14 @@ def without_shortcuts(kind: type[T]) -> type[T]:
 
 
 def register_pane(model: ViewerModel, qt_viewer: object) -> None:
-    _PANE_VIEWERS[model] = weakref.ref(qt_viewer)
+    viewer_record(model).pane_qt_viewer = weakref.ref(qt_viewer)
     _pass_on_resizing(model)
 
 
 def qt_viewer_of(canvas: ViewerModel) -> Any:
     """Return the `QtViewer` of a viewer or of a pane's model, or None if there is none."""
-    if canvas in _PANE_VIEWERS:
-        return _PANE_VIEWERS[canvas]()
+    if (qt_viewer := dereference(viewer_record(canvas).pane_qt_viewer)) is not None:
+        return qt_viewer
     return canvas.window._qt_viewer if has_private_names("napari window", canvas) else None
 
 
@@ -118,7 +114,7 @@ def conceal(viewer: ViewerModel, layer: Layer, pane: ViewerModel) -> None:
     """Leave the drawing of a layer to a pane: off napari's own canvas, and out of its grid."""
     if (visual := _visual(viewer, layer)) is None:
         return
-    _CONCEALED.add(layer)
+    layer_record(layer).is_concealed = True
     vars(visual).update(dict.fromkeys([*_VISUAL_UPDATES, _BRUSH_UPDATE], _ignore))
     visual.node.visible = False
     this, camera = weakref.ref(layer), camera_of(pane)
@@ -135,9 +131,9 @@ def conceal(viewer: ViewerModel, layer: Layer, pane: ViewerModel) -> None:
 
 def reveal(viewer: ViewerModel, layer: Layer) -> None:
     """Undo `conceal`."""
-    _CONCEALED.discard(layer)
+    layer_record(layer).is_concealed = False
     vars(layer).pop("_update_draw", None)
-    if not any(each in _CONCEALED for each in viewer.layers):
+    if not any(layer_record(each).is_concealed for each in viewer.layers):
         vars(grid_of(viewer)).pop("_effective_indices", None)
     if (visual := _visual(viewer, layer)) is not None and _BRUSH_UPDATE in vars(visual):
         for name in (*_VISUAL_UPDATES, _BRUSH_UPDATE):
@@ -152,7 +148,11 @@ def _ignore(*arguments: object, **options: object) -> None:
 
 
 def _indices_on_canvas(layers: Iterable[Layer]) -> list[int]:
-    return [i for i, layer in enumerate(layers) if layer.visible and layer not in _CONCEALED]
+    return [
+        i
+        for i, layer in enumerate(layers)
+        if layer.visible and not layer_record(layer).is_concealed
+    ]
 
 
 def use_canvas_context(canvas: ViewerModel) -> None:

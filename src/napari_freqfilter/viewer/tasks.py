@@ -1,4 +1,4 @@
-"""Work off the GUI thread, where only the newest request of each kind matters."""
+"""Run slow work on background threads, and hand the results to the GUI thread."""
 
 import queue
 import threading
@@ -11,46 +11,63 @@ from ..engine.job import Cancelled, JobContext, count_workers
 
 T = TypeVar("T")
 
-#: A patient request lets the running one finish, unless that has already taken this long.
-_PATIENCE_SECONDS = 0.25
-#: Between turns. With no gap at all, Qt may start the next before it has seen to its timers.
-_GAP_SECONDS = 0.005
+#: `let_running_finish` spares a running task only if the task has run for less than this.
+_QUICK_TASK_SECONDS = 0.25
+#: The pause between the steps of `run_in_steps`. With none, Qt may not get to its other timers.
+_STEP_PAUSE_SECONDS = 0.005
 
 
 @dataclass(eq=False)
 class _Task:
+    """Work for a background thread, with the callbacks that get its outcome on the GUI thread."""
+
     work: Callable[[JobContext], Any]
     done: Callable[[Any], object]
     failed: Callable[[Exception], object]
-    delay: float
     cancelled: threading.Event = field(default_factory=threading.Event)
-    started: float = 0.0
+    started_at: float = 0.0
     progress: float = 0.0
     thread: threading.Thread | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Waiting:
+    """A task, or a plain call on the GUI thread, that must not start before the time `due`."""
+
+    what: _Task | Callable[[], object]
+    due: float
 
 
 def _raise(error: Exception) -> None:
     raise error
 
 
-def _idle(job: JobContext) -> None:
-    pass
-
-
 class TaskRunner:
-    """Named lanes, in each of which one request runs and at most one waits.
+    """Runs a widget's background tasks, of which only the newest of each kind matters.
 
-    Without `post_to_gui`, work runs at once in the calling thread, as a script expects. With it,
-    work runs on threads, and `post_to_gui` must get `deliver` called on the GUI thread.
+    Each task has a key, such as "apply". For each key, at most one task runs and at most one
+    waits, and a new task replaces the one that waits. Tasks with different keys run side by side.
+
+    Parameters
+    ----------
+    post_to_gui : callable, optional
+        A function that any thread may call, and that gets `deliver` called on the GUI thread.
+        Without it, all work is done at once in the calling thread, as a script expects.
     """
 
     def __init__(self, post_to_gui: Callable[[], None] | None = None) -> None:
         self.post_to_gui = post_to_gui
         self._running: dict[Hashable, _Task] = {}
-        self._waiting: dict[Hashable, _Task] = {}
+        self._waiting: dict[Hashable, _Waiting] = {}
+        #: The key, the result and the error of each task that has ended.
         self._finished: queue.SimpleQueue[tuple[Hashable, object, Exception | None]] = (
             queue.SimpleQueue()
         )
+
+    @property
+    def is_threaded(self) -> bool:
+        """Whether work runs in the background, which it does while a widget is open."""
+        return self.post_to_gui is not None
 
     def submit(
         self,
@@ -62,95 +79,154 @@ class TaskRunner:
         let_running_finish: bool = False,
         delay: float = 0,
     ) -> None:
-        """Run `work`, then `done` with its result or `failed` with its error.
+        """Run some work in place of the key's earlier work, which is cancelled.
 
-        Earlier work is cancelled. With `let_running_finish`, quick work finishes instead,
-        or a steady drag would cancel every preview and show none. On a thread, the work starts
-        after `delay` seconds, so that a request that is soon replaced costs nothing.
+        Parameters
+        ----------
+        key : hashable
+            The kind of work.
+        work : callable
+            Runs on a background thread.
+        done, failed : callable
+            One of these is called on the GUI thread, with the result or with the error.
+        let_running_finish : bool
+            Let the key's running task finish first, if it has only just started. Otherwise a
+            steady drag would cancel every preview, and show none.
+        delay : float
+            The seconds to wait first. A task that is replaced within that time costs nothing.
         """
-        task = _Task(work, done, failed, delay)
-        if self.post_to_gui is None:
+        if not self.is_threaded:
             try:
                 result = work(JobContext(count_workers()))
             except Exception as error:
                 failed(error)
             else:
                 done(result)
-        elif running := self._running.get(key):
-            self._waiting[key] = task
-            if not let_running_finish or time.monotonic() - running.started > _PATIENCE_SECONDS:
+            return
+        if running := self._running.get(key):
+            is_slow = time.monotonic() - running.started_at > _QUICK_TASK_SECONDS
+            if is_slow or not let_running_finish:
                 running.cancelled.set()
+        task = _Task(work, done, failed)
+        if running or delay:
+            self._queue(key, task, delay)
         else:
+            self._waiting.pop(key, None)
             self._start(key, task)
 
-    def soon(self, action: Callable[[], object], delay: float = 0) -> None:
-        """Act on the GUI thread once it is free; once, however often it is asked for until then."""
-        if not self.is_busy(action):
-            self.submit(action, _idle, lambda _: action(), delay=delay)
+    def call_soon(self, action: Callable[[], object], delay: float = 0) -> None:
+        """Call a function on the GUI thread after a delay. Requests until then count as one."""
+        if not self.is_threaded:
+            action()
+        elif action not in self._waiting:
+            self._queue(action, action, delay)
 
     def run_in_steps(self, key: Hashable, steps: Iterator[None]) -> None:
-        """Start `steps` in place of the lane's work, and let the viewer respond at each yield."""
-        # What is interrupted has had this turn, and may have done something slow in it.
-        is_interrupting = self.is_busy(key)
-        self.cancel(key)
-        for _ in [None] if is_interrupting else steps:
-            self.submit(key, _idle, lambda _: self.run_in_steps(key, steps), delay=_GAP_SECONDS)
+        """Run a generator on the GUI thread, and let the viewer respond each time that it yields.
+
+        This is for slow work that only the GUI thread may do, such as adding layers. The
+        generator replaces any earlier one with the same key.
+        """
+        if not self.is_threaded:
+            for _ in steps:
+                pass
             return
 
+        def advance() -> None:
+            for _ in steps:
+                self._queue(key, advance, _STEP_PAUSE_SECONDS)
+                return
+
+        if self.is_busy(key):
+            # The earlier generator may have just done something slow, so the viewer goes first.
+            self._queue(key, advance, _STEP_PAUSE_SECONDS)
+        else:
+            advance()
+
     def cancel(self, *keys: Hashable) -> None:
-        """Drop the work in these lanes, or in all; nothing of it will be delivered."""
-        for key in keys or list(self._running):
+        """Drop the work with these keys, or all work. Its callbacks are never called."""
+        for key in keys or [*self._running, *self._waiting]:
             self._waiting.pop(key, None)
             if key in self._running:
                 self._running[key].cancelled.set()
 
     def is_busy(self, *keys: Hashable) -> bool:
-        """Tell whether these lanes, or any, have a result still to come."""
-        return any(self.progress(key) is not None for key in keys or self._running)
+        """Return whether any of these keys, or any key at all, has a result still to come."""
+        if not keys:
+            return bool(self.busy_keys)
+        return any(self.progress(key) is not None for key in keys)
 
     @property
     def busy_keys(self) -> list[Hashable]:
-        return [key for key in self._running if self.is_busy(key)]
+        """The keys that have a result still to come."""
+        return [key for key in {**self._running, **self._waiting} if self.is_busy(key)]
 
     def progress(self, key: Hashable) -> float | None:
-        """Return the share of a lane's work that is done, or None if it has none."""
+        """Return the share of a key's work that is done, or None if the key has no work."""
         if (task := self._running.get(key)) and not task.cancelled.is_set():
             return task.progress
         return 0.0 if key in self._waiting else None
 
     def deliver(self) -> None:
-        """Hand over what has finished. Call this on the GUI thread."""
-        # Not until empty: quick work could then keep the GUI thread here for a whole drag.
+        """Hand over the finished work, and start the work that is due.
+
+        Call this on the GUI thread: after `post_to_gui`, and again after `seconds_until_due`.
+        """
+        # Only what is ready now is handled, or quick work could keep us here for a whole drag.
+        now = time.monotonic()
         for _ in range(self._finished.qsize()):
-            if self._finished.empty():  # A callback has waited, and so delivered the rest.
-                return
+            if self._finished.empty():  # A callback has called `wait`, which delivered the rest.
+                break
             key, result, error = self._finished.get()
             task = self._running.pop(key)
-            if key in self._waiting:
-                self._start(key, self._waiting.pop(key))
+            self._start_if_due(key, now)
             if task.cancelled.is_set() or isinstance(error, Cancelled):
                 continue
             if error is None:
                 task.done(result)
             else:
                 task.failed(error)
+        for key in list(self._waiting):
+            self._start_if_due(key, now)
+
+    def seconds_until_due(self) -> float | None:
+        """Return the time until some delayed work is due, or None if no work waits for a time."""
+        times = [each.due for key, each in self._waiting.items() if key not in self._running]
+        return max(min(times) - time.monotonic(), 0) if times else None
 
     def wait(self) -> None:
-        """Block until all work, and all that it leads to, has been delivered."""
-        while self._running:
+        """Block until all work, and all the work that it leads to, has been delivered."""
+        while self._running or self._waiting:
             for task in list(self._running.values()):
                 if task.thread:
                     task.thread.join()
+            if not self._running:
+                time.sleep(self.seconds_until_due() or 0)
             self.deliver()
 
+    def _queue(self, key: Hashable, what: _Task | Callable[[], object], delay: float) -> None:
+        self._waiting[key] = _Waiting(what, time.monotonic() + delay)
+        # A running task posts when it ends, so only work with a free key needs a post here.
+        if self.post_to_gui and key not in self._running:
+            self.post_to_gui()
+
+    def _start_if_due(self, key: Hashable, now: float) -> None:
+        waiting = self._waiting.get(key)
+        if waiting is None or key in self._running or waiting.due > now:
+            return
+        del self._waiting[key]
+        if isinstance(waiting.what, _Task):
+            self._start(key, waiting.what)
+        else:
+            waiting.what()
+
     def _start(self, key: Hashable, task: _Task) -> None:
-        def note(done: float) -> None:
-            task.progress = done
+        def note_progress(share: float) -> None:
+            task.progress = share
 
         def run() -> None:
             try:
-                job = JobContext(count_workers(), note, task.cancelled)
-                task.cancelled.wait(task.delay)
+                job = JobContext(count_workers(), note_progress, task.cancelled)
                 job.check()
                 self._finished.put((key, task.work(job), None))
             except Exception as error:
@@ -159,6 +235,6 @@ class TaskRunner:
                 post_to_gui()
 
         self._running[key] = task
-        task.started = time.monotonic()
+        task.started_at = time.monotonic()
         task.thread = threading.Thread(target=run, name=f"freqfilter-{key}")
         task.thread.start()

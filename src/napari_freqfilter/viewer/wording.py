@@ -7,7 +7,7 @@ its controls instead, so each error of `filters.errors` gets a second message he
 from ..engine.error_text import error_line
 from ..filters import errors
 from ..filters.step import STEP_TYPES
-from .naming import title_of
+from .steps.table import title_of
 
 CHOOSE_AXES = "Choose Axes under Options."
 #: How a sentence names each field whose control has no caption.

@@ -55,7 +55,7 @@ def test_no_turn_adds_two_layers(bench, turns, rng):
 def test_a_change_between_turns_is_what_ends_up_shown(bench, turns, layer_count):
     stop_at(turns, layer_count)
     bench.editor.set_recipe(ff.Recipe([ff.HighPass(0.2)]))
-    bench.editor.set_compare(removed=True)
+    bench.comparison.update(removed=True)
     bench.tasks.wait()
     expected = ff.apply(bench.layer.data, ff.HighPass(0.2))
     np.testing.assert_allclose(only(bench.viewer, "preview").data, expected, atol=1e-12)

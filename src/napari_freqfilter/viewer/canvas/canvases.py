@@ -42,6 +42,8 @@ class Canvases:
     moved = Signal()
     #: The cursor has moved on a canvas: the canvas, and the position in its world.
     hovered = Signal(object, object)
+    #: A mouse button has gone down on a canvas. The second press of a double click is not one.
+    pressed = Signal()
     double_clicked = Signal()
 
     def __init__(self, viewer: ViewerModel) -> None:
@@ -172,6 +174,7 @@ class Canvases:
             next((pane.auto_fit for pane in own), self.auto_fit).fit()
 
     def _pressed(self, canvas: ViewerModel, event: MouseEvent) -> Drag:
+        self.pressed.emit()
         active = canvas.layers.selection.active
         if active and self.canvas_of(active) is not canvas and active.mode != "pan_zoom":
             # A brush on a layer that is drawn in a pane must not paint it unseen from here.

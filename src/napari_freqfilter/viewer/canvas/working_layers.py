@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
-from weakref import WeakSet
 
 import numpy as np
 from napari.components import ViewerModel
@@ -22,18 +21,18 @@ from ..napari_compat import (
     update_quickly,
     use_canvas_context,
 )
+from ..registry import layer_record
 from ..source.snapshot import METADATA_KEY, Source, role_of
 from .arrangement import Arrangement, Panel, boxes_of
 from .canvases import Canvases
 from .placement import Box, Placement
 
 _THUMBNAIL_SECONDS = 0.5
-_WORKING: WeakSet[Layer] = WeakSet()
 
 
 def is_working(layer: Layer) -> bool:
     """Tell whether a layer belongs to an open widget. The user's copy of one does not."""
-    return layer in _WORKING
+    return layer_record(layer).is_working
 
 
 def source_choices(viewer: ViewerModel) -> list[Image]:
@@ -172,7 +171,7 @@ class WorkingLayers:
                 metadata = {METADATA_KEY: {"role": role or key}}
                 layer = kind(data, metadata=metadata, **(fixed or {}), **settings)
                 self._entries[key] = _Entry(layer, place.axes, settings)
-                _WORKING.add(layer)
+                layer_record(layer).is_working = True
                 add_unselected(self.viewer, layer)
                 self._owes_pause = True
             else:

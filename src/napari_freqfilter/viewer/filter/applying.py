@@ -69,7 +69,7 @@ class Applier:
             return [FilteredLayer.compute(s, recipe, job.part(n, len(sources))) for n, s in parts]
 
         def add(results: list[FilteredLayer]) -> None:
-            if model.tasks.post_to_gui is None:  # No widget is open to show the doubts.
+            if not model.tasks.is_threaded:  # No widget is open to show the doubts.
                 for result in results:
                     result.warn_of_doubts()
             self._report = result_lines(results)

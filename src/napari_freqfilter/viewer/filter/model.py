@@ -1,60 +1,91 @@
-"""The parts behind the main widget and `Workbench`, wired together."""
+"""The model behind the main widget and `Workbench`."""
 
-from dataclasses import replace
-from weakref import WeakValueDictionary
+import weakref
 
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ...filters.fields import Positions, Vector
+from ...filters.fields import Vector
 from ...filters.grid import Array
 from ...filters.step import unit_of, values_of_kind
 from ..model import WidgetModel
-from ..naming import size_text
+from ..naming import shorten, size_text
+from ..napari_compat import qt_viewer_of
 from ..peaks.marked import MarkedPeaks, describe_lattice, frequencies_of
+from ..registry import dereference, viewer_record
 from ..source.origins import watch_splits
-from ..source.snapshot import unwrap
+from ..source.snapshot import Source
+from ..steps.fields import marks_of
 from .applying import Applier
-from .edits import field_of
+from .comparison import Comparison
+from .preview.input import region_to_preview
 from .preview.layers import PreviewLayers
+from .preview.request import PreviewRequest
+from .preview.scheduler import PreviewScheduler
 from .recipe_editor import RecipeEditor
 from .tools.auto_detect import AutoDetect
-from .tools.mouse import MouseTool
+from .tools.handle_layer import HandleLayer
+from .tools.mouse import MouseTool, bind_keys
 from .tools.painting import MaskPainter
 
-#: The viewer's mouse callbacks keep a session alive until it is closed.
-_SESSIONS: "WeakValueDictionary[int, FilterModel]" = WeakValueDictionary()
+#: While the camera moves, the preview follows it at most this often.
+_CAMERA_SECONDS = 0.03
 
 
 def filter_model_of(viewer: ViewerModel) -> "FilterModel | None":
-    """Return a viewer's open session. It has one at most, so that no layers pile up."""
-    model = _SESSIONS.get(id(unwrap(viewer)))
+    """Return a viewer's open model. A viewer has at most one, so that no layers pile up."""
+    model = dereference(viewer_record(viewer).filter_model)
     return None if model is None or model.is_closed else model
 
 
 class FilterModel(WidgetModel):
-    """A `RecipeEditor`, and all that is drawn from it or changes it."""
+    """Wires the recipe to its preview, and to the tools that change it.
 
-    def __init__(self, viewer: ViewerModel) -> None:
+    A change flows one way. The `editor` gets a new recipe, and `refresh` turns it into a frozen
+    request for the `scheduler`. The scheduler computes a result in the background, and
+    `preview_layers` draws the result. Camera and layer events also do no more than make a request.
+
+    Parameters
+    ----------
+    viewer : ViewerModel
+        Its mouse callbacks keep the model alive until the model is closed.
+    editor : RecipeEditor, optional
+        An editor that holds a recipe to go on with.
+    """
+
+    def __init__(self, viewer: ViewerModel, editor: RecipeEditor | None = None) -> None:
         super().__init__(viewer)
-        self.editor = editor = RecipeEditor()
-        self.layers = PreviewLayers(self, editor)
-        self.auto_detect = AutoDetect(self, editor, self.layers.scheduler)
-        #: The selected step's marks.
+        self.editor = editor = editor or RecipeEditor()
+        self.comparison = Comparison()
+        self.scheduler = PreviewScheduler(self.tasks)
+        self.preview_layers = layers = PreviewLayers(self, editor, self.comparison, self.scheduler)
+        #: The peaks that the selected step marks, with their measurements.
         self.peaks = MarkedPeaks(self.tasks)
-        self.pointer = MouseTool(self, editor, self.layers, self.auto_detect, self.peaks)
-        self.painter = MaskPainter(self, editor, self.layers)
+        self.auto_detect = AutoDetect(self, editor, self.scheduler)
+        self.handle_layer = HandleLayer(self, editor, layers, self.peaks)
+        self.mouse = MouseTool(
+            self, editor, layers, self.handle_layer, self.auto_detect, self.peaks
+        )
+        self.painter = MaskPainter(self, editor, layers)
         self.applier = Applier(self, editor)
-        self.listen(editor.changed, self._state_changed)
-        self.listen(self.layers.drawn, self._measure_peaks)
+
+        self.listen(editor.changed, self._settings_changed)
+        self.listen(self.comparison.changed, self._settings_changed)
+        self.listen(self.working_layers.canvases.moved, self._camera_moved)
+        self.listen(self.scheduler.ready, self._show_preview_error)
+        self.listen(self.scheduler.ready, layers.redraw)
+        self.listen(self.scheduler.first_draft_started, layers.open_panes_early)
+        self.listen(layers.drawn, self._show_preview_error)
+        self.listen(layers.drawn, self._measure_peaks)
+        bind_keys(self, editor, self.comparison)
         watch_splits(viewer)
-        _SESSIONS[id(viewer)] = self
+        viewer_record(viewer).filter_model = weakref.ref(self)
 
     def read_out(self, canvas: ViewerModel, position: Array) -> str | None:
-        return self.pointer.read_out(canvas, position)
+        return self.mouse.read_out(canvas, position)
 
     def can_compare(self, layer: Image | None) -> bool:
-        """Tell whether a layer has the source's pixels, so that it can stand in a panel."""
+        """Return whether a layer has the source's shape, so that a panel can show it instead."""
         own = self.layer
         if layer is None or own is None or layer is own or layer not in self.viewer.layers:
             return False
@@ -62,13 +93,13 @@ class FilterModel(WidgetModel):
 
     @property
     def caveat(self) -> str | None:
-        """What the user should know of how the preview differs from the result."""
+        """A sentence on how the preview differs from what Apply would give, if it differs."""
         if self.layer not in self.viewer.layers:
             return "Open an image, or try File ▸ Open Sample ▸ Frequency filter."
-        if (frame := self.layers.scheduler.frame) is None:
+        if (result := self.scheduler.result) is None:
             return None
-        region, source = frame.order.region, frame.order.region.source
-        if source.is_out_of_range:
+        region = result.request.region
+        if region.source.is_out_of_range:
             return "The sliders are beyond this image, so the preview is of its nearest plane."
         if region.is_cropped:
             size = size_text(n for n in region.shape if n > 1)
@@ -77,7 +108,7 @@ class FilterModel(WidgetModel):
                 "It leaves out what lies around it, so it can differ near its edges and in coarse "
                 "structure. Apply filters everything."
             )
-        if frame.order.plan.output.needs_extremes and region.shape != source.shape:
+        if result.request.plan.output.needs_extremes and region.shape != region.source.shape:
             return (
                 "The preview's tones come from this plane; Apply takes them from the whole stack."
             )
@@ -85,42 +116,84 @@ class FilterModel(WidgetModel):
 
     @property
     def lattice_read_out(self) -> str | None:
-        """The spacings and the angle of the selected step's two vectors, if it has such."""
+        """The spacings and the angle of the selected step's two vectors, if it has two."""
         step, geometry = self.editor.step, self.editor.geometry
         vectors = [vector for _, vector in values_of_kind(step, Vector)] if step else []
         basis = frequencies_of(vectors, unit_of(step), geometry)
         return describe_lattice(basis, geometry, self.length_unit) if len(basis) == 2 else None
 
-    def _measure_peaks(self) -> None:
-        editor, source_spectrum = self.editor, self.layers.scheduler.source_spectrum
-        points = getattr(editor.step, field_of(editor.step, Positions) or "", None) or ()
-        frequencies = frequencies_of(points, unit_of(editor.step), editor.geometry)
-        plane = source_spectrum.plane if source_spectrum and editor.is_by_plane else None
-        self.peaks.show(frequencies, editor.geometry, self.length_unit, plane)
-
-    def _state_changed(self) -> None:
-        self.tasks.cancel("psf")  # It was for the step as it was.
-        self.messages.clear("found", "apply")
+    def _settings_changed(self, is_by_user: bool = True) -> None:
+        if is_by_user:
+            self.tasks.cancel("psf")  # A PSF that is being read was meant for the old step.
+            self.messages.clear("found", "apply")
         self.refresh()
 
     def _update(self) -> None:
-        editor = self.editor
-        editor.adapt_to_source(self.source)
-        before, after = (
-            x if self.can_compare(x) else None
-            for x in (editor.compare.before, editor.compare.after)
-        )
-        editor.compare = replace(editor.compare, before=before, after=after)
+        if marked_layer := self.editor.adapt_to_source(self.source):
+            name = shorten(marked_layer.name, 30)
+            message = f"The marks were those of “{name}”. Undo brings them back."
+            self.messages.set_message("found", message)
+        self.comparison.keep_layers(self.can_compare)
         if self.source is None:
             self.clear()
         else:
             self.applier.show_if_withheld(self.source.layer)
-            self.auto_detect.drop_foreign_marks(self.source)
-            self.layers.update()
+            self.preview_layers.forget_layout()
+            self._request_preview(self.source)
+            if not self.scheduler.is_result_coming:
+                # The pixels are as they were, but their colours or captions may have changed.
+                self.preview_layers.redraw()
         self._measure_peaks()
 
+    def _request_preview(self, source: Source) -> None:
+        """Freeze everything that the preview depends on, and hand it to the scheduler."""
+        editor, options = self.editor, self.comparison.options
+        layout = self.preview_layers.layout_for(source)
+        last = self.scheduler.latest_request
+        last_region = last.region if last else None
+        region = region_to_preview(
+            source, editor.axes, editor.recipe.boundary, layout.focus(), last_region
+        )
+        request = PreviewRequest(
+            region=region,
+            axes=editor.axes,
+            recipe=editor.recipe,
+            options=options,
+            before=options.before and Source.of(self.viewer, options.before),
+            after=options.after and Source.of(self.viewer, options.after),
+            viewport=layout.viewport(region),
+            has_window=qt_viewer_of(self.viewer) is not None,
+            may_draft=self.tasks.is_threaded,
+            edit_count=self.watcher.edit_count,
+        )
+        self.scheduler.request(request)
+        self._show_preview_error()
+
+    def _camera_moved(self) -> None:
+        if not self.working_layers.is_changing and self.preview_layers.layout is not None:
+            self.tasks.call_soon(self._follow_camera, delay=_CAMERA_SECONDS)
+
+    def _follow_camera(self) -> None:
+        if self.source is None or self.layer not in self.viewer.layers:
+            return
+        self._request_preview(self.source)
+        if self.preview_layers.is_drawing:
+            self._camera_moved()  # What has been drawn so far is for the old view, so come back.
+        else:
+            self.preview_layers.redraw()
+
+    def _show_preview_error(self) -> None:
+        error = self.scheduler.error or self.preview_layers.spectrum_layers.gain_error
+        self.messages.set_message("preview", error and self.editor.with_step_name(error))
+
+    def _measure_peaks(self) -> None:
+        editor, spectrum = self.editor, self.scheduler.spectrum
+        frequencies = frequencies_of(marks_of(editor.step), unit_of(editor.step), editor.geometry)
+        plane = spectrum.plane if spectrum and editor.is_by_plane else None
+        self.peaks.show(frequencies, editor.geometry, self.length_unit, plane)
+
     def _forget(self) -> None:
-        self.tasks.cancel("find")
-        self.auto_detect.forget_lattice()
+        self.auto_detect.forget()
         self.messages.clear("preview", "found", "open")
-        self.layers.forget()
+        self.scheduler.forget()
+        self.preview_layers.forget()

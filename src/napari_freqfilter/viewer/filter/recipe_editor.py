@@ -1,74 +1,90 @@
-"""The recipe, which is the only state that matters, with its history and how it is looked at."""
+"""The widget's recipe, its undo history and its selected step."""
 
+import time
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+import numpy as np
 from napari.layers import Image
 from psygnal import Signal
 
 from ...filters.grid import Geometry
 from ...filters.radial import LowPass
-from ...filters.step import Step
+from ...filters.step import S, Step
 from ...recipes.recipe import Recipe
 from ..naming import describe
-from ..source.snapshot import Source
+from ..source.origins import are_channels
+from ..source.snapshot import Source, role_of
 from ..steps.catalogue import suited_to
-from ..wording import LabelledError, StepError
-from .edits import spliced, with_step
-from .history import History
+from ..wording import CHOOSE_AXES, LabelledError, StepError
+from .edits import spliced, without_marks
 
-_START = LowPass(0.1)
-
-
-@dataclass(frozen=True)
-class CompareOptions:
-    """How the preview is shown. Nothing here changes a pixel of the result."""
-
-    #: "side by side", "flip" or "wipe".
-    mode: str = "side by side"
-    #: In "flip": the preview is hidden, so that what lies under it shows.
-    flipped: bool = False
-    #: In "wipe": where the preview begins, as a share of the width.
-    wipe: float = 0.5
-    removed: bool = False
-    spectrum_after: bool = False
-    linked_contrast: bool = False
-    window: str | None = "moisan"
-    #: Result layers to compare, in place of the source and of the live preview.
-    before: Image | None = None
-    after: Image | None = None
+#: The step that the widget starts with, so that there is a preview to look at.
+_FIRST_STEP = LowPass(0.1)
+#: Undo remembers this many recipes.
+_MOST_RECIPES = 200
+#: Undo remembers fewer if their masks and kernels would take more memory than this.
+_MOST_ARRAY_BYTES = 2**28
+#: Changes to one control that follow each other this closely are undone as one.
+_PAUSE_SECONDS = 1.0
 
 
 class RecipeEditor:
-    """Controls, handles, the brush and the console change this; all else is drawn from it."""
+    """The only writer of the recipe. Controls, handles, the brush and the console all call it.
 
-    changed = Signal()
+    Every change emits `changed`, and the layers and controls are then drawn from the new recipe.
 
-    def __init__(self) -> None:
-        self._start: Step = _START
-        self.history = History(Recipe([self._start]))
-        self.compare = CompareOptions()
-        self.selected = 0
-        #: What the recipe is for; see `adapt_to_source`.
+    Parameters
+    ----------
+    recipe : Recipe, optional
+        The recipe to go on with. By default, the editor starts with a low-pass filter.
+    marked_layer : Image, optional
+        The layer on whose spectrum that recipe's peaks were marked.
+    """
+
+    #: The recipe or the selection has changed. The argument is False if `adapt_to_source` made the
+    #: change, and True if the user did.
+    changed = Signal(bool)
+
+    def __init__(self, recipe: Recipe | None = None, marked_layer: Image | None = None) -> None:
+        self._first_step: Step = _FIRST_STEP
+        self._history = _History(Recipe([self._first_step]) if recipe is None else recipe)
+        self._selected = 0
+        #: The layer on whose spectrum the recipe's peaks were marked, if they were marked on one.
+        self.marked_layer = marked_layer
+        #: The image that the recipe was last adapted to.
         self.source: Source | None = None
 
     @property
     def recipe(self) -> Recipe:
-        return self.history.current
+        return self._history.current
+
+    @property
+    def selected(self) -> int:
+        """The index of the selected step."""
+        return self._selected
 
     @property
     def step(self) -> Step | None:
-        """The selected step, or None if there are no steps."""
+        """The selected step, or None if the recipe has no steps."""
         return self.recipe.steps[self.selected] if self.recipe.steps else None
 
     @property
+    def can_undo(self) -> bool:
+        return bool(self._history.past)
+
+    @property
+    def can_redo(self) -> bool:
+        return bool(self._history.future)
+
+    @property
     def is_untouched(self) -> bool:
-        """Tell whether the only step is the low-pass that the user was given to start with."""
-        return len(self.recipe.steps) == 1 and self.step is self._start
+        """Whether the only step is the low-pass filter that the editor started with."""
+        return len(self.recipe.steps) == 1 and self.recipe.steps[0] is self._first_step
 
     @property
     def axes_fit(self) -> bool:
-        """Tell whether the source has the axes that the recipe names."""
+        """Whether the source has the axes that the recipe names."""
         try:
             return self.source is not None and bool(self.source.layout(self.recipe.axes))
         except ValueError:
@@ -76,19 +92,21 @@ class RecipeEditor:
 
     @property
     def axes(self) -> tuple[int, ...]:
-        """The source's transformed axes; those on screen, if the recipe's do not fit it."""
+        """The source's axes that are transformed, or those on screen if the recipe's do not fit."""
         if self.source is None:
             return (0, 1)
-        return (
-            self.source.layout(self.recipe.axes).axes if self.axes_fit else self.source.plane_axes
-        )
+        if not self.axes_fit:
+            return self.source.plane_axes
+        return self.source.layout(self.recipe.axes).axes
 
     @property
     def is_by_plane(self) -> bool:
+        """Whether the recipe transforms the two axes on screen, and no others."""
         return self.source is not None and self.axes_fit and self.axes == self.source.plane_axes
 
     @property
     def geometry(self) -> Geometry:
+        """The shape and pixel size of what is transformed, which give a unit its meaning."""
         if self.source is None:
             return Geometry((512, 512))
         return self.source.layout(self.axes).geometry(self.recipe.boundary)
@@ -101,82 +119,177 @@ class RecipeEditor:
         select: int | None = None,
         held: bool = False,
     ) -> None:
-        """Replace the recipe; see `History.push`."""
-        self.selected = self.selected if select is None else select
+        """Replace the recipe.
+
+        Parameters
+        ----------
+        recipe : Recipe
+            The new recipe.
+        gesture : hashable, optional
+            What the user is doing, such as moving one slider. Changes that follow each other
+            closely and have the same gesture are undone as one.
+        select : int, optional
+            The index of the step to select.
+        held : bool
+            The mouse button is still down, so a pause does not end the gesture.
+        """
+        if select is not None:
+            self._selected = select
         if recipe == self.recipe:
-            self.history.current = recipe
+            # There is nothing to undo, but the first step is now the user's own choice.
+            self._history.current = recipe
         else:
-            self.history.push(recipe, gesture, held=held)
-        self._changed()
+            self._history.push(recipe, gesture, held)
+        self._announce()
 
     def set_step(
         self, index: int, step: Step, gesture: Hashable = None, *, held: bool = False
     ) -> None:
-        self.set_recipe(with_step(self.recipe, index, step), gesture, select=index, held=held)
+        """Replace one step and select it. `gesture` and `held` are as for `set_recipe`."""
+        steps = (*self.recipe.steps[:index], step, *self.recipe.steps[index + 1 :])
+        self.set_recipe(replace(self.recipe, steps=steps), gesture, select=index, held=held)
 
     def add_step(self, step: Step, *, first: bool = False) -> None:
-        """Add a step. An untouched start gives way to it, or it would blur the result."""
+        """Add a step at the end, or at the start, and select it.
+
+        The step replaces an untouched first low-pass, which would otherwise blur the result.
+        """
         start = stop = 0 if first else len(self.recipe.steps)
         if self.is_untouched:
             start, stop = 0, 1
         self.set_recipe(spliced(self.recipe, start, stop, step), select=start)
 
+    def load(self, recipe: Recipe, *, select: int | None = None) -> None:
+        """Take a recipe from a file or a script. Its marks stay when the source changes."""
+        self.marked_layer = None
+        self.set_recipe(recipe, select=select)
+
+    def select(self, index: int) -> None:
+        if index != self._selected:
+            self._selected = index
+            self._announce()
+
+    def undo(self) -> None:
+        self._history.undo()
+        self._announce()
+
+    def redo(self) -> None:
+        self._history.redo()
+        self._announce()
+
+    def take_back(self, recipe: Recipe) -> None:
+        """Undo the change that made a recipe, with no redo, unless more changes have followed."""
+        if recipe == self.recipe:
+            self._history.undo()
+            self._history.future.clear()
+            self._announce()
+
+    def adapt_to_source(self, source: Source | None) -> Image | None:
+        """Carry the recipe over to the source as it is now.
+
+        Marks that were placed on an unrelated image are dropped, and undo brings them back. The
+        other adaptations cannot be undone, because the recipe would then not suit the source.
+
+        Returns
+        -------
+        Image or None
+            The layer whose marks were dropped, if any were.
+        """
+        before, old_source, was_by_plane = self.recipe, self.source, self.is_by_plane
+        self.source = source
+        if source is None:
+            return None
+        is_same_plane = (
+            old_source is not None
+            and old_source.layer is source.layer
+            and old_source.plane_axes == source.plane_axes
+        )
+        if not is_same_plane and (was_by_plane or self.is_untouched):
+            # "Each plane" goes on meaning the plane on screen, on another layer or after a roll.
+            self._history.current = source.with_axes(self.recipe, source.plane_axes)
+        self._history.current = source.explicit(self.recipe)
+        self._adapt_first_step()
+        lost_marks_of = self._drop_foreign_marks(source.layer)
+        if self.recipe != before:
+            self._announce(is_by_user=False)
+        return lost_marks_of
+
+    def suited(self, step: S) -> S:
+        """Return a new step, given in cycles/px, as it should start on the source."""
+        return suited_to(step, self.geometry, self.source.length_unit if self.source else None)
+
     def with_step_name(self, error: Exception) -> Exception:
-        """Return an error that names the step at fault, unless that is the selected one."""
+        """Return an error that says which step is at fault, unless that is the selected step."""
         if isinstance(error, StepError) and self.selected != error.index < len(self.recipe.steps):
             return LabelledError(describe(self.recipe.steps[error.index]), error)
         if self.source is not None and not self.axes_fit:
             labels = ", ".join(self.source.labels)
             return ValueError(
-                f"The recipe is for axes that this image lacks: it has {labels}. "
-                "Choose Axes under Options."
+                f"The recipe is for axes that this image lacks: it has {labels}. {CHOOSE_AXES}"
             )
         return error
 
-    def suited(self, step: Step) -> Step:
-        """Return a step in cycles/px as it should start on the source."""
-        return suited_to(step, self.geometry, self.source.length_unit if self.source else None)
+    def _adapt_first_step(self) -> None:
+        """Give the first low-pass the source's unit, as long as the user has changed nothing."""
+        if self.is_untouched and not self.can_undo:
+            suited = self.suited(_FIRST_STEP)
+            if suited != self._first_step:
+                self._first_step = suited
+                self._history.current = replace(self.recipe, steps=(suited,))
+
+    def _drop_foreign_marks(self, layer: Image) -> Image | None:
+        """Drop the marks of another image, unless `layer` is one of its channels or results."""
+        marked = self.marked_layer
+        if marked is None or marked is layer:
+            return None
+        is_related = are_channels(layer, marked) or "result" in (role_of(layer), role_of(marked))
+        if is_related and layer.data.shape == marked.data.shape:
+            self.marked_layer = layer
+            return None
+        self.marked_layer = None
+        if (cleared := without_marks(self.recipe)) == self.recipe:
+            return None
+        self._history.push(cleared, gesture=None, held=False)
+        return marked
+
+    def _announce(self, is_by_user: bool = True) -> None:
+        self._selected = max(min(self._selected, len(self.recipe.steps) - 1), 0)
+        self.changed.emit(is_by_user)
+
+
+class _History:
+    """The current recipe, with the recipes that undo and redo lead to."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.current = recipe
+        self.past: list[Recipe] = []
+        self.future: list[Recipe] = []
+        self._gesture: Hashable = None
+        self._changed_at = 0.0
+
+    def push(self, recipe: Recipe, gesture: Hashable, held: bool) -> None:
+        """Make a recipe current, and remember the old one unless a gesture is going on."""
+        has_paused = time.monotonic() - self._changed_at > _PAUSE_SECONDS and not held
+        if gesture is None or gesture != self._gesture or has_paused:
+            self.past.append(self.current)
+            while len(self.past) > _MOST_RECIPES or self._array_bytes() > _MOST_ARRAY_BYTES:
+                del self.past[0]
+        self.current, self.future = recipe, []
+        self._gesture, self._changed_at = gesture, time.monotonic()
 
     def undo(self) -> None:
-        self.history.undo()
-        self._changed()
+        self._move(self.past, self.future)
 
     def redo(self) -> None:
-        self.history.redo()
-        self._changed()
+        self._move(self.future, self.past)
 
-    def select(self, index: int) -> None:
-        if index != self.selected:
-            self.selected = index
-            self._changed()
+    def _move(self, origin: list[Recipe], destination: list[Recipe]) -> None:
+        if origin:
+            destination.append(self.current)
+            self.current, self._gesture = origin.pop(), None
 
-    def set_compare(self, **changes: object) -> None:
-        self.compare = replace(self.compare, **changes)  # type: ignore[arg-type]
-        self._changed()
-
-    def flip(self) -> None:
-        """Lay the preview over the source or, if it is there, show the other of the two."""
-        self.set_compare(
-            mode="flip", flipped=self.compare.mode == "flip" and not self.compare.flipped
-        )
-
-    def adapt_to_source(self, source: Source | None) -> None:
-        """Carry the recipe over to the source as it is now. This is no change to undo."""
-        old, was_by_plane, self.source = self.source, self.is_by_plane, source
-        if source is None:
-            return
-        is_another_plane = old is None or (old.layer, old.plane_axes) != (
-            source.layer,
-            source.plane_axes,
-        )
-        if is_another_plane and (was_by_plane or self.is_untouched):
-            # "Each plane" goes on meaning the one on screen: on another layer, or after a roll.
-            self.history.current = source.with_axes(self.recipe, source.plane_axes)
-        self.history.current = source.explicit(self.recipe)
-        if self.is_untouched and not self.history.past and self.suited(_START) != self._start:
-            self._start = self.suited(_START)
-            self.history.current = replace(self.recipe, steps=(self._start,))
-
-    def _changed(self) -> None:
-        self.selected = max(min(self.selected, len(self.recipe.steps) - 1), 0)
-        self.changed.emit()
+    def _array_bytes(self) -> int:
+        """Return the memory of the arrays in past recipes. Recipes share their unchanged steps."""
+        steps = {id(step): step for recipe in self.past for step in recipe.steps}
+        values = (value for step in steps.values() for value in vars(step).values())
+        return sum(value.nbytes for value in values if isinstance(value, np.ndarray))

@@ -7,7 +7,8 @@ from ...engine.step_report import StepReport
 from ...engine.summaries import numbered
 from ...filters.step import STEP_TYPES
 from ...recipes.recipe import Recipe
-from ..naming import shorten, title_of
+from ..naming import shorten
+from ..steps.table import title_of
 from .preview.result import PreviewResult
 from .results import FilteredLayer
 
@@ -21,14 +22,14 @@ class ReportLine:
     is_doubtful: bool = False
 
 
-def current_reports(frame: PreviewResult | None, recipe: Recipe) -> dict[int, StepReport]:
+def current_reports(result: PreviewResult | None, recipe: Recipe) -> dict[int, StepReport]:
     """Return a preview's findings by the step's index, less those of steps changed since then."""
-    if frame is None:
+    if result is None:
         return {}
-    previewed = frame.order.recipe.steps
+    previewed = result.request.recipe.steps
     return {
         index: step_report
-        for index, step_report in frame.reports_by_index.items()
+        for index, step_report in result.reports_by_index.items()
         if recipe.steps[index : index + 1] == (previewed[index],) and index not in recipe.disabled
     }
 

@@ -77,9 +77,8 @@ class Workbench:
             recipe = Recipe(recipe, **{**changed_options(self.recipe), "disabled": ()})
         if model.source is not None:
             check_recipe(recipe, model.source)
-        model.auto_detect.marked = None
-        model.editor.set_recipe(recipe)
-        if (problem := model.messages.problems.get("preview")) and not model.tasks.post_to_gui:
+        model.editor.load(recipe)
+        if (problem := model.messages.problems.get("preview")) and not model.tasks.is_threaded:
             raise ValueError(error_line(problem))
 
     def undo(self) -> None:

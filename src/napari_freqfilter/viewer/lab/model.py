@@ -22,10 +22,11 @@ from ...filters.units import parse_unit
 from ...recipes.recipe import Recipe, active_steps
 from ..canvas.arrangement import ABOVE, Panel
 from ..canvas.placement import Box, Placement
+from ..changes import ChangeDetector
 from ..model import WidgetModel
-from ..naming import title_of
 from ..source.region import Region
 from ..source.snapshot import Source
+from ..steps.table import title_of
 from .experiment import Experiment, ExperimentInput, ExperimentResult
 from .mosaic import Mosaic
 from .shapes import SIDE
@@ -51,7 +52,7 @@ class LabModel(WidgetModel):
         self.is_on = True
         self.outcome: ExperimentResult | None = None
         self._shown: tuple[Mosaic, Placement] | None = None
-        self._asked: object = None
+        self._inputs = ChangeDetector()
         self._draw_again: Callable[[], Iterator[None]] | None = None
         self._calibrated: Geometry | None = None
 
@@ -114,16 +115,15 @@ class LabModel(WidgetModel):
             return
         if self.source is not None:
             self._keep_filter_usable(self.geometry())
-        source = self.source or self._stand_in()
+        source = self.source or self._blank_source()
         region = Region.of_plane(source, MAX_PIXELS)
         settings = (self._layout, self.filter, self.kernel, self._boundary)
         knobs = {name: self._resolved(value) for name, value in self.knobs.items()}
-        shown = (self.layer, source.view_state, self.watcher.edits)
-        if (asked := (shown, self.key, settings, dict(self.knobs), knobs)) == self._asked:
+        shown = (self.layer, source.view_state, self.watcher.edit_count)
+        if not self._inputs.has_changed((shown, self.key, settings, dict(self.knobs), knobs)):
             if self._draw_again is not None:
                 self.tasks.run_in_steps("draw", self._draw_again())
             return
-        self._asked = asked
         # A drawn image is upright and has square pixels, however the source is shown.
         down = source.plane_axes.index(source.displayed[-2])
         pixel_size = source.pixel_sizes[list(source.plane_axes)] if uses_image else np.ones(2)
@@ -150,7 +150,8 @@ class LabModel(WidgetModel):
     def _forget(self) -> None:
         self.tasks.cancel("lab", "draw")
         self.messages.clear("run", "remarks")
-        self.outcome = self._shown = self._asked = self._draw_again = None
+        self.outcome = self._shown = self._draw_again = None
+        self._inputs.reset()
 
     def _keep_filter_usable(self, geometry: Geometry) -> None:
         """Restate a filter in cycles/px when an image with no pixel size follows one with."""
@@ -166,7 +167,7 @@ class LabModel(WidgetModel):
         is_there = value in self.viewer.layers
         return Region.of_plane(Source.of(self.viewer, value), 4 * MAX_PIXELS) if is_there else None
 
-    def _stand_in(self) -> Source:
+    def _blank_source(self) -> Source:
         """Return a source to place panels by, for an experiment that needs no image."""
         units = self.viewer.layers.units
         shape = (1,) * (self.viewer.dims.ndim - 2) + (512, 512)

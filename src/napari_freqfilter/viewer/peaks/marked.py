@@ -13,9 +13,12 @@ from ...engine.job import JobContext
 from ...filters.grid import Array, Geometry
 from ...filters.units import frequency_unit_of
 from ...restoration.periodic.peaks import Peak, amplitudes_at
+from ..changes import ChangeDetector
 from ..naming import describe_frequency
 from ..tasks import TaskRunner
 
+#: The colour of marks and handles.
+LINE_COLOUR = "#ffd23f"
 #: Amplitudes are measured once a mark has been still for this long.
 _REST_SECONDS = 0.1
 #: Four ticks that point at a spot, in screen pixels; doubled, to be bolder than other lines.
@@ -44,21 +47,22 @@ class MarkedPeaks:
         self.selected: dict[int, int] = {}
         self._plane: Array | None = None
         self._amplitudes: Array | None = None
+        self._inputs = ChangeDetector()
 
     def show(
         self, frequencies: Array, geometry: Geometry, length_unit: str | None, plane: Array | None
     ) -> None:
         """Take these peaks, and measure their amplitudes on a plane if there is one."""
         unit = length_unit if length_unit and geometry.spacing else "px"
-        is_same = np.array_equal(frequencies, self.frequencies) and plane is self._plane
-        if is_same and (geometry, unit) == (self.geometry, self.period_unit):
+        # The plane's `id` is safe to compare, because `_plane` keeps the last plane alive.
+        if not self._inputs.has_changed((frequencies.tolist(), id(plane), geometry, unit)):
             return
         if len(frequencies) != len(self.frequencies):
             self.selected = {}
         self.frequencies, self.geometry, self.period_unit = frequencies, geometry, unit
         self._plane, self._amplitudes = plane, None
         self._tasks.cancel("amplitudes")
-        if plane is not None and frequencies.size and self._tasks.post_to_gui:
+        if plane is not None and frequencies.size and self._tasks.is_threaded:
 
             def measure(job: JobContext) -> Array:
                 return amplitudes_at(split_gaps(plane[None], job)[0][0], frequencies)

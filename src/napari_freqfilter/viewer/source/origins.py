@@ -13,6 +13,7 @@ from napari.utils.events import Event
 from ...files.channels import Channel
 from ...files.header import Header
 from ...files.images import open_images
+from ..registry import layer_record, viewer_record
 from .snapshot import METADATA_KEY
 
 #: Our reader gives napari no layers, only their settings, so it puts the origin in the metadata.
@@ -36,8 +37,8 @@ class Origin:
         about, parent = layer.metadata.get(METADATA_KEY), layer.source.parent
         if isinstance(about, dict) and "file" in about:  # A result, which is saved without it.
             return cls.from_data(about["file"])
-        if layer in ORIGINS:
-            return ORIGINS[layer]  # type: ignore[return-value]
+        if origin := layer_record(layer).origin:
+            return origin
         if ORIGIN_KEY in layer.metadata:
             return cls.from_data(layer.metadata[ORIGIN_KEY])
         if layer.source.path:
@@ -75,11 +76,6 @@ class Origin:
             if header.shape != shape and "C" in header.axes:
                 header = replace(header.taking("C", 0), channels=(), planes={}, labels=None)
         return header if header and header.shape == shape else None
-
-
-#: Of the user's layers, where napari does not know it.
-ORIGINS: "weakref.WeakKeyDictionary[Layer, Origin]" = weakref.WeakKeyDictionary()
-_WATCHED: "weakref.WeakKeyDictionary[ViewerModel, _SplitWatcher]" = weakref.WeakKeyDictionary()
 
 
 def are_channels(one: Image, other: Image) -> bool:
@@ -130,8 +126,9 @@ def watch_splits(viewer: ViewerModel) -> None:
 
     napari keeps their scale but can drop its unit, which makes 0.05 µm into 0.05 pixels.
     """
-    if viewer not in _WATCHED:
-        _WATCHED[viewer] = watcher = _SplitWatcher()
+    record = viewer_record(viewer)
+    if record.split_watcher is None:
+        record.split_watcher = watcher = _SplitWatcher()
         viewer.layers.events.removed.connect(watcher.removed)
         viewer.layers.events.inserted.connect(watcher.inserted)
 
@@ -158,7 +155,8 @@ class _SplitWatcher:
             self._parent = None
             return
         if origin := Origin.of(parent):
-            ORIGINS[layer] = replace(origin, splits=(*origin.splits, (axis, self._count)))
+            splits = (*origin.splits, (axis, self._count))
+            layer_record(layer).origin = replace(origin, splits=splits)
         self._count += 1
         layer.units = parent.units[-layer.ndim :]
         layer.axis_labels = parent.axis_labels[-layer.ndim :]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 from napari.components import ViewerModel
@@ -16,16 +16,10 @@ from ...filters.grid import Array, Shear
 from ...filters.units import Spacing, micrometres_in
 from ...recipes.axis_order import in_array_order
 from ...recipes.recipe import Recipe
+from ..registry import unwrap
 from .arrays import pixels_of
 
-T = TypeVar("T")
-
 METADATA_KEY = "freqfilter"
-
-
-def unwrap(proxy: T) -> T:
-    """Return the viewer or layer behind the proxy that napari gives a widget."""
-    return getattr(proxy, "__wrapped__", proxy)
 
 
 def check_viewer(viewer: object) -> ViewerModel:

@@ -1,4 +1,4 @@
-"""Follow what the user does in napari itself: the sliders, the layer list, a layer's settings."""
+"""Watch what the user does in napari itself: its sliders, its layer list, a layer's settings."""
 
 from collections.abc import Callable, Iterable
 
@@ -6,121 +6,135 @@ from napari.layers import Image, Layer
 from napari.utils.events import Event
 
 from ..canvas.working_layers import WorkingLayers, default_source, is_working
+from ..changes import ChangeDetector
 from ..napari_compat import grid_of
+from ..registry import unwrap
 from ..subscriptions import Subscriptions
 from ..tasks import TaskRunner
-from .snapshot import Source, unwrap
+from .snapshot import Source
 
-#: The settings that a preview shares with its source.
-LOOK = ("colormap", "gamma", "interpolation2d", "rendering")
+#: The display settings that a preview takes from its source layer.
+SHARED_SETTINGS = ("colormap", "gamma", "interpolation2d", "rendering")
 
+#: The events of any layer that can change a caption, or the free room on the canvas.
 _LIST_EVENTS = {"inserted", "removed", "reordered", "visible", "name", "blending"}
+#: The events of the source layer that can change its pixels, its place or its colours.
 _SOURCE_EVENTS = {
     *("data", "set_data", "scale", "translate", "rotate", "shear", "affine", "units"),
-    *("projection_mode", "contrast_limits", *LOOK),
+    *("projection_mode", "contrast_limits", *SHARED_SETTINGS),
 }
-# Undo on a Labels layer fires only `set_data`, and a brush stroke only the next two.
+#: Undo on a Labels layer sends only `set_data`, and a brush stroke sends only the next two.
 _EDIT_EVENTS = {"set_data", "paint", "labels_update", "data"}
 
 
 class LayerWatcher:
-    """Holds a widget's source layer, and calls `on_change` when what that shows may differ."""
+    """Holds a widget's source layer, and calls `on_change` when the widget may be out of date.
+
+    napari sends many events for one action. The watcher therefore waits until the GUI thread is
+    free, and then compares the viewer with how it was last time.
+    """
 
     def __init__(
         self, working_layers: WorkingLayers, tasks: TaskRunner, on_change: Callable[[], None]
     ) -> None:
-        self._viewer, self._working_layers, self._tasks = (
-            working_layers.viewer,
-            working_layers,
-            tasks,
-        )
+        self._viewer = viewer = working_layers.viewer
+        self._working_layers = working_layers
+        self._tasks = tasks
         self._on_change = on_change
         self.layer: Image | None = None
-        #: Counts the hints that the layer's pixels were edited; most are false alarms.
-        self.edits = 0
-        self._seen: object = None
-        self._sliced: object = None
+        #: Counts the signs that the layer's pixels were edited. Most of them are false alarms.
+        self.edit_count = 0
+        self._viewer_state = ChangeDetector()
+        #: The slice that napari showed at the source layer's last refresh.
+        self._last_slice: object = None
+        #: The other layers that are watched for edits, by the function to call.
         self._watched: dict[Callable[[], None], list[Layer]] = {}
         self._subscriptions = listen = Subscriptions()
-        viewer, dims = self._viewer, self._viewer.dims.events
-        listen(viewer.layers.events, self._heard)
+        listen(viewer.layers.events, self._on_layer_event)
+        dims = viewer.dims.events
         for event in (dims.point, dims.order, dims.ndisplay, dims.margin_left, dims.margin_right):
-            listen(event, self._stirred)
-        listen(viewer.events.theme, self._stirred)
-        listen(grid_of(viewer).events.enabled, self._stirred)
+            listen(event, self._check_soon)
+        listen(viewer.events.theme, self._check_soon)
+        listen(grid_of(viewer).events.enabled, self._check_soon)
 
     def follow(self, layer: Image | None) -> None:
-        """Work on another layer."""
+        """Make another layer the source."""
         layer = unwrap(layer)
         if layer is not None and (layer not in self._viewer.layers or is_working(layer)):
-            Source.of(self._viewer, layer)  # It says best what is wrong with another type.
+            Source.of(self._viewer, layer)  # It has the better message for a layer of another type.
             raise ValueError("layer must be one of your own images in this viewer.")
-        self.layer, self._sliced = layer, None
-        self._seen = self._state()
+        self.layer, self._last_slice = layer, None
+        self._viewer_state.has_changed(self._state())
         self._on_change()
 
     def source(self) -> Source | None:
-        """Return the layer as it is now, or None if there is none."""
+        """Return a snapshot of the source layer, or None if there is none in the viewer."""
         is_there = self.layer is not None and self.layer in self._viewer.layers
         return Source.of(self._viewer, self.layer) if is_there else None
 
     def watch(self, layers: Iterable[Layer | None], on_edit: Callable[[], None]) -> None:
-        """Call back soon after these layers, and no longer any others, may have been edited."""
+        """Call `on_edit` soon after any of these layers may have been edited.
+
+        The layers replace those that were given before with the same function.
+        """
         self._watched[on_edit] = [layer for layer in layers if layer is not None]
 
     def close(self) -> None:
         self._subscriptions.cancel()
         self._watched.clear()
 
-    def _heard(self, event: Event) -> None:
+    def _on_layer_event(self, event: Event) -> None:
         if self._working_layers.is_changing:
             return
         layer = event.sources[0]
         if event.type in _EDIT_EVENTS:
             for on_edit, layers in list(self._watched.items()):
                 if layer in layers:
-                    self._tasks.soon(on_edit)
+                    self._tasks.call_soon(on_edit)
         if layer is self.layer and event.type in _SOURCE_EVENTS:
-            self.edits += event.type == "data" or (event.type == "set_data" and self._is_reread())
-            self._stirred()
-        elif event.type in _LIST_EVENTS and self._tasks.post_to_gui:
+            if event.type == "data" or (event.type == "set_data" and self._may_be_edit()):
+                self.edit_count += 1
+            self._check_soon()
+        elif event.type in _LIST_EVENTS and self._tasks.is_threaded:
+            # Without Qt the check would run at once, while napari is still changing its list.
             if event.type == "removed" and is_working(event.value):
-                self._seen = None
-            # Never at once, and so not without Qt: napari is in the middle of changing its list.
-            self._stirred()
+                self._viewer_state.reset()  # The deleted layer must be drawn again.
+            self._check_soon()
 
-    def _is_reread(self) -> bool:
-        """Tell whether a refresh could be for an edit, the one sign of which it is.
+    def _may_be_edit(self) -> bool:
+        """Return whether this refresh of the source may come from an edit in place.
 
-        A refresh for another slice can hide one too, but to check a lazy layer means reading it.
+        napari sends no other event for such an edit. A refresh for a new slice can hide an edit
+        too, but we check for that only in memory, because checking a lazy layer means reading it.
         """
         assert self.layer is not None
         dims, layer = self._viewer.dims, self.layer
         camera = (layer.data_level, layer.corner_pixels.tolist()) if layer.multiscale else None
-        sliced, self._sliced = self._sliced, (dims.point, dims.displayed, dims.thickness, camera)
-        return sliced in (None, self._sliced) or hasattr(layer.data, "strides")
+        previous = self._last_slice
+        self._last_slice = (dims.point, dims.displayed, dims.thickness, camera)
+        return previous in (None, self._last_slice) or hasattr(layer.data, "strides")
 
-    def _stirred(self) -> None:
+    def _check_soon(self) -> None:
         if not self._working_layers.is_changing:
-            self._tasks.soon(self._check)
+            self._tasks.call_soon(self._check)
 
     def _check(self) -> None:
-        if self._tasks.post_to_gui and self.layer not in self._viewer.layers:
+        if self._tasks.is_threaded and self.layer not in self._viewer.layers:
             self.follow(default_source(self._viewer))
-        elif (state := self._state()) != self._seen:
-            self._seen = state
+        elif self._viewer_state.has_changed(self._state()):
             self._on_change()
 
     def _state(self) -> object:
+        """Return everything in the viewer that a widget's layers depend on, for comparing."""
         viewer = self._viewer
         try:
             source = self.source()
         except (TypeError, ValueError):
             source = None
-        settings = ("contrast_limits", *LOOK) if source else ()
-        look = [getattr(self.layer, name) for name in settings]
+        names = ("contrast_limits", *SHARED_SETTINGS) if source else ()
+        settings = [getattr(self.layer, name) for name in names]
         listed = [
             (id(x), x.name, x.visible, x.blending) for x in viewer.layers if not is_working(x)
         ]
-        around = (listed, viewer.theme, grid_of(viewer).enabled)
-        return source and source.view_state, self.edits, look, around
+        surroundings = (listed, viewer.theme, grid_of(viewer).enabled)
+        return source and source.view_state, self.edit_count, settings, surroundings

@@ -16,6 +16,7 @@ from ...filters.grid import Array
 from ..canvas.arrangement import BELOW, Arrangement, Panel
 from ..canvas.contrast import DIVERGING
 from ..canvas.placement import Box, Placement
+from ..changes import ChangeDetector
 from ..naming import shorten, size_text
 from ..source.region import Region
 from ..source.snapshot import METADATA_KEY, Source
@@ -79,7 +80,7 @@ class Correlator:
         self.other: Image | None = None
         self.shown: Correlation | None = None
         self._box: Box | None = None
-        self._asked: object = None
+        self._inputs = ChangeDetector()
         model.more_panels.append(self._panels)
         model.read_outs.append(self._read_out)
         model.listen(model.drawn, self._draw)
@@ -89,10 +90,9 @@ class Correlator:
         model, picture = self._model, self._model.picture
         self.other = self.other if self.other in model.viewer.layers else None
         other = Source.of(model.viewer, self.other) if self.other and self.is_on else None
-        asked = self.is_on and picture and (picture, self.boundary, other and other.view_state)
-        if (asked, self.other) == self._asked:
+        inputs = self.is_on and picture and (picture, self.boundary, other and other.view_state)
+        if not self._inputs.has_changed((inputs, self.other)):
             return
-        self._asked = asked, self.other
         model.watcher.watch([self.other], self._edited)
         model.tasks.cancel("correlation")
         if picture is None or not self.is_on:
@@ -124,7 +124,7 @@ class Correlator:
             )
 
     def _edited(self) -> None:
-        self._asked = None
+        self._inputs.reset()
         self.refresh()
 
     def _failed(self, error: Exception) -> None:

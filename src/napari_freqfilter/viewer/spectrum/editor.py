@@ -14,7 +14,7 @@ from ..canvas.arrangement import RIGHT, Arrangement, Panel, box_of
 from ..canvas.placement import Placement
 from ..source.snapshot import METADATA_KEY
 from .inverse import PARTS, EditedSpectrum, Inverse, invert
-from .layers import PICTURES, SpectrumPicture, look_of, pixels_of
+from .layers import SpectrumPicture, look_of, picture_of, pixels_of
 from .model import SpectrumModel
 from .rectangle import ACCENT
 
@@ -47,7 +47,7 @@ class SpectrumEditor:
         return [
             x
             for x in self.viewer.layers
-            if x in PICTURES and PICTURES[x].options.kind in PARTS[part]
+            if (picture := picture_of(x)) and picture.options.kind in PARTS[part]
         ]
 
     def choose(self, **layers: Image | None) -> None:
@@ -117,10 +117,10 @@ class SpectrumEditor:
         for layer in self.layers.values():
             if layer is None or layer not in self.viewer.layers:
                 return None
+            picture = picture_of(layer)
+            assert picture is not None
             paint = self._paint_on(layer)
-            parts.append(
-                EditedSpectrum(PICTURES[layer], layer.data, None if paint is None else paint.data)
-            )
+            parts.append(EditedSpectrum(picture, layer.data, None if paint is None else paint.data))
         return parts[0], parts[1]
 
     def _paint_on(self, layer: Image | None) -> Labels | None:
@@ -158,9 +158,10 @@ class SpectrumEditor:
         if self._inverse is None or self._parts() is None:
             return []
         for part, layer in self.layers.items():
-            assert layer is not None
+            picture = layer and picture_of(layer)
+            assert picture is not None
             box = box_of(self.viewer, layer, source)
-            panels.append(Panel(part, part.capitalize(), box, ruler=PICTURES[layer].ruler(box)))
+            panels.append(Panel(part, part.capitalize(), box, ruler=picture.ruler(box)))
         self._box = arrangement.take(arrangement.home.size, RIGHT, panels[-1].box)
         # The magnitude last, so that it is in front where the two share a place.
         return [Panel("inverse", "Inverse", self._box, is_linked=True), *reversed(panels)]

@@ -3,11 +3,10 @@
 import math
 from dataclasses import dataclass
 from typing import Any, Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from ...analysis.spectrum import Spectrum, transform
 from ...engine.job import JobContext, count_workers
@@ -17,6 +16,7 @@ from ..canvas.arrangement import RIGHT, Arrangement, Ruler
 from ..canvas.contrast import DIVERGING, Limits, sample_values, spectrum_limits
 from ..canvas.placement import Box, Placement
 from ..naming import describe_frequency
+from ..registry import layer_record
 from ..source.region import Region
 from ..source.snapshot import METADATA_KEY, Source, check_viewer
 
@@ -101,8 +101,9 @@ class SpectrumPicture:
         return f"{text}\nbin ({offset[0]}, {offset[1]})"
 
 
-#: What each ordinary spectrum layer was made from, for the read-out and the inverse.
-PICTURES: WeakKeyDictionary[Image, SpectrumPicture] = WeakKeyDictionary()
+def picture_of(layer: Layer) -> SpectrumPicture | None:
+    """Return what a kept spectrum layer was made from, or None for any other layer."""
+    return layer_record(layer).picture
 
 
 def pixels_of(spectrum: Spectrum, options: SpectrumOptions) -> Array:
@@ -148,7 +149,7 @@ def add_picture(viewer: ViewerModel, picture: SpectrumPicture, box: Box) -> Imag
         **picture.look,
         **place.properties(),
     )
-    PICTURES[layer] = picture
+    layer_record(layer).picture = picture
     viewer.add_layer(layer)
     return layer
 

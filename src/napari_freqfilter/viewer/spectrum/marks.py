@@ -1,8 +1,7 @@
-"""The peaks that are measured in the Spectrum widget: found, or clicked."""
+"""The peaks that the Spectrum widget measures, whether a search found them or the user clicked."""
 
-import itertools
 from collections.abc import Callable
-from typing import TypeVar
+from functools import partial
 
 import numpy as np
 from napari.components import ViewerModel
@@ -11,39 +10,43 @@ from ...engine.gaps import split_gaps
 from ...engine.job import JobContext
 from ...engine.layout import Layout
 from ...filters.grid import Array
-from ...restoration.periodic.peaks import Peak, peaks_in, snap_to_peak
+from ...restoration.periodic.peaks import Peak, peaks_in
 from ..canvas.canvases import RIGHT_BUTTON, Drag, MouseEvent, is_click
+from ..changes import ChangeDetector
 from ..naming import count_text
-from ..peaks.marked import MarkedPeaks, pointers_at
+from ..peaks.marked import LINE_COLOUR, MarkedPeaks, pointers_at
+from ..peaks.picker import REACH_PIXELS, PeakPicker, mark_near
 from .model import SpectrumModel
 
-T = TypeVar("T")
-
-#: In screen pixels.
-_MARK_RADIUS, _REACH, _LINE_WIDTH = 5, 7, 1.5
+#: The radius of a mark, in screen pixels.
+_MARK_RADIUS = 5
+#: The thickness of a mark's line, in screen pixels.
+_LINE_WIDTH = 1.5
 _ANGLES = np.r_[np.linspace(0, 2 * np.pi, 17), np.nan]
 _MARK = _MARK_RADIUS * np.column_stack([np.sin(_ANGLES), np.cos(_ANGLES)])
-_COLOUR = "#ffd23f"
-#: A click waits this long for a second, with which it would fit the view instead.
-_CLICK_SECONDS = 0.3
+#: "Find peaks" searches with the default sensitivity of `find_peaks`.
+_SENSITIVITY = 0.5
 
 
 class PeakMarks:
-    """The marks stay as the plane changes, and are measured anew. The topic is "peaks"."""
+    """Marks peaks on the spectrum, and reports under the message topic "peaks".
+
+    When the user moves to another plane of the same layer, the marks stay and are measured again.
+    """
 
     def __init__(self, model: SpectrumModel) -> None:
-        self._model, self._canvases = model, model.working_layers.canvases
+        self._model = model
+        self._canvases = model.working_layers.canvases
         self.peaks = MarkedPeaks(model.tasks)
-        #: Only then are marks shown, and does a click make one.
+        #: Whether the marks are shown, and a click makes a new one.
         self.is_on = False
-        self._layer = model.layer
-        self._clicks, self._last_click = itertools.count(), ""
+        self._last_layer = ChangeDetector()
+        self._picker = PeakPicker(model, "peaks")
         self._canvases.on_press = self._pressed
         model.read_outs.append(self._read_out)
-        model.listen(model.drawn, self._follow)
+        model.listen(model.drawn, self._update_from_model)
         model.listen(self.peaks.changed, self._draw)
         model.listen(self._canvases.moved, self._camera_moved)
-        model.listen(self._canvases.double_clicked, lambda: model.tasks.cancel(self._last_click))
 
     def switch(self, is_on: bool) -> None:
         self.is_on = is_on
@@ -52,14 +55,22 @@ class PeakMarks:
     def find(self) -> None:
         """Mark the peaks that stand out, in place of those that were marked."""
 
-        def mark(found: list[Peak]) -> None:
-            self._set(np.reshape([peak.frequency for peak in found], (-1, 2)))
-            text = f"Found {count_text(len(found), 'peak')}." if found else "No peak stands out."
-            self._model.messages.set_message("peaks", text)
+        model, layer, picture = self._model, self._model.layer, self._model.picture
+        if picture is None:
+            return
 
-        self._search(
-            "find", lambda plane, job: peaks_in(plane, Layout.of(plane.shape), 0.5, job), mark
-        )
+        def search(job: JobContext) -> list[Peak]:
+            planes, _ = split_gaps(picture.plane[None], job)
+            return peaks_in(planes[0], Layout.of(planes[0].shape), _SENSITIVITY, job)
+
+        def mark(found: list[Peak]) -> None:
+            if model.layer is layer:
+                self._set(np.reshape([peak.frequency for peak in found], (-1, 2)))
+                count = count_text(len(found), "peak")
+                text = f"Found {count}." if found else "No peak stands out."
+                model.messages.set_message("peaks", text)
+
+        model.tasks.submit("find", search, mark, model.messages.on_error("peaks"))
 
     def delete(self) -> None:
         """Take away the selected marks or, with none selected, all."""
@@ -72,27 +83,10 @@ class PeakMarks:
             unit = picture.region.source.length_unit
             self.peaks.show(frequencies, picture.geometry, unit, picture.plane)
 
-    def _follow(self) -> None:
-        is_same, self._layer = self._layer is self._model.layer, self._model.layer
-        self._set(self.peaks.frequencies if is_same else np.empty((0, 2)))
+    def _update_from_model(self) -> None:
+        is_other_layer = self._last_layer.has_changed(self._model.layer)
+        self._set(np.empty((0, 2)) if is_other_layer else self.peaks.frequencies)
         self._draw()
-
-    def _search(
-        self,
-        key: str,
-        search: Callable[[Array, JobContext], T],
-        done: Callable[[T], object],
-        delay: float = 0,
-    ) -> None:
-        model, layer = self._model, self._model.layer
-        if (picture := model.picture) is not None:
-            model.tasks.submit(
-                key,
-                lambda job: search(split_gaps(picture.plane[None], job)[0][0], job),
-                lambda found: done(found) if model.layer is layer else None,
-                model.messages.on_error("peaks"),
-                delay=delay,
-            )
 
     @property
     def _pixel(self) -> Array:
@@ -111,62 +105,51 @@ class PeakMarks:
             return None
         return ((point - picture.ruler(box).origin) / box.size + 0.5) % 1 - 0.5
 
-    def _spot_near(self, frequency: Array, reach: Array) -> tuple[int, int] | None:
-        """Return the index of a mark within reach, and -1 if that is of its opposite spot."""
-        marks = self.peaks.frequencies
-        apart = (np.concatenate([marks, -marks]) - frequency + 0.5) % 1 - 0.5
-        distances = np.hypot(*(apart / reach).T)
-        if not len(marks) or distances.min() > 1:
-            return None
-        is_opposite, index = divmod(int(distances.argmin()), len(marks))
-        return index, -1 if is_opposite else 1
+    def _mark_under_cursor(self, frequency: Array) -> tuple[int, int] | None:
+        return mark_near(self.peaks.frequencies, frequency, REACH_PIXELS * self._pixel)
 
     def _read_out(self, canvas: ViewerModel, position: Array) -> str | None:
         frequency = self._frequency_at(canvas, position)
-        spot = None if frequency is None else self._spot_near(frequency, _REACH * self._pixel)
+        spot = None if frequency is None else self._mark_under_cursor(frequency)
         return self.peaks.describe(spot[0]) if spot else None
 
     def _pressed(self, canvas: ViewerModel, event: MouseEvent) -> Drag:
-        frequency, active = (
-            self._frequency_at(canvas, event.position),
-            canvas.layers.selection.active,
-        )
+        frequency = self._frequency_at(canvas, event.position)
+        active = canvas.layers.selection.active
         if frequency is None or (active is not None and active.mode != "pan_zoom"):
             return
-        reach, adds = _REACH * self._pixel, bool(event.modifiers)
-        spot = self._spot_near(frequency, reach)
+        spot, adds = self._mark_under_cursor(frequency), bool(event.modifiers)
         if event.button == RIGHT_BUTTON:
             if spot:
                 self._set(np.delete(self.peaks.frequencies, spot[0], axis=0))
         elif (yield from is_click(event)):
             if spot:
                 self.peaks.click(*spot, adds=adds)
-                return
-            self._last_click = f"click {next(self._clicks)}"
-            self._search(
-                self._last_click,
-                lambda plane, job: snap_to_peak(plane, frequency.tolist(), float(reach.max())),
-                lambda peak: self._add(np.array(peak), adds),
-                _CLICK_SECONDS,
-            )
+            elif picture := self._model.picture:
+                self._picker.pick(picture.plane, frequency, self._pixel, partial(self._add, adds))
 
-    def _add(self, peak: Array, keeps_selection: bool) -> None:
+    def _add(self, keeps_selection: bool, peak: Array) -> Callable[[], None]:
+        """Mark and select a peak, and return the function that takes that back."""
+        marks, selected = self.peaks.frequencies, self.peaks.selected
         half_bin = 0.5 / np.array(self.peaks.geometry.shape)
-        selected, marks = (
-            dict(self.peaks.selected) if keeps_selection else {},
-            self.peaks.frequencies,
-        )
-        if (spot := self._spot_near(peak, half_bin)) is None:
+        if (spot := mark_near(marks, peak, half_bin)) is None:
             spot = len(marks), 1
             self._set(np.vstack([marks, peak]))
-        self.peaks.select({**selected, spot[0]: spot[1]})
+        index, side = spot
+        self.peaks.select({**selected, index: side} if keeps_selection else {index: side})
+
+        def take_back() -> None:
+            self._set(marks)
+            self.peaks.select(selected)
+
+        return take_back
 
     def _camera_moved(self) -> None:
         if (
             self._model.working_layers.get("peaks") is not None
             and not self._model.working_layers.is_changing
         ):
-            self._model.tasks.soon(self._draw)
+            self._model.tasks.call_soon(self._draw)
 
     def _draw(self) -> None:
         picture, box, working_layers = (
@@ -185,7 +168,7 @@ class PeakMarks:
 
         paths = [placed(spot) + _MARK * pixel for spot in (*marks, *-marks)]
         paths += pointers_at([placed(spot) for spot in self.peaks.selected_spots()], pixel)
-        look = {"edge_color": _COLOUR, "edge_width": _LINE_WIDTH * float(pixel.min())}
+        look = {"edge_color": LINE_COLOUR, "edge_width": _LINE_WIDTH * float(pixel.min())}
         working_layers.lines(
             "peaks", np.concatenate(paths), picture.region.source, pane="spectrum", **look
         )

@@ -12,10 +12,11 @@ from ..canvas.arrangement import ABOVE, RIGHT, Arrangement, Panel, box_of
 from ..canvas.camera import CanvasTransform
 from ..canvas.placement import Box, Placement
 from ..canvas.working_layers import source_caption
+from ..changes import ChangeDetector
 from ..model import WidgetModel
 from ..naming import size_text
 from ..source.snapshot import Source
-from .layers import PICTURES, SpectrumOptions, SpectrumPicture, add_picture
+from .layers import SpectrumOptions, SpectrumPicture, add_picture, picture_of
 from .power import RadialPower, Rings, frequency_units
 from .rectangle import ACCENT, Rectangle
 
@@ -42,7 +43,7 @@ class SpectrumModel(WidgetModel):
         self.read_outs: list[Callable[[ViewerModel, Array], str | None]] = []
         #: Where the spectrum lies.
         self.box: Box | None = None
-        self._asked: object = None
+        self._inputs = ChangeDetector()
         self.listen(self.working_layers.canvases.moved, self._camera_moved)
 
     def measure(self) -> None:
@@ -77,7 +78,7 @@ class SpectrumModel(WidgetModel):
             return text
         live = self.working_layers.get("spectrum")
         for layer in reversed(canvas.layers if canvas.dims.ndisplay == 2 else []):
-            picture = self.picture if layer is live else PICTURES.get(layer)
+            picture = self.picture if layer is live else picture_of(layer)
             if (
                 picture is None
                 or not layer.visible
@@ -101,17 +102,17 @@ class SpectrumModel(WidgetModel):
             region = self.rectangle.region(source)
         except ValueError as error:
             self.tasks.cancel("spectrum")
-            self._asked = None
+            self._inputs.reset()
             self.messages.set_message("rectangle", error)
             return
         self.messages.clear("rectangle")
         if not self.is_unlimited:
             region = region.with_plane_at_most(MAX_BINS // (4 if self.options.pad else 1))
-        asked = (source.layer, source.view_state, region, self.options, self.watcher.edits)
-        if asked == self._asked:
+        inputs = (source.layer, source.view_state, region, self.options, self.watcher.edit_count)
+        if not self._inputs.has_changed(inputs):
             self.redraw()
         else:
-            self._asked, work = asked, partial(SpectrumPicture.of, region, self.options)
+            work = partial(SpectrumPicture.of, region, self.options)
             self.tasks.submit(
                 "spectrum",
                 work,
@@ -124,7 +125,8 @@ class SpectrumModel(WidgetModel):
         self.tasks.cancel("spectrum", "power", "draw")
         self.messages.clear("kind", "rectangle", "rings", "remarks")
         self.working_layers.remove("rectangle")
-        self.picture = self.power = self.box = self._asked = None
+        self.picture = self.power = self.box = None
+        self._inputs.reset()
 
     def _show(self, picture: SpectrumPicture) -> None:
         self.picture = picture
@@ -145,7 +147,7 @@ class SpectrumModel(WidgetModel):
             Panel(None, source_caption(self.viewer, source), arrangement.home),
             *(panel for more in self.more_panels for panel in more(arrangement)),
         ]
-        kept = [box_of(self.viewer, x, source) for x in self.viewer.layers if x in PICTURES]
+        kept = [box_of(self.viewer, x, source) for x in self.viewer.layers if picture_of(x)]
         working_layers.open_panels(source, [*panels, *(Panel(None, "", each) for each in kept)])
         place, look = picture.placed_in(box), {"name": picture.title, **picture.look}
         look["interpolation2d"] = self._interpolation(picture, box)
@@ -171,7 +173,7 @@ class SpectrumModel(WidgetModel):
 
     def _camera_moved(self) -> None:
         if self.working_layers.get("spectrum") is not None and not self.working_layers.is_changing:
-            self.tasks.soon(self._suit_the_zoom)
+            self.tasks.call_soon(self._suit_the_zoom)
 
     def _suit_the_zoom(self) -> None:
         if self.picture is not None and self.box is not None:

@@ -5,6 +5,7 @@ from napari.layers import Shapes
 from napari.utils.events import Event
 
 from ..canvas.placement import Placement
+from ..changes import ChangeDetector
 from ..model import WidgetModel
 from ..source.region import Region
 from ..source.snapshot import Source
@@ -17,8 +18,8 @@ class Rectangle:
 
     def __init__(self, model: WidgetModel) -> None:
         self._model, self._working_layers = model, model.working_layers
-        self._axes: object = None
-        self._asked: object = None
+        self._last_axes = ChangeDetector()
+        self._last_corners = ChangeDetector()
 
     @property
     def is_on(self) -> bool:
@@ -50,11 +51,11 @@ class Rectangle:
 
     def _place(self, source: Source) -> None:
         place, axes = Placement.over(source), (source.ndim, source.plane_axes)
-        if self.is_on and axes == self._axes:
+        if not self._last_axes.has_changed(axes) and self.is_on:
             self._working_layers.show("rectangle", Shapes, None, place)
             return
         self._working_layers.remove("rectangle")
-        self._axes, shape = axes, np.array(source.plane_shape)
+        shape = np.array(source.plane_shape)
         size = np.clip(shape // 3, 1, 1024)
         corners = (shape - size) // 2 - 0.5 + size * np.array([(0, 0), (0, 1), (1, 1), (1, 0)])
         look = {"face_color": "transparent", "edge_color": ACCENT, "opacity": 1}
@@ -72,13 +73,12 @@ class Rectangle:
 
     def _moved(self) -> None:
         # napari announces a drag only as a refresh of the layer, of which there are many others.
-        if self._corners() != self._asked:
-            self._asked = self._corners()
+        if self._last_corners.has_changed(self._corners()):
             self._model.refresh()
 
     def _changed(self, event: Event) -> None:
         if event.action == "added":
-            self._model.tasks.soon(self._drop_older)
+            self._model.tasks.call_soon(self._drop_older)
 
     def _drop_older(self) -> None:
         if (layer := self._working_layers.get("rectangle")) is not None and layer.nshapes > 1:

@@ -1,4 +1,4 @@
-"""The steps that the widgets offer, and the values that they start from."""
+"""The steps that "Add step" offers, and how a step is adapted to an image and its units."""
 
 import contextlib
 import dataclasses
@@ -6,18 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...filters.algebra import Combination, Constant
-from ...filters.directional import StripeReject, WedgeReject
-from ...filters.enhance import DifferenceOfGaussians, Emphasis
 from ...filters.fields import LengthUnit, Positions, Size, UnitName, Vector
-from ...filters.formula import Formula, FormulaText
+from ...filters.formula import FormulaText
 from ...filters.grid import Geometry
-from ...filters.kernel import Kernel, Weights
-from ...filters.lattice import Lattice
-from ...filters.mask import Gains, Mask
-from ...filters.notch import NotchPass, NotchReject
+from ...filters.kernel import Weights
+from ...filters.mask import Gains
 from ...filters.psf import Psf
-from ...filters.radial import BandPass, BandReject, HighPass, LowPass
 from ...filters.step import (
     STEP_TYPES,
     S,
@@ -30,59 +24,37 @@ from ...filters.step import (
     values_of_kind,
 )
 from ...filters.units import frequency_unit_of, parse_unit
-from ...steps.deconvolve import Deconvolve
-from ...steps.denoise import Denoise
-from ...steps.destripe import Destripe
-from ...steps.homomorphic import Homomorphic
-from ...steps.periodic_noise import PeriodicNoise
-from ..naming import title_of
+from .table import STEP_TABLE, entry_of, title_of
 
-#: A painted mask has the spectrum's bins, up to this many along an axis.
-MAX_PAINTED_SIDE = 1024
-
-_PRESETS: list[Step | tuple[str, Step]] = [
-    LowPass(0.1),
-    HighPass(0.02),
-    BandPass(0.02, 0.2),
-    BandReject(0.1, 0.15),
-    NotchReject([], 0.01, "gaussian"),
-    NotchPass([], 0.01, "gaussian"),
-    StripeReject(0, 0.004, 0.02),
-    WedgeReject(0, 4, 0.02),
-    Lattice((0, 0.1), (0.1, 0), 0.01, to_borders=True),
-    Mask([[1]]),
-    PeriodicNoise(),
-    Destripe(),
-    Denoise(),
-    Deconvolve(3),
-    ("Unsharp mask", Emphasis(0.05)),
-    ("High-boost", Emphasis(0.05, boost=3)),
-    ("High-frequency emphasis", Emphasis(0.04, offset=0.5, boost=0.75)),
-    DifferenceOfGaussians(0.1, 0.02),
-    Homomorphic(0.02),
-    Kernel.named("gaussian3"),
-    Formula("exp(-(D / 0.1)**2)"),
-]
+#: A new mask has one gain for each bin of the spectrum, up to this many along an axis.
+_MAX_MASK_SIDE = 1024
+#: The same limit for the mask of a volume.
+_MAX_VOLUME_MASK_SIDE = 64
 
 
 def catalogue() -> dict[str, Step]:
-    """Return every step on offer, by title. A class with no preset is built from its fields."""
-    offered = dict(p if isinstance(p, tuple) else (title_of(type(p)), p) for p in _PRESETS)
+    """Return every step that "Add step" offers, by its title."""
+    offered: dict[str, Step] = {}
+    for step_class, entry in STEP_TABLE.items():
+        if entry.start is not None:
+            offered[title_of(step_class)] = entry.start
+        offered.update(entry.presets)
     covered = {type(step) for step in offered.values()}
-    for cls in STEP_TYPES.values():
-        if cls not in covered and not issubclass(cls, Combination | Constant):
-            kinds = kinds_of(cls)
-            # A step that needs values which only its author knows is for scripts and files alone.
+    for step_class in STEP_TYPES.values():
+        if step_class not in covered and entry_of(step_class).is_in_menu:
+            kinds = kinds_of(step_class)
+            # A step whose kinds have no usable starting values is for scripts and files alone.
             with contextlib.suppress(NotImplementedError, TypeError, ValueError):
-                offered[title_of(cls)] = cls(**{n: kinds[n].start() for n in required_fields(cls)})
+                values = {name: kinds[name].start() for name in required_fields(step_class)}
+                offered[title_of(step_class)] = step_class(**values)
     return offered
 
 
 def suited_to(step: S, geometry: Geometry, length_unit: str | None) -> S:
-    """Return a step in cycles/px as it should start on an image: in its units, and its shape."""
+    """Return a new step, given in cycles/px, in an image's own unit and number of axes."""
     changes: dict[str, Any] = {}
     for name, _ in values_of_kind(step, Gains):
-        side = MAX_PAINTED_SIDE if geometry.ndim < 3 else 64
+        side = _MAX_MASK_SIDE if geometry.ndim < 3 else _MAX_VOLUME_MASK_SIDE
         changes[name] = np.ones([min(n, side) for n in geometry.shape])
     for name, weights in values_of_kind(step, Weights):
         if np.ndim(weights) == 2 != geometry.ndim:
@@ -104,7 +76,7 @@ def _rounded(size: float | tuple[float, ...]) -> float | tuple[float, ...]:
 
 
 def unit_choices(kind: UnitName, geometry: Geometry, length_unit: str | None) -> list[str]:
-    """Return the units that a step can take on an image."""
+    """Return the units that a step can take on an image. A new step takes the first."""
     periods = [length_unit, "px"] if length_unit and geometry.spacing else ["px"]
     if isinstance(kind, LengthUnit):
         return periods
@@ -114,8 +86,8 @@ def unit_choices(kind: UnitName, geometry: Geometry, length_unit: str | None) ->
 def change_unit(step: Step, unit: str, geometry: Geometry) -> Step:
     """Return the same filter in another unit.
 
-    A physical unit on an image with no pixel size cannot be converted, so there the sizes start
-    again from the usual ones.
+    A physical unit cannot be converted on an image that has no pixel size. In that case the step's
+    sizes go back to those that it starts with in the menu.
     """
     if geometry.spacing is None and parse_unit(unit_of(step)).micrometres is not None:
         usual = next(s for s in catalogue().values() if type(s) is type(step))

@@ -21,8 +21,8 @@ from ...filters.grid import Array
 from ...filters.units import size_of_unit
 from ..canvas.contrast import Limits, robust_limits, sample_values
 from ..naming import size_text
+from ..registry import layer_record
 from ..source.origins import (
-    ORIGINS,
     Origin,
     is_colour,
     viewing_order,
@@ -101,7 +101,7 @@ class OpenedImage:
         for origin, data, settings, extent in self.layers:
             layer = Image(data, **settings)
             layer.contrast_limits_range = extent
-            ORIGINS[layer] = origin
+            layer_record(layer).origin = origin
             added.append(viewer.add_layer(layer))
             yield
         viewer.layers.selection = [layer for layer in added if layer in viewer.layers]

@@ -1,7 +1,7 @@
 """The window's middle, divided among napari's own canvas and the panes while there are any."""
 
 import contextlib
-from weakref import WeakKeyDictionary, WeakValueDictionary
+import weakref
 
 from napari.components import ViewerModel
 from napari.qt import QtViewer
@@ -11,14 +11,13 @@ from qtpy.QtWidgets import QApplication, QSplitter, QVBoxLayout, QWidget
 
 from ...viewer.canvas.panes import Pane, Panes
 from ...viewer.napari_compat import can_have_panes, qt_viewer_of
+from ...viewer.registry import dereference, viewer_record
 from .notices import NoticeFitter
 from .pane_cell import Page, PaneCanvas, PaneCell
 
 #: A third column comes only where each can be this wide. Otherwise panes share a place, as tabs.
 _LEAST_WIDTH = 320
 _COLUMNS = 3
-_HOSTS: "WeakValueDictionary[int, PaneHost]" = WeakValueDictionary()
-_ONE_CANVAS_CHOSEN: "WeakKeyDictionary[ViewerModel, bool]" = WeakKeyDictionary()
 
 
 class PaneArea(QWidget):
@@ -144,7 +143,7 @@ class PaneHost:
 
     def __init__(self, viewer: ViewerModel) -> None:
         self.panes = Panes(viewer)
-        self.panes.are_chosen = not _ONE_CANVAS_CHOSEN.get(viewer)
+        self.panes.are_chosen = not viewer_record(viewer).prefers_one_canvas
         self.area: PaneArea | None = None
         self.panes.changed.connect(self._follow)
         self.panes.switched.connect(self._remember)
@@ -160,13 +159,14 @@ class PaneHost:
                 area.dismantle()
 
     def _remember(self) -> None:
-        _ONE_CANVAS_CHOSEN[self.panes.viewer] = not self.panes.are_chosen
+        viewer_record(self.panes.viewer).prefers_one_canvas = not self.panes.are_chosen
 
 
 def host_of(viewer: ViewerModel) -> PaneHost | None:
     """Return the host of a viewer's panes, or None if it can have none."""
-    if id(viewer) in _HOSTS:
-        return _HOSTS[id(viewer)]
-    if not can_have_panes(viewer):
-        return None
-    return _HOSTS.setdefault(id(viewer), PaneHost(viewer))
+    record = viewer_record(viewer)
+    host = dereference(record.pane_host)
+    if host is None and can_have_panes(viewer):
+        host = PaneHost(viewer)
+        record.pane_host = weakref.ref(host)
+    return host

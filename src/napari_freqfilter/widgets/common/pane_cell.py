@@ -12,7 +12,7 @@ from superqt.utils import signals_blocked
 
 from ...viewer.canvas.panes import Pane
 from ...viewer.napari_compat import qt_viewer_of, register_pane, without_shortcuts
-from .parts import button
+from .controls import button
 from .ruler import RulerOverlay
 
 _HEADER_HEIGHT = 22

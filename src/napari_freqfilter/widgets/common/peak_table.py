@@ -1,4 +1,4 @@
-"""The table of measured peaks, whose selection is that of the spots on the spectrum."""
+"""The table of measured peaks. Selecting a row highlights its peak on the spectrum."""
 
 import math
 from collections.abc import Sequence
@@ -6,26 +6,28 @@ from pathlib import Path
 
 from magicgui.widgets import PushButton
 from qtpy.QtCore import QItemSelection, QItemSelectionModel, Qt
-from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 from superqt.utils import signals_blocked
 
 from ...filters.text_files import write_text
 from ...viewer.peaks.marked import MarkedPeaks
+from .containers import Group, QtHolder, row
+from .controls import Note, button
 from .dialogs import ask_where_to_save
-from .parts import Note, button, column, fill, row
 
-#: The columns of measurements, which come before any that can be typed in.
+#: The number of columns of measurements. They come before any columns that the user can type in.
 MEASURED = 3
 _ROW_HEIGHT = 20
 _MOST_ROWS_SHOWN = 8
 _MOST_LISTED = 200
 
 
-class PeakTable(QWidget):
-    """Period, angle and amplitude. Its owner calls `update_from_model` when the peaks have changed.
+class PeakTable(Group):
+    """Lists each peak's period, angle and amplitude, below a row of buttons.
 
-    A `hint` stands above the table, and remarks then take its place: below, in a table that is low
-    in the dock, they would be off screen.
+    The owner calls `update_from_model` when the peaks have changed. Remarks go below the table.
+    If there is a `hint`, it stands above the table instead, and remarks take its place. That is for
+    a table so low in the dock that a remark below it would be off screen.
     """
 
     def __init__(self, peaks: MarkedPeaks, *buttons: PushButton, hint: str = "") -> None:
@@ -47,13 +49,14 @@ class PeakTable(QWidget):
         table.itemSelectionChanged.connect(self._selected)
         self.remark = Note()
         self.save = button("Save CSV…", "Save the peaks as a table.", self._save)
-        parts = row(*buttons, self.save), table
-        fill(self, column(self.remark, *parts) if hint else column(*parts, self.remark))
+        self._table_holder = QtHolder(table)
+        parts = [row(*buttons, self.save), self._table_holder]
+        self.extend([self.remark, *parts] if hint else [*parts, self.remark])
 
     def update_from_model(
         self, headings: Sequence[str] = (), typed: Sequence[Sequence[str]] = ()
     ) -> None:
-        """Show the peaks, with more columns to type in if any are given."""
+        """Show the peaks. `headings` and `typed` give extra columns that the user can type in."""
         peaks, table = self.peaks, self.table
         rows = peaks.measurements()[:_MOST_LISTED]
         measured = [f"Period\n{peaks.period_unit}", "Angle\n°", "Amplitude"]
@@ -69,10 +72,10 @@ class PeakTable(QWidget):
             self._show_selection()
         shown = min(len(rows), _MOST_ROWS_SHOWN) * _ROW_HEIGHT
         table.setFixedHeight(shown + table.horizontalHeader().sizeHint().height() + 6)
-        table.setHidden(not rows)
+        self._table_holder.visible = bool(rows)
         self.save.enabled = bool(rows)
         count = len(peaks.frequencies)
-        cut_short = f"The first {len(rows)} of {count} peaks." * (count > len(rows))
+        cut_short = f"The first {len(rows)} of {count} peaks." if count > len(rows) else ""
         self.remark.set_message(peaks.comparison or cut_short or self._hint)
 
     def _item(self, index: int, place: int) -> QTableWidgetItem:
@@ -103,7 +106,9 @@ class PeakTable(QWidget):
         table.selectionModel().select(selection, flags.ClearAndSelect | flags.Rows)
 
     def _save(self) -> None:
-        if path := ask_where_to_save(self, "Save the peaks", "peaks.csv", "CSV (*.csv)", ".csv"):
+        if path := ask_where_to_save(
+            self.native, "Save the peaks", "peaks.csv", "CSV (*.csv)", ".csv"
+        ):
             try:
                 write_text(Path(path), self.peaks.to_csv())
             except OSError as error:

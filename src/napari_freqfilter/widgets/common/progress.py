@@ -1,57 +1,73 @@
-"""A progress bar for work in lanes."""
+"""A progress bar for a model's background tasks."""
 
 from collections.abc import Callable, Mapping
 
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QProgressBar, QWidget
+from qtpy.QtWidgets import QProgressBar
 
 from ...viewer.tasks import TaskRunner
-from .parts import button, fill, row
+from .containers import Group, QtHolder
+from .controls import button
 
 _TICK_MILLISECONDS = 100
-#: Work that is over sooner than this many ticks never shows the bar, which would only flicker.
+#: Work that ends within this many ticks never shows the bar, which would only flicker.
 _TICKS_BEFORE_SHOWING = 3
 
 
-class Progress(QWidget):
-    """A bar and a Cancel button for whichever of some lanes is at work."""
+class Progress(Group):
+    """A bar and a Cancel button, which show while a task is running.
 
-    def __init__(self, tasks: TaskRunner, keys: Mapping[str, str]) -> None:
-        """`keys` maps each lane to what the bar says of it; the first at work is shown.
+    Parameters
+    ----------
+    tasks : TaskRunner
+        The tasks to watch.
+    labels : mapping
+        What the bar calls each task, by the first word of the task's key, such as "save" for
+        "save a.tif". Other tasks are not shown. If several run, the first one listed is shown.
+    on_cancel : callable
+        Called with the key of the task that the user has cancelled.
+    """
 
-        A lane such as "save a.tif" counts as its first word.
-        """
-        super().__init__()
-        self._tasks, self._keys, self._ticks = tasks, keys, 0
-        self.on_cancel: Callable[[str], object] = lambda key: None
-        self.bar = QProgressBar()
-        self.bar.setToolTip("How much of the work is done.")
-        self.cancel = button("Cancel", "Stop this work. Nothing is changed.", self._cancel)
-        fill(self, row(self.bar, self.cancel, stretch=(1, 0)))
+    def __init__(
+        self, tasks: TaskRunner, labels: Mapping[str, str], on_cancel: Callable[[str], object]
+    ) -> None:
+        super().__init__(layout="horizontal")
+        self._tasks = tasks
+        self._task_labels = labels
+        self._on_cancel = on_cancel
+        self._ticks = 0
+        self._bar = QProgressBar()
+        self._bar.setToolTip("How much of the work is done.")
+        cancel = button("Cancel", "Stop this work. Nothing is changed.", self._cancel)
+        self.extend([QtHolder(self._bar), cancel])
+        self.share_room(1, 0)
         self.hide()
-        self.timer = QTimer(self)
-        self.timer.timeout.connect(self.refresh)
+        self.timer = QTimer(self.native)
+        self.timer.timeout.connect(self._tick)
         self.timer.start(_TICK_MILLISECONDS)
 
-    @property
-    def _key(self) -> str | None:
+    def _shown_key(self) -> str | None:
         busy = [key for key in self._tasks.busy_keys if isinstance(key, str)]
-        return next((each for key in self._keys for each in busy if _kind(each) == key), None)
+        for word in self._task_labels:
+            for key in busy:
+                if _first_word(key) == word:
+                    return key
+        return None
 
-    def refresh(self) -> None:
-        key = self._key
+    def _tick(self) -> None:
+        key = self._shown_key()
         self._ticks = self._ticks + 1 if key else 0
-        self.setHidden(self._ticks < _TICKS_BEFORE_SHOWING)
+        self.visible = self._ticks >= _TICKS_BEFORE_SHOWING
         if key:
-            self.bar.setFormat(f"{self._keys[_kind(key)]} %p%")
-            self.bar.setValue(round(100 * (self._tasks.progress(key) or 0)))
+            self._bar.setFormat(f"{self._task_labels[_first_word(key)]} %p%")
+            self._bar.setValue(round(100 * (self._tasks.progress(key) or 0)))
 
     def _cancel(self) -> None:
-        if key := self._key:
+        if key := self._shown_key():
             self._tasks.cancel(key)
-            self.on_cancel(key)
-        self.refresh()
+            self._on_cancel(key)
+        self._tick()
 
 
-def _kind(key: str) -> str:
+def _first_word(key: str) -> str:
     return key.partition(" ")[0]

@@ -1,4 +1,4 @@
-"""A drop-down of the viewer's image layers."""
+"""A drop-down list of the viewer's image layers."""
 
 from collections.abc import Callable
 
@@ -6,55 +6,75 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils.events import Event
 from qtpy.QtWidgets import QComboBox
+from superqt.utils import signals_blocked
 
 from ...viewer.canvas.working_layers import source_choices
-from .parts import suit_dock
+from .containers import QtHolder
+from .controls import fit_into_dock
 
 
-class SourcePicker(QComboBox):
-    """Lists the layers that a widget can work on, and calls `on_pick` when the user picks one.
+class SourcePicker(QtHolder):
+    """Lists the layers that a widget can work on.
 
-    It only shows the choice: its owner decides what the source is, and calls `show_layer`.
-    `nothing` is the label of an extra first entry that stands for None.
+    The picker only shows a choice. Its owner decides which layer is in use, and calls `show_layer`.
+    It is a Qt box, because magicgui's always has an entry selected, and picks one by itself.
+
+    Parameters
+    ----------
+    viewer : ViewerModel
+        The viewer whose layers are listed.
+    on_pick : callable
+        Called with the layer that the user picks.
+    tooltip : str
+        What the layer is for.
+    nothing : str, optional
+        The label of an extra first entry, which stands for None.
+    among : callable
+        Returns whether a layer is to be listed.
     """
 
     def __init__(
         self,
         viewer: ViewerModel,
         on_pick: Callable[[Image | None], object],
+        tooltip: str = "The image layer to work on.",
         *,
         nothing: str | None = None,
         among: Callable[[Image], bool] = lambda layer: True,
     ) -> None:
-        super().__init__()
-        self._viewer, self._nothing, self._among = viewer, nothing, among
+        box = QComboBox()
+        super().__init__(box)
+        self._box = box
+        self._viewer = viewer
         self._on_pick = on_pick
+        self._nothing = nothing
+        self._among = among
         self._listed: list[Image | None] = []
         self._shown: Image | None = None
-        self.setToolTip("The image layer to work on.")
-        suit_dock(self)
-        self.currentIndexChanged.connect(self._picked)
+        box.setToolTip(tooltip)
+        fit_into_dock(box)
+        box.currentIndexChanged.connect(self._picked)
         viewer.layers.events.connect(self._layers_changed)
         self.show_layer(None)
 
     def show_layer(self, layer: Image | None, unlisted: str | None = None) -> None:
         """Show a layer as the choice, without calling `on_pick`.
 
-        `unlisted` is shown if the choice is neither one of the layers nor `nothing`.
+        `unlisted` is the text to show if the choice is neither a listed layer nor `nothing`.
         """
         self._shown, self._unlisted = layer, unlisted
         layers = [choice for choice in source_choices(self._viewer) if self._among(choice)]
         layer = layer if layer in layers else None
         self._listed = [None, *layers] if self._nothing else layers
         names = [self._nothing if each is None else each.name for each in self._listed]
-        self.blockSignals(True)
-        if names != [self.itemText(index) for index in range(self.count())]:
-            self.clear()
-            self.addItems(names)
         is_listed = layer in self._listed and not (unlisted and layer is None)
-        self.setPlaceholderText(unlisted or "")
-        self.setCurrentIndex(self._listed.index(layer) if is_listed else -1)
-        self.blockSignals(False)
+        box = self._box
+        with signals_blocked(box):
+            if names != [box.itemText(index) for index in range(box.count())]:
+                box.clear()
+                box.addItems(names)
+            box.setPlaceholderText(unlisted or "")
+            box.setCurrentIndex(self._listed.index(layer) if is_listed else -1)
 
     def _picked(self, index: int) -> None:
         if index >= 0:

@@ -1,4 +1,4 @@
-"""What a field's value is to be understood in."""
+"""What a field's control needs to know besides the field's value."""
 
 from dataclasses import dataclass
 
@@ -10,11 +10,13 @@ from ...viewer.peaks.marked import MarkedPeaks
 
 @dataclass(frozen=True)
 class FieldContext:
-    """The widget's model, the plane, and the step that has the field, if a step does."""
+    """The surroundings of a field, which decide the units and ranges that its control offers."""
 
     model: WidgetModel
+    #: The shape and the pixel size of what is transformed.
     geometry: Geometry = Geometry((512, 512))  # noqa: RUF009 - it is immutable.
     length_unit: str | None = None
+    #: The step that the field belongs to, if it belongs to one.
     step: Step | None = None
-    #: The measurements of the step's marks, if the tool makes them.
+    #: The measurements of the step's marks, if the model measures them.
     peaks: MarkedPeaks | None = None

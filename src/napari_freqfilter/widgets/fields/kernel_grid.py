@@ -2,23 +2,27 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QFileDialog, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
+from psygnal import Signal
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
 from ...filters.grid import Array
 from ...filters.kernel import NAMED_KERNELS, Kernel
 from ...filters.kernel_text import parse_number
 from ...viewer.naming import size_text
-from ..common.parts import Note, button, checkbox, choice, column, fill, row, show_value
+from ..common.containers import Group, QtHolder, row
+from ..common.controls import Note, button, checkbox, choice, show_value
 
 _LARGEST_TYPED = 15
 _ROW_HEIGHT = 22
 
 
-class KernelGrid(QWidget):
-    """Named kernels, a file, or the user's own numbers, divided by their sum or not."""
+class KernelGrid(Group):
+    """The control of a kernel. The user picks a named one, loads a file, or types the weights."""
 
-    changed = Signal(object)
+    #: Carries the value that the user has given.
+    edited = Signal(object)
+    #: Carries the error to show if the user's input cannot be used.
     refused = Signal(object)
 
     def __init__(self) -> None:
@@ -50,10 +54,11 @@ class KernelGrid(QWidget):
         self.table.itemChanged.connect(self._edit)
         self._too_large = Note()
         top = row(self.named, self.side, self.load, stretch=(2, 1, 0))
-        fill(self, column(top, self.table, self._too_large, self.divide))
+        self._table_holder = QtHolder(self.table)
+        self.extend([top, self._table_holder, self._too_large, self.divide])
 
     def show_value(self, weights: ArrayLike) -> None:
-        """Show weights without reporting them as a change."""
+        """Show weights without reporting them as an edit."""
         weights = np.array(weights, float)
         shown = self._weights()
         if shown is None or not np.array_equal(shown, weights) or not self.table.rowCount():
@@ -63,6 +68,7 @@ class KernelGrid(QWidget):
         show_value(self.named, next(names, ""))
 
     def _weights(self) -> Array | None:
+        """Return the weights, or None if they are to be divided by a sum of zero."""
         if not self.divide.value:
             return self._typed
         total = self._typed.sum()
@@ -73,7 +79,7 @@ class KernelGrid(QWidget):
         fits = max(numbers.shape) <= _LARGEST_TYPED and np.prod(numbers.shape[:-2]) == 1
         size = size_text(numbers.shape)
         self._too_large.set_message(None if fits else f"A {size} kernel is too large to edit here.")
-        self.table.setHidden(not fits)
+        self._table_holder.visible = bool(fits)
         if not fits:
             return
         grid = numbers.reshape(-1, numbers.shape[-1])
@@ -96,7 +102,7 @@ class KernelGrid(QWidget):
                 ValueError("These weights add up to 0, so they cannot be divided by it.")
             )
         else:
-            self.changed.emit(weights)
+            self.edited.emit(weights)
 
     def _edit(self, item: QTableWidgetItem) -> None:
         try:
@@ -121,6 +127,7 @@ class KernelGrid(QWidget):
             self._start_from(NAMED_KERNELS[name])
 
     def _resize(self, side: int) -> None:
+        """Crop the grid, or pad it with zeros, around its middle."""
         numbers = self._typed
         for axis in range(numbers.ndim)[-2:]:
             margins = [(side, side) if a == axis else (0, 0) for a in range(numbers.ndim)]
@@ -131,7 +138,7 @@ class KernelGrid(QWidget):
 
     def _load(self) -> None:
         path, _ = QFileDialog.getOpenFileName(
-            self, "Load a kernel", "", "Text (*.txt *.csv *.tsv *)"
+            self.native, "Load a kernel", "", "Text (*.txt *.csv *.tsv *)"
         )
         if path:
             try:

@@ -3,22 +3,25 @@
 import math
 from collections.abc import Sequence
 
-from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QTableWidgetItem, QWidget
+from psygnal import Signal
+from qtpy.QtWidgets import QTableWidgetItem
 
 from ...filters.kernel_text import parse_number
 from ...filters.step import unit_of
 from ...viewer.peaks.marked import MarkedPeaks, frequencies_of
 from ...viewer.tasks import TaskRunner
-from ..common.parts import Note, button, column, fill
+from ..common.containers import Group
+from ..common.controls import Note, button
 from ..common.peak_table import MEASURED, PeakTable
 from .context import FieldContext
 
 
-class PositionTable(QWidget):
-    """One row for each pair of peaks, to read, type and delete."""
+class PositionTable(Group):
+    """The control of a step's marks. It has one row for each peak and its opposite."""
 
-    changed = Signal(object)
+    #: Carries the value that the user has given.
+    edited = Signal(object)
+    #: Carries the error to show if the user's input cannot be used.
     refused = Signal(object)
 
     def __init__(self, context: FieldContext) -> None:
@@ -31,10 +34,10 @@ class PositionTable(QWidget):
         self.peaks = PeakTable(context.peaks or MarkedPeaks(TaskRunner()), self.add, self.delete)
         self.table = self.peaks.table
         self.table.itemChanged.connect(self._edit)
-        fill(self, column(self._hint, self.peaks))
+        self.extend([self._hint, self.peaks])
 
     def show_value(self, points: Sequence[Sequence[float]] | None, context: FieldContext) -> None:
-        """Show positions without reporting them as a change; None is "found in each plane"."""
+        """Show positions without reporting an edit. None means that each plane is searched."""
         self._points, unit = [list(point) for point in points or ()], unit_of(context.step)
         self._ndim, peaks = context.geometry.ndim, self.peaks.peaks
         if context.peaks is None:
@@ -52,7 +55,7 @@ class PositionTable(QWidget):
         """Show the latest measurements."""
         if len(self._points) == len(self.peaks.peaks.frequencies):
             self.peaks.update_from_model(self._headings, [_texts(point) for point in self._points])
-        else:  # The step does not suit the image, and says so.
+        else:  # The positions do not suit the image, and the preview's error says so.
             self.peaks.update_from_model()
 
     def _edit(self, item: QTableWidgetItem) -> None:
@@ -64,15 +67,15 @@ class PositionTable(QWidget):
         except ValueError as error:
             self.refused.emit(error)
         else:
-            self.changed.emit(points)
+            self.edited.emit(points)
 
     def _add(self) -> None:
-        self.changed.emit([*self._points, [0] * self._ndim])
+        self.edited.emit([*self._points, [0] * self._ndim])
         self.table.scrollToBottom()
 
     def _delete(self) -> None:
         rows = set(self.peaks.peaks.selected) or {len(self._points) - 1}
-        self.changed.emit([point for r, point in enumerate(self._points) if r not in rows])
+        self.edited.emit([point for r, point in enumerate(self._points) if r not in rows])
 
 
 def _texts(point: list[float]) -> list[str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from napari.layers import Image
-from qtpy.QtCore import Signal
+from psygnal import Signal
 from qtpy.QtWidgets import QFileDialog
 
 from ...filters.fields import Size
@@ -17,20 +17,27 @@ from ...filters.units import parse_unit
 from ...viewer.naming import size_text
 from ...viewer.source.snapshot import Source
 from ...viewer.steps.psf_sources import psf_of_file, psf_of_layer
-from ..common.parts import Form, Note, button, checkbox, row, show_value
+from ..common.containers import Form, row
+from ..common.controls import Note, button, checkbox, show_value
 from ..common.source_picker import SourcePicker
 from .context import FieldContext
 from .number import NumberControl
 
 _WIDTH = Size("The Gaussian's full width at half maximum, in the unit below.")
+#: The range of the width's slider, in pixels.
 _USUAL_PIXELS = np.array([0.5, 30])
 _AXES = ("Planes", "Rows", "Columns")
 
 
 class PsfControl(Form):
-    """An array is copied into the step, so the recipe needs neither the layer nor the file."""
+    """The control of a PSF, which is a Gaussian or an array.
 
-    changed = Signal(object)
+    An array is copied into the step, so the recipe needs neither the layer nor the file later.
+    """
+
+    #: Carries the value that the user has given.
+    edited = Signal(object)
+    #: Carries the error to show if the user's input cannot be used.
     refused = Signal(object)
 
     def __init__(self, kind: Psf, context: FieldContext) -> None:
@@ -42,10 +49,10 @@ class PsfControl(Form):
         self.layer = SourcePicker(
             context.model.viewer,
             self._pick,
+            "The blur: a Gaussian, or a layer that shows one bead or a PSF.",
             nothing="Gaussian",
             among=lambda layer: layer is not context.model.layer,
         )
-        self.layer.setToolTip("The blur: a Gaussian, or a layer that shows one bead or a PSF.")
         self.load = button("File…", "Read the PSF from an image or a table.", self._load)
         self.widths = [NumberControl(_WIDTH) for _ in _AXES]
         self.by_axis = checkbox(
@@ -54,14 +61,14 @@ class PsfControl(Form):
         self.remark = Note()
         self.add("PSF", row(self.layer, self.load, stretch=(1, 0)))
         for place, control in enumerate(self.widths):
-            control.changed.connect(partial(self._set_width, place))
-            control.refused.connect(self.refused)
+            control.edited.connect(partial(self._set_width, place))
+            control.refused.connect(self.refused.emit)
             self.add("Width", control)
         self.add(None, self.by_axis)
         self.add(None, self.remark)
 
     def show_value(self, value: PsfValue, context: FieldContext) -> None:
-        """Show a PSF without reporting it as a change."""
+        """Show a PSF without reporting it as an edit."""
         self._value, self._context = value, context
         is_array = isinstance(value, np.ndarray)
         widths = [] if is_array else np.atleast_1d(value).tolist()
@@ -71,7 +78,7 @@ class PsfControl(Form):
             if place < len(widths):
                 control.show_value(widths[place], span)
                 caption = _AXES[place - len(widths)] if len(widths) > 1 else "Width"
-                self.layout().labelForField(control).setText(caption)
+                self.set_caption(control, caption)
         show_value(self.by_axis, isinstance(value, tuple))
         self.show_row(self.by_axis, not is_array and context.geometry.ndim > 1)
         made, done, layer = self._made
@@ -88,32 +95,35 @@ class PsfControl(Form):
         return min(spacing) / unit.micrometres if spacing and unit.micrometres else 1
 
     def _set_width(self, place: int, width: float) -> None:
-        old = self._value
-        is_by_axis = isinstance(old, tuple)
-        self.changed.emit((*old[:place], width, *old[place + 1 :]) if is_by_axis else width)  # type: ignore[index]
+        if isinstance(old := self._value, tuple):
+            self.edited.emit((*old[:place], width, *old[place + 1 :]))
+        else:
+            self.edited.emit(width)
 
     def _set_by_axis(self, is_by_axis: bool) -> None:
         last = np.ravel(self._value).tolist()[-1]
-        self.changed.emit((last,) * self._context.geometry.ndim if is_by_axis else last)
+        self.edited.emit((last,) * self._context.geometry.ndim if is_by_axis else last)
 
     def _pick(self, layer: Image | None) -> None:
         model, geometry = self._context.model, self._context.geometry
         if layer is None:
-            self.changed.emit(float(f"{self._kind.start() * self._pixel:.2g}"))
+            self.edited.emit(float(f"{self._kind.start() * self._pixel:.2g}"))
         else:
             self._make(lambda: psf_of_layer(Source.of(model.viewer, layer), geometry), layer)
 
     def _load(self) -> None:
-        path, _ = QFileDialog.getOpenFileName(self, "Load a PSF", "", "Images and tables (*)")
+        path, _ = QFileDialog.getOpenFileName(
+            self.native, "Load a PSF", "", "Images and tables (*)"
+        )
         if path:
             self._make(partial(psf_of_file, Path(path), self._context.geometry), None)
 
     def _make(self, work: Callable[[], tuple[Array, str]], layer: Image | None) -> None:
-        """Do some work in the lane "psf", which any change to the recipe cancels."""
+        """Make a PSF in the background. Any change to the recipe cancels this task."""
 
         def done(made: tuple[Array, str]) -> None:
             self._made = *made, layer
-            self.changed.emit(made[0])
+            self.edited.emit(made[0])
 
         def failed(error: Exception) -> None:
             self.show_value(self._value, self._context)

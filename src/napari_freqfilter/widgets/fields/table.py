@@ -1,4 +1,8 @@
-"""Which control each kind of field gets. A new kind is one entry in `CONTROLS`."""
+"""The table of which control each kind of field gets.
+
+To give a new kind a control, add an entry to `CONTROLS`. A control is any magicgui widget. If it
+has a signal named `refused`, the errors that the signal carries are shown under the control.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +18,7 @@ from ...filters.step import unit_of
 from ...viewer.lab.experiment import LayerChoice
 from ...viewer.spectrum.power import Numbers
 from ...viewer.steps.catalogue import size_span, unit_choices
-from ..common.parts import checkbox, choice, show_value
+from ..common.controls import checkbox, choice, show_value
 from ..common.source_picker import SourcePicker
 from .context import FieldContext
 from .kernel_grid import KernelGrid
@@ -22,21 +26,24 @@ from .number import NumberControl
 from .position_table import PositionTable
 from .psf import PsfControl
 
+#: Takes the value that the user has given.
 Report = Callable[[Any], object]
 
 
 @dataclass(frozen=True)
 class Control:
-    """How to make a kind's control, and how to show a value in it without reporting that."""
+    """How to make the control of one kind of field, and how to show a value in it."""
 
+    #: Returns the control, given the kind, the context and the function to call on an edit.
     make: Callable[[Any, FieldContext, Report], Any]
+    #: Given the control, the kind, a value and the context, shows the value and reports no edit.
     show: Callable[[Any, Any, Any, FieldContext], object]
-    #: It takes the whole width, and has no caption.
+    #: Whether the control takes the whole width, and has no caption.
     is_wide: bool = False
 
 
 def _reporting(control: Any, report: Report) -> Any:
-    control.changed.connect(report)
+    control.edited.connect(lambda value: report(value))
     return control
 
 
@@ -56,7 +63,7 @@ def _vector(kind: Vector, context: FieldContext, report: Report) -> LineEdit:
             try:
                 report(Numbers("").check("", line.value))
             except ValueError:
-                report(line.value)  # Which its kind refuses, in its own words.
+                report(line.value)  # The kind refuses this text, with its own message.
 
     line.native.editingFinished.connect(typed)
     return line
@@ -68,9 +75,7 @@ def _words(kind: Choice, context: FieldContext, report: Report) -> ComboBox:
 
 
 def _layer(kind: LayerChoice, context: FieldContext, report: Report) -> SourcePicker:
-    picker = SourcePicker(context.model.viewer, report, nothing=kind.nothing)
-    picker.setToolTip(kind.help)
-    return picker
+    return SourcePicker(context.model.viewer, report, kind.help, nothing=kind.nothing)
 
 
 def _show_size(
@@ -131,5 +136,5 @@ CONTROLS: dict[type[Kind], Control] = {
 
 
 def control_for(kind: Kind) -> Control | None:
-    """Return the entry of a kind, or of its nearest parent; None if it is edited elsewhere."""
+    """Return the entry of a kind or of its nearest base class, or None if it has no control."""
     return next((CONTROLS[each] for each in type(kind).__mro__ if each in CONTROLS), None)

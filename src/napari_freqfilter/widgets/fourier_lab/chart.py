@@ -4,33 +4,33 @@ import html
 
 import pyqtgraph as pg
 from napari.components import ViewerModel
-from qtpy.QtWidgets import QLabel, QSizePolicy, QWidget
+from qtpy.QtCore import Qt
 
 from ...viewer.lab.experiment import Chart
-from ..common.parts import column, fill
+from ..common.containers import Group, QtHolder
+from ..common.controls import Note
 from ..common.plot import ThemedPlot
 
-#: Legible on both themes, and told apart with the common kinds of colour blindness.
+#: These are legible in both themes, and differ for the common kinds of colour blindness too.
 _COLOURS = ("#3d9be9", "#e69f00", "#1fb58f", "#d6629f", "#d55e00", "#9b7fe8", "#8c8c8c", "#a8a800")
 
 
-class ChartView(QWidget):
-    """A plot under a line that names its curves; a legend inside would cover them."""
+class ChartView(Group):
+    """A plot, under a line that names its curves. A legend inside the plot would cover them."""
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
         self.plot = ThemedPlot(viewer)
         self.plot.setFixedHeight(130)
         self.plot.getAxis("left").setWidth(62)
-        self.legend = QLabel()
-        self.legend.setWordWrap(True)
-        fill(self, column(self.legend, self.plot))
-        self.layout().setSpacing(0)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        self.legend = Note()
+        self.legend.native.setTextFormat(Qt.TextFormat.RichText)
+        self.extend([self.legend, QtHolder(self.plot)])
+        self.native.layout().setSpacing(0)
         self.hide()
 
     def show_chart(self, chart: Chart | None) -> None:
-        self.setHidden(chart is None)
+        self.visible = chart is not None
         self.plot.clear()
         if chart is None:
             return
@@ -46,5 +46,4 @@ class ChartView(QWidget):
             self.plot.plot(curve.x, curve.y, **(dots if curve.is_dotted else line))
             mark = f'<span style="color:{colour}">{"●" if curve.is_dotted else "━"}</span>'
             names.append(mark + html.escape(f" {curve.name}").replace(" ", "&nbsp;"))
-        self.legend.setText("&nbsp; ".join(names))
-        self.legend.setHidden(len(names) < 2)
+        self.legend.set_message("&nbsp; ".join(names) if len(names) > 1 else None)

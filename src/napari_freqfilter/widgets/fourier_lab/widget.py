@@ -6,7 +6,8 @@ from napari.components import ViewerModel
 
 from ...engine.boundaries import BOUNDARIES
 from ...filters.algebra import Filter
-from ...filters.mask import Mask
+from ...filters.mask import Gains
+from ...viewer.changes import ChangeDetector
 from ...viewer.filter.model import filter_model_of
 from ...viewer.lab.experiment import ExperimentResult
 from ...viewer.lab.model import LabModel
@@ -14,21 +15,12 @@ from ...viewer.lab.table import EXPERIMENTS
 from ...viewer.naming import describe
 from ...viewer.source.snapshot import check_viewer
 from ...viewer.steps.catalogue import catalogue, suited_to
+from ...viewer.steps.fields import field_of
+from ..common.containers import Form, align_captions, column, row
+from ..common.controls import Note, button, choice, show_value
 from ..common.dock import DockWidget
-from ..common.parts import (
-    Form,
-    Note,
-    align_captions,
-    button,
-    choice,
-    column,
-    native,
-    row,
-    show_value,
-)
 from ..fields.context import FieldContext
-from ..fields.form import FieldForm
-from ..fields.step_form import StepForm
+from ..fields.forms import FieldForm, StepForm
 from .chart import ChartView
 
 _HINT = "Point at a panel to read its values."
@@ -48,11 +40,10 @@ class FourierLabWidget(DockWidget[LabModel]):
         self._offered = {
             title: step
             for title, step in catalogue().items()
-            if isinstance(step, Filter) and not isinstance(step, Mask)
+            if isinstance(step, Filter) and not field_of(step, Gains)
         }
         self._filter_title = "Low-pass"
-        self._edited: FieldContext | None = None
-        self._charted: ExperimentResult | None = None
+        self._charted = ChangeDetector()
         self._knob_forms: dict[str, FieldForm] = {}
         self._experiment = choice(
             [(experiment.title, key) for key, experiment in EXPERIMENTS.items()],
@@ -99,7 +90,7 @@ class FourierLabWidget(DockWidget[LabModel]):
             self._set_boundary,
         )
         self._step_form = StepForm()
-        self._step_form.changed.connect(self._set_step)
+        self._step_form.edited.connect(self._set_step)
         self._inputs = Form(
             ("Image", self._picker),
             (None, self._note("source")),
@@ -150,7 +141,7 @@ class FourierLabWidget(DockWidget[LabModel]):
             return
         self._filter_title = f"Mine: {describe(self._model.filter)}"
         self._model.messages.set_message("take", left_out)
-        self._show_state()
+        self._update_from_model()
 
     def _adopt_kernel(self) -> None:
         if (outcome := self._model.outcome) and outcome.kernel:
@@ -169,10 +160,12 @@ class FourierLabWidget(DockWidget[LabModel]):
         )
 
     def _layers_changed(self) -> None:
-        self._tasks.soon(self._show_state)  # The main widget may have opened or closed.
+        self._model.tasks.call_soon(
+            self._update_from_model
+        )  # The main widget may have opened or closed.
 
-    def _show_state(self) -> None:
-        super()._show_state()
+    def _update_from_model(self) -> None:
+        super()._update_from_model()
         model, uses = self._model, self._model.experiment.uses
         self._lesson.set_message(model.experiment.lesson)
         for name, control in (
@@ -188,17 +181,11 @@ class FourierLabWidget(DockWidget[LabModel]):
         titles = dict.fromkeys([*self._offered, self._filter_title])
         show_value(self._filter, self._filter_title, [(title, title) for title in titles])
         step = model.kernel if "kernel" in uses else model.filter if "filter" in uses else None
-        # Only on a change, or a result that arrives would wipe what is being typed.
-        if (
-            context := FieldContext(self._model, model.geometry(), model.length_unit, step)
-        ) != self._edited:
-            self._edited = context
-            self._step_form.show_step(context)
+        self._step_form.show_step(FieldContext(model, model.geometry(), model.length_unit, step))
         for name in {"profile", "order"} & set(self._step_form.controls):
-            control = native(self._step_form.controls[name])
-            control.setEnabled(name not in model.experiment.varies)
+            self._step_form.controls[name].enabled = name not in model.experiment.varies
         self._show_knobs()
-        align_captions(self.native, 10)
+        align_captions(self, 10)
         lacks_image = "image" in uses and model.layer is None
         advice = "Open an image, or choose an experiment that draws its own."
         self._advice.set_message(advice if lacks_image else None)
@@ -211,14 +198,13 @@ class FourierLabWidget(DockWidget[LabModel]):
             kinds = {name: kind for name, (kind, _) in EXPERIMENTS[key].knobs.items()}
             self._knob_forms[key] = FieldForm(kinds, FieldContext(self._model), self._set_knob)
             self._knob_forms[key].show_values(self._model.knobs, FieldContext(self._model))
-            self._knobs.layout().addWidget(self._knob_forms[key])
+            self._knobs.append(self._knob_forms[key])
         for other, form in self._knob_forms.items():
-            form.setHidden(other != key)
+            form.visible = other == key
 
     def _show_outcome(self, outcome: ExperimentResult | None) -> None:
-        self._adopt.native.setHidden(outcome is None or outcome.kernel is None)
-        if outcome is not self._charted:
-            self._charted = outcome
+        self._adopt.visible = outcome is not None and outcome.kernel is not None
+        if self._charted.has_changed(outcome):
             self._facts.set_message("\n".join(outcome.facts) if outcome else None)
             charts = iter(outcome.charts if outcome else ())
             for view in self._charts:

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from magicgui.widgets import FileEdit, LineEdit
-from qtpy.QtWidgets import QDialog, QPlainTextEdit, QWidget
+from qtpy.QtWidgets import QDialog, QPlainTextEdit, QVBoxLayout, QWidget
 
 from ...batch.filtering import NoPixelSizeError
 from ...batch.paths import Pair, pair_up
@@ -17,7 +17,8 @@ from ...files.replacing import TargetExistsError
 from ...viewer.filter.model import FilterModel
 from ...viewer.naming import count_text, describe_recipe
 from ...viewer.source.calibration import parse_sizes
-from ..common.parts import Form, Note, button, checkbox, choice, column, fill
+from ..common.containers import Form, QtHolder, column
+from ..common.controls import Note, button, checkbox, choice
 from ..common.progress import Progress
 
 #: What to do about an error, in the words of this dialog.
@@ -29,7 +30,7 @@ _ADVICE = {
 
 
 class BatchDialog(QDialog):
-    """Runs the recipe as it is when Start is pressed. The viewer stays usable meanwhile."""
+    """Filters a folder with the recipe as it is when Start is pressed. The viewer stays usable."""
 
     def __init__(self, model: FilterModel, parent: QWidget) -> None:
         super().__init__(parent)
@@ -54,8 +55,11 @@ class BatchDialog(QDialog):
         self.log = QPlainTextEdit(readOnly=True)
         self.log.setToolTip("A line for each file, and under it one for each automatic step.")
         self.note = Note()
-        self.progress = Progress(model.tasks, {"batch": "Filtering"})
-        self.progress.on_cancel = lambda _: self._end("Cancelled. The finished files stay.")
+        self.progress = Progress(
+            model.tasks,
+            {"batch": "Filtering"},
+            lambda _: self._end("Cancelled. The finished files stay."),
+        )
         self.progress.timer.timeout.connect(self._show_lines)
         form = Form(
             ("Images in", self.inputs),
@@ -64,7 +68,9 @@ class BatchDialog(QDialog):
             ("Pixel size", self.pixel_size),
             ("", self.overwrite),
         )
-        fill(self, column(form, self.start, self.log, self.note, self.progress))
+        self._content = column(form, self.start, QtHolder(self.log), self.note, self.progress)
+        self._content.share_room(0, 0, 1)
+        QVBoxLayout(self).addWidget(self._content.native)
         self.layout().setContentsMargins(8, 8, 8, 8)
         self.resize(640, 420)
 
@@ -119,19 +125,20 @@ def _check_folders(folder: str, output: str) -> None:
 
 
 def _ending_in(pairs: list[Pair], ending: str) -> list[Pair]:
-    """Give the results one ending. Where two would then share a name, it is added to their own."""
+    """Give all results one ending. If two would then share a name, each keeps its old one too."""
     stems = [str(pair.target.with_suffix("")).lower() for pair in pairs]
 
     def target(path: Path) -> Path:
         is_shared = stems.count(str(path.with_suffix("")).lower()) > 1
         if path.suffix == ending:
             return path
-        return path.with_suffix(path.suffix * is_shared + ending)
+        return path.with_suffix(path.suffix + ending if is_shared else ending)
 
     return [replace(pair, target=target(pair.target)) for pair in pairs]
 
 
 def _line(outcome: FileOutcome) -> str:
+    """Return the log's line for a file: without its folder, and with this dialog's advice."""
     names = {name: Path(getattr(outcome.pair, name).name) for name in ("source", "target")}
     outcome = replace(outcome, pair=replace(outcome.pair, **names))  # type: ignore[arg-type]
     advice = _ADVICE.get(type(outcome.error))  # type: ignore[arg-type]

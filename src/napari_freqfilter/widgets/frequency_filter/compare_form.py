@@ -1,91 +1,94 @@
-"""How the preview is set against the source."""
+"""The "Compare" section, which sets how the preview is shown beside the source."""
 
 from magicgui.widgets import CheckBox
+from napari.layers import Image
 
 from ...analysis.windows import WINDOWS
+from ...viewer.changes import ChangeDetector
 from ...viewer.filter.model import FilterModel
-from ...viewer.filter.recipe_editor import CompareOptions
 from ...viewer.filter.tools.mouse import FLIP_KEY
 from ...viewer.source.snapshot import role_of
-from ..common.parts import Form, button, checkbox, choice, row, show_value
+from ..common.containers import Form, row
+from ..common.controls import button, checkbox, choice, show_value
 from ..common.source_picker import SourcePicker
 
 
 class CompareForm(Form):
-    """The controls of the workbench's `CompareOptions`."""
+    """Has a control for each of the model's `CompareOptions`."""
 
     def __init__(self, model: FilterModel, one_canvas: CheckBox) -> None:
         super().__init__()
-        self._editor = editor = model.editor
-        self._shown: CompareOptions | None = None
-        self.mode = choice(
+        self._comparison = comparison = model.comparison
+        self._last_options = ChangeDetector()
+        self._mode = choice(
             [("Side by side", "side by side"), ("Over the source", "flip"), ("Wipe", "wipe")],
             "Where the preview lies. In a wipe, drag the line across the image.",
-            lambda mode: editor.set_compare(mode=mode, flipped=False),
+            lambda mode: comparison.update(mode=mode, flipped=False),
         )
-        self.flip = button(
+        flip = button(
             f"Flip ({FLIP_KEY})",
             "Show the preview and the source in turn, in one place.",
-            editor.flip,
+            comparison.flip,
         )
-        self.removed = checkbox(
+        self._removed = checkbox(
             "What was removed",
             "Source minus preview: blue below zero, red above.",
-            lambda on: editor.set_compare(removed=on),
+            lambda on: comparison.update(removed=on),
         )
-        self.spectrum_after = checkbox(
+        self._spectrum_after = checkbox(
             "Spectrum after",
             "The spectrum of the preview.",
-            lambda on: editor.set_compare(spectrum_after=on),
+            lambda on: comparison.update(spectrum_after=on),
         )
-        self.linked_contrast = checkbox(
+        self._linked_contrast = checkbox(
             "The source's contrast",
             "Show the preview with the source layer's contrast limits, whatever its values.",
-            lambda on: editor.set_compare(linked_contrast=on),
+            lambda on: comparison.update(linked_contrast=on),
         )
-        self.before, self.after = (
-            SourcePicker(
-                model.viewer,
-                lambda layer, side=side: editor.set_compare(**{side: layer}),  # type: ignore[misc]
-                nothing=nothing,
-                among=lambda layer: role_of(layer) == "result" and model.can_compare(layer),
-            )
-            for side, nothing in (("before", "Source"), ("after", "Live preview"))
+
+        def is_comparable_result(layer: Image) -> bool:
+            return role_of(layer) == "result" and model.can_compare(layer)
+
+        self._before = SourcePicker(
+            model.viewer,
+            lambda layer: comparison.update(before=layer),
+            "What stands in the source's place: the source, or a result layer.",
+            nothing="Source",
+            among=is_comparable_result,
         )
-        self.before.setToolTip("What stands in the source's place: the source, or a result layer.")
-        self.after.setToolTip("What stands in the preview's place: the preview, or a result layer.")
-        self.taper = choice(
-            [
-                (
-                    {None: "None", "moisan": "Moisan"}.get(name) or str(name).capitalize(),
-                    name or "",
-                )
-                for name in WINDOWS
-            ],
+        self._after = SourcePicker(
+            model.viewer,
+            lambda layer: comparison.update(after=layer),
+            "What stands in the preview's place: the preview, or a result layer.",
+            nothing="Live preview",
+            among=is_comparable_result,
+        )
+        self._window = choice(
+            [(str(name).capitalize(), name or "") for name in WINDOWS],
             "Moisan removes the spectrum's edge cross. The result does not change.",
-            lambda name: editor.set_compare(window=name or None),
+            lambda name: comparison.update(window=name or None),
         )
         fit = button(
             "Fit to view", "Bring all panels into view.", model.working_layers.canvases.fit
         )
-        self.add("Preview", row(self.mode, self.flip, stretch=(1, 0)))
-        self.add("Show", self.removed)
-        self.add("", self.spectrum_after)
-        self.add("", self.linked_contrast)
-        self.add("Compare", self.before)
-        self.add("with", self.after)
-        self.add("Window", self.taper)
+        self.add("Preview", row(self._mode, flip, stretch=(1, 0)))
+        self.add("Show", self._removed)
+        self.add("", self._spectrum_after)
+        self.add("", self._linked_contrast)
+        self.add("Compare", self._before)
+        self.add("with", self._after)
+        self.add("Window", self._window)
         self.add("Layout", row(one_canvas, fit, stretch=(1, 0)))
-        self.one_canvas = one_canvas
 
     def update_from_model(self) -> None:
-        """Show the workbench's state."""
-        compare = self._editor.compare
-        if compare is self._shown:
+        """Show the current options."""
+        options = self._comparison.options
+        if not self._last_options.has_changed(options):
             return
-        self._shown = compare
-        for name in ("mode", "removed", "spectrum_after", "linked_contrast"):
-            show_value(getattr(self, name), getattr(compare, name))
-        show_value(self.taper, compare.window or "")
-        self.before.show_layer(compare.before)
-        self.after.show_layer(compare.after)
+        show_value(self._mode, options.mode)
+        show_value(self._removed, options.removed)
+        show_value(self._spectrum_after, options.spectrum_after)
+        show_value(self._linked_contrast, options.linked_contrast)
+        show_value(self._window, options.window or "")
+        self._before.show_layer(options.before)
+        self._after.show_layer(options.after)

@@ -18,8 +18,9 @@ from ...viewer.source.origins import Origin
 from ...viewer.source.snapshot import METADATA_KEY, role_of
 from ...viewer.storage.opening import OpenedImage
 from ...viewer.storage.saving import LayerToSave, save
+from ..common.containers import Form
+from ..common.controls import button, choice, show_value
 from ..common.dialogs import ask_where_to_save
-from ..common.parts import Form, button, choice, show_value
 
 _ZARR_MARKS = ("zarr.json", ".zattrs", ".zarray", ".zgroup")
 IMAGE_PATTERNS = " ".join(f"*{ending}" for known in FORMATS for ending in known.suffixes)
@@ -31,15 +32,23 @@ _TO_SAVE = (
 
 
 def image_path(chosen: str) -> Path:
-    """Return the image that a chosen file stands for: a file dialog cannot pick a Zarr folder."""
+    """Return the image that a chosen file stands for.
+
+    A file dialog cannot pick a Zarr folder, so the user picks the metadata file inside it.
+    """
     path = Path(chosen)
     return path.parent if path.name in _ZARR_MARKS else path
 
 
 class Opener(Form):
-    """`button` asks for a file. The form itself lists the file's other images, if it has any.
+    """Opens an image file in the background, and reports under the message topic "open".
 
-    Its messages have the topic "open".
+    The form lists the file's other images, and is hidden unless the file has several.
+
+    Attributes
+    ----------
+    button : PushButton
+        The "Open…" button, which the widget places beside its list of layers.
     """
 
     def __init__(self, model: FilterModel) -> None:
@@ -60,7 +69,7 @@ class Opener(Form):
         self._model.watcher.follow(first)
         self._last = opened.origin
         show_value(self.images, opened.origin.image, [(t, n) for n, t in enumerate(opened.titles)])
-        self.setHidden(len(opened.titles) < 2)
+        self.visible = len(opened.titles) > 1
         remarks = "; ".join(opened.remarks)
         self._set_message(remarks and f"{Path(opened.origin.path).name}: {remarks}.")
 
@@ -77,9 +86,9 @@ class Opener(Form):
     def _open(self, path: Path, image: int) -> None:
         model = self._model
 
-        def turns(opened: OpenedImage) -> Iterator[None]:
+        def add_layers(opened: OpenedImage) -> Iterator[None]:
             added: list[Image] = []
-            # First, or napari would complain of working layers in other units than the new ones.
+            # Our layers go first, or napari would warn that their units differ from the new ones.
             model.clear()
             yield from opened.add_to(model.viewer, added)
             if added[0] in model.viewer.layers:
@@ -89,13 +98,19 @@ class Opener(Form):
         model.tasks.submit(
             "open",
             partial(OpenedImage.read, path, image),
-            lambda opened: model.tasks.run_in_steps("add opened", turns(opened)),
+            lambda opened: model.tasks.run_in_steps("add opened", add_layers(opened)),
             lambda error: self._set_message(ValueError(f"{path.name}: {error_line(error)}")),
         )
 
 
 class Saver:
-    """Its messages have the topic "apply"."""
+    """Saves results to a file in the background, and reports under the message topic "apply".
+
+    Attributes
+    ----------
+    button : PushButton
+        The "Save result…" button, which the widget places in its footer.
+    """
 
     def __init__(self, model: FilterModel, parent: QWidget) -> None:
         self._model, self._parent = model, parent
@@ -147,7 +162,8 @@ class Saver:
                 self._save(path, layers, as_bytes=True)
 
         def done(lost: str) -> None:
-            self._set_message(f"Saved {path.name}{', converted to 8 bits' * as_bytes}.{lost}")
+            converted = ", converted to 8 bits" if as_bytes else ""
+            self._set_message(f"Saved {path.name}{converted}.{lost}")
 
         try:
             parts = [LayerToSave.of(self._model.viewer, layer) for layer in layers]
@@ -155,7 +171,7 @@ class Saver:
             self._set_message(error)
             return
         if parts:
-            # A lane for each file, since a second must not cancel the first.
+            # Each file has a key of its own, because a second save must not cancel the first.
             work = partial(save, parts, path, as_bytes=as_bytes)
             self._model.tasks.submit(f"save {path}", work, done, failed)
 

@@ -5,19 +5,20 @@ from functools import partial
 from napari.layers import Image
 
 from ...restoration.periodic.peaks import SENSITIVITY
-from ...steps.periodic_noise import PeriodicNoise
 from ...viewer.filter.model import FilterModel
 from ...viewer.filter.tools.auto_detect import NO_STRIPES
-from ..common.parts import Form, Note, button, row
+from ..common.containers import Form, row
+from ..common.controls import Note, button
 from ..fields.number import NumberControl
 
 
 class FindButtons(Form):
-    """The one-click searches, and the sensitivity of the last for periodic noise."""
+    """The buttons of the one-click searches, and the controls that show after a search."""
 
     def __init__(self, model: FilterModel, note: Note) -> None:
         super().__init__()
         self._model, auto_detect = model, model.auto_detect
+        #: The layer that was last searched for periodic noise. Sensitivity shows only for it.
         self._searched: Image | None = None
         self.noise = button(
             "Find periodic noise",
@@ -47,7 +48,7 @@ class FindButtons(Form):
         self._directions = row(self.horizontal, self.vertical)
         self.sensitivity = NumberControl(SENSITIVITY)
         self.sensitivity.show_value(0.5)
-        self.sensitivity.changed.connect(lambda _: self._search())
+        self.sensitivity.edited.connect(lambda _: self._search())
         self.sensitivity.refused.connect(model.messages.on_error("found"))
         self.add(None, row(self.noise, self.stripes, stretch=(1, 1)))
         self.add(None, row(self.denoise, self.lattice, stretch=(1, 1)))
@@ -57,19 +58,18 @@ class FindButtons(Form):
         self.add(None, self._directions)
 
     def update_from_model(self) -> None:
-        """Show the workbench's state."""
+        """Show the controls that apply to the source and to the selected step."""
         layer = self._model.layer
         for each in (self.noise, self.stripes, self.denoise, self.lattice):
             each.enabled = self._model.source is not None
-        self._directions.setHidden(self._model.messages.get("found") != NO_STRIPES)
+        self._directions.visible = self._model.messages.get("found") == NO_STRIPES
         other_cell = self._model.auto_detect.other_cell
-        self.cell.native.setHidden(other_cell is None)
+        self.cell.visible = other_cell is not None
         self.cell.text = "Use the basic cell" if other_cell == "basic" else "Use the superlattice"
         self._searched = layer if self._searched is layer else None
-        step = self._model.editor.step
-        if isinstance(step, PeriodicNoise) and step.at is None:
+        if (own := self._model.auto_detect.selected_sensitivity) is not None:
             # A step that searches by itself shows a Sensitivity of its own, which replaces ours.
-            self.sensitivity.show_value(step.sensitivity)
+            self.sensitivity.show_value(own)
             self.show_row(self.sensitivity, False)
         else:
             self.show_row(self.sensitivity, self._searched is not None)
@@ -77,9 +77,8 @@ class FindButtons(Form):
     def _destripe(self, direction: str) -> None:
         if (source := self._model.source) is not None:
             is_transposed = source.displayed[-2:] != source.plane_axes
-            self._model.auto_detect.remove_stripes(
-                90 * ((direction == "Vertical") != is_transposed)
-            )
+            is_along_columns = (direction == "Vertical") != is_transposed
+            self._model.auto_detect.remove_stripes(90 if is_along_columns else 0)
 
     def _search(self) -> None:
         self._searched = self._model.layer

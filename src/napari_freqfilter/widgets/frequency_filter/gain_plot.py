@@ -1,4 +1,4 @@
-"""H's cross-section over the image's power by radius."""
+"""The plot of the recipe's gain against frequency, over the image's power."""
 
 import html
 import itertools
@@ -10,6 +10,7 @@ from napari.components import ViewerModel
 from qtpy.QtCore import Qt
 
 from ...filters.grid import Array
+from ...viewer.changes import ChangeDetector
 from ...viewer.filter.preview.gain_profile import GainProfile
 from ..common.plot import ThemedPlot
 
@@ -19,7 +20,10 @@ _FITTED_COLOURS = ("#2fa866", "#e5533d")
 
 
 class GainPlot(ThemedPlot):
-    """Frequency runs logarithmically. The axis is H's; the power is scaled to fill the plot."""
+    """Shows a `GainProfile`, on a logarithmic axis of frequency.
+
+    The vertical axis is that of the gain. The log power is scaled to fill the plot.
+    """
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__(viewer)
@@ -39,58 +43,58 @@ class GainPlot(ThemedPlot):
         self.getAxis("left").setWidth(32)
         self.getPlotItem().setContentsMargins(0, 2, 4, 5)  # Or the label loses its descenders.
         self.fitted: dict[str, pg.PlotCurveItem] = {}
-        self._frame: object = None
+        self._axes_and_power = ChangeDetector()
 
-    def show_section(self, section: GainProfile | None) -> None:
-        if section is None:
-            self._frame = None
+    def show_profile(self, profile: GainProfile | None) -> None:
+        if profile is None:
+            self._axes_and_power.reset()
             for curve in (self.power, self.gain, self.own_gain):
                 curve.setData([], [])
             self._show_fitted({})
             return
-        self.gain.setData(np.log10(section.radii), section.gain)
-        own = np.empty(0) if section.own_gain is None else section.own_gain
-        self.own_gain.setData(np.log10(section.radii)[: len(own)], own)
-        gains = np.r_[section.gain, own]
+        self.gain.setData(np.log10(profile.radii), profile.gain)
+        own = np.empty(0) if profile.own_gain is None else profile.own_gain
+        self.own_gain.setData(np.log10(profile.radii)[: len(own)], own)
+        gains = np.r_[profile.gain, own]
         low = float(min(np.floor(gains.min() + 1e-6), 0))
         top = float(gains.max()) * (1 - 1e-6)
         is_faint = low == 0 and 1e-4 < top < 0.1
         high = 10.0 ** math.ceil(math.log10(top)) if is_faint else max(math.ceil(top), 1)
-        frame = (id(section.profile), section.unit, low, high)
-        if frame == self._frame and not (section.fitted or self.fitted):
+        inputs = (id(profile.power), profile.unit, low, high)
+        if not self._axes_and_power.has_changed(inputs) and not (profile.fitted or self.fitted):
             return
-        self._frame, self._profile = frame, section.profile  # Held, so that its id stays its own.
-        self._show_axes(section, low, high)
-        self._show_powers(section, low, high)
+        self._shown_power = profile.power  # While we hold it, no other object can get its `id`.
+        self._show_axes(profile, low, high)
+        self._show_powers(profile, low, high)
 
-    def _show_axes(self, section: GainProfile, low: float, high: float) -> None:
-        left, right = np.log10(section.span)
+    def _show_axes(self, profile: GainProfile, low: float, high: float) -> None:
+        left, right = np.log10(profile.span)
         self.setRange(xRange=(left, right), yRange=(low, high + 0.04 * (high - low)), padding=0.01)
         self.getAxis("left").setTicks([[(y, f"{y:g}") for y in (low, (low + high) / 2, high)]])
         decades = range(int(np.floor(left)), int(np.ceil(right)) + 1)
         labelled = (1, 3) if right - left < 3.2 else (1,)
         ticks = [(d + np.log10(m), f"{m * 10.0**d:g}") for d in decades for m in labelled]
         self.getAxis("bottom").setTicks([ticks])
-        self.setLabel("bottom", section.unit)
+        self.setLabel("bottom", profile.unit)
 
-    def _show_powers(self, section: GainProfile, low: float, high: float) -> None:
-        radius, power = (values[1:] for values in section.profile)
+    def _show_powers(self, profile: GainProfile, low: float, high: float) -> None:
+        radius, power = (values[1:] for values in profile.power)
         if len(radius) < 2 or not power.max() > 0:
             self.power.setData([], [])
             self._show_fitted({})
             return
         # The first ring stands for all that is nearer to zero frequency, too.
-        radius, power = np.r_[min(section.span[0], radius[0]), radius], np.r_[power[0], power]
+        radius, power = np.r_[min(profile.span[0], radius[0]), radius], np.r_[power[0], power]
         top = np.log10(power.max())
         # A fitted signal goes on below the noise floor, so it gets a decade of room there.
-        bottom = max(np.log10(power.min() or 1e-300), top - 12) - bool(section.fitted)
+        bottom = max(np.log10(power.min() or 1e-300), top - 12) - bool(profile.fitted)
 
         def points(radii: Array, powers: Array) -> tuple[Array, Array]:
             share = (np.log10(np.nan_to_num(powers).clip(1e-300)) - bottom) / (top - bottom or 1)
             return np.log10(radii), low + (0.05 + 0.95 * share).clip(-0.1, 1.1) * (high - low)
 
         self.power.setData(*points(radius, power), fillLevel=low)
-        self._show_fitted({name: points(*curve) for name, curve in section.fitted.items()})
+        self._show_fitted({name: points(*curve) for name, curve in profile.fitted.items()})
 
     def _show_fitted(self, curves: dict[str, tuple[Array, Array]]) -> None:
         if list(curves) != list(self.fitted):

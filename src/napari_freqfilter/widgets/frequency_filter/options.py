@@ -1,13 +1,13 @@
-"""How the steps are applied: boundary, axes, output, and the pixel size."""
+"""The "Options" section: the boundary, the axes, the output mapping and the pixel size."""
 
 from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import LineEdit
-from napari.layers import Image
 
 from ...engine.boundaries import BOUNDARIES
 from ...recipes.outputs import OUTPUTS
+from ...viewer.changes import ChangeDetector
 from ...viewer.filter.model import FilterModel
 from ...viewer.source.calibration import (
     Sizes,
@@ -18,7 +18,8 @@ from ...viewer.source.calibration import (
 )
 from ...viewer.source.origins import Origin
 from ...viewer.source.snapshot import Source
-from ..common.parts import Form, Note, button, checkbox, choice, show_value
+from ..common.containers import Form
+from ..common.controls import Note, button, checkbox, choice, show_value
 
 _BOUNDARY_LABELS = {"mirror": "Mirror", "zero": "Zero padding (textbook)", "periodic": "Periodic"}
 _OUTPUT_LABELS = {
@@ -33,12 +34,20 @@ _OUTPUT_LABELS = {
 
 
 class OptionsForm(Form):
-    """The recipe's options. `offer` is a button for the main page, shown when it has a use."""
+    """Has a control for each of the recipe's options, and one for the source's pixel size.
+
+    Attributes
+    ----------
+    offer : PushButton
+        A button that the widget places near its top. It shows when the source has no pixel size,
+        but the source's file has one.
+    """
 
     def __init__(self, model: FilterModel, problem: Note) -> None:
         super().__init__()
         self._model, self._editor = model, model.editor
-        self._asked_about: Image | None = None
+        self._last_layer = ChangeDetector()
+        #: The pixel size that the source's file gives.
         self._offered: Sizes = {}
         self._shown_size: str | None = None
         self.boundary = choice(
@@ -66,7 +75,7 @@ class OptionsForm(Form):
         self.pixel_size.native.setPlaceholderText("such as 0.1 um")
         self.pixel_size.native.returnPressed.connect(self._type_size)
         self.offer = button("", "Set the layer's scale and units from its file.", self._take_offer)
-        self.offer.native.hide()
+        self.offer.hide()
         for caption, control in (
             ("Boundary", self.boundary),
             ("Axes", self.axes),
@@ -78,12 +87,12 @@ class OptionsForm(Form):
             self.add(caption, control)
 
     def update_from_model(self) -> None:
-        """Show the workbench's state."""
+        """Show the recipe's options, and look for a pixel size in the file of a new source."""
         model, source = self._model, self._model.source
         for name in ("boundary", "output", "keep_mean"):
             show_value(getattr(self, name), getattr(self._editor.recipe, name))
         choices, axes = self._axis_choices(source) if source else [], self._editor.axes
-        if source and not self._editor.axes_fit:  # So that picking any that do fit is a change.
+        if source and not self._editor.axes_fit:  # Picking any axes that fit is then a change.
             choices, axes = [("The recipe's, which do not fit", ()), *choices], ()
         show_value(self.axes, axes, choices)
         spacing = source.spacing(self._sized_axes) if source else None
@@ -91,17 +100,18 @@ class OptionsForm(Form):
         if text != self._shown_size:
             self.pixel_size.value = self._shown_size = text
             self._model.messages.clear("pixel size")
-        if model.layer is not self._asked_about:
-            self._asked_about, self._offered = model.layer, {}
+        if self._last_layer.has_changed(model.layer):
+            self._offered = {}
             model.tasks.cancel("calibration")
             if source and (origin := Origin.of(source.layer)):
                 model.tasks.submit(
                     "calibration", lambda job: sizes_in_file(source, origin), self._found
                 )
-        self.offer.native.setHidden(not self._offered or model.length_unit is not None)
+        self.offer.visible = bool(self._offered) and model.length_unit is None
 
     @property
     def _sized_axes(self) -> tuple[int, ...]:
+        """The axes that the pixel size is given for: the plane's, or any others in use."""
         source, axes = self._model.source, self._editor.axes
         return source.plane_axes if source and set(axes) <= set(source.plane_axes) else axes
 
@@ -152,7 +162,7 @@ class OptionsForm(Form):
     def _calibrate(self, sizes: Sizes) -> None:
         model = self._model
         if model.layer is not None and model.layer in model.viewer.layers and sizes:
-            # First, or napari would complain of layers in pixels beside one in µm.
+            # Our layers go first, or napari would warn of layers in pixels beside one in µm.
             model.clear()
             calibrate(model.viewer, model.layer, sizes)
             model.refresh()

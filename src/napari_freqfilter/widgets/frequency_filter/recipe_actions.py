@@ -5,14 +5,15 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
+from qtpy.QtWidgets import QApplication, QFileDialog
 
 from ...filters.units import spell_spacing
 from ...recipes.recipe import Recipe
 from ...viewer.filter.model import FilterModel
 from ...viewer.filter.results import recipe_of
+from ..common.containers import Group, row
+from ..common.controls import Note, button
 from ..common.dialogs import ask_where_to_save
-from ..common.parts import Note, button, column, fill, row
 from .batch_dialog import BatchDialog
 from .file_actions import IMAGE_PATTERNS, image_path
 
@@ -22,8 +23,8 @@ _FILES = "Recipes (*.json);;All files (*)"
 _TO_LOAD = f"Recipes and results (*.json {IMAGE_PATTERNS} .zattrs);;All files (*)"
 
 
-class RecipeActions(QWidget):
-    """Takes the recipe out of the widget, and puts one in."""
+class RecipeActions(Group):
+    """The "Recipe" section, whose buttons take the recipe out of the widget or put one in."""
 
     def __init__(self, model: FilterModel, note: Note) -> None:
         super().__init__()
@@ -47,28 +48,28 @@ class RecipeActions(QWidget):
         )
         self._set_message = partial(model.messages.set_message, "recipe")
         top = row(self.save, self.load, self.copy)
-        fill(self, column(top, self.take, self.batch, note))
+        self.extend([top, self.take, self.batch, note])
 
     def _in_background(self, work: Callable[[], T], done: Callable[[T], object]) -> None:
-        """A large mask takes a while to pack or unpack."""
+        """Run some work in the background, because a large mask takes a while to pack or unpack."""
         self._model.tasks.submit("file", lambda job: work(), done, self._set_message)
 
     def _save(self) -> None:
-        if path := ask_where_to_save(self, "Save the recipe", self._path, _FILES, ".json"):
+        if path := ask_where_to_save(self.native, "Save the recipe", self._path, _FILES, ".json"):
             self._path, recipe = path, self._model.editor.recipe
             self._in_background(
                 lambda: recipe.save(path), lambda _: self._set_message(f"Saved {Path(path).name}.")
             )
 
     def _load(self) -> None:
-        path, _ = QFileDialog.getOpenFileName(self, "Load a recipe", self._path, _TO_LOAD)
+        path, _ = QFileDialog.getOpenFileName(self.native, "Load a recipe", self._path, _TO_LOAD)
         if path:
-            # Never a result file's own name, which Save would then offer to replace.
+            # The name ends in .json, or Save would offer to replace a result file.
             self._path = str(Path(path).with_suffix(".json"))
             self._in_background(lambda: Recipe.load(image_path(path)), self._use)
 
     def _batch(self) -> None:
-        self.dialog = self.dialog or BatchDialog(self._model, self)
+        self.dialog = self.dialog or BatchDialog(self._model, self.native)
         self.dialog.show()
         self.dialog.raise_()
 
@@ -78,20 +79,16 @@ class RecipeActions(QWidget):
 
     def _use(self, recipe: Recipe) -> None:
         self._set_message(None)
-        self._model.auto_detect.marked = None
-        self._model.editor.set_recipe(recipe, select=0)
+        self._model.editor.load(recipe, select=0)
 
     def _copy(self) -> None:
         model, recipe = self._model, self._model.editor.recipe
         spacing, usage = None, ""
         if source := model.source:
-            # In the order of the recipe's own axes, which need not be ascending.
+            # The pixel sizes follow the order of the recipe's own axes, which may not ascend.
             own = [axis % len(source.data.shape) for axis in recipe.axes or ()]
-            spacing = spell_spacing(
-                source.spacing(
-                    tuple(own if sorted(own) == list(model.editor.axes) else model.editor.axes)
-                )
-            )
+            axes = tuple(own) if sorted(own) == list(model.editor.axes) else model.editor.axes
+            spacing = spell_spacing(source.spacing(axes))
             # The name goes in as its repr, which has no line break to end the comment.
             usage = (
                 "\n\n# In napari's console:\n"

@@ -1,11 +1,10 @@
-"""The labels that show what automatic steps have said, with doubts in a warning's style."""
+"""The notes that show what automatic steps have reported. A doubt is shown as a warning."""
 
 from collections.abc import Sequence
 
-from qtpy.QtWidgets import QWidget
-
 from ...viewer.filter.report_lines import WARNING_SIGN, ReportLine
-from ..common.parts import Note, column, fill
+from ..common.containers import Group
+from ..common.controls import Note
 
 #: An amber that is legible in both themes, and unlike the red of an error.
 WARNING_COLOUR = "#cc7a00"
@@ -17,23 +16,20 @@ class ReportNote(Note):
     def show_line(self, line: ReportLine) -> None:
         self.set_message(f"{WARNING_SIGN} {line.text}" if line.is_doubtful else line.text)
         style = f"color: {WARNING_COLOUR};" if line.is_doubtful else ""
-        if style != self.styleSheet():  # Setting a style is slow, even if it is the same.
-            self.setStyleSheet(style)
+        if style != self.native.styleSheet():  # Setting a style is slow, even if it is the same.
+            self.native.setStyleSheet(style)
 
 
-class ReportNotes(QWidget):
-    """Any number of lines, one above the other. With none, it takes no room."""
+class ReportNotes(Group):
+    """The lines of a report, one above the other. It takes no room while there are none."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._notes: list[ReportNote] = []
-        fill(self, column())
         self.hide()
 
     def show_lines(self, lines: Sequence[ReportLine]) -> None:
-        while len(self._notes) < len(lines):
-            self._notes.append(ReportNote())
-            self.layout().addWidget(self._notes[-1])
-        for index, note in enumerate(self._notes):
+        while len(self) < len(lines):
+            self.append(ReportNote())
+        for index, note in enumerate(self):
             note.show_line(lines[index] if index < len(lines) else ReportLine(""))
-        self.setHidden(not lines)
+        self.visible = bool(lines)

@@ -1,14 +1,13 @@
 """The Spectrum widget's controls for the inverse transform."""
 
-from qtpy.QtWidgets import QWidget
-
 from ...filters.fields import Number
 from ...viewer.spectrum.editor import SpectrumEditor
 from ...viewer.spectrum.inverse import PARTS
-from ..common.parts import Form, Note, button, column, fill
+from ..common.containers import Form, Group
+from ..common.controls import Note, button
 from ..common.source_picker import SourcePicker
 from ..fields.context import FieldContext
-from ..fields.form import FieldForm
+from ..fields.forms import FieldForm
 
 _GAIN = Number(
     "What the magnitude is multiplied by where it is painted; 0 erases.",
@@ -18,7 +17,9 @@ _GAIN = Number(
 )
 
 
-class InversePanel(QWidget):
+class InversePanel(Group):
+    """The controls of a `SpectrumEditor`. `problem` is the note that shows its errors."""
+
     def __init__(self, editor: SpectrumEditor, problem: Note) -> None:
         super().__init__()
         self._editor = editor
@@ -39,27 +40,25 @@ class InversePanel(QWidget):
             "Paint on the magnitude to scale it, and on the phase to zero it. One side is enough."
         )
         pickers = Form(*((part.capitalize(), picker) for part, picker in self.pickers.items()))
-        fill(self, column(self.start, self._advice, pickers, self.gain, self.add, problem))
+        self.extend([self.start, self._advice, pickers, self.gain, self.add, problem])
 
-    def show_state(self) -> None:
+    def update_from_model(self) -> None:
         editor = self._editor
         for part, picker in self.pickers.items():
             picker.show_layer(editor.layers[part])
         self.start.enabled = editor.model.picture is not None
         self.add.enabled = self.start.enabled or all(editor.layers.values())
-        self._advice.setHidden(not editor.has_paint)
-        self.gain.setHidden(not editor.has_paint)
+        self._advice.visible = self.gain.visible = editor.has_paint
 
     def _picker(self, part: str) -> SourcePicker:
         editor = self._editor
-        picker = SourcePicker(
+        return SourcePicker(
             editor.viewer,
             lambda layer: editor.choose(**{part: layer}),
+            f"A {part} layer that was kept, made to edit, or added by add_spectrum.",
             nothing="None",
             among=lambda layer: layer in editor.choices(part),
         )
-        picker.setToolTip(f"A {part} layer that was kept, made to edit, or added by add_spectrum.")
-        return picker
 
     def _set_gain(self, name: str, gain: float) -> None:
         self._editor.gain = gain

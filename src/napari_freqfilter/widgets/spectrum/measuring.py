@@ -5,13 +5,14 @@ from functools import partial
 from ...viewer.model import WidgetModel
 from ...viewer.spectrum.correlator import Correlator
 from ...viewer.spectrum.marks import PeakMarks
-from ..common.parts import Folded, Form, Note, button, choice, column
+from ..common.containers import Folded, Form, column
+from ..common.controls import Note, button, choice
 from ..common.peak_table import PeakTable
 from ..common.source_picker import SourcePicker
 
 
 class PeakSection(Folded):
-    """While it is open, the spectrum shows the marks and takes clicks."""
+    """The "Peaks" section. While it is open, the spectrum shows the marks and takes clicks."""
 
     def __init__(self, marks: PeakMarks, note: Note) -> None:
         find = button("Find peaks", "Mark the peaks that stand out.", marks.find)
@@ -20,20 +21,24 @@ class PeakSection(Folded):
         table = PeakTable(marks.peaks, find, delete, hint=hint)
         content = column(table, note)
         super().__init__("Peaks", content, "Periods, angles and amplitudes.", marks.switch)
-        self.find_button, self.delete, self.table = find, delete, table
+        self.table = table
         table.update_from_model()
 
 
 class CorrelationSection(Folded):
-    """While it is open, the correlation has a pane."""
+    """The "Correlation" section. While it is open, the correlation is shown in a pane."""
 
     def __init__(self, model: WidgetModel, correlator: Correlator, note: Note) -> None:
         def change(name: str, value: object) -> None:
             setattr(correlator, name, value)
             correlator.refresh()
 
-        other = SourcePicker(model.viewer, partial(change, "other"), nothing="Itself")
-        other.setToolTip("A layer of the same size. The line below says how far it has moved.")
+        other = SourcePicker(
+            model.viewer,
+            partial(change, "other"),
+            "A layer of the same size. The line below says how far it has moved.",
+            nothing="Itself",
+        )
         boundary = choice(
             [("Zero", "zero"), ("Periodic", "periodic")],
             "What lies beyond the edges: the mean, or the opposite side.",
@@ -43,4 +48,3 @@ class CorrelationSection(Folded):
         form = Form(("With", other), ("Boundary", boundary), (None, note), (None, keep))
         tooltip = "The autocorrelation, or the shift between two layers."
         super().__init__("Correlation", form, tooltip, partial(change, "is_on"))
-        self.other, self.boundary, self.keep = other, boundary, keep

@@ -8,11 +8,11 @@ from typing import Any
 import pyqtgraph as pg
 from napari.components import ViewerModel
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QWidget
 
 from ...analysis.spectrum import NORMS
 from ...analysis.windows import WINDOWS
 from ...filters.text_files import write_text
+from ...viewer.changes import ChangeDetector
 from ...viewer.naming import shorten
 from ...viewer.source.snapshot import check_viewer
 from ...viewer.spectrum.correlator import Correlator
@@ -22,23 +22,13 @@ from ...viewer.spectrum.marks import PeakMarks
 from ...viewer.spectrum.model import SpectrumModel
 from ...viewer.spectrum.power import Numbers, RadialPower, Rings, frequency_units
 from ...viewer.spectrum.rectangle import ACCENT
+from ..common.containers import Folded, Form, Group, QtHolder, align_captions, column, row
+from ..common.controls import Note, button, checkbox, choice, show_value
 from ..common.dialogs import ask_where_to_save
 from ..common.dock import DockWidget
-from ..common.parts import (
-    Folded,
-    Form,
-    Note,
-    align_captions,
-    button,
-    checkbox,
-    choice,
-    column,
-    row,
-    show_value,
-)
 from ..common.plot import ThemedPlot
 from ..fields.context import FieldContext
-from ..fields.form import FieldForm
+from ..fields.forms import FieldForm
 from .editing import InversePanel
 from .measuring import CorrelationSection, PeakSection
 
@@ -68,7 +58,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         super().__init__(SpectrumModel(check_viewer(napari_viewer)), _PROGRESS_LABELS, _HINT)
         self._editor = SpectrumEditor(self._model)
         self._inverse = InversePanel(self._editor, self._note("inverse"))
-        self._plotted: RadialPower | None = None
+        self._plotted = ChangeDetector()
         self._advice = Note()
         sections = [self._build_view(), self._advice, self._note("remarks"), self._build_power()]
         self._inverse_section = Folded(
@@ -84,7 +74,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         )
         sections += [self._peaks, self._correlation]
         self._lay_out([*sections, self._inverse_section, self._more], [self._read_out])
-        align_captions(self.native, 7)
+        align_captions(self, 7)
 
     def _build_view(self) -> Form:
         self._kind = choice(
@@ -115,7 +105,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
             (None, self._note("rectangle")),
         )
 
-    def _build_power(self) -> QWidget:
+    def _build_power(self) -> Group:
         self._plot = ThemedPlot(self._viewer)
         self._plot.setToolTip("The radial profile: the mean power in rings one bin wide.")
         self._plot.setFixedHeight(165)
@@ -133,10 +123,15 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         )
         self._ring_facts = Note()
         rings = row(self._rings, self._rings_by, stretch=(5, 3))
-        rings.layout().setAlignment(self._rings_by.native, Qt.AlignmentFlag.AlignTop)
+        rings.native.layout().setAlignment(self._rings_by.native, Qt.AlignmentFlag.AlignTop)
         unit = Form(("Unit", row(self._unit, self._save, stretch=(5, 4))))
         return column(
-            self._plot, unit, self._note("save"), rings, self._note("rings"), self._ring_facts
+            QtHolder(self._plot),
+            unit,
+            self._note("save"),
+            rings,
+            self._note("rings"),
+            self._ring_facts,
         )
 
     def _build_options(self) -> Form:
@@ -194,7 +189,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         title, messages = "Save the radial profile", self._model.messages
         path = ask_where_to_save(self.native, title, "radial_profile.csv", "CSV (*.csv)", ".csv")
         if path and (power := self._model.power):
-            self._tasks.submit(
+            self._model.tasks.submit(
                 f"save {path}",
                 lambda job: write_text(Path(path), power.to_csv()),
                 lambda _: messages.clear("save"),
@@ -207,17 +202,16 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
                 topic, ValueError("Cancelled, so this is not up to date.")
             )
 
-    def _show_state(self) -> None:
-        super()._show_state()
+    def _update_from_model(self) -> None:
+        super()._update_from_model()
         model = self._model
         self._advice.set_message(None if model.layer else "Open an image to see its spectrum.")
         show_value(self._rectangle, model.rectangle.is_on)
         self._rectangle.enabled = model.layer is not None
         self._keep.enabled = model.picture is not None
         self._save.enabled = model.power is not None
-        self._inverse.show_state()
-        if model.power is not self._plotted:
-            self._plotted = model.power
+        self._inverse.update_from_model()
+        if self._plotted.has_changed(model.power):
             self._show_power(model.power)
 
     def _show_power(self, power: RadialPower | None) -> None:

@@ -15,7 +15,7 @@ from ....filters.grid import Array, Geometry, Grid
 from ....filters.step import Step, sizes_of, unit_of, values_of_kind
 from ....filters.units import frequency_unit_of, parse_unit
 from ....recipes.recipe import Recipe, active_steps
-from ..edits import field_of
+from ...steps.fields import field_of
 from .gains import total_gain
 from .input import SourceSpectrum
 
@@ -32,7 +32,7 @@ class GainProfile:
     #: The whole recipe's gain, and if it has other steps too, the selected step's own.
     gain: Array
     own_gain: Array | None
-    profile: RadialProfile
+    power: RadialProfile
     #: The share of the power inside the selected step's cutoff, in words.
     enclosed: str
     #: What the selected step has fitted to the power: radii in `unit`, and the power there.
@@ -48,7 +48,7 @@ class GainProfile:
     ) -> Self:
         is_on = selected < len(recipe.steps) and selected not in recipe.disabled
         step = recipe.steps[selected] if is_on else None
-        geometry = source_spectrum.block.layout.geometry(recipe.boundary)
+        geometry = source_spectrum.input.layout.geometry(recipe.boundary)
         unit = frequency_unit_of(unit_of(step))
         if unit not in source_spectrum.profiles or not hasattr(step, "unit"):
             unit = list(source_spectrum.profiles)[-1] if geometry.spacing else "cycles/px"

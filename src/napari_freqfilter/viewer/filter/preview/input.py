@@ -1,4 +1,4 @@
-"""The part of a layer that a preview needs: read once, and its spectrum."""
+"""The pixels that a preview starts from, and their spectrum."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -19,60 +19,91 @@ from ...canvas.contrast import Limits, spectrum_limits
 from ...source.region import Region
 from ...source.snapshot import Source, grey
 
-#: So many pixels are previewed whole on any machine, and shown whole in one layer.
+#: Up to this many pixels are previewed whole on any machine, and given to napari whole.
 ORDINARY_PIXELS = 4096**2
-#: So many are previewed whole where memory allows. Of more, a region is.
+#: Up to this many pixels are previewed whole if memory allows.
 MAX_WHOLE_PIXELS = 16384**2
+#: The size of the region that is previewed in a larger image.
 REGION_PIXELS = 2048**2
-#: The source, its transform, two results, and the spectrum's working arrays.
+#: A preview holds about this many copies of its pixels: the source, its transform, two results,
+#: and the working arrays of the spectrum.
 _COPIES = 8
-#: All the memory, not what is free, or a preview would crop itself once it was loaded.
+#: All the machine's memory. With the free memory, a preview would crop itself once it was loaded.
 _MEMORY = psutil.virtual_memory().total
+#: The sides of the spectrum at each level of detail.
 _SPECTRUM_SIDES = (4096, 2048, 1024, 512, 256)
-_ALWAYS_WHOLE_SIDE = 700
+#: The spectrum of a plane with no longer side than this has only one level of detail.
+_ONE_LEVEL_SIDE = 700
+
+#: The middle of the view, in pixels from the source's corner, by axis.
+Focus = dict[int, float]
 
 
-def region_for(
-    source: Source, axes: tuple[int, ...], boundary: str, focus: dict[int, float] | None = None
+def is_shown_whole(pixel_count: int) -> bool:
+    """Return whether napari can be given a plane of this size without making the viewer slow."""
+    return pixel_count <= ORDINARY_PIXELS
+
+
+def region_to_preview(
+    source: Source, axes: tuple[int, ...], boundary: str, focus: Focus | None, last: Region | None
 ) -> Region:
-    """Return what is previewed: all that is on screen and transformed with it, if that can be."""
+    """Return the pixels to preview: all that are on screen or are transformed with those.
+
+    If they are too many, return a part around `focus`. That part stays where the `last` one was
+    until the view comes near its edge, so that a small pan does not filter everything again.
+    """
     region = Region.transforming(source, axes)
     copies = _COPIES + (2 ** (len(axes) + 1) if boundary == "zero" else 0)
-    needed = copies * working_dtype(source.data.dtype).itemsize * (4 if source.rgb else 1)
-    affordable = min(_MEMORY / 2 / needed, MAX_WHOLE_PIXELS)
+    pixel_bytes = copies * working_dtype(source.data.dtype).itemsize * (4 if source.rgb else 1)
+    affordable = min(_MEMORY / 2 / pixel_bytes, MAX_WHOLE_PIXELS)
     most = ORDINARY_PIXELS if source.layer.multiscale else max(affordable, ORDINARY_PIXELS)
-    return region if region.size <= most else region.at_most(REGION_PIXELS, axes, focus)
+    if region.size <= most:
+        return region
+    if last is not None and last.is_cropped and last.source.plane_axes == source.plane_axes:
+        spans = {axis: last.spans[axis] for axis in source.plane_axes}
+        middle = {axis: (span.start + span.stop) / 2 for axis, span in spans.items()}
+        if not focus or all(abs(focus[a] - middle[a]) < len(spans[a]) / 4 for a in spans):
+            focus = middle
+    return region.at_most(REGION_PIXELS, axes, focus)
 
 
 class PreviewInput:
-    """A region's pixels, and what recipes have made of them."""
+    """The pixels of a region in memory, with caches of what has been computed from them."""
 
     def __init__(
         self, region: Region, values: Array, axes: tuple[int, ...], boundary: str, job: JobContext
     ) -> None:
-        # A copy, or an edit in place would reach some of what follows and not the rest.
+        # Without a copy, an edit in place would reach some cached results and not others.
         self.values = values if values.flags.owndata else values.copy()
-        self.layout, self.boundary = region.layout(axes), boundary
-        self.stages = StepCache(self.values, self.layout, boundary, job, _MEMORY / 8)
-        self.drafter = DraftRenderer(self.stages)
+        self.layout = region.layout(axes)
+        self.boundary = boundary
+        self.cache = StepCache(self.values, self.layout, boundary, job, _MEMORY / 8)
+        self.drafts = DraftRenderer(self.cache)
         self._power: PowerTable | None = None
         self._profiles: dict[str, RadialProfile] = {}
 
-    def holds(self, values: Array) -> bool:
-        """Tell whether some pixels are the block's own, gaps included."""
-        own, may_have_nan = self.values, self.stages.gaps is not None
-        return (
-            own.dtype == values.dtype
-            and np.array_equal(np.ma.getmask(own), np.ma.getmask(values))
-            and np.array_equal(own, values, equal_nan=may_have_nan)
-        )
+    @classmethod
+    def load(
+        cls,
+        region: Region,
+        axes: tuple[int, ...],
+        boundary: str,
+        known: Self | None,
+        job: JobContext,
+    ) -> Self:
+        """Read a region. If `known` holds the same pixels, return it, so that its caches last."""
+        values = region.read()
+        job.report(0.5)
+        if known is not None and known._holds(values):
+            return known
+        return cls(region, values, axes, boundary, job)
 
     def power(
         self, length_unit: str | None, job: JobContext
     ) -> tuple[PowerTable, dict[str, RadialProfile]]:
-        """Return the power by frequency, and its profile in each unit."""
+        """Return the power at each frequency, and its radial profile in each usable unit."""
         if self._power is None:
-            batches = [batch.planes for batch in self.stages.source.batches]
+            batches = [batch.planes for batch in self.cache.source.batches]
             planes = np.concatenate(batches) if len(batches) > 1 else batches[0]
             self._power = PowerTable(planes, self.layout.geometry(self.boundary), job)
         physical = [frequency_unit_of(length_unit)] if length_unit and self.layout.spacing else []
@@ -82,41 +113,57 @@ class PreviewInput:
                 self._profiles[unit] = self._power.profile(unit)
         return self._power, self._profiles
 
+    def _holds(self, values: Array) -> bool:
+        """Return whether some pixels equal ours, and have their gaps in the same places."""
+        return (
+            self.values.dtype == values.dtype
+            and np.array_equal(np.ma.getmask(self.values), np.ma.getmask(values))
+            and np.array_equal(self.values, values, equal_nan=self.cache.gaps is not None)
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class SourceSpectrum:
-    """The spectrum of the plane on screen, and the block's power."""
+    """The spectrum of the plane on screen, and the power of the whole input."""
 
-    block: PreviewInput
+    input: PreviewInput
     region: Region
-    #: The plane in grey with its gaps filled, to look for peaks in.
+    window: str | None
+    #: The plane in grey with its gaps filled, which the one-click searches work on.
     plane: Array
     gaps: Array | None
-    #: The spectrum at each level of detail, and its contrast limits; see `spectrum_levels`.
-    spectra: list[Array]
-    spectrum_limits: list[Limits]
+    #: The log magnitude at each level of detail, finest first, and the contrast limits of each.
+    levels: list[Array]
+    limits: list[Limits]
     power: PowerTable
     profiles: dict[str, RadialProfile]
 
     @classmethod
-    def of(cls, block: PreviewInput, region: Region, window: str | None, job: JobContext) -> Self:
-        plane = filled_grey(region, block.stages.source.array, job)
-        spectra = spectrum_levels(plane, window, job)
+    def of(cls, pixels: PreviewInput, region: Region, window: str | None, job: JobContext) -> Self:
+        plane = filled_grey(region, pixels.cache.source.array, job)
+        levels = spectrum_levels(plane, window, job)
         job.report(0.5)
-        limits = list(map(spectrum_limits, spectra))
-        gaps = block.stages.gaps
-        gaps = None if gaps is None else grey(region.plane_of(gaps), region.source.rgb) > 0
-        power = block.power(region.source.length_unit, job)
-        return cls(block, region, plane, gaps, spectra, limits, *power)
+        limits = list(map(spectrum_limits, levels))
+        gaps = pixels.cache.gaps
+        if gaps is not None:
+            gaps = grey(region.plane_of(gaps), region.source.rgb) > 0
+        power, profiles = pixels.power(region.source.length_unit, job)
+        return cls(pixels, region, window, plane, gaps, levels, limits, power, profiles)
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """Everything that this spectrum depends on."""
+        return self.input, self.region.source.view_state, self.window
 
 
 def spectrum_levels(plane: Array, window: str | None, job: JobContext) -> list[Array]:
-    """Return a plane's spectrum and, if it is large, coarser ones for when it is small on screen.
+    """Return a plane's spectrum, and for a large plane also coarser ones, finest first.
 
-    napari would show one bin in many there, and so lose most peaks.
+    When a spectrum is small on screen, napari shows only one bin in many, and loses most peaks.
+    The coarser levels keep them.
     """
     levels = [display_spectrum(plane, window, _SPECTRUM_SIDES[0], job)]
-    if max(plane.shape) > _ALWAYS_WHOLE_SIDE:
+    if max(plane.shape) > _ONE_LEVEL_SIDE:
         for side in _SPECTRUM_SIDES[1:]:
             if side < max(levels[-1].shape):
                 levels.append(pooled(levels[-1], side))
@@ -124,5 +171,6 @@ def spectrum_levels(plane: Array, window: str | None, job: JobContext) -> list[A
 
 
 def filled_grey(region: Region, pixels: Array, job: JobContext) -> Array:
-    """Return the plane on screen in grey, with no gaps."""
-    return split_gaps(grey(region.plane_of(pixels), region.source.rgb)[None], job)[0][0]
+    """Return the plane on screen from a region's pixels, in grey and with its gaps filled."""
+    planes, _ = split_gaps(grey(region.plane_of(pixels), region.source.rgb)[None], job)
+    return planes[0]

@@ -1,144 +1,259 @@
-"""Turns the preview, as far as it has got, into layers: one slow thing to a turn."""
+"""Draw the scheduler's newest result as layers."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
+import numpy as np
+from napari.layers import Image, Layer
 from psygnal import Signal
 
 from ....engine.step_report import StepReport
 from ....filters.step import Step
+from ...canvas.contrast import DIVERGING, Limits, result_limits
+from ...canvas.placement import Box, Placement
+from ...changes import ChangeDetector
 from ...model import WidgetModel
 from ...source.region import Region
-from ...source.snapshot import Source
+from ...source.snapshot import METADATA_KEY, Source
+from ...source.watcher import SHARED_SETTINGS
+from ..comparison import Comparison
 from ..recipe_editor import RecipeEditor
-from .display import Display
-from .gain_profile import GainProfile
-from .gains import overlay
-from .panel_layout import PanelLayout
+from .panel_layout import PanelLayout, Wipe
+from .result import ImageTile, PreviewResult
 from .scheduler import PreviewScheduler
+from .spectrum_layers import SpectrumLayers
+
+#: The keys of the working layers, from the bottom of the layer list to the top.
+_LAYER_ORDER = (
+    *("preview", "reference", "removed", "spectrum after", "spectrum", "filter"),
+    *("paint", "shapes", "captions", "guides", "handles"),
+)
+#: The contrast limits stay as they are until they are off by more than this share of their range.
+_LIMITS_TOLERANCE = 0.05
 
 
 class PreviewLayers:
-    """Owns the previewer and the display, and keeps the second in step with the first."""
+    """Shows the preview, and the panels around it. It computes no pixels of its own.
 
-    #: New pixels are on screen.
+    Adding a layer is slow, and only the GUI thread may do it. So a drawing is a generator, which
+    yields after each slow part to let the viewer respond.
+    """
+
+    #: A drawing has finished.
     drawn = Signal()
 
-    def __init__(self, model: WidgetModel, editor: RecipeEditor) -> None:
-        self._model, self._editor, self._working_layers = model, editor, model.working_layers
-        self.display = Display(model.working_layers)
-        self.scheduler = PreviewScheduler(
-            model,
-            editor,
-            lambda region: self._panels_for(region.source).sight(region),
-            lambda source: self._panels_for(source).focus(),
-        )
-        self.section: GainProfile | None = None
-        self._gain_drawn: object = None
-        self._panels: tuple[object, PanelLayout] | None = None
-        model.listen(self.scheduler.ready, self.redraw)
-        model.listen(self.scheduler.expected, self._make_room)
-        model.listen(model.working_layers.canvases.moved, self._camera_moved)
+    def __init__(
+        self,
+        model: WidgetModel,
+        editor: RecipeEditor,
+        comparison: Comparison,
+        scheduler: PreviewScheduler,
+    ) -> None:
+        self._model = model
+        self._editor = editor
+        self._working_layers = model.working_layers
+        self.comparison = comparison
+        self.scheduler = scheduler
+        self.spectrum_layers = SpectrumLayers(model.working_layers)
+        #: The layout that is on screen.
+        self.layout: PanelLayout | None = None
+        #: The line between the source and the preview, in the mode "wipe".
+        self.wipe: Wipe | None = None
+        #: The layout that `layout_for` made last, which may not be on screen yet.
+        self._newest_layout: PanelLayout | None = None
+        #: The contrast limits of the preview and of the difference, by the layer's key.
+        self._limits: dict[str, Limits] = {}
+        self._layout_inputs = ChangeDetector()
+        self._reference_pixels = ChangeDetector()
+        self._layer_list = ChangeDetector()
 
     @property
     def step_reports(self) -> Mapping[Step, StepReport]:
-        return self.scheduler.frame.step_reports if self.scheduler.frame else {}
+        """What the automatic steps have reported about the newest result."""
+        return self.scheduler.result.step_reports if self.scheduler.result else {}
 
-    def forget(self) -> None:
-        self._model.tasks.cancel("draw")
-        self.scheduler.forget()
-        self.display.forget()
-        self.section = self._gain_drawn = self._panels = None
-
-    def update(self) -> None:
-        """Ask for the preview of the state as it is, and redraw what needs no new one."""
-        self._panels = None
-        self.scheduler.request()
-        if not self._model.tasks.is_busy("load", "draft", "preview"):
-            self.redraw()
+    @property
+    def is_drawing(self) -> bool:
+        return self._model.tasks.is_busy("draw")
 
     def redraw(self) -> None:
-        if self.scheduler.frame or self.scheduler.source_spectrum or self._working_layers.layers:
-            self._model.tasks.run_in_steps("draw", self._turns())
+        """Bring the layers up to date with the scheduler's newest result and spectrum."""
+        if self.scheduler.result or self.scheduler.spectrum or self._working_layers.layers:
+            self._model.tasks.run_in_steps("draw", self._draw_while_source_exists())
 
-    def _make_room(self, region: Region) -> None:
-        """Open the panes while the first picture is computed: the two take about as long."""
+    def open_panes_early(self, region: Region) -> None:
+        """Open the panes while the first draft is computed, as the two take about as long."""
         if self._working_layers.canvases.has_panes:
-            self.display.draw_panels(self._panels_for(region.source), None)
+            self.layout = layout = self.layout_for(region.source)
+            self._working_layers.open_panels(layout.source, layout.panels(None))
 
-    def _panels_for(self, source: Source) -> PanelLayout:
-        key = (source.layer, source.view_state, source.shape, self._editor.compare)
-        if self._panels is None or self._panels[0] != key:
-            self._panels = key, PanelLayout(self._working_layers, source, self._editor.compare)
-        return self._panels[1]
+    def layout_for(self, source: Source) -> PanelLayout:
+        """Return the places of the panels for a source, given the current `CompareOptions`."""
+        options = self.comparison.options
+        inputs = (source.layer, source.view_state, source.shape, options)
+        if self._layout_inputs.has_changed(inputs) or self._newest_layout is None:
+            self._newest_layout = PanelLayout(self._working_layers, source, options)
+        return self._newest_layout
 
-    def _camera_moved(self) -> None:
-        if not self._working_layers.is_changing and self.display.panels is not None:
-            self._model.tasks.soon(self._look_again, delay=0.03)
+    def forget_layout(self) -> None:
+        """Place the panels again at the next drawing, as other layers may have come or gone."""
+        self._newest_layout = None
 
-    def _look_again(self) -> None:
-        if self._model.layer in self._model.viewer.layers:
-            self.scheduler.request()
-            if self._model.tasks.is_busy("draw"):
-                self._camera_moved()  # What that drawing has done so far is for the old view.
-            else:
-                self.redraw()
+    def restack(self) -> None:
+        """Put the working layers on top, in their order, if any has been added or removed."""
+        if self._layer_list.has_changed(set(self._working_layers.layers)):
+            self._working_layers.raise_to_top(*_LAYER_ORDER)
 
-    def _turns(self) -> Iterator[None]:
+    def forget(self) -> None:
+        """Stop drawing, and drop everything that belongs to the previous source layer."""
+        self._model.tasks.cancel("draw")
+        self.spectrum_layers.forget()
+        self.layout = self.wipe = self._newest_layout = None
+        self._limits = {}
+        for detector in (self._layout_inputs, self._reference_pixels, self._layer_list):
+            detector.reset()
+
+    def _draw_while_source_exists(self) -> Iterator[None]:
         for _ in self._draw():
             yield
             if self._model.layer not in self._model.viewer.layers:
                 return
 
     def _draw(self) -> Iterator[None]:
-        display, working_layers = self.display, self._working_layers
-        frame, source_spectrum = self.scheduler.frame, self.scheduler.source_spectrum
-        region = (
-            frame.order.region if frame else source_spectrum.region if source_spectrum else None
-        )
+        working_layers, scheduler = self._working_layers, self.scheduler
+        result, spectrum = scheduler.result, scheduler.spectrum
+        region = spectrum.region if spectrum else None
+        if result is not None:
+            region = result.request.region
         if region is None or region.source.layer not in self._model.viewer.layers:
             working_layers.clear()
             self.drawn.emit()
             return
-        panels = self._panels_for(region.source)
-        display.draw_panels(panels, frame)
-        yield from display.draw_pixels(panels, frame)
-        if (
-            source_spectrum is not None
-            and source_spectrum.region.source.plane_axes == region.source.plane_axes
-        ):
-            display.draw_spectra(panels, source_spectrum, frame)
+        self.layout = layout = self.layout_for(region.source)
+        panels = layout.panels(result)
+        working_layers.open_panels(layout.source, panels)
+        if result is None:
+            self.wipe = None
+            working_layers.remove("reference", "preview", "removed", "filter")
+        else:
+            for draw in (self._draw_preview, self._draw_reference, self._draw_removed):
+                draw(layout, result)
+                yield from working_layers.pause()
+        if spectrum is not None and spectrum.region.source.plane_axes == region.source.plane_axes:
+            self.spectrum_layers.draw_spectra(layout, spectrum, result)
             yield from working_layers.pause()
-            self._draw_gain(panels)
+            self.spectrum_layers.draw_gain(layout, spectrum, result, self._editor.selected)
             yield from working_layers.pause()
-        display.draw_captions()
+        working_layers.caption_panels(layout.arrangement, panels)
         yield from working_layers.pause()
-        display.restack()
+        self.restack()
         self.drawn.emit()
 
-    def _draw_gain(self, panels: PanelLayout) -> None:
-        """Show H on the spectrum and in the plot."""
-        frame, source_spectrum = self.scheduler.frame, self.scheduler.source_spectrum
-        if frame is None or source_spectrum is None:
-            self.section = None
-            return
-        recipe, bins, step_reports = frame.order.recipe, panels.bins_in_view(), frame.step_reports
-        selected = self._editor.selected
-        wanted = (
-            recipe,
-            bins,
-            selected,
-            source_spectrum,
-            dict(step_reports),
-            panels.spectrum.corner.tolist(),
+    def _draw_preview(self, layout: PanelLayout, result: PreviewResult) -> None:
+        source_layer = layout.source.layer
+        fitted = result_limits(result.after_stats, result.before_stats, source_layer)
+        are_sources = fitted == _limits_of(source_layer)
+        limits = self._steady_limits("preview", fitted, result, are_sources)
+        layer = self._working_layers.image(
+            "preview",
+            result.after.pixels,
+            _placement(layout, result, result.after, layout.preview),
+            pane=layout.preview_pane,
+            contrast_limits=_chosen_limits(layout, result, layout.options.after, limits),
+            visible=not layout.options.flipped,
+            **_shared_settings(source_layer),
         )
-        if wanted == self._gain_drawn and self._working_layers.get("filter") is not None:
+        _note_whether_draft(layer, result)
+
+    def _draw_reference(self, layout: PanelLayout, result: PreviewResult) -> None:
+        """Draw a copy of the source, which may itself be hidden or lie under a result.
+
+        The copy covers the preview on one side of a wipe, and all of it when the view is flipped.
+        """
+        options, region, source = layout.options, result.request.region, layout.source
+        shape = tuple(region.shape[axis] for axis in source.screen_axes)
+        self.wipe = Wipe(layout.placement(region, layout.home), shape) if layout.is_wiping else None
+        if not layout.has_reference:
+            self._working_layers.remove("reference")
             return
-        try:
-            gain = overlay(recipe, panels.source, frame.order.plan.geometry, bins, step_reports)
-            if source_spectrum.block.layout.axes == frame.order.block.layout.axes:
-                self.section = GainProfile.of(source_spectrum, recipe, selected, step_reports)
-        except ValueError as error:  # A formula that is not finite between the bins, say.
-            self._model.messages.set_message("preview", self._editor.with_step_name(error))
+        pixels = result.before.pixels
+        if self.wipe:
+            pixels = self.wipe.uncovered(result.before, options.wipe)
+        layer = self._working_layers.get("reference")
+        is_new = self._reference_pixels.has_changed((result.before, pixels.shape))
+        if not is_new and layer is not None and layer.data.shape == pixels.shape:
+            pixels = layer.data  # A new view of the same pixels would be sent to the GPU again.
+        self._working_layers.image(
+            "reference",
+            pixels,
+            _placement(layout, result, result.before, layout.home),
+            contrast_limits=_chosen_limits(
+                layout, result, options.before, _limits_of(source.layer)
+            ),
+            visible=layout.is_side_by_side or layout.is_wiping or options.flipped,
+            **_shared_settings(source.layer),
+        )
+
+    def _draw_removed(self, layout: PanelLayout, result: PreviewResult) -> None:
+        if result.removed is None or not layout.options.removed:
+            self._working_layers.remove("removed")
+            return
+        tile, limits = result.removed
+        layer = self._working_layers.image(
+            "removed",
+            tile.pixels,
+            _placement(layout, result, tile, layout.removed),
+            pane="removed",
+            contrast_limits=self._steady_limits("removed", limits, result),
+            colormap=DIVERGING,
+        )
+        _note_whether_draft(layer, result)
+
+    def _steady_limits(
+        self, key: str, limits: Limits, result: PreviewResult, are_sources: bool = False
+    ) -> Limits:
+        """Return a layer's last contrast limits if new ones are close, so a drag does not flicker.
+
+        A draft lacks the finest detail, so it keeps the last limits unless they would leave it
+        blank. For an exact result, the source layer's own limits are always taken as they are.
+        """
+        old = self._limits.get(key, limits)
+        if result.is_draft:
+            middle = result.after_stats.median if key == "preview" else 0
+            margin = (old[1] - old[0]) / 4
+            is_close = old[0] - margin < middle < old[1] + margin
         else:
-            self._gain_drawn = wanted
-            self.display.draw_gain(panels, gain, bins)
+            apart = np.abs(np.subtract(limits, old)).max()
+            is_close = apart <= _LIMITS_TOLERANCE * (limits[1] - limits[0]) and not are_sources
+        self._limits[key] = old if is_close else limits
+        return self._limits[key]
+
+
+def _placement(layout: PanelLayout, result: PreviewResult, tile: ImageTile, box: Box) -> Placement:
+    return layout.placement(result.request.region, box).part(tile.start, tile.step)
+
+
+def _limits_of(layer: Image) -> Limits:
+    low, high = layer.contrast_limits
+    return float(low), float(high)
+
+
+def _chosen_limits(
+    layout: PanelLayout, result: PreviewResult, shown_instead: Image | None, default: Limits
+) -> Limits:
+    """Return the contrast limits that the user's options call for, or else `default`."""
+    if layout.options.linked_contrast and result.after.pixels.dtype.kind != "b":
+        return _limits_of(layout.source.layer)
+    return default if shown_instead is None else _limits_of(shown_instead)
+
+
+def _shared_settings(source_layer: Image) -> dict[str, Any]:
+    return {name: getattr(source_layer, name) for name in SHARED_SETTINGS}
+
+
+def _note_whether_draft(layer: Layer, result: PreviewResult) -> None:
+    """Say in a layer's metadata that it is a draft, so that a script can tell."""
+    about = layer.metadata.setdefault(METADATA_KEY, {})
+    about.pop("draft", None)
+    if result.is_draft:
+        about["draft"] = True

@@ -1,4 +1,4 @@
-"""The workbench's panels: where each lies, what it is called, and what is in view of it."""
+"""The main widget's panels: where each one lies, its caption, and which part is in view."""
 
 import math
 from dataclasses import dataclass
@@ -12,68 +12,82 @@ from ...canvas.working_layers import WorkingLayers, source_caption
 from ...naming import shorten
 from ...source.region import Region
 from ...source.snapshot import Source
-from ..recipe_editor import CompareOptions
+from ..comparison import CompareOptions
 from .gains import Bins
-from .result import ImageTile, PreviewResult, Viewport
+from .input import Focus
+from .request import Viewport
+from .result import ImageTile, PreviewResult
+
+#: A layer's name is shortened to this many characters in a caption.
+_CAPTION_LENGTH = 28
 
 
 class PanelLayout:
-    """The boxes for one source and one view."""
+    """The places of the panels, for one source and one set of options.
+
+    Attributes
+    ----------
+    home, preview, spectrum, removed, spectrum_after : Box
+        Where the source and each of the other panels lie in the world.
+    """
 
     def __init__(
-        self, working_layers: WorkingLayers, source: Source, compare: CompareOptions
+        self, working_layers: WorkingLayers, source: Source, options: CompareOptions
     ) -> None:
-        self.source, self.compare, self._canvases = source, compare, working_layers.canvases
+        self.source = source
+        self.options = options
+        self._canvases = working_layers.canvases
+        self.is_side_by_side = options.mode == "side by side"
+        self.is_wiping = options.mode == "wipe" and len(source.displayed) == 2
+        #: Whether a layer of ours is drawn over the source, to show the "before" of the comparison.
+        self.has_reference = options.before is not None or not self.is_side_by_side
+        #: The preview's pane. None means napari's own canvas, where it lies over the source.
+        self.preview_pane = "preview" if self.is_side_by_side else None
+
         self.arrangement: Arrangement = working_layers.arrange(source)
-        self.home, take = self.arrangement.home, self.arrangement.take
-        self.is_side_by_side = compare.mode == "side by side"
+        take = self.arrangement.take
+        self.home = self.arrangement.home
         self.spectrum = take(self.arrangement.spectrum_size, RIGHT)
         self.preview = take(self.home.size, RIGHT) if self.is_side_by_side else self.home
         self.removed = take(self.home.size, BELOW, self.preview)
         self.spectrum_after = take(self.spectrum.size, BELOW, self.spectrum)
-        #: Over the source, the preview is on napari's own canvas.
-        self.preview_pane = "preview" if self.is_side_by_side else None
 
-    def listed(self, frame: PreviewResult | None, has_reference: bool) -> list[Panel]:
-        compare, source = self.compare, self.source
-        first = self._name_over_source(has_reference)
-        second = "Preview" if compare.after is None else shorten(compare.after.name, 28)
-        if frame is not None and frame.order.region.is_cropped:
-            second += " (region)"
-        if frame is not None and frame.is_draft:
-            second += " (draft)"
-        if not self.is_side_by_side and frame is not None:
-            is_wiping = compare.mode == "wipe" and len(source.displayed) == 2
-            first = f"{first} | {second}" if is_wiping else first if compare.flipped else second
+    def panels(self, result: PreviewResult | None) -> list[Panel]:
+        """Return the panels that are shown, with the captions that suit a result."""
+        options, source = self.options, self.source
+        before, after = self._source_caption(result), self._preview_caption(result)
+        if self.is_side_by_side or result is None or (options.flipped and not self.is_wiping):
+            home_caption = before
+        else:
+            home_caption = f"{before} | {after}" if self.is_wiping else after
         geometry = Geometry(source.plane_shape, source.spacing(source.plane_axes))
 
         def spectrum(pane: str, caption: str, box: Box) -> Panel:
-            return Panel(
-                pane, caption, box, ruler=Ruler.of(box.centre, geometry, source.length_unit)
-            )
+            ruler = Ruler.of(box.centre, geometry, source.length_unit)
+            return Panel(pane, caption, box, ruler=ruler)
 
         panels = [
             spectrum("spectrum", "Spectrum and filter", self.spectrum),
-            Panel(None, first, self.home),
+            Panel(None, home_caption, self.home),
         ]
         if self.is_side_by_side:
-            panels.append(Panel("preview", second, self.preview, is_linked=True))
-        if compare.removed:
+            panels.append(Panel("preview", after, self.preview, is_linked=True))
+        if options.removed:
             panels.append(Panel("removed", "Removed", self.removed, is_linked=True))
-        if compare.spectrum_after:
+        if options.spectrum_after:
             panels.append(spectrum("spectrum after", "Spectrum after", self.spectrum_after))
         return panels
 
     def placement(self, region: Region, box: Box) -> Placement:
-        """Return the place of a region's pixels on screen in one of the panels."""
+        """Return where a region's pixels lie when they are shown in the panel at `box`."""
         axes = self.source.screen_axes
         home = Placement.over(self.source, axes, region.start(axes))
         if box.is_close_to(self.home):
             return home
         return home.fitted(tuple(region.shape[axis] for axis in axes), box)
 
-    def sight(self, region: Region) -> Viewport:
-        """Return what is in view of the preview; all of it, if none is."""
+    def viewport(self, region: Region) -> Viewport:
+        """Return the part of the preview that is in view. If no part is, return all of it."""
         source, canvases = self.source, self._canvases
         window = {axis: range(region.shape[axis]) for axis in source.screen_axes}
         transform, place = canvases.transform(None, source), self.placement(region, self.preview)
@@ -85,8 +99,8 @@ class PanelLayout:
             window[axis] = span if span and len(window) == 2 else window[axis]
         return Viewport(window, pixel)
 
-    def focus(self) -> dict[int, float] | None:
-        """Return the middle of the view in pixels from the source's corner, if it is on it."""
+    def focus(self) -> Focus | None:
+        """Return the middle of the view, or None if the user is looking at another panel."""
         source, centre = self.source, self._canvases.transform(None, self.source).centre
         if not (self.home.holds(centre) or self.arrangement.is_stacked):
             return None
@@ -98,21 +112,38 @@ class PanelLayout:
         return self._canvases.transform(pane, self.source).pixel / self.spectrum.size
 
     def bins_in_view(self) -> list[Bins]:
+        """Return the bins at which to draw the gain, along each of the plane's two axes."""
         seen = self._canvases.transform("spectrum", self.source).seen()
         low, high = self.spectrum.shares_at(seen.outline()[[0, 2]]).clip(-0.5, 0.5)
         if (high <= low).any() or len(self.source.displayed) == 3:
             low, high = np.full(2, -0.5), np.full(2, 0.5)
         return list(map(Bins.in_view, self.source.plane_shape, low, high))
 
-    def _name_over_source(self, has_reference: bool) -> str:
-        if self.compare.before is not None:
-            return shorten(self.compare.before.name, 28)
-        return "Source" if has_reference else source_caption(self._canvases.viewer, self.source)
+    def _source_caption(self, result: PreviewResult | None) -> str:
+        if self.options.before is not None:
+            return shorten(self.options.before.name, _CAPTION_LENGTH)
+        if result is not None and self.has_reference:
+            return "Source"
+        return source_caption(self._canvases.viewer, self.source)
+
+    def _preview_caption(self, result: PreviewResult | None) -> str:
+        shown_instead = self.options.after
+        caption = (
+            "Preview" if shown_instead is None else shorten(shown_instead.name, _CAPTION_LENGTH)
+        )
+        if result is not None and result.request.region.is_cropped:
+            caption += " (region)"
+        if result is not None and result.is_draft:
+            caption += " (draft)"
+        return caption
 
 
 @dataclass(frozen=True, eq=False)
 class Wipe:
-    """A line across the previewed pixels, at a share of their width. It turns with the layer."""
+    """The line that divides the source from the preview. It turns with a rotated layer.
+
+    The methods take the line's place as a `share` of the width, from 0 to 1.
+    """
 
     place: Placement
     shape: tuple[int, ...]
@@ -125,7 +156,7 @@ class Wipe:
         return max(round(share * self.shape[self._across]), 1)
 
     def uncovered(self, tile: ImageTile, share: float) -> Array:
-        """Return a tile's pixels before the line."""
+        """Return the part of a tile that lies on the source's side of the line."""
         across = self._across
         count = math.ceil((self._columns(share) - tile.start[across]) / tile.step[across])
         return tile.pixels[(*[slice(None)] * across, slice(max(count, 1)))]
@@ -137,5 +168,6 @@ class Wipe:
         return (ends - 0.5) @ self.place.matrix.T + self.place.origin
 
     def share_at(self, point: Array) -> float:
+        """Return the share at which the line would pass through a point of the world."""
         index = self.place.index_at(point) + 0.5
         return float(np.clip(index[self._across] / self.shape[self._across], 0, 1))

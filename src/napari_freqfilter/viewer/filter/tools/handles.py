@@ -15,7 +15,7 @@ from ....filters.fields import Angle, Positions, Size, Spread, Vector, Width
 from ....filters.grid import Array, Geometry
 from ....filters.step import Step, check_step, sizes_of, unit_of, values_of_kind
 from ....filters.units import parse_unit
-from ..edits import field_of
+from ...steps.fields import field_of
 
 #: In screen pixels.
 GRAB_DISTANCE = 7

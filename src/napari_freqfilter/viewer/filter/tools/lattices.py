@@ -2,18 +2,19 @@
 
 import math
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from ....filters.fields import Vector
 from ....filters.grid import Geometry
 from ....filters.lattice import Lattice
-from ....filters.step import Step, sizes_of, unit_of
+from ....filters.step import S, Step, sizes_of, unit_of, values_of_kind
 from ....restoration.periodic.lattice import Basis, FoundLattice
 from ....restoration.periodic.peaks import Peak
 from ...naming import count_text
 from ...peaks.marked import frequencies_of
-from ..edits import notch_radius, position_in
+from ...steps.fields import notch_radius, position_in
 from ..recipe_editor import RecipeEditor
 
 Cell = Literal["basic", "superlattice"]
@@ -36,25 +37,26 @@ def lattice_step(found: FoundLattice, cell: Cell, geometry: Geometry) -> Lattice
 
 
 def cell_of(step: Step | None, found: FoundLattice, geometry: Geometry) -> Cell | None:
-    """Return the cell whose vectors a step has, if it has those of either."""
-    if not isinstance(step, Lattice):
-        return None
-    own = frequencies_of([step.a, step.b], step.unit, geometry)
+    """Return the cell whose vectors a step has, or None if it has the vectors of neither."""
+    vectors = [vector for _, vector in values_of_kind(step, Vector)] if step else []
+    own = frequencies_of(vectors, unit_of(step), geometry)
     for cell in ("basic", "superlattice"):
         if own.shape == (2, 2) and np.abs(own - _vectors(found, cell)).max() < _SAME_VECTOR:
             return cell
     return None
 
 
-def moved_to(step: Lattice, found: FoundLattice, cell: Cell, editor: RecipeEditor) -> Lattice:
+def moved_to(step: S, found: FoundLattice, cell: Cell, editor: RecipeEditor) -> S:
     """Return a step with the vectors of a cell. A radius that the user has set stays as it is."""
-    geometry, radius = editor.geometry, step.radius
+    geometry, unit = editor.geometry, unit_of(step)
+    changes: dict[str, Any] = {}
     if (present := cell_of(step, found, geometry)) is not None:
         old, new = (editor.suited(lattice_step(found, each, geometry)) for each in (present, cell))
-        if (sizes_of(step), step.unit) == (sizes_of(old), unit_of(old)):
-            radius = sizes_of(new)["radius"]
-    a, b = (position_in(step.unit, vector, geometry) for vector in _vectors(found, cell))
-    return replace(step, a=a, b=b, radius=radius)
+        if (sizes_of(step), unit) == (sizes_of(old), unit_of(old)):
+            changes.update(sizes_of(new))
+    for (name, _), vector in zip(values_of_kind(step, Vector), _vectors(found, cell), strict=True):
+        changes[name] = position_in(unit, vector, geometry)
+    return replace(step, **changes)
 
 
 def what_was_found(found: FoundLattice, cell: Cell) -> str:

@@ -1,0 +1,120 @@
+"""Draw the handles of the recipe's steps on the spectrum, and the guide lines on the image."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....filters.grid import Array
+from ...changes import ChangeDetector
+from ...model import WidgetModel
+from ...peaks.marked import LINE_COLOUR, MarkedPeaks, pointers_at
+from ..preview.layers import PreviewLayers
+from ..preview.panel_layout import PanelLayout
+from ..recipe_editor import RecipeEditor
+from .handles import GRAB_DISTANCE, Handle, handles_of
+
+#: The thickness of the lines, in screen pixels.
+_LINE_PIXELS = 1.6
+_BREAK = np.full((1, 2), np.nan)
+
+
+class HandleLayer:
+    """Keeps the "Handles" and "Guides" layers up to date, and finds the handle under the cursor."""
+
+    def __init__(
+        self, model: WidgetModel, editor: RecipeEditor, layers: PreviewLayers, peaks: MarkedPeaks
+    ) -> None:
+        self._model = model
+        self._editor = editor
+        self._layers = layers
+        self._peaks = peaks
+        #: Each handle that is drawn, after the index of its step in the recipe.
+        self.handles: list[tuple[int, Handle]] = []
+        self._inputs = ChangeDetector()
+        model.listen(model.changed, self._redraw_if_shown)
+        model.listen(peaks.changed, self._redraw_if_shown)
+        model.listen(layers.drawn, self._redraw)
+
+    @property
+    def layout(self) -> PanelLayout | None:
+        """The layout on screen, or None while it is still that of another layer or other axes."""
+        layout, source = self._layers.layout, self._model.source
+        if layout is None or source is None or source.layer not in self._model.viewer.layers:
+            return None
+        if layout.source.layer is not source.layer or layout.source.displayed != source.displayed:
+            return None
+        return layout
+
+    def handle_at(self, frequency: Array, pixel: Array) -> tuple[int, Handle] | None:
+        """Return the nearest handle that can be dragged from a point, after its step's index.
+
+        The point and the size of a screen pixel are in cycles/px. The selected step wins a tie.
+        """
+        near = []
+        for order, (index, handle) in enumerate(self.handles):
+            if handle.moved_to and (distance := handle.distance(frequency, pixel)) <= GRAB_DISTANCE:
+                near.append((distance, index != self._editor.selected, order))
+        return self.handles[min(near)[2]] if near else None
+
+    def _redraw_if_shown(self) -> None:
+        if self._model.working_layers.get("handles") is not None:
+            self._redraw()
+
+    def _redraw(self) -> None:
+        layout, working_layers = self.layout, self._model.working_layers
+        if layout is None or working_layers.get("spectrum") is None:
+            return
+        guides = list(self._guides(layout))
+        if guides and working_layers.canvases.has_panes:
+            self._draw_lines("guides", None, layout, guides)
+            self._draw_handles(layout, guides=[])
+        else:
+            # On one canvas the guides share the handles' layer, which keeps the layer list short.
+            working_layers.remove("guides")
+            self._draw_handles(layout, guides)
+        self._layers.restack()
+
+    def _draw_handles(self, layout: PanelLayout, guides: list[Array]) -> None:
+        editor, pixel, reports = self._editor, layout.frequency_pixel(), self._layers.step_reports
+        spots = self._peaks.selected_spots() if editor.is_by_plane else []
+        places = [each.tolist() for each in (pixel, layout.spectrum.outline(), *guides, *spots)]
+        inputs = (editor.recipe, layout.source.view_state, dict(reports), places)
+        is_drawn = self._model.working_layers.get("handles") is not None
+        if not self._inputs.has_changed(inputs) and is_drawn:
+            return
+        axes, geometry = editor.axes, editor.geometry
+        shown = [axes.index(axis) if axis in axes else None for axis in layout.source.plane_axes]
+        self.handles = [
+            (index, handle)
+            for index, step in enumerate(editor.recipe.steps)
+            if index not in editor.recipe.disabled
+            for handle in handles_of(step, geometry, shown, pixel, reports.get(step))
+        ]
+        # A line of no length keeps the layer from being empty, so that it need not be removed.
+        paths = [np.zeros((2, 2)), *(handle.path for _, handle in self.handles)]
+        path = _joined([*paths, *pointers_at(spots, pixel)])
+        path[np.abs(path) > 0.5 + 1e-9] = np.nan  # Nothing is drawn outside the spectrum.
+        self._draw_lines("handles", "spectrum", layout, [layout.spectrum.at(path), *guides])
+
+    def _guides(self, layout: PanelLayout) -> Iterator[Array]:
+        """Yield the line of a wipe, and the outline of a region that is previewed alone."""
+        if wipe := self._layers.wipe:
+            yield wipe.line(self._layers.comparison.options.wipe)
+        result = self._layers.scheduler.result
+        if result and (region := result.request.region).is_cropped:
+            shape = tuple(region.shape[axis] for axis in layout.source.screen_axes)
+            yield layout.placement(region, layout.home).box(shape).outline()
+
+    def _draw_lines(
+        self, key: str, pane: str | None, layout: PanelLayout, paths: list[Array]
+    ) -> None:
+        """Draw paths that are in world coordinates, with the same thickness at any zoom."""
+        working_layers = self._model.working_layers
+        pixel = working_layers.canvases.transform(pane, layout.source).pixel
+        look = {"edge_color": LINE_COLOUR, "edge_width": _LINE_PIXELS * float(pixel.min())}
+        working_layers.lines(key, _joined(paths), layout.source, pane=pane, **look)
+
+
+def _joined(paths: list[Array]) -> Array:
+    """Return one path with NaN between its parts, because there can be hundreds of them."""
+    return np.concatenate([part for path in paths for part in (path, _BREAK)])

@@ -1,0 +1,84 @@
+"""What the plugin remembers about each viewer and each layer, for as long as that exists.
+
+These facts cannot go into a layer's `metadata`, because napari copies and saves that. A record
+must not hold its own viewer or layer, except through a weak reference, or neither would be freed.
+"""
+
+import weakref
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+from napari.utils.events import EventEmitter
+
+from ..recipes.recipe import Recipe
+
+T = TypeVar("T")
+
+
+@dataclass
+class ViewerRecord:
+    """The facts about a viewer, or about the model of a pane."""
+
+    #: The `FilterModel` that the main widget and the console share.
+    filter_model: weakref.ref[Any] | None = None
+    #: The recipe that the main widget closed with, and the layer that its marks were placed on.
+    last_recipe: Recipe | None = None
+    last_marked_layer: weakref.ref[Image] | None = None
+    #: The `PaneHost`, which lays out the window's panes.
+    pane_host: weakref.ref[Any] | None = None
+    #: Whether the user has ticked "One canvas".
+    prefers_one_canvas: bool = False
+    #: The object that gives units and origins to the layers that napari's Split commands make.
+    split_watcher: object = None
+    #: The `QtViewer` that draws a pane's model.
+    pane_qt_viewer: weakref.ref[Any] | None = None
+    #: Our own event for a new canvas size, which napari lacks before 0.9.
+    resize_event: EventEmitter | None = None
+
+
+@dataclass
+class LayerRecord:
+    """The facts about a layer."""
+
+    #: Whether an open widget owns the layer, and will remove it when the widget closes.
+    is_working: bool = False
+    #: Whether a pane draws the layer, and napari's own canvas therefore does not.
+    is_concealed: bool = False
+    #: The `Origin` of the layer's pixels, if napari does not know which file they came from.
+    origin: Any = None
+    #: The `SpectrumPicture` that a kept spectrum layer was made from.
+    picture: Any = None
+
+
+#: By `id`, because comparing two viewers would compare all their fields.
+_RECORDS: dict[int, Any] = {}
+
+
+def unwrap(proxy: T) -> T:
+    """Return the viewer or layer behind the proxy that napari gives a widget."""
+    return getattr(proxy, "__wrapped__", proxy)
+
+
+def viewer_record(viewer: ViewerModel) -> ViewerRecord:
+    """Return the record of a viewer, or of the model of a pane."""
+    return _record(viewer, ViewerRecord)
+
+
+def layer_record(layer: Layer) -> LayerRecord:
+    """Return the record of a layer."""
+    return _record(layer, LayerRecord)
+
+
+def dereference(reference: weakref.ref[T] | None) -> T | None:
+    """Return what a record's weak reference points to, or None if it is unset or dead."""
+    return None if reference is None else reference()
+
+
+def _record(owner: object, kind: type[T]) -> T:
+    owner = unwrap(owner)
+    if id(owner) not in _RECORDS:
+        _RECORDS[id(owner)] = kind()
+        weakref.finalize(owner, _RECORDS.pop, id(owner), None)
+    return _RECORDS[id(owner)]

@@ -1,0 +1,158 @@
+"""The table of what the widgets know about single kinds of step.
+
+No other module of the viewer treats a class of step specially. A step with no entry still works:
+its title comes from its class's name, and its starting values from the kinds of its fields.
+"""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from ...filters.algebra import Constant, Product, Sum
+from ...filters.directional import StripeReject, WedgeReject
+from ...filters.enhance import DifferenceOfGaussians, Emphasis
+from ...filters.fields import Positions, Size
+from ...filters.formula import Formula
+from ...filters.grid import Geometry
+from ...filters.kernel import Kernel
+from ...filters.lattice import Lattice
+from ...filters.mask import Mask
+from ...filters.notch import NotchPass, NotchReject
+from ...filters.radial import BandPass, BandReject, HighPass, LowPass, center_and_width
+from ...filters.step import Step
+from ...steps.deconvolve import Deconvolve
+from ...steps.denoise import Denoise
+from ...steps.destripe import Destripe
+from ...steps.homomorphic import Homomorphic
+from ...steps.imagej import ImageJBandpass
+from ...steps.periodic_noise import PeriodicNoise
+from .fields import field_of, marks_of, notch_radius
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """A button that turns a step into its opposite, which keeps what the step removes."""
+
+    label: str
+    invert: Callable[[Any, Geometry], Step]
+
+
+@dataclass(frozen=True)
+class OtherSizes:
+    """A second way to give a step's sizes, which a check box switches to.
+
+    These sizes are always frequencies, never periods.
+    """
+
+    label: str
+    tooltip: str
+    #: The sizes that take the place of the step's own, by name.
+    kinds: Mapping[str, Size]
+    #: Returns the values of `kinds` for a step, in the same order.
+    values_of: Callable[[Any], tuple[float, ...]]
+    #: Returns a step of a class, given those values and the other fields as keyword arguments.
+    build: Callable[..., Step]
+
+
+@dataclass(frozen=True)
+class StepEntry:
+    """What the widgets know about one class of step."""
+
+    #: The step that "Add step" adds under the class's title. Its sizes are in cycles/px.
+    start: Step | None = None
+    #: The title, if the words of the class's name are not good enough.
+    title: str | None = None
+    #: Starting values that "Add step" offers under titles of their own, in place of `start`.
+    presets: Mapping[str, Step] = field(default_factory=dict)
+    #: False for a step that only scripts and recipe files can make.
+    is_in_menu: bool = True
+    inversion: Inversion | None = None
+    other_sizes: OtherSizes | None = None
+    #: The sign that stands between the parts of a sum or a product.
+    sign: str = ""
+
+
+def _as_other_notch(other: type[NotchPass | NotchReject], notch: Any, geometry: Geometry) -> Step:
+    return other(notch.at, notch.radius, notch.profile, order=notch.order, unit=notch.unit)
+
+
+def _notches_at_marks(step: PeriodicNoise, geometry: Geometry) -> Step:
+    radius = float(f"{notch_radius(geometry) * max(geometry.scales(step.unit)):.2g}")
+    return NotchPass(marks_of(step), radius, "gaussian", unit=step.unit)
+
+
+_CENTRE_AND_WIDTH = OtherSizes(
+    "Give centre and width",
+    "The textbook's D₀ and W, for the edges.",
+    {
+        "center": Size("The middle of the band (D₀).", label="Centre"),
+        "width": Size("The width of the band (W)."),
+    },
+    center_and_width,
+    lambda band_class, **values: band_class.around(**values),
+)
+
+#: In the order of the "Add step" menu. Steps with no starting values here follow at its end.
+STEP_TABLE: dict[type[Step], StepEntry] = {
+    LowPass: StepEntry(LowPass(0.1), "Low-pass"),
+    HighPass: StepEntry(HighPass(0.02), "High-pass"),
+    BandPass: StepEntry(BandPass(0.02, 0.2), "Band-pass", other_sizes=_CENTRE_AND_WIDTH),
+    BandReject: StepEntry(BandReject(0.1, 0.15), "Band-reject", other_sizes=_CENTRE_AND_WIDTH),
+    NotchReject: StepEntry(
+        NotchReject([], 0.01, "gaussian"),
+        inversion=Inversion("Keep only the peaks", partial(_as_other_notch, NotchPass)),
+    ),
+    NotchPass: StepEntry(
+        NotchPass([], 0.01, "gaussian"),
+        inversion=Inversion("Remove the peaks", partial(_as_other_notch, NotchReject)),
+    ),
+    StripeReject: StepEntry(StripeReject(0, 0.004, 0.02)),
+    WedgeReject: StepEntry(WedgeReject(0, 4, 0.02)),
+    Lattice: StepEntry(Lattice((0, 0.1), (0.1, 0), 0.01, to_borders=True)),
+    Mask: StepEntry(
+        Mask([[1]]),
+        inversion=Inversion("Invert", lambda mask, _: replace(mask, gains=1 - mask.gains)),
+    ),
+    PeriodicNoise: StepEntry(
+        PeriodicNoise(), inversion=Inversion("Keep only the peaks", _notches_at_marks)
+    ),
+    Destripe: StepEntry(Destripe()),
+    Denoise: StepEntry(Denoise()),
+    Deconvolve: StepEntry(Deconvolve(3)),
+    Emphasis: StepEntry(
+        presets={
+            "Unsharp mask": Emphasis(0.05),
+            "High-boost": Emphasis(0.05, boost=3),
+            "High-frequency emphasis": Emphasis(0.04, offset=0.5, boost=0.75),
+        }
+    ),
+    DifferenceOfGaussians: StepEntry(DifferenceOfGaussians(0.1, 0.02), "Difference of Gaussians"),
+    Homomorphic: StepEntry(Homomorphic(0.02)),
+    Kernel: StepEntry(Kernel.named("gaussian3")),
+    Formula: StepEntry(Formula("exp(-(D / 0.1)**2)")),
+    ImageJBandpass: StepEntry(title="ImageJ band-pass"),
+    Sum: StepEntry(is_in_menu=False, sign="+"),
+    Product: StepEntry(is_in_menu=False, sign="×"),
+    Constant: StepEntry(is_in_menu=False),
+}
+_NO_ENTRY = StepEntry()
+
+
+def entry_of(step_class: type) -> StepEntry:
+    """Return the table's entry for a class of step, or an empty entry if it has none."""
+    return STEP_TABLE.get(step_class, _NO_ENTRY)
+
+
+def title_of(step_class: type[Step]) -> str:
+    """Return the name of a class of step in words, such as "Notch pass" for `NotchPass`."""
+    title = entry_of(step_class).title
+    return title or re.sub(r"(?<!^)(?=[A-Z])", " ", step_class.__name__).capitalize()
+
+
+def inversion_of(step: Step | None) -> Inversion | None:
+    """Return how to invert a step. A step that marks peaks cannot be inverted until it has some."""
+    if field_of(step, Positions) and not marks_of(step):
+        return None
+    return entry_of(type(step)).inversion
