@@ -51,8 +51,9 @@ def pytest_configure_node(node):
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_collection():
+def pytest_collection(session):
     """Spare the garbage collector the imported modules, which live until the end anyway."""
+    session.config.add_cleanup(gc.unfreeze)
     gc.disable()
     try:
         return (yield)

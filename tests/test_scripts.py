@@ -34,7 +34,7 @@ def environment(check):
 
 def test_the_short_set_names_tests_that_exist(check):
     def exists(line):
-        name, _, test = line.partition("::")
+        name, _, test = line.partition("[")[0].partition("::")
         path = SCRIPTS.parent / name
         return path.exists() and (not test or f"def {test}(" in path.read_text("utf-8"))
 
