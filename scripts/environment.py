@@ -99,7 +99,7 @@ def _update_environment(folder: Path, requirements: list[str], python: str) -> N
     print(f"Setting up {folder.name}; the first time, this may take a few minutes.", flush=True)
     if not shutil.which("python", path=_programs_in(folder)):
         _run_or_exit([python, "-m", "venv", "--without-pip", str(folder)])
-    its_python = str(_programs_in(folder) / "python")
+    its_python = str(_programs_in(folder) / ("python.exe" if os.name == "nt" else "python"))
     extras = [line.strip("[]") for line in requirements if line.startswith("[")]
     others = [line for line in requirements if not line.startswith("[")]
     arguments = ["--quiet", "-e", f"{ROOT}[{','.join(extras)}]", *others]

@@ -60,8 +60,8 @@ def kernels(chance, path):
 
 
 def recipes(chance, path):
-    data = json.loads(Path(__file__).with_name("format1.json").read_text())
-    later = json.loads(Path(__file__).with_name("format1_later_steps.json").read_text())
+    data = json.loads(Path(__file__).with_name("format1.json").read_bytes())
+    later = json.loads(Path(__file__).with_name("format1_later_steps.json").read_bytes())
     data |= {
         "steps": [chance.choice(data["steps"] + later["steps"])],
         "disabled": [],

@@ -86,7 +86,7 @@ def test_the_later_steps_of_format_1_open_for_ever():
 
 
 def test_the_format_1_files_have_every_kind_of_step():
-    text = FORMAT_1.read_text() + LATER_FILE.read_text()
+    text = FORMAT_1.read_text("utf-8") + LATER_FILE.read_text("utf-8")
     assert [name for name in STEP_TYPES if f'"type": "{name}"' not in text] == []
 
 
@@ -95,7 +95,7 @@ def test_a_saved_recipe_loads_equal(tmp_path_factory, recipe):
     path = tmp_path_factory.getbasetemp() / "any_recipe.json"
     recipe.save(path)
     assert ff.Recipe.load(str(path)) == recipe
-    assert json.loads(path.read_text())["format"] == 1
+    assert json.loads(path.read_bytes())["format"] == 1
 
 
 def run_script(text):
