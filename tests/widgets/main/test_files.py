@@ -209,6 +209,11 @@ def dialog(model, open_widget, tmp_path):
     return dialog
 
 
+def test_enter_in_the_batch_dialog_starts_the_batch(dialog, tmp_path):
+    dialog.type("Results in", tmp_path / "out")
+    assert dialog.messages == ["Wrote 3 files; 1 failed."]
+
+
 def test_a_folder_gets_a_line_for_each_file_and_nothing_is_replaced_unasked(
     dialog, tmp_path, model
 ):

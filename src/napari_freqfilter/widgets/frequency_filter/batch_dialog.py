@@ -41,6 +41,7 @@ class BatchDialog(QDialog):
         self.output = FileEdit(mode="d", tooltip="Another folder, which is made if it is missing.")
         for edit in (self.inputs, self.output):
             edit.line_edit.value, edit.choose_btn.text = "", "Choose…"
+            edit.choose_btn.native.setAutoDefault(False)  # Or Enter in any box would press it.
         self.ending = choice(
             [("TIFF", ".tif"), ("Each file's own format", "")],
             "TIFF holds any result. PNG and JPEG hold no floats.",
