@@ -28,10 +28,29 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
     assert len(namespace) > 2
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def anchors_of(page):
+    """Return the anchors that GitHub gives a page's headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links_and_pictures_exist(page):
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    for path, anchor in links:
+        target = page.parent / path if path else page
+        assert target.exists()
+        assert not anchor or anchor in anchors_of(target), f"{path}#{anchor}"
+
+
+def test_the_architecture_page_names_code_that_exists():
+    text = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    package = ROOT / "src/napari_freqfilter"
+    paths = re.findall(r"`([\w/]+\.py)`", text)
+    assert [p for p in paths if not ((package / p).exists() or (ROOT / p).exists())] == []
+    for path, words in re.findall(r"^\d+\. `([\w/]+\.py)`: [^`]*`([\w.]+)`", text, re.M):
+        code = (package / path).read_text(encoding="utf-8")
+        assert all(re.search(rf"(def|class) {name}\b", code) for name in words.split(".")), words
 
 
 def test_the_readme_lists_every_page():

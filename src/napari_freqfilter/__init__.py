@@ -17,6 +17,8 @@ Read the subpackages in this order. Each one's ``__init__.py`` says how to read 
 10. `viewer` has the widgets' models, which work on napari's layers without Qt.
 11. `widgets` has the Qt controls and plots.
 12. `cli` is the ``freqfilter`` command.
+
+`private_names.py` lists the private names of other libraries that any of them uses.
 """
 
 import importlib
