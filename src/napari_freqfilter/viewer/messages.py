@@ -1,4 +1,4 @@
-"""What a widget has to tell the user, each line beside the control that it concerns."""
+"""Hold the remarks and errors that a widget shows to the user."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,10 @@ from psygnal import Signal
 
 
 class Messages:
-    """At most one message for each topic: a remark, or an error, which is shown as a problem."""
+    """Holds at most one message for each topic. A message is a remark or an error.
+
+    A topic, such as "apply", names a place in the widget, beside the control that it concerns.
+    """
 
     changed = Signal()
 
@@ -14,7 +17,7 @@ class Messages:
         self._by_topic: dict[str, str | Exception] = {}
 
     def set_message(self, topic: str, message: str | Exception | None) -> None:
-        """Replace a topic's message; None or "" takes it away."""
+        """Replace a topic's message. None or "" removes it."""
         old = self._by_topic.pop(topic, None)
         if message:
             self._by_topic[topic] = message
@@ -22,11 +25,11 @@ class Messages:
             self.changed.emit()
 
     def on_error(self, topic: str) -> Callable[[Exception], None]:
-        """Return a callback for the error of some work."""
+        """Return a callback that shows a task's error under a topic."""
         return lambda error: self.set_message(topic, error)
 
     def clear(self, *topics: str) -> None:
-        """Take away these topics' messages, or all."""
+        """Remove the messages of these topics, or of all topics if none is given."""
         for topic in topics or list(self._by_topic):
             self.set_message(topic, None)
 
@@ -35,4 +38,5 @@ class Messages:
 
     @property
     def problems(self) -> dict[str, Exception]:
+        """The messages that are errors, by topic."""
         return {t: each for t, each in self._by_topic.items() if isinstance(each, Exception)}

@@ -75,7 +75,7 @@ class WidgetModel:
             self._forget()
         self.messages.set_message("source", problem)
         if self.source is not None or old is not None:
-            self.working_layers.canvases.expect(self.source)
+            self.working_layers.canvases.note_source(self.source)
         self._update()
         self.changed.emit()
 

@@ -1,4 +1,4 @@
-"""Steps, recipes and frequencies in words."""
+"""Describe steps, recipes, sizes and frequencies in a few words for the user."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -19,6 +19,7 @@ from .steps.table import title_of
 
 
 def size_text(shape: Iterable[int]) -> str:
+    """Return a shape as text, such as "512×512"."""
     return "×".join(map(str, shape))
 
 
@@ -34,11 +35,14 @@ def label_of(name: str, kind: Kind) -> str:
 
 
 def count_text(count: int, thing: str) -> str:
-    return f"{count} {thing}{'s' * (count != 1)}"
+    """Return a count with its noun, such as "1 peak" or "3 peaks"."""
+    ending = "" if count == 1 else "s"
+    return f"{count} {thing}{ending}"
 
 
-#: How the first field of one of these kinds tells a step from others of its class.
-_TELLING: dict[type[Kind], Callable[[Any], str]] = {
+#: The function that describes a field's value, by the field's kind. If a step has fields of these
+#: kinds, the first one goes into the step's description.
+_DESCRIBERS: dict[type[Kind], Callable[[Any], str]] = {
     Parts: lambda parts: f"of {len(parts)} parts",
     Positions: lambda points: f"({count_text(len(points), 'peak')})",
     Vector: lambda vector: "",
@@ -52,9 +56,9 @@ def describe(step: Step) -> str:
     """Return a step in a few words, such as "Low-pass 2 µm"."""
     title = title_of(type(step))
     for name, kind in kinds_of(type(step)).items():
-        if tell := _TELLING.get(type(kind)):
+        if describe_value := _DESCRIBERS.get(type(kind)):
             value = getattr(step, name)
-            return title if value is None else f"{title} {tell(value)}".strip()
+            return title if value is None else f"{title} {describe_value(value)}".strip()
     for _, psf in values_of_kind(step, Psf):
         if isinstance(psf, np.ndarray):
             return f"{title} {size_text(psf.shape)} PSF"

@@ -1,7 +1,10 @@
-"""Every use of napari's private names, and all that differs between napari 0.7.1, 0.8 and 0.9.
+"""Hide napari's private names, and the differences between napari 0.7.1, 0.8 and 0.9.
 
-`private_names.py` lists the names, and what happens if a napari lacks one. When napari has a new
-release, check these two modules first.
+`private_names.py` lists the names, and says what happens if a version of napari lacks one. When
+napari has a new release, check these two modules first.
+
+A `canvas` argument is a viewer or the model of a pane. A layer's *visual* is the vispy object that
+draws the layer on one canvas.
 """
 
 import contextlib
@@ -24,9 +27,11 @@ T = TypeVar("T")
 
 #: From 0.9 on, a viewer keeps its camera in `scene`, and its size, grid and colour in `canvas`.
 HAS_CANVAS_MODEL = "canvas" in ViewerModel.model_fields
-#: The methods by which a layer's visual would show itself again, or work for nothing.
+#: The methods that `conceal` disables on a visual. They would show it again, or waste time.
 _VISUAL_UPDATES = ("_on_data_change", "_on_visible_change", "_on_matrix_change")
+#: The height and width to assume, in screen pixels, if napari does not give the canvas's size.
 _DEFAULT_CANVAS_SIZE = (600, 800)
+#: The method that draws a brush stroke. It is disabled too, but `reveal` need not call it.
 _BRUSH_UPDATE = "_on_partial_labels_update"
 
 
@@ -35,11 +40,12 @@ def camera_of(canvas: ViewerModel) -> Camera:
 
 
 def grid_of(canvas: ViewerModel) -> Any:
+    """Return the settings of a canvas's grid mode."""
     return canvas.canvas.grid if HAS_CANVAS_MODEL else canvas.grid
 
 
 def canvas_size(canvas: ViewerModel) -> Array:
-    """Return the height and width in screen pixels; in grid mode, those of one cell."""
+    """Return a canvas's height and width in screen pixels, or those of one cell in grid mode."""
     if HAS_CANVAS_MODEL:
         return np.array(canvas.canvas.viewbox_size(canvas.layers), float)
     if has_private_names("napari canvas size", canvas):
@@ -48,6 +54,7 @@ def canvas_size(canvas: ViewerModel) -> Array:
 
 
 def resize_event(canvas: ViewerModel) -> EventEmitter:
+    """Return the event that a canvas sends when its size changes."""
     if HAS_CANVAS_MODEL:
         return canvas.canvas.events.size
     # Before 0.9, napari has no event for a new size, so each canvas gets one of ours.
@@ -59,9 +66,10 @@ def resize_event(canvas: ViewerModel) -> EventEmitter:
 
 
 def _pass_on_resizing(canvas: ViewerModel) -> None:
+    """Send our own resize event, if the canvas has one, whenever its Qt canvas is resized."""
     emitter, qt_viewer = viewer_record(canvas).resize_event, qt_viewer_of(canvas)
     if emitter is not None and qt_viewer is not None:
-        # Last, so that napari has noted the new size.
+        # Our callback comes last, so that napari has noted the new size.
         qt_viewer.canvas.events.resize.connect(lambda _: emitter(), position="last")
 
 
@@ -72,9 +80,10 @@ def has_light_background(canvas: ViewerModel) -> bool:
 
 
 def without_shortcuts(kind: type[T]) -> type[T]:
-    """Return a `QtViewer` class that leaves napari's shortcuts alone.
+    """Return a subclass of `QtViewer` that does not bind napari's keyboard shortcuts.
 
-    They are bound already, and binding them again is most of the time that making one takes.
+    The main viewer has bound them already, and binding them again takes most of the time that is
+    needed to make a `QtViewer`.
     """
     if not has_private_names("napari shortcuts", kind):
         return kind
@@ -82,6 +91,7 @@ def without_shortcuts(kind: type[T]) -> type[T]:
 
 
 def register_pane(model: ViewerModel, qt_viewer: object) -> None:
+    """Note which `QtViewer` draws a pane's model, so that `qt_viewer_of` can find it."""
     viewer_record(model).pane_qt_viewer = weakref.ref(qt_viewer)
     _pass_on_resizing(model)
 
@@ -111,7 +121,10 @@ def can_have_panes(viewer: ViewerModel) -> bool:
 
 
 def conceal(viewer: ViewerModel, layer: Layer, pane: ViewerModel) -> None:
-    """Leave the drawing of a layer to a pane: off napari's own canvas, and out of its grid."""
+    """Hide a layer on napari's own canvas and in its grid, so that only a pane draws it.
+
+    The layer stays in the viewer's list, and its `visible` does not change.
+    """
     if (visual := _visual(viewer, layer)) is None:
         return
     layer_record(layer).is_concealed = True
@@ -120,7 +133,8 @@ def conceal(viewer: ViewerModel, layer: Layer, pane: ViewerModel) -> None:
     this, camera = weakref.ref(layer), camera_of(pane)
 
     def update_draw(scale_factor: float, **others: Any) -> None:
-        # Each canvas tells a layer its zoom, by which Shapes sizes its grips. Heed the pane alone.
+        # Each canvas tells a layer its zoom, from which a Shapes layer sizes its handles. Pass on
+        # only the calls with the pane's zoom.
         if (alive := this()) and math.isclose(scale_factor * camera.zoom, 1):
             type(alive)._update_draw(alive, scale_factor=scale_factor, **others)
 
@@ -138,7 +152,7 @@ def reveal(viewer: ViewerModel, layer: Layer) -> None:
     if (visual := _visual(viewer, layer)) is not None and _BRUSH_UPDATE in vars(visual):
         for name in (*_VISUAL_UPDATES, _BRUSH_UPDATE):
             del vars(visual)[name]
-        # A hidden layer's slice can be out of date. napari renews both when it is shown.
+        # A hidden layer's slice can be out of date. napari updates it when it is shown again.
         for name in _VISUAL_UPDATES if layer.visible else ():
             getattr(visual, name)()
 
@@ -148,6 +162,7 @@ def _ignore(*arguments: object, **options: object) -> None:
 
 
 def _indices_on_canvas(layers: Iterable[Layer]) -> list[int]:
+    """Return the indices of the layers that get a cell in grid mode."""
     return [
         i
         for i, layer in enumerate(layers)
@@ -156,17 +171,17 @@ def _indices_on_canvas(layers: Iterable[Layer]) -> list[int]:
 
 
 def use_canvas_context(canvas: ViewerModel) -> None:
-    """Make a canvas's OpenGL context current, before a layer is removed from it.
+    """Make a canvas's OpenGL context current, before a layer is removed from the canvas.
 
-    napari frees a layer's textures in whichever context is current. After a dock has come or
-    gone that is the window's own, and the next drawing can then crash.
+    napari frees a layer's textures in whichever context is current. After a dock has been added or
+    removed, the window's own context is current, and the next drawing can then crash.
     """
     with contextlib.suppress(AttributeError, RuntimeError):
         qt_viewer_of(canvas).canvas.native.makeCurrent()
 
 
 def add_unselected(canvas: ViewerModel, layer: Layer, index: int | None = None) -> None:
-    """Add a layer, and leave the selection alone: swapping the layer controls twice is slow."""
+    """Add a layer without selecting it, because switching the layer controls is slow."""
     layers, selected = canvas.layers, list(canvas.layers.selection)
     with contextlib.ExitStack() as stack:
         if has_private_names("napari quick insertion", layers):
@@ -176,23 +191,26 @@ def add_unselected(canvas: ViewerModel, layer: Layer, index: int | None = None) 
 
 
 def freeze_thumbnail(layer: Vectors) -> None:
-    """Keep the first thumbnail of some lines: napari draws each in Python, even on a zoom."""
+    """Stop updating a Vectors layer's thumbnail. napari draws it in Python, even on each zoom."""
     if has_private_names("napari thumbnails"):
         vars(layer)["_update_thumbnail"] = _ignore
 
 
 def replace_undo(layer: Layer, undo: Callable[[], None], redo: Callable[[], None]) -> None:
-    """Send a Labels layer's own undo and redo, which its keys call, elsewhere."""
+    """Make a Labels layer's undo and redo keys call these functions instead of its own."""
     vars(layer).update(undo=undo, redo=redo)
 
 
 def update_quickly(
     canvases: list[ViewerModel], layer: Layer, values: Mapping[str, Any], *, thumbnail: bool
 ) -> None:
-    """Set a layer's data and its place within the same slice.
+    """Set a layer's data and its place within the same slice, with only one refresh.
 
-    For each value, napari would refresh the layer, measure all layers again and work out where
-    this one lies on the canvas. Together those take longer than the filtering.
+    For each value, napari would refresh the layer, measure the extent of all layers again, and work
+    out where this layer lies on the canvas. Together those take longer than the filtering.
+
+    `canvases` are all that may draw the layer, and `values` are the new attributes by name.
+    `thumbnail` says whether to update the layer's thumbnail too.
     """
     if not (isinstance(layer, Image | Vectors) and has_private_names("napari quick updates")):
         for name, value in values.items():
@@ -207,13 +225,13 @@ def update_quickly(
             for name, value in values.items():
                 setattr(layer, name, value)
         if not stays_in_place:
-            stack.close()  # So that the refresh places the layer on each canvas, once.
+            stack.close()  # Restore the methods, so that the refresh places the layer.
         layer.refresh(thumbnail=thumbnail, extent=False, highlight=False)
 
 
 @contextlib.contextmanager
 def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
-    """Give one object another value for an attribute or a method, if it has that."""
+    """Replace one object's attribute or method within a `with` block, if the object has it."""
     if not hasattr(owner, name):
         yield
         return

@@ -1,4 +1,4 @@
-"""Connections that end together."""
+"""Make connections to events that can all be undone at once."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,10 @@ from psygnal import SignalInstance
 
 
 class Subscriptions:
-    """Call it to connect to a napari event or a psygnal signal, until `cancel`."""
+    """Collects connections, so that `cancel` can undo them all.
+
+    Call the object with a napari event or a psygnal signal, and a callback, to connect the two.
+    """
 
     def __init__(self) -> None:
         self._undo: list[Callable[[], object]] = []
@@ -21,13 +24,15 @@ class Subscriptions:
     def add_to(
         self, callbacks: list[Callable[..., object]], callback: Callable[..., object]
     ) -> None:
-        """Join one of napari's lists of mouse callbacks."""
+        """Add a callback to one of napari's lists of mouse callbacks, until `cancel`."""
         callbacks.append(callback)
         self._undo.append(lambda: callbacks.remove(callback))
 
     def on_cancel(self, undo: Callable[[], object]) -> None:
+        """Have `cancel` call a function too."""
         self._undo.append(undo)
 
     def cancel(self) -> None:
+        """Undo every connection, the newest first. The object can then be used again."""
         while self._undo:
             self._undo.pop()()

@@ -1,4 +1,4 @@
-"""Where each panel lies: in a pane of its own, or on one canvas in the first free place."""
+"""Describe a widget's panels, and find a free place on the canvas for each."""
 
 import contextlib
 from collections.abc import Iterable
@@ -15,39 +15,66 @@ from .placement import Box
 
 RIGHT, BELOW, ABOVE = "right", "below", "above"
 
+#: The gap between two panels in a row, as a share of the source's longer side.
+_GAP_SHARE = 0.04
+#: The gap between two rows, in gaps. It has to hold a caption.
+_GAPS_BETWEEN_ROWS = 4
+#: The height of a caption's centre above its panel, in gaps.
+_GAPS_TO_CAPTION = 1.5
+#: A spectrum is as high as its source, but its size is at least this share of the source's width.
+_MIN_SPECTRUM_SHARE = 0.8
+
 
 @dataclass(frozen=True, eq=False)
 class Ruler:
-    """A frequency scale along the two plane axes."""
+    """The frequency scale of a spectrum's panel, which a pane draws along its edges."""
 
-    #: Where zero frequency lies in the world.
+    #: The world coordinates of zero frequency.
     origin: Array
-    #: The frequencies from one side of the spectrum's box to the other, in `unit`.
+    #: The range of frequencies that the panel's box spans along each axis, in `unit`.
     extent: Array
     unit: str
 
     @classmethod
     def of(cls, origin: Array, geometry: Geometry, length_unit: str | None) -> "Ruler":
+        """Return the scale of a spectrum, in cycles per `length_unit` or else in cycles/px."""
         unit = frequency_unit_of(length_unit or "px")
         return cls(origin, np.array(geometry.scales(unit)), unit)
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """A captioned box. Where there are panes, it has the one named; None is napari's own canvas."""
+    """One captioned picture that a widget shows, and the box that the picture takes."""
 
+    #: The name of the panel's pane, if panes are in use. None stands for napari's own canvas.
     pane: str | None
     caption: str
     box: Box
-    #: It shows the source's pixels in some form, so its pane pans and zooms with the source.
+    #: Whether the panel shows a version of the source image. Its pane then pans and zooms together
+    #: with napari's own canvas.
     is_linked: bool = False
     ruler: Ruler | None = None
-    #: It holds many pictures, so its pane starts enlarged.
+    #: Whether the panel holds many pictures, so that its pane starts enlarged.
     is_large: bool = False
 
 
 class Arrangement:
-    """Hands out boxes around the source's that lie on no image, nor on each other."""
+    """Finds places for panels around the source image, where they cover no image and no panel.
+
+    An arrangement serves for one drawing. It remembers each box that it has handed out.
+
+    Parameters
+    ----------
+    viewer : ViewerModel
+        Its image layers take up room.
+    source : Source
+        The image around which the panels go.
+    ignoring : iterable of Layer
+        Layers that take up no room, such as the working layers that are about to be placed again.
+    is_stacked : bool
+        Put every box over the source. This is for panes and for napari's grid mode, which keep
+        the panels apart by themselves.
+    """
 
     def __init__(
         self,
@@ -57,40 +84,54 @@ class Arrangement:
         ignoring: Iterable[Layer] = (),
         is_stacked: bool = False,
     ) -> None:
-        """If the panels are kept apart by other means, `is_stacked` lays all over the source."""
-        self.source, self.is_stacked = source, is_stacked
+        self.source = source
+        self.is_stacked = is_stacked
         #: Which of the two plane axes runs down the screen, and which across.
         self.down, self.across = (source.plane_axes.index(a) for a in source.displayed[-2:])
         self.home = Box.of(source)
-        self.gap = 0.04 * float(self.home.size.max())
+        self.gap = _GAP_SHARE * float(self.home.size.max())
         skipped = {source.layer, *ignoring}
         images = (x for x in viewer.layers if isinstance(x, Image) and x not in skipped)
         self._taken = [] if is_stacked else list(boxes_of(viewer, images, source))
 
     @property
     def spectrum_size(self) -> Array:
-        """The world size of a spectrum in which equal frequencies lie on a circle."""
+        """The world size to give a spectrum, so that equal frequencies lie on a circle."""
         pixel = self.source.pixel_sizes[list(self.source.plane_axes)]
-        side = max(self.home.size[self.down], 0.8 * self.home.size[self.across])
+        side = max(self.home.size[self.down], _MIN_SPECTRUM_SHARE * self.home.size[self.across])
         return side * pixel.min() / pixel
 
     def take(self, size: Array, side: str, of: Box | None = None) -> Box:
-        """Return the first free box of a size on one side of another, by default the source's."""
+        """Reserve and return the nearest free box of a size, on one side of the box `of`.
+
+        `side` is `RIGHT`, `BELOW` or `ABOVE`, and `of` is by default the source's box. A stacked
+        arrangement ignores both, and scales the new box to fit inside the source's box.
+        """
         if self.is_stacked:
             size = size * np.min(self.home.size / size)
             return Box(self.home.centre - size / 2, size)
         of = of or self.home
-        axis, sign = self.across if side == RIGHT else self.down, -1 if side == ABOVE else 1
-        # Rows are as high as a spectrum, and need room for a caption between them.
-        gap = self.gap if side == RIGHT else 4 * self.gap
-        length = of.size[axis] if side == RIGHT else max(of.size[axis], self.spectrum_size[axis])
+        if side == RIGHT:
+            axis, gap = self.across, self.gap
+            length = of.size[axis]
+        else:
+            # A row is at least as high as a spectrum, and needs room for its captions.
+            axis, gap = self.down, _GAPS_BETWEEN_ROWS * self.gap
+            length = max(of.size[axis], self.spectrum_size[axis])
+        sign = -1 if side == ABOVE else 1
         corner = of.centre - size / 2
         corner[axis] += sign * ((length + size[axis]) / 2 + gap)
         return self.take_from(Box(corner, size), axis, sign * gap)
 
     def take_from(self, box: Box, axis: int | None = None, gap: float | None = None) -> Box:
-        """Slide a box until it lies on no other: to the right, or back if the gap is negative."""
-        axis, gap = self.across if axis is None else axis, gap or self.gap
+        """Slide a box along an axis until it overlaps no other, then reserve and return it.
+
+        By default the box slides to the right. `gap` is the room to leave after each box that is
+        passed, and a negative gap makes the box slide the other way.
+        """
+        if axis is None:
+            axis = self.across
+        gap = gap or self.gap
         for other in sorted(self._taken, key=lambda other: other.centre[axis] * gap):
             if other.overlaps(box):
                 corner = box.corner.copy()
@@ -101,15 +142,15 @@ class Arrangement:
         return box
 
     def caption_point(self, box: Box, scale: float = 1) -> Array:
-        """Return a box's caption's centre, if panels are `scale` times the source's size."""
+        """Return the centre of a box's caption. `scale` is the panel's size over the source's."""
         point = box.centre
-        # Above the edge by a share of the source, as napari has no anchor for "centred, above".
-        point[self.down] = box.corner[self.down] - 1.5 * self.gap * scale
+        # The distance is in world units, because napari has no text anchor for "centred, above".
+        point[self.down] = box.corner[self.down] - _GAPS_TO_CAPTION * self.gap * scale
         return point
 
 
 def box_of(viewer: ViewerModel, layer: Image, source: Source) -> Box:
-    """Return where an image lies on screen, in the source's units."""
+    """Return the box around an image layer's plane, in the source's units."""
     other = Source.of(viewer, layer)
     ours, theirs = (unit_ratios(viewer, s.units)[list(s.plane_axes)] for s in (source, other))
     box = Box.of(other)
@@ -117,7 +158,7 @@ def box_of(viewer: ViewerModel, layer: Image, source: Source) -> Box:
 
 
 def boxes_of(viewer: ViewerModel, images: Iterable[Image], source: Source) -> Iterable[Box]:
-    """Return where each image lies on screen, in the source's units."""
+    """Yield the box around each image layer's plane, in the source's units."""
     for image in images:
         with contextlib.suppress(TypeError, ValueError):  # An image with no pixels takes no room.
             yield box_of(viewer, image, source)

@@ -1,4 +1,4 @@
-"""Contrast limits and colormaps that show what is there."""
+"""Choose contrast limits and colormaps that make an image's or a spectrum's structure visible."""
 
 import math
 from functools import lru_cache
@@ -16,7 +16,8 @@ Limits = tuple[float, float]
 DIVERGING = Colormap(
     ["#08306b", "#4a98c9", "#f7f7f7", "#e0694f", "#67001f"], name="freqfilter-diverging"
 )
-#: For H over a spectrum, with `GAIN_LIMITS`: clear at |H| = 1, red at 0, green from 2 on.
+#: Tints a spectrum by the gain H, with `GAIN_LIMITS`. It is red where H is 0, transparent where |H|
+#: is 1, and green where |H| is 2 or more.
 GAIN_TINT = Colormap(
     [(0.1, 0.9, 0.4, 0.4), (0.1, 0.9, 0.4, 0), (0.9, 0.1, 0.25, 0), (0.9, 0.1, 0.25, 0.3),
      (0.9, 0.1, 0.25, 0), (0.1, 0.9, 0.4, 0), (0.1, 0.9, 0.4, 0.4)],
@@ -25,32 +26,52 @@ GAIN_TINT = Colormap(
 )  # fmt: skip
 GAIN_LIMITS = (-2.0, 2.0)
 
+#: The number of pixels from which quantiles are estimated.
 _SAMPLE_SIZE = 20_000
+#: The quantiles between which an image is shown.
+_LOW_QUANTILE = 0.001
+_HIGH_QUANTILE = 0.999
+#: The quantile of the absolute values up to which a signed image is shown.
+_SIGNED_QUANTILE = 0.99
+#: The limits of a signed image are at most this many times narrower than its `robust_limits`.
+_MAX_SIGNED_STRETCH = 20
+#: The quantile of a log spectrum that is taken as its noise floor, and shown as black.
+_NOISE_FLOOR_QUANTILE = 0.05
+#: A spectrum's limits reach its maximum if they would span less than this share of its range.
+_MIN_SPECTRUM_SPAN = 0.05
+#: A result is like its source if each limit differs by at most this share of the source's range.
+_ALIKE_SHARE = 0.3
+#: A result gets the source layer's limits only if it spans at least this share of them.
+_MIN_RESULT_SPAN = 0.1
+#: A source has a dark background if its median lies within this share of the low end of its range.
+_DARK_SHARE = 0.2
 
 
 @lru_cache(maxsize=4)
-def _picks(size: int) -> Array:
-    # An irrational step, since a regular one can meet a wave at one phase only.
+def _sample_indices(size: int) -> Array:
+    """Return evenly spread flat indices into an array of `size` values."""
+    # The step is the golden ratio, because a regular step could meet a wave at one phase only.
     shares = np.arange(_SAMPLE_SIZE) * (math.sqrt(5) - 1) / 2 % 1
     return np.sort((shares * size).astype(np.intp))
 
 
 def sample_values(array: Array, rgb: bool = False) -> Array:
-    """Return some finite values of an array, sorted."""
+    """Return a sorted sample of an array's finite values. With `rgb`, alpha is left out."""
     array = np.ma.getdata(array[..., :3] if rgb else array)
     if array.size > _SAMPLE_SIZE:
-        picks = _picks(array.size)
+        picks = _sample_indices(array.size)
         array = array.reshape(-1)[picks] if array.flags.c_contiguous else array.flat[picks]
     values = np.sort(array.astype(np.float64), axis=None)
     return values[np.isfinite(values)]
 
 
-def _share(values: Array, share: float) -> float:
+def _quantile(values: Array, share: float) -> float:
+    """Return a quantile of sorted values, or 0 if there are none."""
     return float(values[round(share * (len(values) - 1))]) if len(values) else 0.0
 
 
-def _increasing(low: float, high: float) -> Limits:
-    """Widen limits that are too close for a display in float32."""
+def _widened(low: float, high: float) -> Limits:
+    """Return the limits, moved apart if they are too close for a display in float32."""
     if high - low > 1e-7 * max(abs(low), abs(high), 1e-25):
         return low, high
     margin = max(abs(low) * 1e-3, 0.5)
@@ -58,21 +79,22 @@ def _increasing(low: float, high: float) -> Limits:
 
 
 def robust_limits(array: Array, rgb: bool = False) -> Limits:
-    """Return limits that leave out a few extreme pixels."""
+    """Return contrast limits that leave out a few extreme pixels."""
     if array.dtype.kind == "b":
         return 0.0, 1.0
     values = sample_values(array, rgb)
-    low, high = _share(values, 0.001), _share(values, 0.999)
-    if high <= low and np.isfinite(array).any():  # A few bright points on a flat ground.
+    low, high = _quantile(values, _LOW_QUANTILE), _quantile(values, _HIGH_QUANTILE)
+    if high <= low and np.isfinite(array).any():  # A few bright points on a flat background.
         low, high = float(np.nanmin(array)), float(np.nanmax(array))
-    return _increasing(low, high)
+    return _widened(low, high)
 
 
 def symmetric_limits(array: Array) -> Limits:
-    """Return limits with zero in the middle, in which a few dead lines do not hide the rest."""
+    """Return limits with zero in the middle. A few extreme values, such as dead lines, saturate."""
     extreme = max(map(abs, robust_limits(array)))
-    top = max(_share(np.sort(np.abs(sample_values(array))), 0.99), extreme / 20)
-    return _increasing(-top, top)
+    magnitudes = np.sort(np.abs(sample_values(array)))
+    top = max(_quantile(magnitudes, _SIGNED_QUANTILE), extreme / _MAX_SIGNED_STRETCH)
+    return _widened(-top, top)
 
 
 def spectrum_limits(log_magnitude: Array) -> Limits:
@@ -80,14 +102,14 @@ def spectrum_limits(log_magnitude: Array) -> Limits:
     values = sample_values(log_magnitude)
     top = float(log_magnitude.max())
     below_top = float(log_magnitude.max(where=log_magnitude < top, initial=0))
-    low = _share(values, 0.05)
-    # Short of the very top, which a few bins around zero frequency would have to themselves.
-    high = (_share(values, 0.999) + below_top) / 2
-    return _increasing(low, high if high - low > 0.05 * (top - low) else top)
+    low = _quantile(values, _NOISE_FLOOR_QUANTILE)
+    # Stop short of the highest values, which only a few bins around zero frequency reach.
+    high = (_quantile(values, _HIGH_QUANTILE) + below_top) / 2
+    return _widened(low, high if high - low > _MIN_SPECTRUM_SPAN * (top - low) else top)
 
 
 class IntensityStats(NamedTuple):
-    """An image's `robust_limits`, and its median."""
+    """Sums up an image's intensities for `result_limits`: its `robust_limits` and its median."""
 
     low: float
     high: float
@@ -95,22 +117,32 @@ class IntensityStats(NamedTuple):
 
     @classmethod
     def of(cls, array: Array, rgb: bool = False) -> "IntensityStats":
-        return cls(*robust_limits(array, rgb), _share(sample_values(array, rgb), 0.5))
+        return cls(*robust_limits(array, rgb), _quantile(sample_values(array, rgb), 0.5))
 
 
 def result_limits(
     own: IntensityStats, source: IntensityStats, layer: Image | None = None
 ) -> Limits:
-    """Return the source layer's limits if a result has much the same tones, and else its own."""
+    """Return contrast limits for a result, whose intensities are `own`.
+
+    A result with much the same intensities as its source gets the limits of the source's `layer`,
+    so that the two can be compared. Any other result gets limits of its own. Without a layer, the
+    limits in `source` stand for the layer's.
+    """
     low, high = map(float, source[:2] if layer is None else layer.contrast_limits)
-    tolerance = 0.3 * (source.high - source.low)
+    tolerance = _ALIKE_SHARE * (source.high - source.low)
     alike = abs(own.low - source.low) <= tolerance and abs(own.high - source.high) <= tolerance
-    # Unless the source's limits hide it: all black under a uint16's full range, say.
-    if alike and own.high - own.low >= 0.1 * (high - low):
+    # The layer's limits can be far too wide. Under the full range of uint16, all may look black.
+    if alike and own.high - own.low >= _MIN_RESULT_SPAN * (high - low):
         return low, high
     if layer is None:
         return own.low, own.high
-    # A black background stays black. Grey would be a haze, and in several channels, beige.
-    is_dark = all(source.median - a < 0.2 * (b - a) for a, b in (source[:2], (low, high)))
-    floor = max(own.median, 0) if is_dark else 0 if layer.blending == "additive" else own.low
+    # Keep a black background black. Grey would look like haze, and add up to beige over channels.
+    is_dark = all(source.median - a < _DARK_SHARE * (b - a) for a, b in (source[:2], (low, high)))
+    if is_dark:
+        floor = max(own.median, 0)
+    elif layer.blending == "additive":
+        floor = 0
+    else:
+        floor = own.low
     return (floor, own.high) if own.low < floor < own.high else (own.low, own.high)

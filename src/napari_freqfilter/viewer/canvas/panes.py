@@ -1,7 +1,8 @@
-"""Canvases beside napari's own, each with a camera of its own. `widgets` puts them on screen.
+"""Keep panes, which are extra canvases with cameras of their own, in step with the viewer.
 
-A layer in a pane is in the viewer's list too, so that its controls and scripts reach it. It has
-one slice, and so a pane's dims follow the viewer's.
+A layer in a pane is in the viewer's layer list too, so that napari's controls and the user's
+scripts can reach it. A layer holds only one slice at a time, so a pane must show the same axes as
+the viewer. This module has no Qt; `widgets/common/pane_area.py` puts the panes on screen.
 """
 
 import contextlib
@@ -29,20 +30,25 @@ from .camera import AutoFit, CanvasTransform
 
 
 class Pane:
-    """One panel's canvas. It holds the viewer's layers that are sent to it, in the same order."""
+    """The canvas of one panel, which draws some of the viewer's layers in place of napari's canvas.
 
-    #: A layer is about to be added, so the canvas is needed now.
-    filling = Signal()
+    The pane copies the viewer's theme, displayed axes, layer order and active layer. If its panel
+    is linked, the pane's camera and the viewer's camera also follow each other.
+    """
+
+    #: A layer is about to be added, so the pane's Qt canvas has to be made if it does not exist.
+    canvas_needed = Signal()
     #: The camera or the panel has changed.
     moved = Signal()
 
     def __init__(self, viewer: ViewerModel, source: Source, panel: Panel) -> None:
         self.viewer, self.source, self.panel = viewer, source, panel
+        #: The pane's own layer list, dims and camera.
         self.model = model = ViewerModel()
         self.auto_fit = AutoFit(model)
         self._is_following = False
         self._subscriptions = listen = Subscriptions()
-        # With a modifier, the wheel moves the sliders, and those are the viewer's.
+        # With a modifier key the wheel moves the sliders, and only the viewer has sliders.
         model.mouse_wheel_callbacks[:] = [
             _on_behalf_of(viewer, callback) for callback in viewer.mouse_wheel_callbacks
         ]
@@ -56,6 +62,7 @@ class Pane:
         self._follow_viewer()
 
     def show(self, source: Source, panel: Panel) -> None:
+        """Take a new version of the panel, and keep its box in view."""
         self.source, self.panel = source, panel
         if not panel.is_linked:
             self.auto_fit.show(source, panel.box, moves_along=True)
@@ -63,13 +70,14 @@ class Pane:
 
     def add(self, layer: Layer) -> None:
         """Draw one of the viewer's layers here, and not on napari's own canvas."""
-        self.filling.emit()
+        self.canvas_needed.emit()
         conceal(self.viewer, layer, self.model)
         transform = CanvasTransform(self.model, self.source)
         centre, pixel = transform.centre, transform.pixel
         below = self.viewer.layers[: self.viewer.layers.index(layer)]
         with self._following():
-            # Beforehand, to slice the layer only once; but not beyond the layers that are there.
+            # Set the axes first, so that napari slices the new layer only once. If the pane
+            # already has layers, its number of axes has to stay as they need it.
             self._follow_dims(self.model.dims.ndim if self.model.layers else layer.ndim)
             add_unselected(self.model, layer, sum(x in self.model.layers for x in below))
             transform.look_at(centre, pixel)  # napari resets the view for a first layer.
@@ -86,8 +94,10 @@ class Pane:
         self._follow_viewer()
 
     def close(self) -> None:
+        """Disconnect from the viewer, and give all layers back to napari's own canvas."""
         self._subscriptions.cancel()
-        # A batch that never ends: napari would collect garbage and redraw a canvas that is going.
+        # This batch is never ended. At its end, napari would collect garbage and redraw a canvas
+        # that is about to be destroyed.
         self.model.layers.events.begin_batch()
         for layer in list(self.model.layers):
             self.model.layers.remove(layer)
@@ -95,7 +105,7 @@ class Pane:
 
     @contextlib.contextmanager
     def _following(self) -> Iterator[None]:
-        """Change the pane, and do not take what its camera does meanwhile for the user's move."""
+        """Mark changes to the pane as ours, so that no camera move is copied back meanwhile."""
         was_following, self._is_following = self._is_following, True
         try:
             yield
@@ -109,13 +119,16 @@ class Pane:
         self._follow_camera()
 
     def _follow_dims(self, ndim: int) -> None:
+        """Give the pane `ndim` axes, which are the viewer's last ones, in the viewer's order."""
         ours, theirs = self.model.dims, self.viewer.dims
-        ours.ndim, extra = ndim, theirs.ndim - ndim
+        extra = theirs.ndim - ndim
+        ours.ndim = ndim
         if extra >= 0:
             ours.order = tuple(axis - extra for axis in theirs.order if axis >= extra)
         ours.ndisplay = theirs.ndisplay
 
     def _follow_order(self) -> None:
+        """Put the pane's layers in the order that they have in the viewer."""
         layers = self.model.layers
         for place, layer in enumerate(x for x in self.viewer.layers if x in layers):
             if layers[place] is not layer:
@@ -123,7 +136,7 @@ class Pane:
         self._follow_selection()
 
     def _follow_selection(self) -> None:
-        """Let the tool of the viewer's active layer, such as a brush, work here."""
+        """Select the viewer's active layer here too, so that its brush or other tool works."""
         active = self.viewer.layers.selection.active
         self.model.layers.selection = [active] if active in self.model.layers else []
 
@@ -136,15 +149,14 @@ class Pane:
         self.moved.emit()
 
     def _copy_camera(self, origin: ViewerModel, target: ViewerModel) -> None:
+        """Make one canvas show what another shows, if the panel is linked."""
         if not self.panel.is_linked or self._is_following:
             return
-        transform, theirs, ours = (
-            CanvasTransform(origin, self.source),
-            camera_of(origin),
-            camera_of(target),
-        )
+        transform = CanvasTransform(origin, self.source)
+        theirs, ours = camera_of(origin), camera_of(target)
         with self._following():
             CanvasTransform(target, self.source).look_at(transform.centre, transform.pixel)
+            # The depth, the angles and the perspective matter in the 3-D view.
             ours.center = (theirs.center[0] * theirs.zoom / ours.zoom, *ours.center[1:])
             ours.angles, ours.perspective = theirs.angles, theirs.perspective
 
@@ -154,40 +166,46 @@ class Pane:
 
 
 def _on_behalf_of(viewer: ViewerModel, callback: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a mouse callback that acts on the viewer, whichever canvas calls it."""
     return lambda _, event: callback(viewer, event)
 
 
 class Panes:
-    """The panes of one window, whichever widgets they belong to."""
+    """Holds the panes of all the widgets in one window, and knows which pane is to be in front."""
 
-    #: The panes, their captions, or which is enlarged have changed.
+    #: A pane was opened, closed, enlarged or brought to the front, or a caption has changed.
     changed = Signal()
-    #: The user has chosen panes, or one canvas.
+    #: The user has switched between panes and "One canvas".
     switched = Signal()
-    #: A pane that shows the source's pixels has another size.
+    #: A pane has changed its size, so `image_size` may have changed.
     resized = Signal()
 
     def __init__(self, viewer: ViewerModel) -> None:
         self.viewer = viewer
         self.all: list[Pane] = []
+        #: The caption over napari's own canvas.
         self.source_caption = "Source"
+        #: False while the user has chosen "One canvas".
         self.are_chosen = True
-        #: The canvas that fills the window's middle, if one does.
+        #: The canvas that is enlarged to fill the area of all panes, if there is one.
         self.enlarged: ViewerModel | None = None
-        #: The pane that was last asked for. It shows, of those that share its place.
+        #: The canvas to bring to the front at the next layout, if it shares a cell with others.
         self.front: ViewerModel | None = None
         viewer.layers.selection.events.active.connect(self._show_active_layer)
 
     def choose(self, are_chosen: bool) -> None:
+        """Switch to panes if `are_chosen`, and otherwise to one canvas."""
         if are_chosen != self.are_chosen:
             self.are_chosen = are_chosen
             self.switched.emit()
 
     def open(self, source: Source, panel: Panel) -> Pane:
+        """Add a pane for a panel. The caller emits `changed` when it has opened all its panes."""
         pane = Pane(self.viewer, source, panel)
         resize_event(pane.model).connect(self._resized)
         self.all.append(pane)
-        self.front, self.enlarged = pane.model, pane.model if panel.is_large else None
+        self.front = pane.model
+        self.enlarged = pane.model if panel.is_large else None
         return pane
 
     def close(self, pane: Pane) -> None:
@@ -197,17 +215,19 @@ class Panes:
             self.enlarged = None
 
     def bring_forward(self, panes: list[Pane]) -> None:
+        """Make one widget's panes visible, unless one of them is enlarged already."""
         if not any(pane.model is self.enlarged for pane in panes):
             self.front = panes[-1].model
             self.enlarge(next((pane.model for pane in panes if pane.panel.is_large), None))
 
     def enlarge(self, canvas: ViewerModel | None) -> None:
+        """Let one canvas fill the area of all panes. With None, show all panes again."""
         self.enlarged = canvas
         self.changed.emit()
         self._resized()
 
     def image_size(self) -> Array:
-        """Return the size of the canvas on which the source's pixels are seen."""
+        """Return the size of the enlarged pane if it is linked, or else of napari's own canvas."""
         linked = (pane.model for pane in self.all if pane.panel.is_linked)
         return canvas_size(next((m for m in linked if m is self.enlarged), self.viewer))
 

@@ -1,4 +1,4 @@
-"""The working layers of one widget: made once, updated in place, and removed together."""
+"""Make a widget's temporary layers, update them in place, and remove them together."""
 
 import contextlib
 import math
@@ -27,11 +27,12 @@ from .arrangement import Arrangement, Panel, boxes_of
 from .canvases import Canvases
 from .placement import Box, Placement
 
+#: A quick update renews a layer's thumbnail at most this often.
 _THUMBNAIL_SECONDS = 0.5
 
 
 def is_working(layer: Layer) -> bool:
-    """Tell whether a layer belongs to an open widget. The user's copy of one does not."""
+    """Return whether a layer belongs to an open widget. A user's copy of such a layer does not."""
     return layer_record(layer).is_working
 
 
@@ -41,13 +42,13 @@ def source_choices(viewer: ViewerModel) -> list[Image]:
 
 
 def default_source(viewer: ViewerModel) -> Image | None:
-    """Return the selected image, or else the top one; a hidden one only if all are."""
+    """Return the image to start with: preferably visible, then selected, then the topmost."""
     choices, selection = source_choices(viewer)[::-1], viewer.layers.selection
     return max(choices, key=lambda layer: (layer.visible, layer in selection), default=None)
 
 
 def source_caption(viewer: ViewerModel, source: Source) -> str:
-    """Name what really shows in the source's place: another image can lie over it."""
+    """Return the caption of the source's panel, which says if the source is covered or hidden."""
     layers, home = source_choices(viewer), Box.of(source)
     if source.layer not in layers or grid_of(viewer).enabled:
         return "Source"
@@ -60,21 +61,34 @@ def source_caption(viewer: ViewerModel, source: Source) -> str:
 
 @dataclass
 class _Entry:
+    """A working layer, with what is needed to update it."""
+
     layer: Layer
     axes: tuple[int, ...]
-    #: What was last set on the layer. Only changes are set, so the user's own settings last.
+    #: The settings that we last gave the layer. Only those that change are set again, so that the
+    #: user's own adjustments last.
     settings: dict[str, Any]
     thumbnail_time: float = -math.inf
 
 
 class WorkingLayers:
-    """Layers by key, never by name: the user may rename one, and one they delete is made again."""
+    """Owns the temporary layers of one widget.
+
+    A model calls `arrange` to find boxes for its panels, and `open_panels` to put the panels on
+    screen. It then draws with `image`, `lines`, `captions` or `show`. Each of those makes a layer
+    at the first call, and updates the same layer later.
+
+    Layers are known by a key and never by their name, because the user may rename a layer. A layer
+    that the user has deleted is made again when it is next drawn.
+    """
 
     def __init__(self, viewer: ViewerModel) -> None:
-        self.viewer, self.canvases = viewer, Canvases(viewer)
-        #: True while we change the viewer, whose events are then not the user's doing.
+        self.viewer = viewer
+        self.canvases = Canvases(viewer)
+        #: True while we change the viewer, so that listeners can tell our events from the user's.
         self.is_changing = False
-        self._owes_pause = False
+        #: Whether napari has done slow work for us since the last `pause`.
+        self._did_slow_work = False
         self._entries: dict[str, _Entry] = {}
         viewer.layers.events.removing.connect(self._removing)
 
@@ -88,21 +102,24 @@ class WorkingLayers:
         return [e.layer for e in self._entries.values() if e.layer in self.viewer.layers]
 
     def arrange(self, source: Source) -> Arrangement:
-        """Return the room for our panels. Panes keep them apart, and so does napari's grid."""
+        """Return a new arrangement for the panels. It is stacked with panes, and in grid mode."""
         is_stacked = self.canvases.has_panes or grid_of(self.viewer).enabled
         return Arrangement(self.viewer, source, ignoring=self.layers, is_stacked=is_stacked)
 
     def open_panels(self, source: Source, panels: Sequence[Panel]) -> None:
-        """Make room on screen for these panels and no others, before their layers are shown."""
+        """Put these panels on screen, before their layers are drawn.
+
+        The panes of any other panels close, and the working layers in those panes are removed.
+        """
         kept = {panel.pane for panel in panels}
-        going = [p.model.layers for name, p in self.canvases.panes.items() if name not in kept]
-        doomed = [key for key in self._entries if any(self.get(key) in each for each in going)]
+        closing = [p.model.layers for name, p in self.canvases.panes.items() if name not in kept]
+        unwanted = [key for key in self._entries if any(self.get(key) in each for each in closing)]
         with self._changing():
             self.canvases.show(source, panels)
-        self.remove(*doomed)
+        self.remove(*unwanted)
 
     def caption_panels(self, arrangement: Arrangement, panels: Sequence[Panel]) -> None:
-        """Write the captions that no pane shows."""
+        """Write the panels' captions on the canvas, if the panels lie side by side."""
         if arrangement.is_stacked:
             self.remove("captions")
         else:
@@ -110,27 +127,27 @@ class WorkingLayers:
             self.captions(arrangement.source, captions)
 
     def image(self, key: str, data: Array, place: Placement, **settings: Any) -> Image:
-        """Show an array; a last axis beyond the placement's is colour."""
+        """Show an array as an Image layer. If it has one axis more than `place`, that is colour."""
         rgb = data.ndim > len(place.axes)
-        lifted = place.lift(data) if place.ndim > len(place.axes) else data
+        lifted = place.to_layer_data(data) if place.ndim > len(place.axes) else data
         if (layer := self.get(key)) is not None and layer.rgb != rgb:
             self.remove(key)
         return self.show(key, Image, lifted, place, fixed={"rgb": rgb}, **settings)
 
     def lines(self, key: str, path: Array, source: Source, **settings: Any) -> None:
-        """Show lines through points in the world coordinates of the plane; NaN breaks them."""
+        """Show a line through points in the plane's world coordinates. A row of NaN breaks it."""
         segments = np.stack([path[:-1], np.diff(path, axis=0)], axis=1)
         place = Placement.world(source)
-        segments = place.lift_points(segments[np.isfinite(segments).all(axis=(1, 2))])
+        segments = place.to_layer_points(segments[np.isfinite(segments).all(axis=(1, 2))])
         fixed = {"vector_style": "line", "blending": "translucent_no_depth", "opacity": 1}
         freeze_thumbnail(self.show(key, Vectors, segments, place, fixed=fixed, **settings))
 
     def captions(
         self, source: Source, captions: Sequence[tuple[str, Array]], pane: str | None = None
     ) -> None:
-        """Write a line of text at each point."""
+        """Show a line of text at each point, in a Points layer whose points are invisible."""
         place = Placement.world(source)
-        points = place.lift_points(np.array([point for _, point in captions]))
+        points = place.to_layer_points(np.array([point for _, point in captions]))
         text = {
             "string": {"array": [caption for caption, _ in captions]},
             "color": "black" if has_light_background(self.viewer) else "white",
@@ -138,10 +155,11 @@ class WorkingLayers:
             "anchor": "center",
         }
         if (layer := self.get("captions")) is not None and np.array_equal(layer.data, points):
-            points = layer.data
+            points = layer.data  # The same object, so that `_update` does not set it again.
         elif layer is not None:
+            # The points have changed, so have the text set again even if it is the same.
             self._entries["captions"].settings.pop("text", None)
-            self._owes_pause = True
+            self._did_slow_work = True
         unseen = {"face_color": "transparent", "border_color": "transparent", "size": 0}
         fixed = {**unseen, "blending": "translucent_no_depth"}
         layer = self.show("captions", Points, points, place, pane=pane, fixed=fixed, text=text)
@@ -159,9 +177,26 @@ class WorkingLayers:
         fixed: dict[str, Any] | None = None,
         **settings: Any,
     ) -> Any:
-        """Show any kind of layer, whose role is its key unless given.
+        """Make or update a working layer of any type, and return it.
 
-        `fixed` is set once, and `data` None leaves the data as it is.
+        Parameters
+        ----------
+        key : str
+            Identifies the layer. Capitalised, it is also the layer's default name.
+        kind : type
+            The layer's class, such as `Image`.
+        data : array or None
+            The layer's data. None leaves the data of an existing layer as it is.
+        place : Placement
+            Where the data lies.
+        pane : str, optional
+            The pane that draws the layer, if that pane is open.
+        role : str, optional
+            The role to note in the layer's metadata; by default the key.
+        fixed : dict, optional
+            Settings that are given only to a new layer.
+        **settings
+            Settings that are also set on an existing layer, if they differ from last time.
         """
         placing = place.properties()
         settings = {"name": key.capitalize(), **settings, **placing}
@@ -173,10 +208,10 @@ class WorkingLayers:
                 self._entries[key] = _Entry(layer, place.axes, settings)
                 layer_record(layer).is_working = True
                 add_unselected(self.viewer, layer)
-                self._owes_pause = True
+                self._did_slow_work = True
             else:
                 self._update(self._entries[key], data, place, settings, list(placing))
-            self.send(layer, pane)
+            self.move_to_pane(layer, pane)
         return layer
 
     def adjust(self, key: str, name: str, value: object) -> None:
@@ -186,15 +221,15 @@ class WorkingLayers:
             with self._changing():
                 setattr(layer, name, value)
 
-    def send(self, layer: Layer, pane: str | None) -> None:
-        """Draw one of the viewer's layers in a pane, where there are panes."""
+    def move_to_pane(self, layer: Layer, pane: str | None) -> None:
+        """Draw one of the viewer's layers in a pane, or on napari's canvas if that is not open."""
         with self._changing():
             for name, each in self.canvases.panes.items():
                 if name != pane and layer in each.model.layers:
                     each.remove(layer)
             if (target := self.canvases.panes.get(pane or "")) and layer not in target.model.layers:
                 target.add(layer)
-                self._owes_pause = True
+                self._did_slow_work = True
 
     def _update(
         self,
@@ -204,21 +239,25 @@ class WorkingLayers:
         settings: dict[str, Any],
         placing: list[str],
     ) -> None:
+        """Set what has changed on an existing layer. `placing` names the settings that place it."""
         layer = entry.layer
         changes = {n: v for n, v in settings.items() if not _same(entry.settings.get(n), v)}
         if data is not None and data is not layer.data:
             changes = {"data": data, **changes}
-        # Other axes, or another slice, change the range of the sliders.
+        # A quick update does not renew the sliders' ranges. So it is not used if the layer has
+        # other axes than before, or has slider axes, along which it may have moved.
         is_flat = place.axes == entry.axes and place.ndim == len(place.axes)
         names = ("data", *placing) if is_flat and "units" not in changes else ()
         if quick := {name: changes.pop(name) for name in names if name in changes}:
             is_due = time.monotonic() - entry.thumbnail_time > _THUMBNAIL_SECONDS
             canvases = [self.viewer, *(pane.model for pane in self.canvases.panes.values())]
             update_quickly(canvases, layer, quick, thumbnail=is_due)
-            entry.thumbnail_time = time.monotonic() if is_due else entry.thumbnail_time
+            if is_due:
+                entry.thumbnail_time = time.monotonic()
         for name, value in changes.items():
             setattr(layer, name, value)
-        # The range only ever widens by itself, and would leave the slider no room.
+        # napari only ever widens the range of the contrast slider, until the limits are too close
+        # together on it to be dragged.
         limits = changes.get("contrast_limits")
         if limits is not None and np.ptp(layer.contrast_limits_range) > 4 * np.ptp(limits):
             layer.contrast_limits_range = limits
@@ -229,22 +268,23 @@ class WorkingLayers:
 
         A generator that does ``yield from working_layers.pause()`` can be run in steps.
         """
-        if self._owes_pause:
-            self._owes_pause = False
+        if self._did_slow_work:
+            self._did_slow_work = False
             yield
 
     def remove(self, *keys: str) -> None:
-        doomed = [layer for layer in map(self.get, keys) if layer is not None]
+        unwanted = [layer for layer in map(self.get, keys) if layer is not None]
         for key in keys:
             self._entries.pop(key, None)
-        if doomed:
-            self._owes_pause = True
-            # Together, or napari runs Python's garbage collector after each.
+        if unwanted:
+            self._did_slow_work = True
+            # Remove them in one batch, or napari runs Python's garbage collector after each.
             with self._changing(), self.viewer.layers.batched_update():
-                for layer in doomed:
+                for layer in unwanted:
                     self.viewer.layers.remove(layer)
 
     def clear(self) -> None:
+        """Remove all working layers, and close their panes."""
         with self._changing():
             self.canvases.clear()
         self.remove(*self._entries)
@@ -261,16 +301,18 @@ class WorkingLayers:
         if wanted and list(layers)[-len(wanted) :] != wanted:
             selected = list(layers.selection)
             with self._changing():
-                # Announced once, as that is slow. `move_multiple` mixes up unsorted indices.
+                # The event is slow, so it is sent only once. napari's `move_multiple` would do that
+                # too, but it mixes up indices that are not sorted.
                 with layers.events.reordered.blocker():
                     for layer in wanted:
                         layers.move(layers.index(layer), len(layers))
                 layers.events.reordered(value=layers)
                 layers.selection = selected
-            self._owes_pause = True
+            self._did_slow_work = True
 
     def _removing(self, event: Event) -> None:
-        self.send(self.viewer.layers[event.index], None)
+        """Take any layer out of its pane, just before napari removes it from the viewer."""
+        self.move_to_pane(self.viewer.layers[event.index], None)
         use_canvas_context(self.viewer)
 
     @contextlib.contextmanager
@@ -283,6 +325,7 @@ class WorkingLayers:
 
 
 def _same(old: object, new: object) -> bool:
+    """Return whether a setting has kept its value, which may be an array."""
     if isinstance(old, np.ndarray) or isinstance(new, np.ndarray):
         return np.array_equal(np.asarray(old), np.asarray(new))
     return old is new or (type(old) is type(new) and bool(old == new))

@@ -1,1 +1,10 @@
-"""TODO."""
+"""Reads the source, which is the image layer that a widget works on, and watches it for changes.
+
+1. `snapshot.py` defines `Source`, a frozen record of the layer and of the slice that napari shows.
+   Background threads work from this record. Start here.
+2. `region.py` defines `Region`, the part of a source that is read and transformed.
+3. `arrays.py` gives one interface to NumPy, dask, Zarr and other arrays.
+4. `watcher.py` tells a widget's model when the layer or the viewer has changed.
+5. `origins.py` remembers which file a layer came from.
+6. `calibration.py` sets a layer's pixel size, from that file or from what the user has typed.
+"""

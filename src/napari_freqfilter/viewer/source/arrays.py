@@ -1,4 +1,4 @@
-"""A layer's data as an array that is read only where it is sliced."""
+"""Give access to a layer's data, without reading more of it than is asked for."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from ...private_names import is_xarray_in_memory
 
 
 class SliceableArray:
-    """Any array that napari can show, such as Zarr's or tensorstore's, with NumPy's slices."""
+    """Wraps an array of another library, such as Zarr, so that its slices are NumPy arrays."""
 
     def __init__(self, array: Any) -> None:
         self._array = array
@@ -19,10 +19,10 @@ class SliceableArray:
         self.ndim = len(self.shape)
         try:
             self.dtype = np.dtype(getattr(array.dtype, "numpy_dtype", array.dtype))
-        except TypeError:  # A type of another library's own.
+        except TypeError:  # NumPy does not know the library's type, so read one pixel to find it.
             self.dtype = self[(slice(1),) * self.ndim].dtype
         chunks = getattr(array, "chunks", None)
-        #: The blocks in which it is stored, if it says.
+        #: The shape of the blocks in which the array is stored, or None if that is not known.
         self.chunks = chunks if isinstance(chunks, tuple) else None
 
     def __getitem__(self, index: Any) -> Array:
@@ -32,9 +32,10 @@ class SliceableArray:
 def pixels_of(layer: Image) -> Any:
     """Return a layer's data at full resolution, as a NumPy, dask or `SliceableArray` array."""
     data = layer.data[0] if layer.multiscale else layer.data
-    # An xarray that is backed by a file, and not by dask, would be read whole for its `data`.
-    is_held = hasattr(data, "dims") and (is_xarray_in_memory(data) or data.chunks)
-    if isinstance(data, np.ndarray) or is_dask(data) or is_held:
+    # Unwrap an xarray only if its data is in memory or in dask. One that is backed directly by a
+    # file would be read whole.
+    can_unwrap = hasattr(data, "dims") and (is_xarray_in_memory(data) or data.chunks)
+    if isinstance(data, np.ndarray) or is_dask(data) or can_unwrap:
         return as_image(data)
     return SliceableArray(data)
 

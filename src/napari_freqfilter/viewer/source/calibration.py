@@ -17,7 +17,7 @@ Sizes = Mapping[int, float]
 
 
 def sizes_in_file(source: Source, origin: Origin) -> Sizes:
-    """Return what a layer's file says of its pixel size; nothing, if that does not fit it."""
+    """Return the pixel sizes that a layer's file gives, if the file's image fits the layer."""
     header = origin.header(tuple(source.data.shape))
     sizes = header.micrometres[: source.ndim] if header else ()
     return {axis: size for axis, size in enumerate(sizes) if size}
@@ -26,6 +26,7 @@ def sizes_in_file(source: Source, origin: Origin) -> Sizes:
 def parse_sizes(text: str, axes: tuple[int, ...]) -> Sizes:
     """Read "0.1 um", or one size for each of `axes` such as "0.5 × 0.1 × 0.1 um"."""
     parts = [part.strip() for part in re.split(r"[;×*]|,\s|\sx\s|(?<=\d)x", text.strip())]
+    # A number with no unit takes the unit of the last number.
     unit = re.sub(r"^[-+\d.,eE]*\s*", "", parts[-1])
     lengths = [f"{p} {unit}" if p[-1:].isdigit() else p for p in parts]
     lengths = [length.replace(",", ".") for length in lengths]
@@ -48,15 +49,17 @@ def describe_sizes(sizes: Sizes) -> str:
 
 
 def calibrate(viewer: ViewerModel, layer: Image, sizes: Sizes) -> None:
-    """Set a layer's scale and units.
+    """Set a layer's scale and units, so that its pixels have these sizes.
 
-    The layers that are selected with it get the same, as do its results and its other channels.
+    The layers that are selected with it get the same sizes, as do the results and the other
+    channels that lie exactly over it.
     """
     before = Source.of(viewer, layer)
     unit = before.length_unit or ("nm" if max(sizes.values()) < 0.01 else "um")
     selected = viewer.layers.selection if layer in viewer.layers.selection else ()
 
     def lies_on_it(other: Image) -> bool:
+        """Return whether an image is a result or another channel, exactly over the layer."""
         is_result = role_of(other) == "result" and other.data.shape == layer.data.shape
         if not (is_result or are_channels(layer, other)):
             return False
@@ -64,7 +67,7 @@ def calibrate(viewer: ViewerModel, layer: Image, sizes: Sizes) -> None:
         return np.allclose(place.matrix, before.matrix) and np.allclose(place.origin, before.origin)
 
     related = [layer, *filter(lies_on_it, source_choices(viewer))]
-    # napari lines up the layers by their last axes.
+    # napari aligns layers by their last axes, so the axes are counted from the end.
     lengths = {
         axis - layer.ndim: size / (micrometres_in(unit) or 1) for axis, size in sizes.items()
     }
@@ -72,7 +75,7 @@ def calibrate(viewer: ViewerModel, layer: Image, sizes: Sizes) -> None:
         if each in related or (each in selected and not is_working(each)):
             _resize(each, lengths, unit)
     watch_splits(viewer)
-    # The sliders count in world units, so they would now point at another plane.
+    # The sliders count in world units, so they have to move to stay on the same plane.
     after = Source.of(viewer, layer)
     index = np.linalg.solve(before.matrix, before.sliders - before.origin)
     point = (after.matrix @ index + after.origin) / unit_ratios(viewer, after.units)
@@ -80,6 +83,7 @@ def calibrate(viewer: ViewerModel, layer: Image, sizes: Sizes) -> None:
 
 
 def _resize(layer: Layer, lengths: Mapping[int, float], unit: str) -> None:
+    """Give a layer's pixels these lengths in `unit`. The keys are axes, counted from the end."""
     scale, translate, units = np.array(layer.scale), np.array(layer.translate), list(layer.units)
     pixel = np.linalg.norm(transform_of(layer)[:-1, :-1], axis=0)
     for axis, length in lengths.items():

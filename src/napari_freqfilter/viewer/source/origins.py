@@ -1,4 +1,4 @@
-"""Which file a layer's pixels came from, and keeping that and its units when napari splits it."""
+"""Remember which file a layer came from, and keep its file and units when napari splits it."""
 
 import re
 import weakref
@@ -16,26 +16,33 @@ from ...files.images import open_images
 from ..registry import layer_record, viewer_record
 from .snapshot import METADATA_KEY
 
-#: Our reader gives napari no layers, only their settings, so it puts the origin in the metadata.
+#: The metadata key for an origin. Our reader plugin returns only the settings of layers, so it has
+#: no layer whose record could hold the origin.
 ORIGIN_KEY = "freqfilter_file"
-_MEANING = "the calibration, palette or gaps of the file's values, which only Open… reads"
+#: Names what a layer lacks if another plugin has read its file.
+_UNREAD_CONVERSIONS = (
+    "the calibration, palette or gaps of the file's values, which only Open… reads"
+)
 
 
 @dataclass(frozen=True)
 class Origin:
-    """One of a file's images, or a part of it."""
+    """Says where a layer's pixels came from: a file, an image in it, and a part of that image."""
 
     path: str
+    #: The index of the image among those in the file.
     image: int = 0
-    #: We opened it, so its axes are in `viewing_order`, and its values are those that are meant.
+    #: Whether this plugin read the file. If so, the layer's axes are in `viewing_order`, and the
+    #: file's calibration or palette has been applied to its values.
     is_ours: bool = False
-    #: The axis and the index of each split that made the layer, in turn.
+    #: The axis and the index of each split that made the layer, such as taking a channel, in order.
     splits: tuple[tuple[int, int], ...] = ()
 
     @classmethod
     def of(cls, layer: Layer) -> Self | None:
+        """Return a layer's origin, or None if the layer is not known to come from a file."""
         about, parent = layer.metadata.get(METADATA_KEY), layer.source.parent
-        if isinstance(about, dict) and "file" in about:  # A result, which is saved without it.
+        if isinstance(about, dict) and "file" in about:  # A result notes its source's origin.
             return cls.from_data(about["file"])
         if origin := layer_record(layer).origin:
             return origin
@@ -47,9 +54,11 @@ class Origin:
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Self:
+        """Return the origin that `to_data` has written."""
         return cls(**{**data, "splits": tuple(map(tuple, data["splits"]))})
 
     def to_data(self) -> dict[str, Any]:
+        """Return the origin as JSON data, for a layer's metadata."""
         return {**vars(self), "splits": list(map(list, self.splits))}
 
     def whole_header(self) -> Header | None:
@@ -62,14 +71,14 @@ class Origin:
             header = with_true_channels(image.header)
             return header.transposed(viewing_order(header))
         # Another reader gives the values as they are stored.
-        unread = [_MEANING] if image.conversions else []
+        unread = [_UNREAD_CONVERSIONS] if image.conversions else []
         return replace(image.header, value_unit=None, nodata=None).noting(unread=unread)
 
     def header(self, shape: tuple[int, ...]) -> Header | None:
-        """Return what the file says of the layer's pixels, unless it has none of their shape."""
+        """Return the file's header for a layer of this shape, or None if the file does not fit."""
         header = self.whole_header()
         for axis, index in self.splits:
-            header = header and _without(header, axis, index)
+            header = header and _without_axis(header, axis, index)
         if header and header.shape != shape and not self.is_ours:
             # A reader may have put the colours last, or split off the channels.
             header = header.transposed(viewing_order(header))
@@ -79,7 +88,7 @@ class Origin:
 
 
 def are_channels(one: Image, other: Image) -> bool:
-    """Tell whether two layers are parts of one image: in a file, or in memory."""
+    """Return whether two layers are parts of one image in a file, or of one array in memory."""
     if one.data.shape != other.data.shape:
         return False
     ours, theirs = Origin.of(one), Origin.of(other)
@@ -90,11 +99,12 @@ def are_channels(one: Image, other: Image) -> bool:
 
 
 def is_colour(header: Header) -> bool:
+    """Return whether an image is RGB or RGBA."""
     return header.count_along("S") == 3 + header.has_alpha
 
 
 def with_true_channels(header: Header) -> Header:
-    """Return the header with ImageJ's 16-bit colours as channels, as ImageJ opens them."""
+    """Return the header with the colours of a 16-bit ImageJ image as channels, as in ImageJ."""
     is_composite = "imagej" in header.native and header.dtype.itemsize > 1
     if not is_composite or "C" in header.axes or header.count_along("S") != 3:
         return header
@@ -104,12 +114,13 @@ def with_true_channels(header: Header) -> Header:
 
 
 def viewing_order(header: Header) -> list[int]:
-    """Return a header's axes as napari wants them: the plane last, and colours after that."""
+    """Return the order of axes that napari needs: Y and X last, followed only by RGB colours."""
     last = "YXS" if is_colour(header) else "SYX"
     return sorted(range(len(header.axes)), key=lambda axis: last.find(header.axes[axis]))
 
 
-def _without(header: Header, axis: int, index: int) -> Header | None:
+def _without_axis(header: Header, axis: int, index: int) -> Header | None:
+    """Return the header of the slice at an index along an axis, or None if there is none."""
     if axis >= len(header.shape) or index >= header.shape[axis]:
         return None
     letter = header.axes[axis]
@@ -122,9 +133,10 @@ def _without(header: Header, axis: int, index: int) -> Header | None:
 
 
 def watch_splits(viewer: ViewerModel) -> None:
-    """From now on, let the layers that Split Stack and Split RGB make keep their units and file.
+    """Make the layers from napari's Split Stack and Split RGB keep their units and their origin.
 
-    napari keeps their scale but can drop its unit, which makes 0.05 µm into 0.05 pixels.
+    napari keeps their scale but can drop its unit, which turns 0.05 µm into 0.05 pixels. Calling
+    this again for the same viewer does nothing.
     """
     record = viewer_record(viewer)
     if record.split_watcher is None:
@@ -134,19 +146,24 @@ def watch_splits(viewer: ViewerModel) -> None:
 
 
 class _SplitWatcher:
-    """napari removes the layer that it splits, and then adds the parts in order."""
+    """Recognises a split, and copies the units and the origin of the split layer to its parts.
+
+    napari sends no event for a split. It removes the layer and then adds the parts in order, so a
+    part is recognised by its name and its shape.
+    """
 
     def __init__(self) -> None:
+        #: The image that was removed last, and the number of its parts that have been added since.
         self._parent: weakref.ref[Image] | None = None
         self._count = 0
 
     def removed(self, event: Event) -> None:
-        if isinstance(event.value, Image) and not _is_ours_alone(event.value):
+        if isinstance(event.value, Image) and not _is_auxiliary(event.value):
             self._parent, self._count = weakref.ref(event.value), 0
 
     def inserted(self, event: Event) -> None:
         layer, parent = event.value, self._parent() if self._parent else None
-        if parent is None or not isinstance(layer, Image) or _is_ours_alone(layer):
+        if parent is None or not isinstance(layer, Image) or _is_auxiliary(layer):
             return
         axis = len(parent.data.shape) - 1 if parent.rgb else 0
         shape = tuple(n for a, n in enumerate(parent.data.shape) if a != axis)
@@ -162,7 +179,10 @@ class _SplitWatcher:
         layer.axis_labels = parent.axis_labels[-layer.ndim :]
 
 
-def _is_ours_alone(layer: Layer) -> bool:
-    """Tell a preview and the like, which come and go in the middle of a split."""
+def _is_auxiliary(layer: Layer) -> bool:
+    """Return whether the plugin made a layer that is not a result, such as a preview.
+
+    Such layers can come and go in the middle of a split, and must not be taken for a part of it.
+    """
     about = layer.metadata.get(METADATA_KEY)
     return isinstance(about, dict) and about.get("role") != "result"

@@ -1,4 +1,4 @@
-"""The box of a source that is worked on: what is on screen, or a part of that."""
+"""Choose the part of a source that is worked on, and read its pixels."""
 
 import bisect
 import math
@@ -14,27 +14,31 @@ from ...filters.grid import Array
 from ..naming import size_text
 from .snapshot import Source, grey
 
-#: An axis that is not transformed is cropped first, as that leaves the numbers exact; to this.
+#: A displayed axis that is not transformed is cropped first, because that leaves the result exact.
+#: It is cropped down to this many pixels before any transformed axis is cropped.
 _LEAST_FREE_SIDE = 32
 
 
 @dataclass(frozen=True)
 class Region:
-    """A range of indices along each of the source's axes. Equal regions hold the same indices."""
+    """The part of a source that is read and transformed: a range of indices along each axis.
+
+    Two regions are compared by their indices and `is_cropped`, and not by their sources.
+    """
 
     source: Source = field(compare=False)
     spans: tuple[range, ...]
-    #: More was asked for, but would take too long.
+    #: Whether `at_most` has cropped the region, because the whole would take too long.
     is_cropped: bool = False
 
     @classmethod
     def of_plane(cls, source: Source, pixels: int | None = None) -> Self:
-        """Return the plane on screen, or its middle if it has more than so many pixels."""
+        """Return the plane on screen, or its middle if the plane has more than `pixels` pixels."""
         return cls(source, source.plane).with_plane_at_most(pixels)
 
     @classmethod
     def transforming(cls, source: Source, axes: tuple[int, ...]) -> Self:
-        """Return all that is on screen, and all that is transformed with it."""
+        """Return what is on screen, extended to the source's full length along `axes`."""
         spans = (range(source.shape[a]) if a in axes else s for a, s in enumerate(source.shown))
         return cls(source, tuple(spans))
 
@@ -51,28 +55,33 @@ class Region:
         return tuple(len(self.spans[axis]) for axis in self.source.plane_axes)
 
     def start(self, axes: Sequence[int]) -> Array:
+        """Return the region's first index along each of these axes."""
         return np.array([self.spans[axis].start for axis in axes])
 
     def with_spans(self, spans: dict[int, range]) -> Self:
+        """Return the region with other ranges along some axes, which are the keys of `spans`."""
         return replace(self, spans=tuple(spans.get(a, s) for a, s in enumerate(self.spans)))
 
     def with_plane_at_most(self, pixels: int | None) -> Self:
+        """Return the region, cropped to about `pixels` pixels a plane. None means no limit."""
         depth = self.size // math.prod(self.plane_shape)
         return self if pixels is None else self.at_most(pixels * depth)
 
     def at_most(
         self, pixels: int, axes: tuple[int, ...] = (), focus: dict[int, float] | None = None
     ) -> Self:
-        """Return a part with no more than so many pixels: the middle, or that around `focus`.
+        """Return the region, cropped to at most `pixels` pixels.
 
-        `axes` are those to be transformed, if they are not the plane's.
+        `axes` are the axes to be transformed, by default those of the plane. `focus` gives, by
+        axis, the index to centre the crop on. Otherwise the crop is centred on the middle of the
+        plane on screen.
         """
         if self.size <= pixels:
             return self
         source, shape = self.source, list(self.shape)
         axes = axes or source.plane_axes
         free = [axis for axis in source.displayed if axis not in axes]
-        # Never within a thick slice, which would then not be the one on screen.
+        # A thick slice is never cropped, or its projection would differ from the one on screen.
         thick = [1 if a in source.displayed else len(span) for a, span in enumerate(source.shown)]
         for group, least in ((free, _LEAST_FREE_SIDE), ([*free, *axes], 1)):
             shape = _capped(shape, group, least, thick, pixels)
@@ -85,7 +94,10 @@ class Region:
         return replace(self.with_spans(spans), is_cropped=True)
 
     def layout(self, axes: tuple[int, ...]) -> Layout:
-        """Return how the pixels fall into planes. After a crop, bins count as on the whole."""
+        """Return the layout for transforming the region along `axes`.
+
+        After a crop, a size in bins still means bins of the whole source.
+        """
         whole = self.source.layout(axes)
         shape = (*self.shape, *whole.shape[len(self.shape) :])
         return replace(whole, shape=shape, whole=whole.plane_shape if self.is_cropped else None)
@@ -100,7 +112,7 @@ class Region:
         return in_memory(self.source.data[tuple(slice(s.start, s.stop) for s in self.spans)])
 
     def read_plane(self) -> Array:
-        """Return the plane on screen, with its colours as their mean."""
+        """Read the plane on screen. An RGB plane is averaged to grey."""
         return grey(self.plane_of(self.read()), self.source.rgb)
 
     def plane_of(self, pixels: Array) -> Array:
@@ -114,13 +126,16 @@ class Region:
         return self.project(pixels[self.slab(axes)], axes)
 
     def slab(self, axes: tuple[int, ...]) -> tuple[slice, ...]:
-        """Return the index of the region's pixels that are at the sliders, all along `axes`."""
+        """Return the index into the region's pixels that takes all of `axes`, at the sliders.
+
+        The other axes are kept. They have length 1, or the thickness of a thick slice.
+        """
         spans = zip(self.source.plane, self.spans, strict=True)
         picks = [slice(max(a.start - b.start, 0), a.stop - b.start) for a, b in spans]
         return tuple(slice(None) if a in axes else pick for a, pick in enumerate(picks))
 
     def project(self, slab: Array, axes: tuple[int, ...]) -> Array:
-        """Return a slab along `axes` alone, as napari makes one plane of a thick slice."""
+        """Reduce a slab to `axes`, in the way that napari projects a thick slice to one plane."""
         others = tuple(axis for axis in range(self.source.ndim) if axis not in axes)
         if all(slab.shape[axis] == 1 for axis in others):
             return slab.squeeze(others)
@@ -140,7 +155,11 @@ class Region:
 def _capped(
     shape: list[int], axes: list[int], least: int, floors: list[int], pixels: int
 ) -> list[int]:
-    """Cut some axes to the longest side, from `least` up, at which a shape has so many pixels."""
+    """Return a shape with some axes cut to a common length, so that it has at most `pixels`.
+
+    The length is the longest that will do, but at least `least`. No axis is cut below its entry in
+    `floors`. So the shape can still be too large.
+    """
 
     def cut_to(side: int) -> list[int]:
         return [min(n, max(side, floors[a])) if a in axes else n for a, n in enumerate(shape)]

@@ -1,4 +1,4 @@
-"""What the plugin needs to know of an image layer, read once so that threads can share it."""
+"""Take a snapshot of an image layer, which background threads can use while the layer changes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -19,50 +19,59 @@ from ...recipes.recipe import Recipe
 from ..registry import unwrap
 from .arrays import pixels_of
 
+#: The key in a layer's metadata under which the plugin notes the layer's role and other facts.
 METADATA_KEY = "freqfilter"
 
 
 def check_viewer(viewer: object) -> ViewerModel:
-    """Return the viewer itself, or raise a clear error."""
+    """Return the viewer without napari's proxy, or raise TypeError if it is not a viewer."""
     if not isinstance(unwrap(viewer), ViewerModel):
         raise TypeError(f"viewer must be a napari viewer, not {type(viewer).__name__}.")
     return unwrap(viewer)
 
 
 def role_of(layer: Layer) -> str | None:
-    """Return the role of a layer that the plugin made, and None for any other."""
+    """Return the role of a layer that the plugin made, such as "result", or None for any other."""
     info = layer.metadata.get(METADATA_KEY)
     return info.get("role") if isinstance(info, dict) else None
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """An image layer as it is now. Axes are the layer's own, which leave out the colour axis."""
+    """A snapshot of an image layer: its data, its place in the world, and the slice on screen.
+
+    Axes are numbered as in the layer, and the colour axis of an RGB layer is not among them. The
+    pixels are not copied.
+    """
 
     layer: Image
-    #: The pixels at full resolution; possibly lazy.
+    #: The pixels at full resolution. The array may be lazy.
     data: Any
     rgb: bool
-    #: From data to world coordinates, in the layer's units: ``matrix @ index + origin``.
+    #: The map from indices to world coordinates in the layer's units is ``matrix @ index +
+    #: origin``.
     matrix: Array
     origin: Array
     units: tuple[Unit, ...]
     labels: tuple[str, ...]
-    #: The two or three axes on screen; the last runs across, and the one before it down.
+    #: The two or three axes on screen. The last runs across, and the one before it runs down.
     displayed: tuple[int, ...]
-    #: Where the dims sliders stand, in the layer's units.
+    #: The world position of napari's slider for each axis, in the layer's units.
     sliders: Array
-    #: The indices that napari shows along each axis: several, of a thick slice.
+    #: The indices that napari shows along each axis. Along a slider's axis there is one index, or
+    #: several if the slice is thick.
     shown: tuple[range, ...]
     #: How a thick slice becomes one plane: "mean", "sum", "max" or "min".
     projection: str
-    #: The sliders are beyond the layer, of which napari shows nothing; `shown` is the nearest.
+    #: Whether the sliders are beyond the layer, so that napari shows none of it. `shown` is then
+    #: the nearest slice.
     is_out_of_range: bool
-    #: What `layout` has worked out; one move of a slider asks for it dozens of times.
+    #: A cache for `layout`, which is called dozens of times for one move of a slider.
     _layouts: dict[object, Layout] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, viewer: ViewerModel, layer: object) -> Self:
+        """Take a snapshot of a layer. Raise TypeError if it is not an Image layer."""
         layer = unwrap(layer)
         if not isinstance(layer, Image):
             what = (
@@ -71,31 +80,37 @@ class Source:
             raise TypeError(f"layer must be a napari Image layer, not {what}.")
         data, ndim, dims = pixels_of(layer), layer.ndim, viewer.dims
         matrix = transform_of(layer)
+        # napari aligns layers by their last axes, so the viewer's first axes may not be the
+        # layer's.
         extra = dims.ndim - ndim
         order = [*range(-extra), *(axis - extra for axis in dims.order if axis >= extra)]
         displayed, projection = tuple(order[-dims.ndisplay :]), str(layer.projection_mode)
         thick = (dims.point, dims.margin_left, dims.margin_right)
         world = np.array([((0,) * ndim + tuple(each))[-ndim:] for each in thick], float)
         world *= unit_ratios(viewer, layer.units)
-        world[1:] *= projection != "none"
+        if projection == "none":
+            world[1:] *= 0  # napari then ignores the margins, and the slice is not thick.
         wanted = _indices_at(world, matrix, displayed, data.shape[:ndim])
         shown = tuple(
             range(min(max(span.start, 0), n - 1), min(max(span.stop, 1), n))
             for span, n in zip(wanted, data.shape, strict=False)
         )
+        is_out_of_range = any(
+            a.start >= b.stop or a.stop <= b.start for a, b in zip(wanted, shown, strict=True)
+        )
         return cls(
-            layer,
-            data,
-            bool(layer.rgb),
-            matrix[:-1, :-1],
-            matrix[:-1, -1],
-            tuple(layer.units),
-            (*layer.axis_labels, *dims.axis_labels[-ndim:])[-ndim:],
-            displayed,
-            world[0],
-            shown,
-            projection,
-            any(a.start >= b.stop or a.stop <= b.start for a, b in zip(wanted, shown, strict=True)),
+            layer=layer,
+            data=data,
+            rgb=bool(layer.rgb),
+            matrix=matrix[:-1, :-1],
+            origin=matrix[:-1, -1],
+            units=tuple(layer.units),
+            labels=(*layer.axis_labels, *dims.axis_labels[-ndim:])[-ndim:],
+            displayed=displayed,
+            sliders=world[0],
+            shown=shown,
+            projection=projection,
+            is_out_of_range=is_out_of_range,
         )
 
     @property
@@ -133,15 +148,15 @@ class Source:
 
     @property
     def view_state(self) -> object:
-        """All that picks and places the plane on screen, in a form that can be compared."""
+        """A value that changes whenever another plane is on screen, or the plane moves."""
         picked = (self.plane, self.displayed, self.projection, self.is_out_of_range)
-        # An axis with a slider may lie among those on screen; our layers then stand at it.
-        stands = [
+        # A working layer can have slider axes too, and has to move with those sliders.
+        positions = [
             self.sliders[a]
             for a in range(min(self.displayed), self.ndim)
             if a not in self.plane_axes
         ]
-        return picked, stands, self.matrix.tolist(), self.origin.tolist(), self.units
+        return picked, positions, self.matrix.tolist(), self.origin.tolist(), self.units
 
     @property
     def pixel_sizes(self) -> Array:
@@ -149,8 +164,8 @@ class Source:
         return np.linalg.norm(self.matrix, axis=0)
 
     def spacing(self, axes: tuple[int, ...]) -> Spacing | None:
-        """Return the pixel size along some axes, or None unless all of them are calibrated."""
-        lengths = [_length(unit) for unit in self.units]
+        """Return the pixel size in µm along some axes, or None unless all are calibrated."""
+        lengths = [_micrometres_per(unit) for unit in self.units]
         if not all(lengths[axis] for axis in axes):
             return None
         in_micrometres = self.matrix * np.array([length or 0 for length in lengths])[:, None]
@@ -160,7 +175,7 @@ class Source:
         """Return `Geometry.shear` for some calibrated axes, or None if they are at right angles."""
         if (spacing := self.spacing(axes)) is None:
             return None
-        lengths = np.array([_length(unit) or 0 for unit in self.units])
+        lengths = np.array([_micrometres_per(unit) or 0 for unit in self.units])
         directions = (self.matrix * lengths[:, None])[:, list(axes)] / spacing
         cosines = directions.T @ directions
         if np.allclose(cosines, np.eye(len(axes)), rtol=0, atol=1e-9):
@@ -175,7 +190,7 @@ class Source:
         return f"{self.units[self.plane_axes[1]]:~}".replace("\u03bc", "\u00b5")
 
     def layout(self, axes: Sequence[int] | None = None) -> Layout:
-        """Return how a recipe's `axes` divide the data; None is the layer's last two."""
+        """Return how a recipe's `axes` divide the data into planes. None means the last two."""
         key = None if axes is None else tuple(axes)
         if key not in self._layouts:
             self._layouts[key] = self._layout_of(axes)
@@ -192,14 +207,14 @@ class Source:
         return Layout(shape, found, self.spacing(found), has_alpha, shear=self.shear(found))
 
     def with_axes(self, recipe: Recipe, axes: tuple[int, ...]) -> Recipe:
-        """Return the recipe that transforms these axes, in the viewer and outside it alike."""
+        """Return a recipe that transforms these axes, both in the viewer and through `apply`."""
         shape = tuple(self.data.shape)
-        # The new axes are ascending, so a PSF's widths must leave the order of the old ones.
+        # The new axes are ascending, so values by axis, such as a PSF's widths, must be too.
         steps = tuple(in_array_order(step, recipe.axes, len(shape)) for step in recipe.steps)
         recipe = replace(recipe, steps=steps)
         if tuple(axes) == Layout.of(shape).axes == self.layout().axes:
             return replace(recipe, axes=None)
-        # Counted from the end, so that the recipe suits a stack with more axes too.
+        # The axes are counted from the end, so that the recipe also suits a stack with more axes.
         return replace(recipe, axes=tuple(axis - len(shape) for axis in axes))
 
     def explicit(self, recipe: Recipe) -> Recipe:
@@ -210,21 +225,28 @@ class Source:
 def _indices_at(
     world: Array, matrix: Array, displayed: tuple[int, ...], shape: tuple[int, ...]
 ) -> list[range]:
-    """Return the indices that napari slices for a point and its two margins, rounded as it does."""
+    """Return the indices that napari shows along each axis, rounded in the same way as in napari.
+
+    The rows of `world` are the sliders' position and the slice's two margins. `matrix` is the
+    layer's `transform_of`. The indices may lie beyond `shape`.
+    """
     hidden = [axis for axis in range(len(shape)) if axis not in displayed]
     inverse = np.linalg.inv(matrix)
     points, before, after = world[:, hidden] @ inverse[np.ix_(hidden, hidden)].T
     points = points + inverse[hidden, -1]
     spans = list(map(range, shape))
     for axis, low, high in zip(hidden, points - before, points + after, strict=True):
-        # Rounded twice, so that the last bits of the inverse do not decide a tie.
+        # Round to nine decimals first, so that rounding errors in the inverse do not decide a tie.
         start, stop = (round(round(float(edge), 9)) for edge in (low, high))
         spans[axis] = range(start, max(stop + bool(np.isclose(stop, high)), start + 1))
     return spans
 
 
 def unit_ratios(canvas: ViewerModel, units: Sequence[Unit]) -> Array:
-    """Return what turns a canvas's coordinates into a layer's units, as for nm beside µm."""
+    """Return the factor for each axis that converts a canvas's coordinates to a layer's `units`.
+
+    The factors differ from 1 if, for example, a layer in nm is shown with a layer in µm.
+    """
     theirs = (*units, *(canvas.layers.units or ())[-len(units) :])[-len(units) :]
     return np.array(list(map(_ratio, theirs, units)))
 
@@ -235,7 +257,7 @@ def _ratio(unit: Unit, to: Unit) -> float:
 
 
 def transform_of(layer: Layer) -> Array:
-    """Return what takes a layer's indices to the world, as one homogeneous matrix."""
+    """Return the homogeneous matrix that maps a layer's indices to world coordinates."""
     ndim = layer.ndim
     shear = np.asarray(layer.shear, float)
     if shear.ndim < 2:
@@ -247,8 +269,9 @@ def transform_of(layer: Layer) -> Array:
     return layer.affine.affine_matrix @ matrix
 
 
-@lru_cache(maxsize=64, typed=True)  # Formatting a unit is slow, and this is asked on every move.
-def _length(unit: Unit) -> float | None:
+@lru_cache(maxsize=64, typed=True)  # Formatting a unit is slow, and every refresh needs this.
+def _micrometres_per(unit: Unit) -> float | None:
+    """Return the length of a unit in micrometres, or None if it is not a length."""
     return micrometres_in(f"{unit:D}")
 
 

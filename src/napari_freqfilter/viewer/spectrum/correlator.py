@@ -115,7 +115,7 @@ class Correlator:
             )
             place = shown.placed_in(arrangement.take(arrangement.home.size, BELOW))
             self._model.viewer.add_image(
-                place.lift(shown.values.copy()),
+                place.to_layer_data(shown.values.copy()),
                 name=f"{shown.title} of {source.layer.name}",
                 rgb=False,
                 metadata={METADATA_KEY: {"role": "correlation"}},

@@ -169,7 +169,7 @@ class SpectrumEditor:
     def _draw(self) -> None:
         wanted = dict(self._edited_layers())
         for layer in (x for x in {*self._in_panes, *wanted} if x in self.viewer.layers):
-            self.working_layers.send(layer, wanted.get(layer))
+            self.working_layers.move_to_pane(layer, wanted.get(layer))
         self._in_panes, source = list(wanted), self.model.source
         if (inverse := self._inverse) is None or self._parts() is None or source is None:
             self.working_layers.remove("inverse")
@@ -191,7 +191,7 @@ class SpectrumEditor:
         source = inverse.region.source
         place = Placement.over(source, start=inverse.region.start(source.plane_axes))
         self.viewer.add_image(
-            place.lift(inverse.pixels),
+            place.to_layer_data(inverse.pixels),
             name=f"{source.layer.name} (inverse)",
             rgb=False,
             metadata={METADATA_KEY: {"role": "inverse"}},

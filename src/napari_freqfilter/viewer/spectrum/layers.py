@@ -142,7 +142,7 @@ def add_picture(viewer: ViewerModel, picture: SpectrumPicture, box: Box) -> Imag
     """Add a spectrum as an ordinary layer, which is the user's to keep and to change."""
     place = picture.placed_in(box)
     layer = Image(
-        place.lift(picture.pixels.copy()),
+        place.to_layer_data(picture.pixels.copy()),
         name=f"{picture.title} of {picture.region.source.layer.name}",
         rgb=False,
         metadata={METADATA_KEY: {"role": "spectrum", **vars(picture.options)}},

@@ -40,7 +40,7 @@ class Rectangle:
         self._place(source)
         if (drawn := self._corners()) is None:
             raise ValueError("Draw a rectangle on the image, in the Rectangle layer.")
-        corners = np.array(drawn)[:, Placement.over(source).own]
+        corners = np.array(drawn)[:, Placement.over(source).layer_axes]
         # The size is rounded by itself, so that it stays the same while the rectangle is dragged.
         start = np.floor(corners.min(axis=0) + 1)
         stop = start + np.round(np.ptp(corners, axis=0))
@@ -60,7 +60,7 @@ class Rectangle:
         corners = (shape - size) // 2 - 0.5 + size * np.array([(0, 0), (0, 1), (1, 1), (1, 0)])
         look = {"face_color": "transparent", "edge_color": ACCENT, "opacity": 1}
         fixed = {**look, "edge_width": shape.max() / 200, "blending": "translucent_no_depth"}
-        data = [place.lift_points(corners)]
+        data = [place.to_layer_points(corners)]
         layer = self._working_layers.show("rectangle", Shapes, data, place, fixed=fixed)
         self._model.watcher.watch([layer], self._moved)
         layer.events.data.connect(self._changed)

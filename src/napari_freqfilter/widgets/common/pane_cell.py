@@ -31,11 +31,11 @@ class PaneCanvas(QWidget):
         self.qt_viewer: QtViewer | None = None
         self.ruler = RulerOverlay(pane, self)
         QVBoxLayout(self).setContentsMargins(0, 0, 0, 0)
-        pane.filling.connect(self._make)
+        pane.canvas_needed.connect(self._make)
         pane.moved.connect(self._moved)
 
     def dispose(self) -> None:
-        self.pane.filling.disconnect(self._make)
+        self.pane.canvas_needed.disconnect(self._make)
         self.pane.moved.disconnect(self._moved)
         self.hide()
         if self.qt_viewer is not None:

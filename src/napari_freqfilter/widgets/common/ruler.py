@@ -35,7 +35,7 @@ class RulerOverlay(QWidget):
             int(is_across),
         )
         pixel, centre, origin, size, corner, extent = (
-            transform.turned(pair)[side]
+            transform.swap_if_transposed(pair)[side]
             for pair in (
                 transform.pixel,
                 transform.centre,

@@ -93,7 +93,7 @@ class PanelLayout:
         transform, place = canvases.transform(None, source), self.placement(region, self.preview)
         sizes = dict(zip(place.axes, np.linalg.norm(place.matrix, axis=0), strict=True))
         pixel = {axis: float(transform.pixel.min() / size) for axis, size in sizes.items()}
-        corners = place.index_at(transform.seen(canvases.image_size()).outline())
+        corners = place.index_at(transform.visible_box(canvases.image_size()).outline())
         for axis, low, high in zip(source.plane_axes, corners.min(0), corners.max(0), strict=True):
             span = range(max(int(low), 0), min(int(high) + 2, region.shape[axis]))
             window[axis] = span if span and len(window) == 2 else window[axis]
@@ -113,7 +113,7 @@ class PanelLayout:
 
     def bins_in_view(self) -> list[Bins]:
         """Return the bins at which to draw the gain, along each of the plane's two axes."""
-        seen = self._canvases.transform("spectrum", self.source).seen()
+        seen = self._canvases.transform("spectrum", self.source).visible_box()
         low, high = self.spectrum.shares_at(seen.outline()[[0, 2]]).clip(-0.5, 0.5)
         if (high <= low).any() or len(self.source.displayed) == 3:
             low, high = np.full(2, -0.5), np.full(2, 0.5)

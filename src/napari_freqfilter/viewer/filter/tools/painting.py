@@ -108,7 +108,7 @@ class MaskPainter:
     def _add_labels(self) -> Labels:
         place = self._place()
         fixed = {"opacity": 0.35, "colormap": {0: "transparent", 1: _COLOUR, None: _COLOUR}}
-        data = place.lift(self._painted.astype(np.uint8))
+        data = place.to_layer_data(self._painted.astype(np.uint8))
         layer = self._working_layers.show(
             "paint", Labels, data, place, pane="spectrum", fixed=fixed
         )
@@ -152,7 +152,7 @@ class MaskPainter:
             if not is_unchanged:
                 self._start_from(gains)
             place = self._place()
-            paint = place.lift(self._painted.astype(np.uint8))
+            paint = place.to_layer_data(self._painted.astype(np.uint8))
             for key, kind, data in (("paint", Labels, paint), ("shapes", Shapes, [])):
                 layer = self._working_layers.get(key)
                 if layer is not None and layer.ndim == place.ndim:
@@ -204,7 +204,7 @@ class MaskPainter:
     def _read_shapes(self) -> list[Outline]:
         if (shapes := self._working_layers.get("shapes")) is None:
             return self._outlines
-        axes = self._place().own
+        axes = self._place().layer_axes
         drawn = zip(shapes.shape_type, shapes.data, shapes.edge_width, strict=True)
         return [(kind, points[:, axes].tolist(), width) for kind, points, width in drawn]
 
