@@ -32,7 +32,7 @@ from qtpy.QtWidgets import (
 
 from napari_freqfilter.preview.step_cache import StepCache
 from napari_freqfilter.viewer.napari_compat import qt_viewer_of
-from napari_freqfilter.widgets.common.pane_cell import PaneCell
+from napari_freqfilter.widgets.panes.cell import PaneCell
 
 #: Only a failing test waits this long, so the limit can allow for a very busy machine.
 TIMEOUT_SECONDS = 60

@@ -8,9 +8,9 @@ import pytest
 import tifffile
 import zarr
 from PIL import Image
+from stated_calibration import read_calibration
 
 import napari_freqfilter as ff
-from napari_freqfilter.files.calibration import read_calibration
 
 LOW, PHYSICAL = ff.LowPass(0.1), ff.LowPass(4, unit="um")
 READERS = {

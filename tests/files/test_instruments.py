@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import tifffile
 from pylibCZIrw import czi
+from stated_calibration import read_calibration
 
 import napari_freqfilter as ff
-from napari_freqfilter.files.calibration import read_calibration
 from napari_freqfilter.files.channels import Channel
 from napari_freqfilter.files.header import Header
 from napari_freqfilter.files.images import open_images

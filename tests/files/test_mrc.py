@@ -5,9 +5,9 @@ from pathlib import Path
 import mrcfile
 import numpy as np
 import pytest
+from stated_calibration import read_calibration
 
 import napari_freqfilter as ff
-from napari_freqfilter.files.calibration import read_calibration
 
 LOW, PHYSICAL = ff.LowPass(0.1), ff.LowPass(4, unit="nm")
 

@@ -3,8 +3,7 @@ import pytest
 import tifffile
 import zarr
 from PIL import Image
-
-from napari_freqfilter.files.calibration import Calibration, read_calibration
+from stated_calibration import Calibration, read_calibration
 
 STACK = np.zeros((5, 2, 6, 7), np.uint16)
 

@@ -1,4 +1,4 @@
-"""Open napari with the widget running."""
+"""Opens napari with the main widget docked, for ``freqfilter view``."""
 
 from pathlib import Path
 
@@ -19,12 +19,14 @@ def open_viewer(path: Path | None = None) -> tuple[napari.Viewer, FrequencyFilte
     """Return a new viewer on a file or a sample, and its "Frequency filter" widget."""
     if path is not None and not path.exists():
         raise FileNotFoundError(f"{path} does not exist.")
-    opened, added = _read(path) if path and is_image(path) else None, list[Image]()
+    # The file is read first, so that no window opens for a file that cannot be read.
+    opened = _read(path) if path and is_image(path) else None
+    added: list[Image] = []
     viewer = napari.Viewer()
     try:
         if opened is not None:
             list(opened.add_to(viewer, added))
-        elif path is not None:  # A format that only another plugin may know.
+        elif path is not None:  # Another plugin may know this format.
             viewer.open(path)
         else:
             viewer.open_sample(PLUGIN, "periodic_noise")

@@ -16,8 +16,8 @@ from napari_freqfilter.viewer.napari_compat import (
     grid_of,
     qt_viewer_of,
 )
-from napari_freqfilter.widgets.common import pane_cell
 from napari_freqfilter.widgets.frequency_filter import FrequencyFilterWidget
+from napari_freqfilter.widgets.panes import cell as pane_cell
 from napari_freqfilter.widgets.spectrum import SpectrumWidget
 
 #: Dark on the left and bright on the right, so that a high-pass of it looks quite different.

@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import threading
 import uuid
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -51,11 +52,10 @@ class _Opened:
     """Keeps a file open until this object is garbage-collected."""
 
     def __init__(self, file: File) -> None:
-        self._closing = contextlib.ExitStack()
-        self.handle = self._closing.enter_context(file.open(file.path))
-
-    def __del__(self) -> None:
-        self._closing.close()
+        closing = contextlib.ExitStack()
+        self.handle = closing.enter_context(file.open(file.path))
+        # Unlike __del__, this runs at exit before the reader's library has been torn down.
+        weakref.finalize(self, closing.close)
 
 
 # Open files are cached, since opening parses all the metadata and is too slow for each block.

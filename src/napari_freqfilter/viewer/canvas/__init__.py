@@ -22,7 +22,7 @@ Read the modules in this order:
 2. `arrangement.py` defines panels, and finds a free box for each.
 3. `working_layers.py` makes, updates and removes the layers. The models draw through it.
 4. `canvases.py` opens a pane for each panel, and passes on mouse and camera events.
-5. `panes.py` keeps each pane in step with the viewer. `widgets/common/pane_area.py` shows them.
+5. `panes.py` keeps each pane in step with the viewer. `widgets/panes/area.py` shows them.
 6. `camera.py` converts between the screen and the world, and keeps the panels in view.
 7. `contrast.py` chooses contrast limits, and does not depend on the other modules.
 """

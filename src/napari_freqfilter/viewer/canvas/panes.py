@@ -2,7 +2,7 @@
 
 A layer in a pane is in the viewer's layer list too, so that napari's controls and the user's
 scripts can reach it. A layer holds only one slice at a time, so a pane must show the same axes as
-the viewer. This module has no Qt; `widgets/common/pane_area.py` puts the panes on screen.
+the viewer. This module has no Qt; `widgets/panes/area.py` puts the panes on screen.
 """
 
 import contextlib

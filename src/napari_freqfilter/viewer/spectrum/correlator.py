@@ -1,4 +1,4 @@
-"""The correlation of the plane on screen with itself, or with another layer's."""
+"""Correlates the plane on screen with itself, or with the plane of another layer."""
 
 import math
 from dataclasses import dataclass
@@ -26,12 +26,12 @@ from .model import SpectrumModel
 
 @dataclass(frozen=True, eq=False)
 class Correlation:
-    """A correlation with zero shift at ``n // 2``, and what it says."""
+    """A correlation with zero shift at index ``n // 2``, ready to be shown."""
 
     region: Region
     values: Array
     title: str
-    #: How far the other layer has moved, in words; nothing for an autocorrelation.
+    #: A sentence that says how far the other layer has moved. It is empty for an autocorrelation.
     remark: str
 
     @classmethod
@@ -43,7 +43,7 @@ class Correlation:
         if other is None or second is None:
             return cls(region, values, "Autocorrelation", "")
         name = shorten(other.source.layer.name, 24)
-        # Not the peak of `values`, which uneven brightness pulls towards zero shift.
+        # The shift is not read from `values`, whose peak uneven brightness pulls towards zero.
         if (match := match_between(picture.plane, second, job)) is None:
             remark = "No shift matches the two better than chance would."
         else:
@@ -72,11 +72,16 @@ def describe_shift(shift: tuple[float, ...], source: Source) -> str:
 
 
 class Correlator:
-    """Set `is_on`, `other` or `boundary`, then call `refresh`. Its topic is "correlation"."""
+    """Adds a panel with the correlation to the Spectrum widget, and keeps it up to date.
+
+    Call `refresh` after setting `is_on`, `other` or `boundary`. The measured shift and any error
+    are reported under the message topic "correlation".
+    """
 
     def __init__(self, model: SpectrumModel) -> None:
         self._model, self._working_layers = model, model.working_layers
         self.is_on, self.boundary = False, "zero"
+        #: The layer to correlate with, or None for an autocorrelation.
         self.other: Image | None = None
         self.shown: Correlation | None = None
         self._box: Box | None = None
@@ -87,10 +92,13 @@ class Correlator:
         model.listen(model.changed, self.refresh)
 
     def refresh(self) -> None:
+        """Compute the correlation in the background, if any of its inputs has changed."""
         model, picture = self._model, self._model.picture
         self.other = self.other if self.other in model.viewer.layers else None
         other = Source.of(model.viewer, self.other) if self.other and self.is_on else None
-        inputs = self.is_on and picture and (picture, self.boundary, other and other.view_state)
+        inputs = None
+        if self.is_on and picture is not None:
+            inputs = (picture, self.boundary, other.view_state if other else None)
         if not self._inputs.has_changed((inputs, self.other)):
             return
         model.watcher.watch([self.other], self._edited)
@@ -166,7 +174,7 @@ class Correlator:
 
 
 def _same_part(region: Region, other: Source) -> Region:
-    """Return the pixels of another layer's plane that have a region's indices."""
+    """Return the region of another layer's plane that has the same indices as `region`."""
     source = region.source
     if other.plane_shape != source.plane_shape:
         raise ValueError(

@@ -1,4 +1,4 @@
-"""Layers on which to edit a spectrum, and their live inverse."""
+"""Lets the user edit a spectrum as layers, and shows the inverse transform as it changes."""
 
 import zlib
 from collections.abc import Iterator
@@ -20,19 +20,22 @@ from .rectangle import ACCENT
 
 
 class SpectrumEditor:
-    """Two ordinary layers to edit, a Labels layer on each to paint with, and their live inverse.
+    """Shows the inverse transform of a magnitude layer and a phase layer while they are edited.
 
-    Nothing here ever writes to those four layers, and they stay when the widget closes.
-    Its messages have the topic "inverse".
+    Each of the two has a Labels layer on top, on which the user paints. All four are ordinary
+    layers: the editor never writes to them, and they stay when the widget closes. Errors are
+    reported under the message topic "inverse".
     """
 
     def __init__(self, model: SpectrumModel) -> None:
         self.model, self.viewer, self.working_layers = model, model.viewer, model.working_layers
+        #: The layers that are chosen as the "magnitude" and as the "phase".
         self.layers: dict[str, Image | None] = dict.fromkeys(PARTS)
-        #: What the magnitude is multiplied by where it is painted.
+        #: The factor by which the magnitude is multiplied where the user has painted.
         self.gain = 0.0
         self._failed = model.messages.on_error("inverse")
         self._inverse: Inverse | None = None
+        #: The gain and the checksums of the layers from which `_inverse` was computed.
         self._fingerprint: object = None
         self._in_panes: list[Layer] = []
         model.more_panels.append(self._panels)
@@ -44,6 +47,7 @@ class SpectrumEditor:
         return any(self._paint_on(layer) is not None for layer in self.layers.values())
 
     def choices(self, part: str) -> list[Image]:
+        """Return the layers that can supply a part, which is "magnitude" or "phase"."""
         return [
             x
             for x in self.viewer.layers
@@ -51,7 +55,7 @@ class SpectrumEditor:
         ]
 
     def choose(self, **layers: Image | None) -> None:
-        """Take these layers as the magnitude or the phase, and show their inverse."""
+        """Use these layers as the magnitude or the phase, and show their inverse."""
         self.layers.update(layers)
         self.model.watcher.watch([x for x, _ in self._edited_layers()], self.refresh)
         self._fingerprint = None
@@ -63,14 +67,15 @@ class SpectrumEditor:
             self.choose(**dict.fromkeys(gone))
 
     def start(self) -> None:
-        """Add the magnitude and the phase of the spectrum on show, ready to be painted on."""
+        """Add the magnitude and the phase of the current spectrum, ready to be painted on."""
         if (shown := self.model.picture) is None:
             return
-        # With no window: what a window takes out would come back unedited in the inverse.
+        # No window is used, since the inverse would add back, unedited, what the window took out.
         options = replace(shown.options, kind="log_magnitude", window=None)
 
         def work(job: JobContext) -> list[SpectrumPicture]:
-            label_colormap(1)  # Its first call imports much: better here than in the viewer.
+            # The first call imports a lot, which would stall the viewer if it came on its thread.
+            label_colormap(1)
             magnitude = SpectrumPicture.of(shown.region, options, job)
             as_phase = replace(options, kind="phase")
             angles = pixels_of(magnitude.spectrum, as_phase)
@@ -83,6 +88,7 @@ class SpectrumEditor:
         self.model.tasks.submit("layers", work, add, self._failed)
 
     def refresh(self) -> None:
+        """Compute the inverse in the background, if the layers or the gain have changed."""
         parts = self._parts()
         if parts is None:
             self.model.tasks.cancel("inverse")
@@ -91,15 +97,18 @@ class SpectrumEditor:
         gain, shown = self.gain, self._fingerprint
 
         def work(job: JobContext) -> tuple[object, Inverse | None]:
-            # A layer announces an edit only as a refresh, and our own layers cause those too.
+            # napari announces an edit only as a refresh, and drawing our own layers causes
+            # refreshes too. A checksum tells a real edit from the others.
             arrays = [a for part in parts for a in (part.pixels, part.paint) if a is not None]
             fingerprint = [gain, *(zlib.crc32(np.ascontiguousarray(a).data) for a in arrays)]
-            return fingerprint, None if fingerprint == shown else invert(*parts, gain, job)
+            if fingerprint == shown:
+                return fingerprint, None
+            return fingerprint, invert(*parts, gain, job)
 
         self.model.tasks.submit("inverse", work, self._show, self._failed, let_running_finish=True)
 
     def add_inverse(self) -> None:
-        """Add the inverse of the two layers or, if none are chosen, of the spectrum on show."""
+        """Add a layer with the inverse of the chosen layers, or else of the current spectrum."""
         parts, picture = self._parts(), self.model.picture
 
         def unedited(job: JobContext) -> Inverse:
@@ -113,6 +122,7 @@ class SpectrumEditor:
             self.model.tasks.submit("result", work, self._add_result, self._failed)
 
     def _parts(self) -> tuple[EditedSpectrum, EditedSpectrum] | None:
+        """Return the edited magnitude and phase, or None if either layer is missing."""
         parts = []
         for layer in self.layers.values():
             if layer is None or layer not in self.viewer.layers:
@@ -130,7 +140,7 @@ class SpectrumEditor:
         return next((x for x in self.viewer.layers if x.metadata.get(METADATA_KEY) == mark), None)
 
     def _edited_layers(self) -> list[tuple[Layer, str]]:
-        """Return the chosen layers and the paint on them, each with its part."""
+        """Return the chosen layers and their Labels layers, each with the name of its part."""
         pairs = ((x, p) for p, layer in self.layers.items() for x in (layer, self._paint_on(layer)))
         return [(layer, part) for layer, part in pairs if layer in self.viewer.layers]
 
@@ -163,7 +173,7 @@ class SpectrumEditor:
             box = box_of(self.viewer, layer, source)
             panels.append(Panel(part, part.capitalize(), box, ruler=picture.ruler(box)))
         self._box = arrangement.take(arrangement.home.size, RIGHT, panels[-1].box)
-        # The magnitude last, so that it is in front where the two share a place.
+        # The magnitude comes last, so that it is in front if the two share a cell as tabs.
         return [Panel("inverse", "Inverse", self._box, is_linked=True), *reversed(panels)]
 
     def _draw(self) -> None:
@@ -174,16 +184,12 @@ class SpectrumEditor:
         if (inverse := self._inverse) is None or self._parts() is None or source is None:
             self.working_layers.remove("inverse")
             return
-        place, start = (
-            Placement.over(source),
-            inverse.region.start(inverse.region.source.plane_axes),
-        )
-        is_over_source = (
-            self.working_layers.canvases.has_panes and inverse.region.source.layer is source.layer
-        )
-        place = (
-            place.part(start) if is_over_source else place.fitted(inverse.pixels.shape, self._box)
-        )
+        region, place = inverse.region, Placement.over(source)
+        if self.working_layers.canvases.has_panes and region.source.layer is source.layer:
+            # The pane shares the source's camera, so the inverse lies where its pixels came from.
+            place = place.part(region.start(region.source.plane_axes))
+        else:
+            place = place.fitted(inverse.pixels.shape, self._box)
         settings = {"pane": "inverse", "role": "inverse preview", **inverse.look}
         self.working_layers.image("inverse", inverse.pixels, place, **settings)
 

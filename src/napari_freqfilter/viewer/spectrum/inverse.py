@@ -1,4 +1,4 @@
-"""The way back: from a magnitude layer and a phase layer, as the user has edited them."""
+"""Computes the image from a magnitude layer and a phase layer that the user may have edited."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,16 +12,19 @@ from ..naming import size_text
 from ..source.region import Region
 from .layers import SpectrumPicture
 
-#: The kinds of spectrum layer that can stand for each part.
+#: The kinds of spectrum layer that can supply the magnitude, and those that can supply the phase.
 PARTS = {"magnitude": ("log_magnitude", "magnitude", "power"), "phase": ("phase",)}
 
 
 @dataclass(frozen=True, eq=False)
 class EditedSpectrum:
-    """A spectrum layer's pixels as they are now, and the paint on them."""
+    """A spectrum layer with the user's edits."""
 
+    #: The spectrum as it was when the layer was made.
     picture: SpectrumPicture
+    #: The layer's current data.
     pixels: Array
+    #: The data of the Labels layer on top of it, which is above 0 where the user has painted.
     paint: Array | None
 
     def values(self, part: str, gain: float) -> Array:
@@ -32,9 +35,10 @@ class EditedSpectrum:
                 f"The {part} layer must keep its {size_text(picture.pixels.shape)} bins."
             )
         pixels = picture.centred(np.array(self.pixels, np.float64).reshape(picture.pixels.shape))
+        # This function turns the values that are shown back into magnitudes or phases.
         undo: Any = {"log_magnitude": np.expm1, "power": np.sqrt}.get(picture.options.kind, np.copy)
-        with np.errstate(all="ignore"):  # `replace` refuses what is not finite.
-            # An untouched bin keeps its exact value, which a logarithm in float32 would not.
+        with np.errstate(all="ignore"):  # `Spectrum.replace` refuses values that are not finite.
+            # An untouched bin gets its exact value, which undoing a float32 logarithm would miss.
             is_untouched = pixels == picture.centred(picture.pixels)
             values = np.where(is_untouched, getattr(picture.spectrum, part), undo(pixels))
         if self.paint is not None:
@@ -44,7 +48,7 @@ class EditedSpectrum:
 
 @dataclass(frozen=True, eq=False)
 class Inverse:
-    """An image that was made from a spectrum."""
+    """The inverse transform of a region's spectrum, with the contrast limits to show it."""
 
     region: Region
     pixels: Array
@@ -71,7 +75,8 @@ def invert(
         raise ValueError(f"The magnitude has {sizes[0]} bins and the phase {sizes[1]}; match them.")
     angles = phase.values("phase", 0)
     if phase.picture.spectrum is not magnitude.picture.spectrum:
-        # Only its own spectrum can tell which side of a pair of bins was edited.
+        # An edit of one bin is copied to its conjugate bin. Only the spectrum that the phase came
+        # from can tell which of the two was edited, so that spectrum does the copying.
         angles = phase.picture.spectrum.replace(magnitude=1, phase=angles).phase
     job.report(0.3)
     spectrum = magnitude.picture.spectrum.replace(

@@ -1,4 +1,4 @@
-"""A plane's spectrum as a layer: its kinds, its contrast, and `add_spectrum`."""
+"""Computes the spectrum of a plane, chooses its contrast, and adds it as a layer."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from ..registry import layer_record
 from ..source.region import Region
 from ..source.snapshot import METADATA_KEY, Source, check_viewer
 
-#: What can be shown of a spectrum, by its attribute of `Spectrum`.
+#: The attributes of `Spectrum` that can be shown, each with its title.
 KINDS = {
     "log_magnitude": "Log magnitude",
     "magnitude": "Magnitude",
@@ -51,9 +51,11 @@ class SpectrumPicture:
     #: The region's pixels in grey.
     plane: Array
     spectrum: Spectrum
+    #: The values that are shown, such as the log magnitude.
     pixels: Array
     #: The colormap and the contrast limits.
     look: dict[str, Any]
+    #: Whether the region has pixels that are masked or not finite.
     has_gaps: bool
 
     @classmethod
@@ -88,25 +90,25 @@ class SpectrumPicture:
         return Ruler.of(origin, self.geometry, self.region.source.length_unit)
 
     def centred(self, array: Array) -> Array:
-        """Return an array that is laid out as `pixels` is, with zero frequency in the middle."""
+        """Move zero frequency to the middle of an array that has the layout of `pixels`."""
         return array if self.options.centered else np.fft.fftshift(array)
 
     def describe_bin(self, index: tuple[int, ...]) -> str:
         """Return the frequency, period and angle of a pixel, and below them its bin."""
         shape = np.array(self.pixels.shape)
-        offset = (
-            np.array(index) + (0 if self.options.centered else shape // 2)
-        ) % shape - shape // 2
+        centred_index = np.array(index) + (0 if self.options.centered else shape // 2)
+        offset = centred_index % shape - shape // 2
         text = describe_frequency(offset / shape, self.geometry, self.region.source.length_unit)
         return f"{text}\nbin ({offset[0]}, {offset[1]})"
 
 
 def picture_of(layer: Layer) -> SpectrumPicture | None:
-    """Return what a kept spectrum layer was made from, or None for any other layer."""
+    """Return the picture behind a layer that `add_picture` made, or None for any other layer."""
     return layer_record(layer).picture
 
 
 def pixels_of(spectrum: Spectrum, options: SpectrumOptions) -> Array:
+    """Return the kind of values that the options ask for, centred or not as they ask."""
     with np.errstate(over="ignore"):
         pixels = getattr(spectrum, options.kind)
     if not np.isfinite(pixels).all():
@@ -128,7 +130,11 @@ def look_of(kind: str, pixels: Array) -> dict[str, Any]:
 
 
 def _linear_limits(values: Array) -> Limits:
-    """Let the few bins around zero frequency saturate, unless a few bins are all there is."""
+    """Return contrast limits for values that are shown on a linear scale.
+
+    The brightest 1 % of the bins saturate, since those around zero frequency would leave the rest
+    black. If nearly all bins are zero, as for a pure wave, the second largest value is the limit.
+    """
     top = float(values.max())
     sampled = sample_values(values)
     high = float(np.quantile(sampled, 0.99))
@@ -177,7 +183,7 @@ def add_spectrum(
     kind : {"log_magnitude", "magnitude", "power", "phase", "real", "imag"}
         What is shown of the complex values.
     window : {None, "moisan", "hann", "hamming", "blackman", "tukey"}
-        What is done about the cross that the image's edges draw.
+        How to suppress the bright cross that the image's edges cause in the spectrum.
     pad : bool
         Pad with zeros to twice the size.
     norm : {"backward", "forward", "ortho"}

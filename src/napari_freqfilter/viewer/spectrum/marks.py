@@ -53,8 +53,7 @@ class PeakMarks:
         self._draw()
 
     def find(self) -> None:
-        """Mark the peaks that stand out, in place of those that were marked."""
-
+        """Search for peaks in the background, and replace the marks with those found."""
         model, layer, picture = self._model, self._model.layer, self._model.picture
         if picture is None:
             return
@@ -73,9 +72,9 @@ class PeakMarks:
         model.tasks.submit("find", search, mark, model.messages.on_error("peaks"))
 
     def delete(self) -> None:
-        """Take away the selected marks or, with none selected, all."""
-        doomed = list(self.peaks.selected) or slice(None)
-        self._set(np.delete(self.peaks.frequencies, doomed, axis=0))
+        """Remove the selected marks, or all marks if none is selected."""
+        removed = list(self.peaks.selected) or slice(None)
+        self._set(np.delete(self.peaks.frequencies, removed, axis=0))
 
     def _set(self, frequencies: Array) -> None:
         self._model.messages.clear("peaks")
@@ -97,6 +96,7 @@ class PeakMarks:
         return self._canvases.transform("spectrum", picture.region.source).pixel / box.size
 
     def _frequency_at(self, canvas: ViewerModel, position: Array) -> Array | None:
+        """Return the frequency under the cursor in cycles/px, or None if marks cannot go there."""
         picture, box = self._model.picture, self._model.box
         if not (self.is_on and picture and box) or canvas is not self._canvases.canvas("spectrum"):
             return None
@@ -145,18 +145,13 @@ class PeakMarks:
         return take_back
 
     def _camera_moved(self) -> None:
-        if (
-            self._model.working_layers.get("peaks") is not None
-            and not self._model.working_layers.is_changing
-        ):
+        working_layers = self._model.working_layers
+        if working_layers.get("peaks") is not None and not working_layers.is_changing:
             self._model.tasks.call_soon(self._draw)
 
     def _draw(self) -> None:
-        picture, box, working_layers = (
-            self._model.picture,
-            self._model.box,
-            self._model.working_layers,
-        )
+        picture, box = self._model.picture, self._model.box
+        working_layers = self._model.working_layers
         marks = self.peaks.frequencies
         if not (self.is_on and picture and box and len(marks) and working_layers.get("spectrum")):
             working_layers.remove("peaks")

@@ -1,4 +1,4 @@
-"""The live spectrum behind the Spectrum widget, with its rings."""
+"""Keeps the Spectrum widget's spectrum and its power rings up to date."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -20,42 +20,48 @@ from .layers import SpectrumOptions, SpectrumPicture, add_picture, picture_of
 from .power import RadialPower, Rings, frequency_units
 from .rectangle import ACCENT, Rectangle
 
-#: A larger spectrum would make the viewer stall while it is drawn.
+#: The largest number of bins, unless the user lifts the limit. Drawing more stalls the viewer.
 MAX_BINS = 2400**2
+#: The thickness of a ring's line, in screen pixels.
 _RING_PIXELS = 1.4
 
 
 class SpectrumModel(WidgetModel):
-    """Set `options`, `is_unlimited`, then `refresh`; or `unit`, `rings`, then `measure`."""
+    """The model of the Spectrum widget.
 
-    #: The panels are on screen, for others to add their layers to.
+    Call `refresh` after setting `options` or `is_unlimited`, to compute the spectrum again. Call
+    `measure` after setting `unit` or `rings`, to measure the same spectrum again.
+    """
+
+    #: Emitted when the panels are on screen, so that other parts can add their layers to them.
     drawn = Signal()
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__(viewer)
-        self.options, self.is_unlimited = SpectrumOptions(), False
-        self.unit, self.rings = "", Rings()
+        self.options = SpectrumOptions()
+        #: Whether the whole plane is transformed even if it has more than `MAX_BINS` pixels.
+        self.is_unlimited = False
+        #: The unit of the radial profile's frequencies and of the rings' radii.
+        self.unit = ""
+        self.rings = Rings()
         self.rectangle = Rectangle(self)
         self.picture: SpectrumPicture | None = None
         self.power: RadialPower | None = None
-        #: Other parts add panels to ours, and have their say in the read-out first.
+        #: Functions through which other parts of the widget add their panels.
         self.more_panels: list[Callable[[Arrangement], list[Panel]]] = []
+        #: Functions that may describe what is under the cursor. The first text that is given wins.
         self.read_outs: list[Callable[[ViewerModel, Array], str | None]] = []
-        #: Where the spectrum lies.
+        #: The area of the spectrum's panel, in world coordinates.
         self.box: Box | None = None
         self._inputs = ChangeDetector()
         self.listen(self.working_layers.canvases.moved, self._camera_moved)
 
     def measure(self) -> None:
-        """Find the radial profile and the rings of the spectrum on show."""
+        """Measure the radial profile and the rings of the current spectrum in the background."""
         if self.picture is not None:
             units = frequency_units(self.picture.region.source)
-            work = partial(
-                RadialPower.of,
-                self.picture,
-                self.unit if self.unit in units else units[0],
-                self.rings,
-            )
+            unit = self.unit if self.unit in units else units[0]
+            work = partial(RadialPower.of, self.picture, unit, self.rings)
             failed = self.messages.on_error("rings")
             self.tasks.submit("power", work, self._measured, failed, let_running_finish=True)
 
@@ -63,21 +69,24 @@ class SpectrumModel(WidgetModel):
         """Add a spectrum as an ordinary layer, in the first free place above the source."""
         arrangement = Arrangement(self.viewer, picture.region.source)
         size = arrangement.spectrum_size
-        first = Arrangement(self.viewer, arrangement.source, ignoring=self.viewer.layers).take(
-            size, ABOVE
-        )
+        empty = Arrangement(self.viewer, arrangement.source, ignoring=self.viewer.layers)
+        first = empty.take(size, ABOVE)
         return add_picture(self.viewer, picture, arrangement.take_from(first))
 
     def redraw(self) -> None:
+        """Draw the panels again, without computing the spectrum again."""
         if self.picture is not None and self.picture.region.source.layer in self.viewer.layers:
             self.tasks.run_in_steps("draw", self._draw(self.picture))
 
     def read_out(self, canvas: ViewerModel, position: Array) -> str | None:
-        """Describe the bin under the cursor, in the live spectrum or in one that was kept."""
-        if text := next(filter(None, (read(canvas, position) for read in self.read_outs)), None):
-            return text
+        """Describe the bin under the cursor, in the live spectrum or in a layer made by `keep`."""
+        for read_out in self.read_outs:
+            if text := read_out(canvas, position):
+                return text
+        if canvas.dims.ndisplay != 2:
+            return None
         live = self.working_layers.get("spectrum")
-        for layer in reversed(canvas.layers if canvas.dims.ndisplay == 2 else []):
+        for layer in reversed(canvas.layers):
             picture = self.picture if layer is live else picture_of(layer)
             if (
                 picture is None
@@ -86,9 +95,8 @@ class SpectrumModel(WidgetModel):
             ):
                 continue
             own = Source.of(self.viewer, layer)
-            index = Placement.over(own).pixel_at(
-                CanvasTransform(canvas, own).point(position), own.plane_shape
-            )
+            point = CanvasTransform(canvas, own).point(position)
+            index = Placement.over(own).pixel_at(point, own.plane_shape)
             if index is not None and own.plane_shape == picture.pixels.shape:
                 value = layer.data.reshape(own.plane_shape)[index]
                 return f"{picture.describe_bin(index)} · {picture.title.lower()} {value:.5g}"
@@ -136,6 +144,7 @@ class SpectrumModel(WidgetModel):
         self.measure()
 
     def _draw(self, picture: SpectrumPicture) -> Iterator[None]:
+        """Draw the panels, yielding between the slow parts so that the viewer stays responsive."""
         source, working_layers = picture.region.source, self.working_layers
         arrangement = working_layers.arrange(source)
         self.box = box = arrangement.take(arrangement.spectrum_size, RIGHT)
@@ -173,9 +182,10 @@ class SpectrumModel(WidgetModel):
 
     def _camera_moved(self) -> None:
         if self.working_layers.get("spectrum") is not None and not self.working_layers.is_changing:
-            self.tasks.call_soon(self._suit_the_zoom)
+            self.tasks.call_soon(self._adapt_to_zoom)
 
-    def _suit_the_zoom(self) -> None:
+    def _adapt_to_zoom(self) -> None:
+        """Update the interpolation and the rings' line width, which both depend on the zoom."""
         if self.picture is not None and self.box is not None:
             interpolation = self._interpolation(self.picture, self.box)
             self.working_layers.adjust("spectrum", "interpolation2d", interpolation)
@@ -183,23 +193,19 @@ class SpectrumModel(WidgetModel):
             self._draw_rings()
 
     def _draw_rings(self) -> None:
-        power, working_layers, spectrum = (
-            self.power,
-            self.working_layers,
-            self.working_layers.get("spectrum"),
-        )
+        power, working_layers = self.power, self.working_layers
+        spectrum = working_layers.get("spectrum")
         if power is None or not power.rings or self.box is None or spectrum is None:
             working_layers.remove("rings")
             return
         place = power.picture.placed_in(self.box)
-        # In world coordinates, or lines would be thicker along the axis with fewer bins.
+        # The path is in world coordinates. In the spectrum's own indices, a line would be thicker
+        # along the axis with fewer bins.
         path = power.ring_path() @ place.matrix.T + place.origin
-        width = _RING_PIXELS * float(
-            working_layers.canvases.transform("spectrum", place.source).pixel.min()
-        )
+        transform = working_layers.canvases.transform("spectrum", place.source)
+        width = _RING_PIXELS * float(transform.pixel.min())
         look = {"name": "Power rings", "edge_color": ACCENT, "edge_width": width}
         working_layers.lines("rings", path, place.source, pane="spectrum", **look)
-        if self.viewer.layers.index(working_layers.get("rings")) < self.viewer.layers.index(
-            spectrum
-        ):
+        layers = self.viewer.layers
+        if layers.index(working_layers.get("rings")) < layers.index(spectrum):
             working_layers.raise_to_top("rings")

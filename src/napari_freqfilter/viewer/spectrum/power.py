@@ -1,4 +1,4 @@
-"""Power by radius: the profile, its CSV file, and rings on the spectrum."""
+"""Measures a spectrum's power by radius, as a profile and as rings that enclose a share of it."""
 
 import csv
 import io
@@ -16,20 +16,22 @@ from ...filters.units import frequency_unit_of
 from ..source.snapshot import Source
 from .layers import SpectrumPicture
 
+#: The largest number of values in a `Numbers` field.
 MAX_LISTED = 8
+#: The number of straight lines with which a ring is drawn.
 _RING_SEGMENTS = 360
 
 
 @dataclass(frozen=True)
 class Numbers(Kind):
-    """A few numbers, typed as a line such as "90, 95, 99.5"."""
+    """The kind of a field that holds a few numbers, typed as a line such as "90, 95, 99.5"."""
 
-    #: What an empty box shows.
+    #: The text that the box shows while it is empty.
     placeholder: str = "automatic"
 
     def check(self, name: str, value: object) -> tuple[float, ...]:
         line = str(value)
-        # Only semicolons between the numbers make a comma a decimal one.
+        # A comma separates numbers. If the line has semicolons, a comma is a decimal mark instead.
         words = list(filter(None, re.split(r"[\s;]+" if ";" in line else r"[\s,]+", line)))
         if len(words) > MAX_LISTED:
             raise ValueError(f"Give at most {MAX_LISTED} numbers, not {len(words)}.")
@@ -41,14 +43,14 @@ def describe_ring(radius: float, percent: float, unit: str) -> str:
 
 
 def frequency_units(source: Source) -> list[str]:
-    """Return the units that a radius can have; the first is the one to start with."""
+    """Return the units that a radius can have; the first is the default."""
     physical = [frequency_unit_of(source.length_unit)] if source.length_unit else []
     return [*physical, "cycles/px", "bins"]
 
 
 @dataclass(frozen=True)
 class Rings:
-    """The rings that the user asks for: by their share of the power, or by their radius."""
+    """The rings that the user asks for, either as percentages of the power or as radii."""
 
     numbers: tuple[float, ...] = ()
     are_radii: bool = False
@@ -63,11 +65,13 @@ class Rings:
 
 @dataclass(frozen=True, eq=False)
 class RadialPower:
-    """How a spectrum's power falls with frequency."""
+    """A spectrum's radial profile, and the rings that were measured on it."""
 
     picture: SpectrumPicture
     unit: str
+    #: The profile's frequencies, in `unit`.
     radius: Array
+    #: The mean power at each of those frequencies.
     mean: Array
     #: Each ring's radius, and the percentage of the power that it encloses.
     rings: list[tuple[float, float]]
@@ -85,7 +89,7 @@ class RadialPower:
         return "\n".join(describe_ring(*ring, self.unit) for ring in self.rings)
 
     def ring_path(self) -> Array:
-        """Return points along the rings in the picture's pixels, with NaN where they break off."""
+        """Return points along the rings in the picture's pixels, with NaN between separate arcs."""
         shape = np.array(self.picture.pixels.shape)
         to_bins = np.linalg.inv(self.picture.geometry.matrix(self.unit)).T * shape
         angles = np.r_[np.linspace(0, 2 * np.pi, _RING_SEGMENTS + 1), np.nan]
@@ -94,16 +98,17 @@ class RadialPower:
         path[(np.abs(path) > shape / 2).any(axis=-1)] = np.nan
         if self.picture.options.centered:
             return path + shape // 2
+        # With zero frequency in the corner, a ring is split into arcs where it wraps around.
         wraps = path < -0.5
         path[1:][(wraps[1:] != wraps[:-1]).any(axis=-1)] = np.nan
         return path + shape * wraps
 
     def to_csv(self) -> str:
-        """Return the profile as a table, with what it was measured on in its first row."""
+        """Return the profile as CSV text. Its first row also names the layer and the options."""
         region, options = self.picture.region, self.picture.options
         index = (f"{s.start}:{s.stop}" if len(s) > 1 else str(s.start) for s in region.spans)
-        # No cell may start with the name, which a spreadsheet could take for a formula. So the
-        # name follows a word, and loses whatever some spreadsheet would split a cell at.
+        # A spreadsheet could take a cell that starts with the layer's name for a formula. So the
+        # name follows a word, and loses each character at which a spreadsheet might split the cell.
         name = re.sub(r'[\s,;"\x00-\x1f]+', " ", region.source.layer.name)
         about = (
             f"Layer {name} [{' '.join(index)}] window={options.window} "
@@ -114,4 +119,5 @@ class RadialPower:
         table.writerow([f"frequency ({self.unit})", "mean power", "source"])
         for row, values in enumerate(zip(self.radius.tolist(), self.mean.tolist(), strict=True)):
             table.writerow([*values, "" if row else about])
-        return "\ufeff" + text.getvalue()  # Without the mark, Excel garbles "µm".
+        # Without a byte order mark, Excel garbles "µm".
+        return "\ufeff" + text.getvalue()

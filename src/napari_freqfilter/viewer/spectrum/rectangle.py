@@ -1,4 +1,4 @@
-"""The rectangle on the image, of which the Spectrum widget can show the spectrum."""
+"""Lets the user limit the Spectrum widget to a rectangle on the image."""
 
 import numpy as np
 from napari.layers import Shapes
@@ -10,11 +10,12 @@ from ..model import WidgetModel
 from ..source.region import Region
 from ..source.snapshot import Source
 
+#: The colour of the rectangle, the power rings and the paint.
 ACCENT = "#ffb000"
 
 
 class Rectangle:
-    """A Shapes layer with one shape. The tool is refreshed whenever that moves."""
+    """A Shapes layer with one rectangle. The model is refreshed whenever the rectangle moves."""
 
     def __init__(self, model: WidgetModel) -> None:
         self._model, self._working_layers = model, model.working_layers
@@ -33,7 +34,7 @@ class Rectangle:
         self._model.refresh()
 
     def region(self, source: Source) -> Region:
-        """Return the pixels inside the rectangle; with none, the whole plane."""
+        """Return the region inside the rectangle, or the whole plane if the rectangle is off."""
         whole = Region.of_plane(source)
         if not self.is_on:
             return whole
@@ -50,6 +51,7 @@ class Rectangle:
         return whole.with_spans(dict(zip(source.plane_axes, map(range, start, stop), strict=True)))
 
     def _place(self, source: Source) -> None:
+        """Put the layer over the source. If the axes have changed, start with a new rectangle."""
         place, axes = Placement.over(source), (source.ndim, source.plane_axes)
         if not self._last_axes.has_changed(axes) and self.is_on:
             self._working_layers.show("rectangle", Shapes, None, place)
@@ -72,7 +74,7 @@ class Rectangle:
         return layer.data[-1].tolist() if layer is not None and layer.data else None
 
     def _moved(self) -> None:
-        # napari announces a drag only as a refresh of the layer, of which there are many others.
+        # napari announces a drag only as a refresh of the layer, and most refreshes are no drag.
         if self._last_corners.has_changed(self._corners()):
             self._model.refresh()
 
@@ -81,5 +83,6 @@ class Rectangle:
             self._model.tasks.call_soon(self._drop_older)
 
     def _drop_older(self) -> None:
+        """Keep only the shape that the user drew last."""
         if (layer := self._working_layers.get("rectangle")) is not None and layer.nshapes > 1:
             layer.remove(list(range(layer.nshapes - 1)))

@@ -4,6 +4,4 @@
    and `gui_thread.py` brings finished background work to the GUI thread.
 2. `containers.py` lays controls out, and `controls.py` makes the simple ones.
 3. `source_picker.py`, `progress.py`, `peak_table.py`, `plot.py` and `dialogs.py` are larger parts.
-4. `pane_area.py` divides the window among the panes, each of which is a `pane_cell.py`.
-   `ruler.py` draws a frequency scale on a pane, and `notices.py` fits napari's notices into one.
 """

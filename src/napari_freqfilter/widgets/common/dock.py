@@ -13,11 +13,11 @@ from ...filters.grid import Array
 from ...viewer.canvas.working_layers import default_source
 from ...viewer.model import WidgetModel
 from ...viewer.subscriptions import Subscriptions
+from ..panes.area import host_of
 from .containers import Group, Scrolling, column
 from .controls import Note, checkbox, show_value
 from .dock_events import DockEvents
 from .gui_thread import GuiDispatcher
-from .pane_area import host_of
 from .progress import Progress
 from .source_picker import SourcePicker
 

@@ -7,7 +7,7 @@ from qtpy.QtGui import QWheelEvent
 
 
 class ThemedPlot(pg.PlotWidget):
-    """A plot that only shows: it takes no mouse, so the wheel still scrolls the dock."""
+    """A plot that ignores the mouse, so that the wheel still scrolls the dock around it."""
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__(enableMenu=False)
@@ -29,10 +29,13 @@ class ThemedPlot(pg.PlotWidget):
             self._viewer.events.theme.disconnect(self.follow_theme)
 
     def label_axes(self, x: str, y: str) -> None:
-        self.getPlotItem().layout.setContentsMargins(4, 4, 4, 6)  # Room for descenders.
+        # The larger margin at the bottom leaves room for letters such as "y" and "q".
+        self.getPlotItem().layout.setContentsMargins(4, 4, 4, 6)
         for side, text in (("bottom", x), ("left", y)):
             axis = self.getAxis(side)
-            axis.autoSIPrefix = False  # Its method would rescale the ticks again, and say nothing.
+            # The attribute is set directly, since enableAutoSIPrefix(False) rescales the ticks once
+            # more and leaves the factor out of the label.
+            axis.autoSIPrefix = False
             axis.setLabel(text)
             axis.resizeEvent()  # pyqtgraph centres a label only here.
 

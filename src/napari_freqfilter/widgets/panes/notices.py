@@ -1,13 +1,18 @@
-"""Keeping napari's notices whole on a canvas that has become a narrow pane."""
+"""Keeps napari's notifications readable on a canvas that the panes have made narrow."""
 
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QDialog, QWidget
 
+#: The gap on each side of a narrowed notification, in screen pixels.
 _MARGIN = 8
 
 
 class NoticeFitter(QObject):
-    """Narrows a canvas's notices. napari gives them one width, and lets their start run off."""
+    """Narrows a notification that is wider than its canvas.
+
+    napari gives each notification a fixed width and aligns it to the right, so its first words
+    would lie outside a narrow canvas.
+    """
 
     def __init__(self, canvas: QWidget, parent: QObject) -> None:
         super().__init__(parent)

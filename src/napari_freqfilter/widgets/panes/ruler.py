@@ -1,4 +1,4 @@
-"""A frequency scale, drawn over the edges of a pane."""
+"""Draws a frequency scale over the edges of a pane."""
 
 import math
 
@@ -7,16 +7,19 @@ from qtpy.QtCore import QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
+from ...filters.grid import Array
 from ...viewer.canvas.camera import CanvasTransform
 from ...viewer.canvas.panes import Pane
 from ...viewer.napari_compat import camera_of
 
+#: The thickness of a strip, in screen pixels.
 _THICKNESS = 16
+#: The least distance between two ticks, in screen pixels, which leaves room for their labels.
 _LABEL_ROOM = 52
 
 
 class RulerOverlay(QWidget):
-    """One strip along the bottom and one along the left. The mouse goes through it."""
+    """Two strips with ticks, along a pane's bottom and left edges. They ignore the mouse."""
 
     def __init__(self, pane: Pane, parent: QWidget) -> None:
         super().__init__(parent)
@@ -25,31 +28,28 @@ class RulerOverlay(QWidget):
         self.setStyleSheet("background: transparent;")
 
     def ticks(self, is_across: bool) -> list[tuple[float, str]]:
-        """Return each tick's place in screen pixels, and its frequency."""
+        """Return each tick's position in screen pixels, and its label.
+
+        `is_across` chooses the strip along the bottom instead of the one along the left edge.
+        """
         pane, ruler = self._pane, self._pane.panel.ruler
         if ruler is None:
             return []
-        transform, box, side = (
-            CanvasTransform(pane.model, pane.source),
-            pane.panel.box,
-            int(is_across),
-        )
-        pixel, centre, origin, size, corner, extent = (
-            transform.swap_if_transposed(pair)[side]
-            for pair in (
-                transform.pixel,
-                transform.centre,
-                ruler.origin,
-                box.size,
-                box.corner,
-                ruler.extent,
-            )
-        )
+        transform, box = CanvasTransform(pane.model, pane.source), pane.panel.box
+        side = int(is_across)
+
+        def along_strip(pair: Array) -> float:
+            return float(transform.swap_if_transposed(pair)[side])
+
+        pixel, centre = along_strip(transform.pixel), along_strip(transform.centre)
+        corner, size = along_strip(box.corner), along_strip(box.size)
+        origin, extent = along_strip(ruler.origin), along_strip(ruler.extent)
         length = self.width() if is_across else self.height()
         is_forward = str(camera_of(pane.model).orientation[1 + side]) in ("down", "right")
         step = _round_step(_LABEL_ROOM * pixel / size * extent)
         found = []
-        # A spectrum with zero frequency in its corner has the negative ones a period further on.
+        # If zero frequency is in the spectrum's corner, the negative frequencies lie one period
+        # further on, so ticks are counted from both ends.
         for zero in (origin, origin + size):
             seen = np.array(
                 [
@@ -58,7 +58,9 @@ class RulerOverlay(QWidget):
                 ]
             )
             low, high = np.clip((seen - zero) / size, -0.5, 0.5) * extent / step
-            for count in range(math.ceil(low), math.floor(high) + 1) if high > low else ():
+            if not high > low:
+                continue
+            for count in range(math.ceil(low), math.floor(high) + 1):
                 away = (zero + count * step / extent * size - centre) / pixel
                 found.append((length / 2 + (away if is_forward else -away), f"{count * step:.6g}"))
         return found
@@ -84,7 +86,8 @@ class RulerOverlay(QWidget):
             painter.fillRect(0, 0, length, _THICKNESS, QColor(0, 0, 0, 150))
             for at, text in self.ticks(is_across):
                 half = painter.fontMetrics().horizontalAdvance(text) / 2 + 1
-                if half + is_across * unit_room <= at <= length - half:
+                start = unit_room if is_across else 0
+                if start + half <= at <= length - half:
                     painter.drawLine(round(at), -3, round(at), 2)
                     painter.drawText(QRectF(at - half, 2, 2 * half, _THICKNESS - 2), centred, text)
             if is_across:
@@ -93,5 +96,6 @@ class RulerOverlay(QWidget):
 
 
 def _round_step(least: float) -> float:
+    """Return the smallest step of 1, 2 or 5 times a power of ten that reaches `least`."""
     decade = 10.0 ** math.floor(math.log10(least))
     return next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least * 0.999)

@@ -1,4 +1,4 @@
-"""One place in the window's middle: a caption over a canvas, or tabs over several."""
+"""One cell of the pane area, which has a caption over one canvas or tabs over several."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from superqt.utils import signals_blocked
 
 from ...viewer.canvas.panes import Pane
 from ...viewer.napari_compat import qt_viewer_of, register_pane, without_shortcuts
-from .controls import button
+from ..common.controls import button
 from .ruler import RulerOverlay
 
 _HEADER_HEIGHT = 22
@@ -20,7 +20,7 @@ _PaneViewer = without_shortcuts(QtViewer)
 
 
 class PaneCanvas(QWidget):
-    """The canvas of a pane, which is made only once there is a layer to draw: it takes a while."""
+    """The widget of one pane. Making a canvas is slow, so that waits for the first layer."""
 
     #: The graphics driver has refused another canvas.
     failed = Signal()
@@ -44,11 +44,11 @@ class PaneCanvas(QWidget):
         self.deleteLater()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        # Inside the margins that napari leaves above and below its canvas.
+        # The ruler stays inside the margins that napari leaves above and below its canvas.
         self.ruler.setGeometry(self.rect().adjusted(0, 2, 0, -2))
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        # The keys are the viewer's: undo, flip, and the tools of its active layer.
+        # Keys go to the viewer, so that undo, flip and the active layer's tools work in a pane.
         if event.type() == QEvent.Type.KeyPress:
             qt_viewer_of(self.pane.viewer).keyPressEvent(event)
         elif event.type() == QEvent.Type.KeyRelease:
@@ -87,7 +87,7 @@ class Page:
 
 
 class PaneCell(QWidget):
-    """Shows one of its pages. `on_enlarge` is given that page's canvas."""
+    """Shows one of its pages. Its Enlarge button calls `on_enlarge` with that page's canvas."""
 
     def __init__(self, on_enlarge: Callable[[ViewerModel], object]) -> None:
         super().__init__()
@@ -115,12 +115,16 @@ class PaneCell(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
         layout.addWidget(header)
-        # So that the splitters share their room evenly, whatever each canvas would like.
+        # The splitters should share their room evenly, whatever size each canvas asks for.
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setMinimumSize(120, 120)
 
     def show_pages(self, pages: list[Page], front: ViewerModel | None, is_enlarged: bool) -> None:
-        """Take these pages, and show `front` if it is among them, or else the one that showed."""
+        """Replace the cell's pages.
+
+        The page with the canvas `front` is shown. If there is no such page, the page that was shown
+        before stays in front.
+        """
         shown = self.pages[self.tabs.currentIndex()].canvas if self.pages else None
         self.pages, canvases = pages, [page.canvas for page in pages]
         with signals_blocked(self.tabs):

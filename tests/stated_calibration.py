@@ -1,10 +1,10 @@
-"""Reads the pixel size that an image file states."""
+"""A shorthand for the tests: the pixel size in a file's header, as our readers find it."""
 
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from .formats import format_of
+from napari_freqfilter.files.formats import format_of
 
 
 @dataclass(frozen=True)

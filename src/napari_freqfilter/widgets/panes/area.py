@@ -1,4 +1,4 @@
-"""The window's middle, divided among napari's own canvas and the panes while there are any."""
+"""Divides the middle of the window among napari's own canvas and the panes."""
 
 import contextlib
 import weakref
@@ -12,25 +12,28 @@ from qtpy.QtWidgets import QApplication, QSplitter, QVBoxLayout, QWidget
 from ...viewer.canvas.panes import Pane, Panes
 from ...viewer.napari_compat import can_have_panes, qt_viewer_of
 from ...viewer.registry import dereference, viewer_record
+from .cell import Page, PaneCanvas, PaneCell
 from .notices import NoticeFitter
-from .pane_cell import Page, PaneCanvas, PaneCell
 
-#: A third column comes only where each can be this wide. Otherwise panes share a place, as tabs.
+#: The area has a third column only if each column can be this many screen pixels wide. Panes
+#: that get no cell of their own share the last cell, as tabs.
 _LEAST_WIDTH = 320
+#: The largest number of cells in a row.
 _COLUMNS = 3
 
 
 class PaneArea(QWidget):
-    """Two rows of cells, over napari's sliders.
+    """Two rows of cells above napari's sliders. The area exists only while there are panes.
 
-    A canvas loses its textures if it is ever outside the window, so each goes straight from one
-    parent to the next.
+    A canvas loses its textures if it is ever outside the window. So a canvas is always moved
+    straight from one parent widget to the next.
     """
 
     def __init__(self, panes: Panes, main: QtViewer) -> None:
         super().__init__(main.parentWidget())
         self._panes = panes
         self.canvases: dict[Pane, PaneCanvas] = {}
+        #: How many cells are in use in the top row and in the bottom row.
         self._shape: list[int] = []
         self._columns = 2
         self._rows = QSplitter(Qt.Orientation.Vertical)
@@ -38,7 +41,7 @@ class PaneArea(QWidget):
         for _ in range(2):
             row = QSplitter()
             self._rows.addWidget(row)
-            self.cells.append([PaneCell(self._toggle) for _ in range(_COLUMNS)])
+            self.cells.append([PaneCell(self._toggle_enlarged) for _ in range(_COLUMNS)])
             for cell in self.cells[-1]:
                 row.addWidget(cell)
             row.splitterMoved.connect(lambda *_, row=row: self._align_with(row))
@@ -48,7 +51,8 @@ class PaneArea(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
         layout.addWidget(self._rows, 1)
-        # Under all the panes, so that the source's is no smaller than the others.
+        # napari's sliders move below all the panes. Otherwise they would take their room from the
+        # source's canvas alone, which would then be smaller than the others.
         self._home_of_sliders = main.dims.parentWidget()
         self.parentWidget().layout().replaceWidget(main, self)
         layout.addWidget(main.dims)
@@ -69,31 +73,16 @@ class PaneArea(QWidget):
         self.deleteLater()
 
     def arrange(self) -> None:
-        """Give each pane its place: images above, and spectra and what else there is below."""
+        """Put each pane in a cell: the images in the top row, and spectra and the rest below."""
         panes = self._panes
         new = [pane for pane in panes.all if pane not in self.canvases]
         for pane in [pane for pane in self.canvases if pane not in panes.all]:
             self.canvases.pop(pane).dispose()
         for pane in new:
             self.canvases[pane] = canvas = PaneCanvas(pane, self)
-            # Queued, since the failure comes in the middle of adding a layer.
+            # The connection is queued, because the failure comes while a layer is being added.
             canvas.failed.connect(self._fall_back, Qt.ConnectionType.QueuedConnection)
-        linked, others = (
-            [
-                Page(self.canvases[p], p.model, p.panel.caption)
-                for p in panes.all
-                if p.panel.is_linked == kind
-            ]
-            for kind in (True, False)
-        )
-        beside = self._columns - 1 if len(panes.all) > 3 else 1
-        top = [
-            [page]
-            for page in (Page(self._main, panes.viewer, panes.source_caption), *linked[:beside])
-        ]
-        below = [*others[:1], *linked[beside:], *others[1:]]
-        last = self._columns - 1
-        bottom = [*([page] for page in below[:last]), *filter(None, [below[last:]])]
+        top, bottom = self._pages_by_cell()
         front, panes.front = panes.enlarged or panes.front, None
         for splitter, cells, row in zip(
             self._row_splitters, self.cells, (top, bottom), strict=True
@@ -108,8 +97,27 @@ class PaneArea(QWidget):
             for splitter in (self._rows, *self._row_splitters):
                 splitter.setSizes([10_000] * splitter.count())
             self.show()
-            # Now, so that the first picture is made for the size that its pane will have.
+            # Lay out at once, so that the first preview is computed for its pane's final size.
             QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+
+    def _pages_by_cell(self) -> tuple[list[list[Page]], list[list[Page]]]:
+        """Return the pages of each cell in use, for the top row and for the bottom row."""
+        panes = self._panes
+        source = Page(self._main, panes.viewer, panes.source_caption)
+        # A linked pane shows an image, and shares the camera of the source.
+        linked: list[Page] = []
+        others: list[Page] = []
+        for pane in panes.all:
+            page = Page(self.canvases[pane], pane.model, pane.panel.caption)
+            (linked if pane.panel.is_linked else others).append(page)
+        beside_source = self._columns - 1 if len(panes.all) > 3 else 1
+        top = [[page] for page in (source, *linked[:beside_source])]
+        below = [*others[:1], *linked[beside_source:], *others[1:]]
+        last_column = self._columns - 1
+        bottom = [[page] for page in below[:last_column]]
+        if tabs := below[last_column:]:
+            bottom.append(tabs)
+        return top, bottom
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         columns = _COLUMNS if self.width() >= _COLUMNS * _LEAST_WIDTH else 2
@@ -119,7 +127,11 @@ class PaneArea(QWidget):
 
     @property
     def _main(self) -> QtViewer:
-        """napari's own. It is not held, as Qt's connections keep us alive after the window."""
+        """napari's own canvas widget.
+
+        It is looked up each time. Qt's connections keep this area alive after the window has
+        closed, so a stored reference would keep napari's widget alive too.
+        """
         return qt_viewer_of(self._panes.viewer)
 
     @property
@@ -127,28 +139,33 @@ class PaneArea(QWidget):
         return [self._rows.widget(index) for index in range(self._rows.count())]
 
     def _align_with(self, moved: QSplitter) -> None:
+        """Give both rows the column widths of the row that the user has just resized."""
         if self._shape[0] == self._shape[1]:
             for row in self._row_splitters:
                 row.setSizes(moved.sizes())
 
     def _fall_back(self) -> None:
+        """Show everything on napari's own canvas, because no further canvas can be made."""
         self._panes.choose(False)
 
-    def _toggle(self, canvas: ViewerModel) -> None:
+    def _toggle_enlarged(self, canvas: ViewerModel) -> None:
         self._panes.enlarge(None if self._panes.enlarged else canvas)
 
 
 class PaneHost:
-    """Keeps a window's middle in step with its `Panes`. The widgets that use it keep it alive."""
+    """Makes a window's `PaneArea` when the first pane opens, and removes it after the last.
+
+    All the widgets in a window share one host, which lives as long as any of them does.
+    """
 
     def __init__(self, viewer: ViewerModel) -> None:
         self.panes = Panes(viewer)
         self.panes.are_chosen = not viewer_record(viewer).prefers_one_canvas
         self.area: PaneArea | None = None
-        self.panes.changed.connect(self._follow)
-        self.panes.switched.connect(self._remember)
+        self.panes.changed.connect(self._update_area)
+        self.panes.switched.connect(self._remember_choice)
 
-    def _follow(self) -> None:
+    def _update_area(self) -> None:
         main = qt_viewer_of(self.panes.viewer)
         with contextlib.suppress(RuntimeError):  # The window is being destroyed.
             if self.panes.all and main is not None:
@@ -158,12 +175,12 @@ class PaneHost:
                 self.area = None
                 area.dismantle()
 
-    def _remember(self) -> None:
+    def _remember_choice(self) -> None:
         viewer_record(self.panes.viewer).prefers_one_canvas = not self.panes.are_chosen
 
 
 def host_of(viewer: ViewerModel) -> PaneHost | None:
-    """Return the host of a viewer's panes, or None if it can have none."""
+    """Return the host of a viewer's panes, or None if the viewer cannot have panes."""
     record = viewer_record(viewer)
     host = dereference(record.pane_host)
     if host is None and can_have_panes(viewer):
