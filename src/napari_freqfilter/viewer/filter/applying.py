@@ -1,4 +1,4 @@
-"""Apply: filter whole layers in the background, and add their results."""
+"""Carries out Apply, which filters whole layers in the background and adds the results."""
 
 from collections.abc import Callable, Iterator, Sequence
 from weakref import WeakSet
@@ -23,20 +23,25 @@ _DOUBTFUL = f"{WARNING_SIGN} The result is doubtful; see the warning above."
 
 
 class Applier:
-    """Runs the recipe on whole layers in the background. Its messages have the topic "apply"."""
+    """Runs the recipe on whole layers in the background, and adds each result as a layer.
+
+    Its remarks and errors appear under the message topic "apply".
+    """
 
     def __init__(self, model: WidgetModel, editor: RecipeEditor) -> None:
         self._model, self._editor = model, editor
-        #: Results that are hidden only so that the source pane goes on showing the source.
+        #: The results that are hidden only so that they do not cover the source in its pane. They
+        #: are shown when the model closes.
         self._withheld: WeakSet[Image] = WeakSet()
         self._report: list[ReportLine] = []
-        #: The recipe and the source's id at the last Apply. The report is shown while they last.
+        #: The recipe and the source layer's id at the last Apply. The report is out of date once
+        #: either has changed.
         self._reported_for: tuple[Recipe, int] | None = None
         model.closed.connect(self._show_withheld)
 
     @property
     def report(self) -> list[ReportLine]:
-        """What the automatic steps said at the last Apply, unless it is out of date."""
+        """What the automatic steps reported at the last Apply, or no lines if that is outdated."""
         is_current = self._reported_for == (self._editor.recipe, id(self._model.layer))
         return self._report if is_current else []
 
@@ -47,6 +52,10 @@ class Applier:
     def apply(
         self, layers: Sequence[Image], done: Callable[[list[Image]], object] = lambda added: None
     ) -> None:
+        """Filter layers with the current recipe, and call `done` with the layers that were added.
+
+        If the recipe cannot run on one of the layers, an error is shown and none is filtered.
+        """
         model, recipe = self._model, self._editor.recipe
 
         def failed(error: Exception) -> None:
@@ -79,6 +88,7 @@ class Applier:
         model.changed.emit()
 
     def show_if_withheld(self, layer: Image) -> None:
+        """Show a layer, if it is a result that was hidden only to keep the source in view."""
         if layer in self._withheld:
             self._withheld.discard(layer)
             layer.visible = True
@@ -86,6 +96,7 @@ class Applier:
     def _add(
         self, results: list[FilteredLayer], done: Callable[[list[Image]], object]
     ) -> Iterator[None]:
+        """Add the results to the viewer with a yield after each, and tell the user the outcome."""
         model, layers = self._model, self._model.viewer.layers
         were_several, has_panes = len(layers.selection) > 1, model.working_layers.canvases.has_panes
         added: list[Image] = []
@@ -94,7 +105,7 @@ class Applier:
             added.append(result.add_to(model.viewer, covers=not added, visible=not has_panes))
             if has_panes and not result.is_costly_to_show:
                 self._withheld.add(added[-1])
-                added[-1].events.visible.connect(self._toggled)
+                added[-1].events.visible.connect(self._visibility_changed)
             yield
         if were_several and added:
             layers.selection = [layer for layer in added if layer in layers]
@@ -108,13 +119,13 @@ class Applier:
             what = f"“{shorten(added[0].name, 40)}”" if len(added) == 1 else f"{len(added)} layers"
             sentences.append(f"Added {what}, hidden until this widget closes.")
         if any(line.is_doubtful for line in self.report):
-            # The report may be scrolled out of sight, but this message is always in view.
+            # The report may be scrolled out of view, but this message is always visible.
             sentences.append(_DOUBTFUL)
         model.messages.set_message("apply", "\n".join(sentences))
         done(added)
 
-    def _toggled(self) -> None:
-        """Leave a result to the user, once they have shown it."""
+    def _visibility_changed(self) -> None:
+        """Stop managing the visibility of any result that the user has made visible."""
         self._withheld = WeakSet(layer for layer in self._withheld if not layer.visible)
 
     def _show_withheld(self) -> None:

@@ -1,4 +1,4 @@
-"""Whether a recipe can run on a source, and if not, which step is at fault."""
+"""Checks whether a recipe can run on a source, and names the step that is at fault."""
 
 from ...filters.step import check_step
 from ...recipes.recipe import Recipe
@@ -7,7 +7,7 @@ from ..wording import StepError
 
 
 def check_recipe(recipe: Recipe, source: Source) -> None:
-    """Raise an error if a recipe cannot run on a source."""
+    """Raise a `StepError` for the first enabled step that cannot run on a source."""
     geometry = source.layout(recipe.axes).geometry(recipe.boundary)
     for index, step in enumerate(recipe.steps):
         try:

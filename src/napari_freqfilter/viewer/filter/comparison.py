@@ -1,4 +1,4 @@
-"""How the preview is shown beside the source."""
+"""Holds the options for how the preview is compared with the source."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -46,11 +46,11 @@ class Comparison:
         self.changed.emit()
 
     def flip(self) -> None:
-        """Lay the preview over the source. If it lies there already, show the other of the two."""
+        """Switch to the mode "flip", or within that mode swap between preview and source."""
         self.update(mode="flip", flipped=self.options.mode == "flip" and not self.options.flipped)
 
     def keep_layers(self, can_compare: Callable[[Image], bool]) -> None:
-        """Go back to the source or the preview in place of a layer that can no longer be shown."""
+        """Reset `before` or `after` to None if `can_compare` rejects the layer that it holds."""
         layers = {"before": self.options.before, "after": self.options.after}
         lost = [name for name, layer in layers.items() if layer and not can_compare(layer)]
         if lost:

@@ -1,4 +1,4 @@
-"""Changes to a recipe's list of steps. Each function returns a new recipe."""
+"""Edits a recipe's list of steps. Each function returns a new recipe."""
 
 from dataclasses import replace
 
@@ -18,7 +18,7 @@ def without_marks(recipe: Recipe) -> Recipe:
 
 
 def spliced(recipe: Recipe, start: int, stop: int, *steps: Step) -> Recipe:
-    """Return the recipe with the steps from `start` to `stop` replaced. The new ones are on."""
+    """Return the recipe with ``recipe.steps[start:stop]`` replaced by new, enabled `steps`."""
     shift = len(steps) - (stop - start)
     disabled = [i if i < start else i + shift for i in recipe.disabled if not start <= i < stop]
     return replace(

@@ -1,4 +1,4 @@
-"""What the automatic steps say of a preview and of a result, in the widget's words."""
+"""Turns the automatic steps' reports on a preview or a result into lines for the widget."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,13 +17,18 @@ WARNING_SIGN = "⚠"
 
 @dataclass(frozen=True)
 class ReportLine:
+    """One line of the report that the widget shows."""
+
     text: str
     #: Whether the line holds a reason to distrust the result.
     is_doubtful: bool = False
 
 
 def current_reports(result: PreviewResult | None, recipe: Recipe) -> dict[int, StepReport]:
-    """Return a preview's findings by the step's index, less those of steps changed since then."""
+    """Return a preview's step reports, by the index of their step.
+
+    A step that has been changed or switched off since the preview is left out.
+    """
     if result is None:
         return {}
     previewed = result.request.recipe.steps
@@ -35,7 +40,7 @@ def current_reports(result: PreviewResult | None, recipe: Recipe) -> dict[int, S
 
 
 def preview_lines(step_reports: Mapping[int, StepReport], recipe: Recipe) -> dict[int, ReportLine]:
-    """Return each finding as a line that starts with the name of its step."""
+    """Return each step report as a line that starts with the name of its step."""
     names = numbered([title_of(type(recipe.steps[index])) for index in step_reports])
     return {
         index: ReportLine(f"{name}: {step_report.remark}", step_report.is_doubtful)

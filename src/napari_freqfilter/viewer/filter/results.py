@@ -1,4 +1,4 @@
-"""Filter a whole layer, and add the result over it."""
+"""Filters a whole layer, and adds the result to the viewer exactly over that layer."""
 
 import math
 from collections.abc import Sequence
@@ -33,10 +33,16 @@ from ..source.region import Region
 from ..source.snapshot import METADATA_KEY, Source, check_viewer, role_of
 from .preview.input import ORDINARY_PIXELS, REGION_PIXELS
 
+#: The attributes that a result layer copies from its source layer.
 _COPIED = (
     *("scale", "translate", "rotate", "shear", "units", "axis_labels"),
     *("colormap", "gamma", "interpolation2d", "interpolation3d", "rendering", "projection_mode"),
 )
+#: If the output mapping needs the extremes of a whole lazy stack, and the stack has more pixels
+#: than this, its result is too costly to show.
+_MOST_PIXELS_FOR_EXTREMES = 2**24
+#: Two layers look alike in the layer list if their names share this many first characters.
+_ALIKE_CHARACTERS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +52,14 @@ class FilteredLayer:
     source: Source
     recipe: Recipe
     data: Any
-    tones: IntensityStats
-    source_tones: IntensityStats
+    #: The intensities of the result and of the source, from which the contrast limits follow.
+    stats: IntensityStats
+    source_stats: IntensityStats
     metadata: dict[str, Any]
-    #: Showing a plane would compute far more than a plane, and napari does that on the GUI thread.
+    #: Whether showing one plane would compute far more than that plane. napari would do that work
+    #: on the GUI thread.
     is_costly_to_show: bool
-    #: What the automatic steps said: of every plane, or for a lazy result, of the part in view.
+    #: What the automatic steps reported on all planes or, for a lazy result, on the part in view.
     summaries: tuple[Summary, ...]
 
     @property
@@ -65,12 +73,16 @@ class FilteredLayer:
 
     @staticmethod
     def plan(source: Source, recipe: Recipe) -> Plan:
-        """Check the recipe against the layer."""
+        """Check the recipe against the layer, and return the plan for running it."""
         return plan_for(recipe, source.layout(recipe.axes), source.data.dtype)
 
     @classmethod
     def compute(cls, source: Source, recipe: Recipe, job: JobContext) -> Self:
-        """Do the work; for a dask, Zarr or multiscale layer, only as much as contrast needs."""
+        """Filter a source, and return the result.
+
+        A dask, Zarr or multiscale layer gives a lazy result. Only the part in view is then filtered
+        at once, to find the contrast limits.
+        """
         recipe = source.explicit(recipe)
         plan, costly = cls.plan(source, recipe), False
         log = ReportLog()
@@ -88,7 +100,8 @@ class FilteredLayer:
                 region = region.at_most(REGION_PIXELS, axes)
             before = region.read()
             after = run(before, replace(plan, layout=region.layout(axes)), job)
-            more_than_shown = math.prod(source.shape) > max(math.prod(region.shape), 2**24)
+            affordable = max(math.prod(region.shape), _MOST_PIXELS_FOR_EXTREMES)
+            more_than_shown = math.prod(source.shape) > affordable
             costly = region.is_cropped or (plan.output.needs_extremes and more_than_shown)
         # Like the argument `spacing`, the stored pixel size follows the order of the recipe's axes.
         given_axes = tuple(axis % len(plan.layout.shape) for axis in recipe.axes or ())
@@ -102,8 +115,9 @@ class FilteredLayer:
             metadata["file"] = origin.to_data()
         if plan.layout.shear:
             metadata["shear"] = list(map(list, plan.layout.shear))
-        tones = (IntensityStats.of(array, source.rgb) for array in (after, before))
-        return cls(source, recipe, data, next(tones), next(tones), metadata, costly, log.summaries)
+        stats = IntensityStats.of(after, source.rgb)
+        source_stats = IntensityStats.of(before, source.rgb)
+        return cls(source, recipe, data, stats, source_stats, metadata, costly, log.summaries)
 
     def add_to(
         self,
@@ -113,9 +127,13 @@ class FilteredLayer:
         covers: bool = True,
         visible: bool = True,
     ) -> Image:
-        """Add the layer. Unless it `covers` what is below, it blends as its source does."""
+        """Add the result to a viewer as a new layer, and return that layer.
+
+        With `covers`, the layer hides the layers below it. Otherwise it blends as its source does.
+        A result that is costly to show starts hidden, whatever `visible` says.
+        """
         original = self.source.layer
-        limits = result_limits(self.tones, self.source_tones, original)
+        limits = result_limits(self.stats, self.source_stats, original)
         layer = Image(
             self.data,
             name=name or _name_for(viewer, original, self.recipe),
@@ -124,14 +142,15 @@ class FilteredLayer:
             affine=original.affine.affine_matrix,
             contrast_limits=limits,
             blending="translucent" if covers else original.blending,
-            visible=False,  # Or napari would compute a lazy result's first plane for nothing.
+            # If the layer were visible, napari would compute a lazy first plane for nothing.
+            visible=False,
             metadata={METADATA_KEY: self.metadata},
             **{name: getattr(original, name) for name in _COPIED},
         )
-        # Room for the sliders to reach the extremes that the limits leave out.
+        # The margin lets the sliders reach extreme values that lie outside the limits.
         margin = 0 if np.dtype(self.data.dtype).kind in "bu" else (limits[1] - limits[0]) / 2
         layer.contrast_limits_range = (limits[0] - margin, limits[1] + margin)
-        # Above the user's layers, and under the panels and handles of any open widget.
+        # The result goes above the user's layers, and under the working layers of any open widget.
         own = [index for index, each in enumerate(viewer.layers) if not is_working(each)]
         viewer.layers.insert(max(own, default=-1) + 1, layer)
         layer.visible = visible and not self.is_costly_to_show
@@ -139,13 +158,19 @@ class FilteredLayer:
 
 
 def _name_for(viewer: ViewerModel, source: Image, recipe: Recipe) -> str:
-    """Return a result's name. The layer list cuts the middle out of a long one.
+    """Return a result's name, which joins the source's name and a description of the recipe.
 
-    So if the source's name starts like another's, as those of channels do, its end goes last.
+    The layer list cuts the middle out of a long name. If the source's name starts like another
+    layer's, as the names of channels do, it goes last so that its end stays visible.
     """
     others = (x for x in source_choices(viewer) if x is not source and role_of(x) is None)
-    starts_alike = role_of(source) is None and any(x.name[:8] == source.name[:8] for x in others)
-    return " · ".join([source.name, describe_recipe(recipe)][:: -1 if starts_alike else 1])
+    start = source.name[:_ALIKE_CHARACTERS]
+    starts_alike = role_of(source) is None and any(
+        x.name[:_ALIKE_CHARACTERS] == start for x in others
+    )
+    if starts_alike:
+        return f"{describe_recipe(recipe)} · {source.name}"
+    return f"{source.name} · {describe_recipe(recipe)}"
 
 
 def recipe_of(layer: Layer | None) -> Recipe:
@@ -167,7 +192,7 @@ def add_filtered(
     """Filter a layer, and add the result exactly over it.
 
     Colour and pixel size come from the layer. A dask, Zarr or multiscale layer gives a lazy
-    result at full resolution. That starts hidden if showing it would hold up the viewer.
+    result at full resolution, which starts hidden if showing it would hold up the viewer.
 
     Parameters
     ----------
@@ -178,7 +203,7 @@ def add_filtered(
     steps_or_recipe : step, list of steps or Recipe
         Steps alone work on the plane that is on screen. A recipe has its own axes.
     name : str, optional
-        The new layer's name; by default, the source's and what was done.
+        The new layer's name; by default, the source's name and a description of the steps.
     workers : int, optional
         The number of threads; by default, one for each core.
     **options

@@ -1,4 +1,4 @@
-"""The main widget's work, from the console."""
+"""Lets a script or the console do what the main widget does."""
 
 from collections.abc import Sequence
 
@@ -51,6 +51,7 @@ class Workbench:
 
     @property
     def _open(self) -> FilterModel:
+        """The model. Asking for it raises an error once the workbench is closed."""
         if self._model.is_closed:
             raise RuntimeError("This workbench is closed; make a new one.")
         return self._model

@@ -1,4 +1,4 @@
-"""What the plot and the read-outs say of a preview."""
+"""Computes the curves that the main widget plots for a preview, and the line on its power."""
 
 import math
 from collections.abc import Mapping
@@ -19,6 +19,7 @@ from ...steps.fields import field_of
 from .gains import total_gain
 from .input import SourceSpectrum
 
+#: The number of frequencies at which a gain curve is sampled.
 _POINTS = 160
 
 
@@ -27,15 +28,19 @@ class GainProfile:
     """H along a line from zero frequency, and the image's power, in one frequency unit."""
 
     unit: str
+    #: The lowest and the highest frequency to plot, in `unit`.
     span: tuple[float, float]
+    #: The frequencies at which the gains are sampled, in `unit`.
     radii: Array
-    #: The whole recipe's gain, and if it has other steps too, the selected step's own.
+    #: The gain of the whole recipe.
     gain: Array
+    #: The gain of the selected step alone, or None unless it is one of several enabled steps.
     own_gain: Array | None
     power: RadialProfile
-    #: The share of the power inside the selected step's cutoff, in words.
+    #: A sentence on the share of the power inside the selected step's cutoff or band, or "".
     enclosed: str
-    #: What the selected step has fitted to the power: radii in `unit`, and the power there.
+    #: The curves that the selected step has fitted to the power, by name. Each is a pair of the
+    #: radii in `unit` and the power at those radii.
     fitted: Mapping[str, tuple[Array, Array]]
 
     @classmethod
@@ -46,6 +51,7 @@ class GainProfile:
         selected: int,
         step_reports: Mapping[Step, StepReport],
     ) -> Self:
+        """Compute the profile of a recipe, in which `selected` is the selected step's index."""
         is_on = selected < len(recipe.steps) and selected not in recipe.disabled
         step = recipe.steps[selected] if is_on else None
         geometry = source_spectrum.input.layout.geometry(recipe.boundary)
@@ -58,7 +64,8 @@ class GainProfile:
         direction = _direction(step, geometry)
         direction = direction / np.linalg.norm(geometry.matrix(unit) @ direction)
         radii = np.geomspace(span[0], min(span[1], 0.5 / np.abs(direction).max()), _POINTS)
-        # A grid is a product of vectors, so an oblique line is the diagonal of one.
+        # A grid is the outer product of one vector for each axis, so an oblique line has to be read
+        # from a grid's diagonal.
         grid = Grid(tuple(radii * f if f else np.zeros(1) for f in direction), geometry, np.float32)
         diagonal = tuple(np.arange(_POINTS) if f else 0 for f in direction)
 
@@ -74,7 +81,11 @@ class GainProfile:
 
 
 def _direction(step: Step | None, geometry: Geometry) -> Array:
-    """Return the line that tells most of a step: through its notch or strip, or else across."""
+    """Return the direction along which to plot H, as a vector in cycles/px of any length.
+
+    The line runs along the step's strip, or through its first notch or lattice vector. For any
+    other step it runs along the last axis.
+    """
     direction = np.zeros(geometry.ndim)
     direction[-1] = 1
     angle, points = (getattr(step, field_of(step, kind) or "", None) for kind in (Angle, Positions))
@@ -89,6 +100,7 @@ def _direction(step: Step | None, geometry: Geometry) -> Array:
 
 
 def _enclosed(source_spectrum: SourceSpectrum, step: Step | None) -> str:
+    """Return a sentence on the power inside a step's cutoff or band, or "" if it has neither."""
     if step is None or any(field_of(step, kind) for kind in (Angle, Positions, Vector)):
         return ""
     sizes = map(parse_unit(unit_of(step)).frequency, sizes_of(step).values())

@@ -1,4 +1,4 @@
-"""A whole recipe's H, for the overlay and the plot."""
+"""Computes the transfer function H of a whole recipe, for the overlay and the plot."""
 
 import math
 from collections.abc import Mapping
@@ -15,13 +15,18 @@ from ....steps.base import transfer_of
 from ...source.snapshot import Source
 from ...wording import StepError
 
+#: The overlay of a whole spectrum has at most this many bins along an axis.
 _MAX_OVERLAY_SIDE = 512
 
 
 def total_gain(
     recipe: Recipe, grid: Grid, step_reports: Mapping[Step, StepReport] | None = None
 ) -> Array:
-    """Return the product of the steps' transfer functions; its magnitude, if it is complex."""
+    """Return the product of the enabled steps' transfer functions on a grid.
+
+    An automatic step contributes the H in its report, if it has one. A step with no H is left out.
+    If the product is complex, its magnitude is returned.
+    """
     gain: Array = np.ones(grid.shape, grid.dtype)
     for index, step in enumerate(recipe.steps):
         found = step_reports[step].transfer if step_reports and step in step_reports else None
@@ -37,17 +42,25 @@ def total_gain(
 
 @dataclass(frozen=True)
 class Bins:
-    """Some of the `count` bins of one axis of a centred spectrum."""
+    """The bins at which the overlay is drawn, along one axis of a centred spectrum.
+
+    The axis is divided into `count` bins, which may be fewer than the spectrum has. `shown` holds
+    the indices of the bins that are drawn.
+    """
 
     count: int
     shown: range
 
     @classmethod
     def in_view(cls, count: int, low: float, high: float) -> "Bins":
-        """Return a few hundred bins at most, that cover the frequencies from `low` to `high`."""
+        """Return bins that cover the frequencies from `low` to `high`, in cycles/px.
+
+        `count` is the spectrum's own number of bins. The division gets finer as the user zooms in,
+        until it reaches that number, so that only some hundreds of bins are ever drawn.
+        """
         fineness = 2 ** max(math.ceil(-math.log2(max(high - low, 1e-6)) - 1), 0)
         count = min(count, _MAX_OVERLAY_SIDE * fineness)
-        # In round numbers and with room to spare, so that a small pan needs no others.
+        # The range is rounded and has a margin, so that a small pan needs no new bins.
         start, stop = ((int(f * count) + count // 2) // 64 * 64 for f in (low, high))
         start = min(max(start - 64, 0), count - 1)
         is_all = count <= _MAX_OVERLAY_SIDE
@@ -57,6 +70,7 @@ class Bins:
 
     @property
     def frequencies(self) -> Array:
+        """The frequency of each bin that is drawn, in cycles/px."""
         return (np.array(self.shown) - self.count // 2) / self.count
 
 
@@ -67,7 +81,10 @@ def overlay(
     bins: list[Bins],
     step_reports: Mapping[Step, StepReport],
 ) -> Array:
-    """Return H over the spectrum on screen: for a volume, its section through zero frequency."""
+    """Return H at the given bins of the spectrum on screen.
+
+    For a volume, the result is the section of H through zero frequency.
+    """
     axes = source.layout(recipe.axes).axes
     vectors = {axis: each.frequencies for axis, each in zip(source.plane_axes, bins, strict=True)}
     grid = Grid(tuple(vectors.get(axis, np.zeros(1)) for axis in axes), geometry, np.float32)

@@ -1,4 +1,4 @@
-"""The main widget's panels: where each one lies, its caption, and which part is in view."""
+"""Decides where the main widget's panels lie, what their captions say, and what is in view."""
 
 import math
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ class PanelLayout:
         self._canvases = working_layers.canvases
         self.is_side_by_side = options.mode == "side by side"
         self.is_wiping = options.mode == "wipe" and len(source.displayed) == 2
-        #: Whether a layer of ours is drawn over the source, to show the "before" of the comparison.
+        #: Whether a working layer is drawn over the source, as the "before" of the comparison.
         self.has_reference = options.before is not None or not self.is_side_by_side
         #: The preview's pane. None means napari's own canvas, where it lies over the source.
         self.preview_pane = "preview" if self.is_side_by_side else None
@@ -142,7 +142,8 @@ class PanelLayout:
 class Wipe:
     """The line that divides the source from the preview. It turns with a rotated layer.
 
-    The methods take the line's place as a `share` of the width, from 0 to 1.
+    `place` and `shape` are those of the previewed pixels. The methods take the line's position as a
+    `share` of the width, from 0 to 1.
     """
 
     place: Placement
@@ -150,9 +151,11 @@ class Wipe:
 
     @property
     def _across(self) -> int:
+        """The index, among the placement's axes, of the axis that runs across the screen."""
         return self.place.axes.index(self.place.source.displayed[-1])
 
     def _columns(self, share: float) -> int:
+        """Return how many columns of pixels lie on the source's side of the line."""
         return max(round(share * self.shape[self._across]), 1)
 
     def uncovered(self, tile: ImageTile, share: float) -> Array:

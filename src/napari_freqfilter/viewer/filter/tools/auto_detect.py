@@ -1,4 +1,4 @@
-"""Steps that are placed from the image itself, by a one-click search or by a click on a peak."""
+"""Places steps from the image itself, by a one-click search or by a click on a peak."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -77,7 +77,10 @@ class AutoDetect:
             self._picker.pick(spectrum.plane, frequency, screen_pixel, mark)
 
     def find_periodic_noise(self, sensitivity: float) -> None:
-        """Mark the peaks that stand out, in place of the marks that were there."""
+        """Mark the peaks that stand out, in place of the marks that were there.
+
+        If the plane has a scanner's ripple, the step is left to search each plane instead.
+        """
 
         def search(spectrum: SourceSpectrum, job: JobContext) -> tuple[list[Peak], bool]:
             checked = SENSITIVITY.check("Sensitivity", sensitivity)
@@ -165,7 +168,10 @@ class AutoDetect:
         self._change_or_add(Denoise(), lambda step: step)
 
     def _add_mark(self, axes: tuple[int, ...], peak: Array) -> Callable[[], None] | None:
-        """Mark a peak that was found along `axes`, and return the function that takes it back."""
+        """Mark a peak, and return a function that undoes the mark, or None if nothing changed.
+
+        `axes` are the recipe's axes at the click. The peak is dropped if they have changed since.
+        """
         editor, geometry, before = self._editor, self._editor.geometry, self._editor.recipe
         if axes != editor.axes:
             return None
@@ -184,6 +190,7 @@ class AutoDetect:
         return None if editor.recipe == before else partial(editor.take_back, editor.recipe)
 
     def _mark_peaks(self, peaks: list[Peak], sensitivity: float) -> None:
+        """Put the peaks of a search into a step as its marks, and say how many there are."""
         editor = self._editor
 
         def with_peaks(step: Any) -> Step:
@@ -210,6 +217,7 @@ class AutoDetect:
             self._set_message("Found a scanner's ripple. It has no peak to mark.")
 
     def _keep_basic_cell(self, found: FoundLattice) -> None:
+        """Give the basic cell's vectors to a `Lattice` step, which is added if there is none."""
         editor = self._editor
         new = lattice_step(found, "basic", editor.geometry)
         if self._change_or_add(
@@ -273,7 +281,10 @@ class AutoDetect:
     def _search(
         self, search: Callable[[SourceSpectrum, JobContext], T], done: Callable[[T], object]
     ) -> None:
-        """Run a search in the background. Its outcome is dropped if the image changes meanwhile."""
+        """Run `search` on the spectrum in the background, and pass its result to `done`.
+
+        The result is dropped if the source layer or the recipe's axes change meanwhile.
+        """
         if (spectrum := self._spectrum_to_search()) is None:
             return
         searched = self._model.layer, self._editor.axes
@@ -286,7 +297,7 @@ class AutoDetect:
 
 
 def _with_gaps(spectrum: SourceSpectrum) -> Array:
-    """Return the plane with its gaps masked, so that a search does not take their fill for data."""
+    """Return the plane with its gaps masked, so that a search ignores the values that fill them."""
     if spectrum.gaps is None:
         return spectrum.plane
     return np.ma.masked_array(spectrum.plane, spectrum.gaps)

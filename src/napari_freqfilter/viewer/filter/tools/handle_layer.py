@@ -1,4 +1,4 @@
-"""Draw the handles of the recipe's steps on the spectrum, and the guide lines on the image."""
+"""Draws the handles of the recipe's steps on the spectrum, and the guide lines on the image."""
 
 from collections.abc import Iterator
 
@@ -28,7 +28,7 @@ class HandleLayer:
         self._editor = editor
         self._layers = layers
         self._peaks = peaks
-        #: Each handle that is drawn, after the index of its step in the recipe.
+        #: The handles that are drawn, as pairs of a step's index in the recipe and a handle.
         self.handles: list[tuple[int, Handle]] = []
         self._inputs = ChangeDetector()
         model.listen(model.changed, self._redraw_if_shown)
@@ -37,7 +37,7 @@ class HandleLayer:
 
     @property
     def layout(self) -> PanelLayout | None:
-        """The layout on screen, or None while it is still that of another layer or other axes."""
+        """The layout on screen, or None while it still belongs to another layer or other axes."""
         layout, source = self._layers.layout, self._model.source
         if layout is None or source is None or source.layer not in self._model.viewer.layers:
             return None
@@ -46,9 +46,10 @@ class HandleLayer:
         return layout
 
     def handle_at(self, frequency: Array, pixel: Array) -> tuple[int, Handle] | None:
-        """Return the nearest handle that can be dragged from a point, after its step's index.
+        """Return the nearest draggable handle and its step's index, as ``(index, handle)``.
 
-        The point and the size of a screen pixel are in cycles/px. The selected step wins a tie.
+        Return None if no handle is within reach. `frequency` and `pixel`, the size of a screen
+        pixel, are in cycles/px. The selected step wins a tie.
         """
         near = []
         for order, (index, handle) in enumerate(self.handles):
@@ -75,6 +76,7 @@ class HandleLayer:
         self._layers.restack()
 
     def _draw_handles(self, layout: PanelLayout, guides: list[Array]) -> None:
+        """Build and draw the handles, with any `guides` in the same layer, if anything changed."""
         editor, pixel, reports = self._editor, layout.frequency_pixel(), self._layers.step_reports
         spots = self._peaks.selected_spots() if editor.is_by_plane else []
         places = [each.tolist() for each in (pixel, layout.spectrum.outline(), *guides, *spots)]
@@ -116,5 +118,5 @@ class HandleLayer:
 
 
 def _joined(paths: list[Array]) -> Array:
-    """Return one path with NaN between its parts, because there can be hundreds of them."""
+    """Join paths into one, with NaN between them, so that hundreds can be drawn at once."""
     return np.concatenate([part for path in paths for part in (path, _BREAK)])

@@ -1,4 +1,4 @@
-"""The `Lattice` step for a lattice that was found, and the line that says what was found."""
+"""Turns a lattice that was found into a `Lattice` step, and into a message for the user."""
 
 import math
 from dataclasses import replace
@@ -17,11 +17,12 @@ from ...peaks.marked import frequencies_of
 from ...steps.fields import notch_radius, position_in
 from ..recipe_editor import RecipeEditor
 
+#: Which lattice a step keeps: that of the strong peaks alone, or that of all the peaks.
 Cell = Literal["basic", "superlattice"]
 
-#: Neighbouring spots start at least so many radii apart, so that they do not merge.
+#: In a new step, neighbouring spots are at least this many radii apart, so that they do not merge.
 _RADII_BETWEEN_SPOTS = 6
-#: Vectors closer than this, in cycles/px, are the same but for the rounding of their digits.
+#: Vectors that are closer than this, in cycles/px, differ only by the rounding of their digits.
 _SAME_VECTOR = 1e-6
 
 

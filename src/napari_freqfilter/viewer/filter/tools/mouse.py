@@ -1,4 +1,4 @@
-"""The mouse and the keys on the main widget's canvases."""
+"""Handles the mouse and the keys on the main widget's canvases."""
 
 from collections.abc import Generator, Iterator
 
@@ -99,6 +99,7 @@ class MouseTool:
         return describe_frequency(frequency, geometry, layout.source.length_unit)
 
     def _pressed(self, canvas: ViewerModel, event: MouseEvent) -> Drag:
+        """Handle a press on any canvas, which may drag the wipe or go to the spectrum."""
         layout, active = self._handle_layer.layout, canvas.layers.selection.active
         if layout is None or canvas.dims.ndisplay == 3:
             return
@@ -117,6 +118,11 @@ class MouseTool:
             yield from self._pressed_on_spectrum(event, layout)
 
     def _pressed_on_spectrum(self, event: MouseEvent, layout: PanelLayout) -> Drag:
+        """Handle a press on the spectrum.
+
+        The right button deletes a mark. Another button selects a mark, drags a handle, or marks the
+        peak that was clicked.
+        """
         point = self._canvases.transform("spectrum", layout.source).point(event.position)
         start, pixel = layout.spectrum.shares_at(point), layout.frequency_pixel()
         if (np.abs(start) > 0.5 + GRAB_DISTANCE * pixel).any():
@@ -143,7 +149,7 @@ class MouseTool:
     def _dragged_points(
         self, pane: str | None, event: MouseEvent, layout: PanelLayout
     ) -> Iterator[Array]:
-        """Yield the cursor's place at the press and after each move. The view does not pan."""
+        """Yield the cursor's position at the press and after each move, with panning turned off."""
         transform = self._canvases.transform(pane, layout.source)
         camera = camera_of(transform.canvas)
         could_pan, camera.mouse_pan = camera.mouse_pan, False

@@ -1,4 +1,4 @@
-"""Paint or draw a `Mask` on the spectrum with napari's own tools."""
+"""Lets the user paint or draw a `Mask` on the spectrum with napari's own tools."""
 
 import numpy as np
 from napari.layers import Labels, Shapes
@@ -18,7 +18,7 @@ from ..recipe_editor import RecipeEditor
 _COLOUR = "#4cc9f0"
 #: The width of the brush in screen pixels, at the zoom at which the user picks it up.
 _BRUSH_PIXELS = 26
-#: The width of a shape's edge, in the same way.
+#: The width of a shape's edge in screen pixels, at the zoom at which the user starts to draw.
 _EDGE_PIXELS = 1.6
 #: A shape's kind, its corners, and the width of its edge.
 Outline = tuple[str, list[list[float]], float]
@@ -27,9 +27,9 @@ Outline = tuple[str, list[list[float]], float]
 class MaskPainter:
     """Lets the user edit the selected step's mask with napari's brush and shapes.
 
-    The mask in the recipe is what counts, and a Labels and a Shapes layer only follow it. If the
-    mask changes in any other way, such as by undo, the paint is made again from the mask, and the
-    shapes become paint.
+    The mask in the recipe is the only state, and a Labels and a Shapes layer show it. If the mask
+    changes in any other way, such as by undo, the Labels layer is filled again from the mask. The
+    shapes are then removed, and what they covered shows as paint.
     """
 
     def __init__(self, model: WidgetModel, editor: RecipeEditor, layers: PreviewLayers) -> None:
@@ -47,9 +47,9 @@ class MaskPainter:
         self._outlines: list[Outline] = []
         #: The gain that paint and shapes stand for: 0 or 1.
         self._paint_gain = 0.0
-        #: Counts the strokes, each of which is undone by itself.
+        #: The number of the current stroke. Each stroke is one undo step.
         self._stroke = 0
-        #: True while we change the two layers, whose events are then not the user's doing.
+        #: True while this class changes the two layers, so that their events are ignored.
         self._is_updating = False
         model.listen(model.changed, self._update_from_recipe)
         model.listen(layers.drawn, self._update_from_recipe)
@@ -95,6 +95,7 @@ class MaskPainter:
         return gains if gains.ndim == 2 else None
 
     def _place(self) -> Placement:
+        """Return the placement that lays the mask's bins over the spectrum."""
         layout = self._layers.layout
         assert layout is not None
         return Placement.of_spectrum(layout.source, layout.spectrum, self._gains.shape)
@@ -115,7 +116,7 @@ class MaskPainter:
         layer.brush_size = max(round(self._bins_in(_BRUSH_PIXELS)), 1)
         layer.events.labels_update.connect(self._update_recipe)
         layer.events.paint.connect(self._finish_stroke)
-        # There is only one undo. The layer's own would count as one more stroke in the recipe.
+        # The layer uses the recipe's undo, because its own would count as one more stroke.
         replace_undo(layer, self._editor.undo, self._editor.redo)
         return layer
 
@@ -130,6 +131,7 @@ class MaskPainter:
         return layer
 
     def _start_from(self, gains: Array) -> None:
+        """Begin to edit a mask, with no shapes, and paint wherever it has the paint's gain."""
         self._index = self._editor.selected
         self._gains = self._original_gains = gains
         # Paint rejects on a mask that mostly passes, and keeps on a mask that mostly rejects.
@@ -184,6 +186,8 @@ class MaskPainter:
         self._painted, self._outlines = painted, outlines
         covered = painted | _rasterise(outlines, painted.shape)
         gain, original = self._paint_gain, self._original_gains
+        # A bin that is not covered keeps its original gain. If that was the paint's gain, the user
+        # has erased the bin, so it gets the other of 0 and 1.
         uncovered = np.where(original == gain, 1 - gain, original)
         gains = np.where(covered | opposite(covered), gain, uncovered)
         step = with_value_of_kind(editor.recipe.steps[self._index], Gains, gains)
@@ -210,7 +214,7 @@ class MaskPainter:
 
 
 def _rasterise(outlines: list[Outline], shape: tuple[int, ...]) -> Array:
-    """Return the bins inside some shapes. Pillow is quick enough to follow a drag."""
+    """Return a boolean mask of the bins inside some shapes. Pillow is quick enough for a drag."""
     canvas = Image.new("1", (shape[1], shape[0]))
     pen = ImageDraw.Draw(canvas)
     for kind, corners, width in outlines:
