@@ -1,4 +1,4 @@
-"""The lab's state, and the running and showing of its experiment."""
+"""Holds the Fourier lab's settings, runs the chosen experiment, and draws its panels."""
 
 import contextlib
 import operator
@@ -32,14 +32,24 @@ from .mosaic import Mosaic
 from .shapes import SIDE
 from .table import EXPERIMENTS
 
+#: An experiment uses only the middle of a plane that has more pixels than this.
 MAX_PIXELS = 1200**2
+#: The room for the top row's captions, as a share of the longer side of a mosaic's cell.
+_CAPTION_SHARE = 0.2
+#: On a single canvas, the empty room that keeps other layers out of view, as a share of the
+#: mosaic's longer side.
+_CLEARANCE_SHARE = 0.8
 
 
 class LabModel(WidgetModel):
-    """Set `key`, `filter`, `kernel`, `boundary` or one of the `knobs`, then call `run`."""
+    """The model of the Fourier lab widget, which runs one experiment at a time.
+
+    Set `key`, `filter`, `kernel`, `boundary` or one of the `knobs`, and then call `run`.
+    """
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__(viewer)
+        #: The chosen experiment's key in `EXPERIMENTS`.
         self.key = next(iter(EXPERIMENTS))
         self.filter: Filter = LowPass(0.04)
         self.kernel = Kernel.named("sobel_x")
@@ -48,12 +58,15 @@ class LabModel(WidgetModel):
             key: {name: first for name, (_, first) in experiment.knobs.items()}
             for key, experiment in EXPERIMENTS.items()
         }
-        #: False once the user has cleared the canvas, which then stays clear until they ask.
+        #: False once the user has cleared the canvas, which stays clear until the next `run`.
         self.is_on = True
+        #: The result of the experiment that is on screen.
         self.outcome: ExperimentResult | None = None
         self._shown: tuple[Mosaic, Placement] | None = None
         self._inputs = ChangeDetector()
+        #: Draws the last result again, without running the experiment.
         self._draw_again: Callable[[], Iterator[None]] | None = None
+        #: The geometry of the last image that had a pixel size.
         self._calibrated: Geometry | None = None
 
     @property
@@ -62,14 +75,18 @@ class LabModel(WidgetModel):
 
     @property
     def knobs(self) -> dict[str, Any]:
+        """The values of the chosen experiment's own settings, by name. They may be changed."""
         return self._knobs[self.key]
 
     def geometry(self) -> Geometry:
-        """Return what gives the filter's unit its meaning in this experiment."""
+        """Return the plane's shape and pixel size, which give the filter's unit its meaning."""
         return self._layout.geometry(self._boundary)
 
     def take(self, recipe: Recipe) -> str | None:
-        """Go on with a recipe's filters and boundary, and return what was left out of it."""
+        """Run the experiment with the product of a recipe's filters, and with its boundary.
+
+        Return a sentence that names the steps that were left out, or None if there are none.
+        """
         filters = [step for step in active_steps(recipe) if isinstance(step, Filter)]
         others = [title_of(type(s)) for s in active_steps(recipe) if not isinstance(s, Filter)]
         if not filters:
@@ -79,11 +96,12 @@ class LabModel(WidgetModel):
         return f"Left out, having no single H: {', '.join(others)}." if others else None
 
     def run(self) -> None:
+        """Show the experiment with the current settings, even if it was switched off."""
         self.is_on = True
         self.refresh()
 
     def switch_off(self) -> None:
-        """Take the experiment off the screen, and look at the image again."""
+        """Take the experiment off the screen, so that the user sees the image again."""
         self.is_on = False
         self.refresh()
 
@@ -124,7 +142,8 @@ class LabModel(WidgetModel):
             if self._draw_again is not None:
                 self.tasks.run_in_steps("draw", self._draw_again())
             return
-        # A drawn image is upright and has square pixels, however the source is shown.
+        # An experiment that draws its own image shows it upright and with square pixels, however
+        # the source is shown.
         down = source.plane_axes.index(source.displayed[-2])
         pixel_size = source.pixel_sizes[list(source.plane_axes)] if uses_image else np.ones(2)
 
@@ -136,7 +155,9 @@ class LabModel(WidgetModel):
                 outcome.rows, image, pixel_size, down if uses_image else 0, job.part(1, 2)
             )
             remarks = region.remarks(has_gaps) if uses_image else ""
-            return outcome, mosaic if uses_image or not down else mosaic.turned(), remarks
+            if down and not uses_image:
+                mosaic = mosaic.turned()
+            return outcome, mosaic, remarks
 
         def show(found: tuple[ExperimentResult, Mosaic, str]) -> None:
             self.outcome, mosaic, remarks = found
@@ -154,7 +175,10 @@ class LabModel(WidgetModel):
         self._inputs.reset()
 
     def _keep_filter_usable(self, geometry: Geometry) -> None:
-        """Restate a filter in cycles/px when an image with no pixel size follows one with."""
+        """Convert a filter in a physical unit to cycles/px, if the image has no pixel size.
+
+        The conversion uses the pixel size of the last image that had one.
+        """
         if geometry.spacing is not None:
             self._calibrated = geometry
         elif self._calibrated and parse_unit(unit_of(self.filter)).micrometres:
@@ -162,23 +186,26 @@ class LabModel(WidgetModel):
                 self.filter = in_unit(self.filter, "cycles/px", self._calibrated)
 
     def _resolved(self, value: object) -> object:
+        """Return a setting's value, with a layer replaced by its plane, or by None if deleted."""
         if not isinstance(value, Image):
             return value
         is_there = value in self.viewer.layers
         return Region.of_plane(Source.of(self.viewer, value), 4 * MAX_PIXELS) if is_there else None
 
     def _blank_source(self) -> Source:
-        """Return a source to place panels by, for an experiment that needs no image."""
+        """Return a blank source to arrange the panels around, for when there is no image."""
         units = self.viewer.layers.units
         shape = (1,) * (self.viewer.dims.ndim - 2) + (512, 512)
         return Source.of(self.viewer, Image(np.zeros(shape, np.uint8), rgb=False, units=units))
 
     def _draw(self, source: Source, mosaic: Mosaic) -> Iterator[None]:
+        """Show a mosaic above the source, and then its captions. The GUI can run at a yield."""
         arrangement, working_layers = self.working_layers.arrange(source), self.working_layers
         home, shape = arrangement.home, np.array(mosaic.pixels.shape[:2])
-        # In the mosaic's pixels: room for the top captions, and to keep all else out of the view.
-        framed = shape + 0.2 * mosaic.cell.max() * np.eye(2)[arrangement.down]
-        taken = framed if arrangement.is_stacked else framed + 0.8 * shape.max()
+        # Both sizes are in the mosaic's pixels. `framed` adds room for the top captions, and
+        # `taken` adds empty room that keeps other layers out of view.
+        framed = shape + _CAPTION_SHARE * mosaic.cell.max() * np.eye(2)[arrangement.down]
+        taken = framed if arrangement.is_stacked else framed + _CLEARANCE_SHARE * shape.max()
         box = arrangement.take(taken * home.size.max() / mosaic.cell.max(), ABOVE)
         pixel = box.size[0] / taken[0]
         frame, box = (Box(box.centre - pixel * size / 2, pixel * size) for size in (framed, shape))

@@ -1,4 +1,4 @@
-"""Marked peaks as measurements: their periods, angles and amplitudes, and which are selected."""
+"""Measures the periods, angles and amplitudes of marked peaks, and tracks which are selected."""
 
 import csv
 import io
@@ -21,7 +21,8 @@ from ..tasks import TaskRunner
 LINE_COLOUR = "#ffd23f"
 #: Amplitudes are measured once a mark has been still for this long.
 _REST_SECONDS = 0.1
-#: Four ticks that point at a spot, in screen pixels; doubled, to be bolder than other lines.
+#: The path of four ticks that point at a spot, in screen pixels. Each tick is drawn twice, side by
+#: side, so that it is bolder than other lines.
 _TICKS = np.array(
     [
         point
@@ -33,7 +34,10 @@ _TICKS = np.array(
 
 
 class MarkedPeaks:
-    """Each peak stands for two opposite spots, of which the user can select either."""
+    """The peaks that are marked on a spectrum, with their measurements and their selection.
+
+    Each peak stands for two opposite spots, and the user can select either spot.
+    """
 
     changed = Signal()
 
@@ -52,7 +56,10 @@ class MarkedPeaks:
     def show(
         self, frequencies: Array, geometry: Geometry, length_unit: str | None, plane: Array | None
     ) -> None:
-        """Take these peaks, and measure their amplitudes on a plane if there is one."""
+        """Replace the peaks, and measure their amplitudes on `plane` in the background.
+
+        No amplitudes are measured without a plane, or without a widget.
+        """
         unit = length_unit if length_unit and geometry.spacing else "px"
         # The plane's `id` is safe to compare, because `_plane` keeps the last plane alive.
         if not self._inputs.has_changed((frequencies.tolist(), id(plane), geometry, unit)):
@@ -74,19 +81,23 @@ class MarkedPeaks:
         return index < len(self.frequencies)
 
     def select(self, spots: Mapping[int, int]) -> None:
+        """Replace the selection. `spots` has the form of `selected`."""
         spots = {index: side for index, side in spots.items() if self.has(index)}
         if spots != self.selected:
             self.selected = spots
             self.changed.emit()
 
     def click(self, index: int, side: int, *, adds: bool) -> None:
-        """Select one spot, alone or with the others. Added a second time, it is let go."""
+        """Select the spot that was clicked.
+
+        With `adds`, the other spots stay selected, and a click on a selected spot deselects it.
+        """
         others = {i: each for i, each in self.selected.items() if adds and i != index}
-        is_let_go = adds and self.selected.get(index) == side
-        self.select(others if is_let_go else {**others, index: side})
+        is_deselected = adds and self.selected.get(index) == side
+        self.select(others if is_deselected else {**others, index: side})
 
     def measurements(self) -> list[tuple[float, float, float]]:
-        """Return each peak's period, angle and amplitude; NaN where there is none, or not yet."""
+        """Return each peak's period, angle and amplitude, with NaN for a value that is unknown."""
         amplitudes = self._amplitudes
         if amplitudes is None:
             amplitudes = np.full(len(self.frequencies), np.nan)
@@ -95,7 +106,7 @@ class MarkedPeaks:
 
     @property
     def comparison(self) -> str:
-        """What two selected spots have to do with each other, in words."""
+        """A sentence on the angle and the period ratio of two selected spots, or else ""."""
         if len(self.selected) != 2:
             return ""
         a, b = (side * self._vectors()[index] for index, side in self.selected.items())
@@ -105,7 +116,7 @@ class MarkedPeaks:
         return f"{angle_between(a, b):.2f}° apart; the periods are as {long / short:.4f} to 1."
 
     def describe(self, index: int) -> str:
-        """Return a peak's read-out, for where it lies between the bins."""
+        """Return a peak's read-out, at its exact frequency and not at the nearest bin."""
         unit = self.period_unit if self.period_unit != "px" else None
         text = describe_frequency(self.frequencies[index], self.geometry, unit)
         if self._amplitudes is None:
@@ -113,9 +124,11 @@ class MarkedPeaks:
         return f"{text}\npeak of amplitude {self._amplitudes[index]:.4g}"
 
     def selected_spots(self) -> list[Array]:
+        """Return the frequency of each selected spot, wrapped to lie within ±0.5 cycles/px."""
         return [(side * self.frequencies[i] + 0.5) % 1 - 0.5 for i, side in self.selected.items()]
 
     def to_csv(self) -> str:
+        """Return the measurements and the frequency of each peak as the text of a CSV file."""
         unit, text = frequency_unit_of(self.period_unit), io.StringIO()
         axes = ("plane", "row", "column")[-self.geometry.ndim :]
         table = csv.writer(text)
@@ -124,10 +137,10 @@ class MarkedPeaks:
         positions = self.frequencies * self.geometry.scales(unit)
         for numbers, position in zip(self.measurements(), positions.tolist(), strict=True):
             table.writerow([n if math.isfinite(n) else "" for n in (*numbers, *position)])
-        return "\ufeff" + text.getvalue()  # Without the mark, Excel garbles "µm".
+        return "\ufeff" + text.getvalue()  # Without the byte order mark, Excel garbles "µm".
 
     def _vectors(self) -> Array:
-        """Return the frequencies along axes at right angles, per `period_unit`."""
+        """Return the frequencies as orthogonal components, in cycles per `period_unit`."""
         return self.frequencies @ self.geometry.matrix(frequency_unit_of(self.period_unit)).T
 
     def _measured(self, amplitudes: Array) -> None:
@@ -146,7 +159,10 @@ def angle_between(a: Array, b: Array) -> float:
 
 
 def describe_lattice(basis: Array, geometry: Geometry, length_unit: str | None) -> str:
-    """Return the two spacings of a lattice whose vectors are rows in cycles/px, and their angle."""
+    """Return a sentence on a lattice's two spacings and the angle between its vectors.
+
+    `basis` holds the two vectors as rows, in cycles/px.
+    """
     unit = length_unit if length_unit and geometry.spacing else "px"
     a, b = basis @ geometry.matrix(frequency_unit_of(unit)).T
     first, second = (f"{1 / np.linalg.norm(vector):.5g} {unit}" for vector in (a, b))
@@ -154,7 +170,10 @@ def describe_lattice(basis: Array, geometry: Geometry, length_unit: str | None) 
 
 
 def frequencies_of(points: Sequence[Sequence[float]], unit: str, geometry: Geometry) -> Array:
-    """Return positions in a unit as rows in cycles/px; none, if they do not suit the plane."""
+    """Convert positions in `unit` to rows in cycles/px.
+
+    The result has no rows if the positions or the unit do not suit the geometry.
+    """
     try:
         return np.reshape(points, (len(points), geometry.ndim)) / geometry.scales(unit)
     except ValueError:

@@ -1,4 +1,4 @@
-"""The steps that "Add step" offers, and how a step is adapted to an image and its units."""
+"""Lists the steps that "Add step" offers, and adapts a step to an image and its units."""
 
 import contextlib
 import dataclasses
@@ -51,7 +51,7 @@ def catalogue() -> dict[str, Step]:
 
 
 def suited_to(step: S, geometry: Geometry, length_unit: str | None) -> S:
-    """Return a new step, given in cycles/px, in an image's own unit and number of axes."""
+    """Adapt a new step, given in cycles/px, to an image's own unit and number of axes."""
     changes: dict[str, Any] = {}
     for name, _ in values_of_kind(step, Gains):
         side = _MAX_MASK_SIDE if geometry.ndim < 3 else _MAX_VOLUME_MASK_SIDE
@@ -70,6 +70,7 @@ def suited_to(step: S, geometry: Geometry, length_unit: str | None) -> S:
 
 
 def _rounded(size: float | tuple[float, ...]) -> float | tuple[float, ...]:
+    """Round a size, or each of several sizes, to two significant digits."""
     if isinstance(size, tuple):
         return tuple(float(f"{each:.2g}") for each in size)
     return float(f"{size:.2g}")
@@ -99,7 +100,11 @@ def change_unit(step: Step, unit: str, geometry: Geometry) -> Step:
 
 
 def size_span(unit: str, geometry: Geometry, current: float) -> tuple[float, float]:
-    """Return the range of a size's slider: from half a bin to the corner of the spectrum."""
+    """Return the range of a size's slider: from half a bin to the corner of the spectrum.
+
+    If `unit` needs a pixel size that the image lacks, the range is a factor of ten on each side of
+    the `current` size.
+    """
     parsed = parse_unit(unit)
     if geometry.spacing is None and parsed.micrometres is not None:
         return (current or 1) / 10, (current or 1) * 10

@@ -1,4 +1,4 @@
-"""A PSF from another layer or from a file, made ready for an image."""
+"""Reads a PSF from another layer or from a file, and prepares it for an image."""
 
 from pathlib import Path
 
@@ -18,7 +18,10 @@ _TEXT_ENDINGS = (".txt", ".csv", ".tsv")
 
 
 def psf_of_layer(source: Source, geometry: Geometry) -> tuple[Array, str]:
-    """Return a layer as a PSF, and what was done to it. Of a stack, a plane's is that on screen."""
+    """Return a layer as a PSF, and a sentence on how it was prepared.
+
+    If the filter is 2-D and the layer is a stack, the plane on screen is used.
+    """
     long_axes = tuple(axis for axis, n in enumerate(source.shape) if n > 1)
     axes = source.plane_axes if geometry.ndim == 2 < len(long_axes) else long_axes
     region = Region.transforming(source, axes)
@@ -28,7 +31,7 @@ def psf_of_layer(source: Source, geometry: Geometry) -> tuple[Array, str]:
 
 
 def psf_of_file(path: Path, geometry: Geometry) -> tuple[Array, str]:
-    """Return an image file, or a table of numbers, as a PSF, and what was done to it."""
+    """Return an image file or a table of numbers as a PSF, and a sentence on its preparation."""
     if path.suffix.lower() in _TEXT_ENDINGS:
         return _prepared(np.squeeze(Kernel.load(path).weights), None, geometry)
     image = open_images(path)[0]
@@ -51,6 +54,7 @@ def _check_size(shape: tuple[int, ...]) -> None:
 def _prepared(
     pixels: Array, spacing: tuple[float, ...] | None, geometry: Geometry
 ) -> tuple[Array, str]:
+    """Run `prepare_psf` on pixels whose size is `spacing`, for an image with this `geometry`."""
     if pixels.ndim != geometry.ndim:
         raise ValueError(
             f"This PSF is {pixels.ndim}-D, but the filter is {geometry.ndim}-D. "

@@ -1,4 +1,4 @@
-"""A file's image as layers: with its pixel size and axis names, and a layer for each channel."""
+"""Turns an image in a file into layers, one for each channel, with its pixel size and axes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -33,11 +33,13 @@ from ..source.origins import (
 if TYPE_CHECKING:
     from dask.array import Array as DaskArray
 
-#: A larger image stays on disk, and is read as it is looked at.
+#: An image with more bytes than this stays on disk, and is read as it is looked at.
 _MOST_BYTES_READ = 2**30
-#: More channels than this stay one layer with a slider, as a spectrum's do.
+#: An image with more channels than this, such as a spectral one, stays one layer with a slider.
 _MOST_CHANNELS = 8
+#: The colormaps of napari that are used by name if a channel's colour table matches one.
 _PLAIN_COLOURS = ("red", "green", "blue", "cyan", "magenta", "yellow", "gray")
+#: The colormaps for channels that the file gives no colour, in the channels' order.
 _DEFAULT_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue", "gray", "bop orange")
 
 
@@ -46,8 +48,9 @@ class OpenedImage:
     """One image of a file, ready to be added to a viewer."""
 
     origin: Origin
-    #: A line for each of the file's images.
+    #: A title for each of the file's images, from which the user can choose another.
     titles: list[str]
+    #: The reader's remarks on how it understood the file.
     remarks: tuple[str, ...]
     #: For each layer: its origin, its data, its other arguments, and the range of its values.
     layers: list[tuple[Origin, Any, dict[str, Any], Limits]]
@@ -61,7 +64,11 @@ class OpenedImage:
     def of(
         cls, path: Path, sources: list[StoredImage], image: int, job: JobContext, most_bytes: int
     ) -> Self:
-        """Prepare one of a file's images, and read it at once if it has at most `most_bytes`."""
+        """Prepare the layers for the image at the index `image` among a file's `sources`.
+
+        The pixels are read at once if they take at most `most_bytes`, and at most a quarter of the
+        available memory. Otherwise the layers are lazy.
+        """
         source, origin = sources[image], Origin(str(path.absolute()), image, is_ours=True)
         header = with_true_channels(source.header)
         header = header.transposed(order := viewing_order(header))
@@ -96,7 +103,7 @@ class OpenedImage:
         return cls(origin, titles, header.remarks, layers)
 
     def add_to(self, viewer: ViewerModel, added: list[Image]) -> Iterator[None]:
-        """Add the layers and select them, with a yield after each."""
+        """Add the layers with a yield after each, append them to `added`, and select them."""
         watch_splits(viewer)
         for origin, data, settings, extent in self.layers:
             layer = Image(data, **settings)
@@ -113,6 +120,7 @@ def can_show(header: Header) -> bool:
 
 
 def _read(lazy: "DaskArray", job: JobContext) -> Array:
+    """Read a dask array into memory, chunk by chunk along its first axis, reporting progress."""
     values = np.empty(lazy.shape, lazy.dtype)
     for number, rows in enumerate(lazy.chunks[0]):
         job.report(number / len(lazy.chunks[0]))
@@ -124,9 +132,14 @@ def _read(lazy: "DaskArray", job: JobContext) -> Array:
 def _layer(
     levels: list[Any], header: Header, name: str, colour: str
 ) -> tuple[Any, dict[str, Any], Limits]:
+    """Return a layer's data, its other arguments, and the range of its contrast sliders.
+
+    `levels` holds the image at each resolution, the finest first. `colour` is the colormap to use
+    if the file gives none.
+    """
     rgb = is_colour(header)
     letters = header.axes[: len(header.axes) - rgb]
-    steps = [_step(header, axis) for axis in range(len(letters))]
+    steps = [_scale_and_unit(header, axis) for axis in range(len(letters))]
     scale = [step for step, _ in steps]
     limits, extent = _contrast(levels[-1], rgb)
     settings = {
@@ -149,12 +162,12 @@ def _layer(
     return levels if len(levels) > 1 else levels[0], settings, extent
 
 
-def _step(header: Header, axis: int) -> tuple[float, str]:
+def _scale_and_unit(header: Header, axis: int) -> tuple[float, str]:
     """Return a layer's scale and unit along an axis."""
     letter = header.axes[axis]
     if size := header.micrometres[axis]:
         smallest = min(filter(None, header.micrometres))
-        if smallest >= 1e4:  # A map. Its width in micrometres would overflow napari's sliders.
+        if smallest >= 1e4:  # In micrometres, a map's width would overflow napari's sliders.
             return size / 1e6, "m"
         return (size * 1000, "nm") if smallest < 0.01 else (size, "um")
     if letter == "T" and header.seconds:
@@ -177,13 +190,13 @@ def _contrast(data: Any, rgb: bool) -> tuple[Limits, Limits]:
     """Return the contrast limits, and how far their sliders reach."""
     if data.dtype == np.uint8 and rgb:
         return (0, 255), (0, 255)
-    if not isinstance(data, np.ndarray):  # The middle of the middle plane.
+    if not isinstance(data, np.ndarray):  # Read only the middle of the middle plane.
         middle = [slice(max(n // 2 - 1024, 0), n // 2 + 1024) for n in data.shape]
         depth = data.ndim - 2 - rgb
         data = data[(*(n // 2 for n in data.shape[:depth]), *middle[depth:])].compute()
     low, high = robust_limits(data, rgb)
     values = np.r_[sample_values(data, rgb), low, high]
-    high = float(values.max())  # A small bright object can be all that there is.
+    high = float(values.max())  # The image may hold nothing but one small bright object.
     if data.dtype.kind in "iu":
         values = np.r_[values, data.min(), data.max()]
     return (low, high), (float(values.min()), float(values.max()))
@@ -195,6 +208,7 @@ def table_of(colormap: Colormap) -> Array:
 
 
 def _colormap(channel: Channel, layer_name: str) -> str | Colormap:
+    """Return the name of a plain colormap that matches a channel's colours, or else a new one."""
     table = channel.table()
     for name in _PLAIN_COLOURS:
         if np.abs(table_of(ALL_COLORMAPS[name]).astype(int) - table).max() <= 1:
