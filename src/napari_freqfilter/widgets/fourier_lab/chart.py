@@ -1,4 +1,4 @@
-"""The Fourier lab's charts."""
+"""Draws the charts that the Fourier lab's experiments return."""
 
 import html
 
@@ -11,7 +11,8 @@ from ..common.containers import Group, QtHolder
 from ..common.controls import Note
 from ..common.plot import ThemedPlot
 
-#: These are legible in both themes, and differ for the common kinds of colour blindness too.
+#: The curves' colours. They are legible in both themes, and stay distinct under the common kinds of
+#: colour blindness.
 _COLOURS = ("#3d9be9", "#e69f00", "#1fb58f", "#d6629f", "#d55e00", "#9b7fe8", "#8c8c8c", "#a8a800")
 
 
@@ -30,6 +31,7 @@ class ChartView(Group):
         self.hide()
 
     def show_chart(self, chart: Chart | None) -> None:
+        """Draw a chart, or hide the view if there is none."""
         self.visible = chart is not None
         self.plot.clear()
         if chart is None:

@@ -1,4 +1,4 @@
-"""The Fourier lab widget: experiments that show why filtering does what it does."""
+"""Builds the Fourier lab widget, whose experiments show why filtering does what it does."""
 
 from typing import Any
 
@@ -36,7 +36,7 @@ class FourierLabWidget(DockWidget[LabModel]):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(LabModel(check_viewer(napari_viewer)), {"lab": "Experiment"}, _HINT)
-        # A mask is painted in the main widget, and can be taken from there.
+        # Masks are not offered. The user paints one in the main widget, and takes it from there.
         self._offered = {
             title: step
             for title, step in catalogue().items()
@@ -121,9 +121,11 @@ class FourierLabWidget(DockWidget[LabModel]):
             self._run()
 
     def _set_step(self, step: Any) -> None:
-        setattr(
-            self._model, "kernel" if "kernel" in self._model.experiment.uses else "filter", step
-        )
+        """Give the edited step to the model, as its kernel or as its filter."""
+        if "kernel" in self._model.experiment.uses:
+            self._model.kernel = step
+        else:
+            self._model.filter = step
         self._run()
 
     def _set_knob(self, name: str, value: object) -> None:
@@ -132,6 +134,7 @@ class FourierLabWidget(DockWidget[LabModel]):
             self._run()
 
     def _take_recipe(self) -> None:
+        """Use the filters and the boundary that are set in the main widget."""
         if (model := filter_model_of(self._viewer)) is None:
             return
         try:
@@ -144,6 +147,7 @@ class FourierLabWidget(DockWidget[LabModel]):
         self._update_from_model()
 
     def _adopt_kernel(self) -> None:
+        """Switch to the convolution experiment, with the kernel that this experiment computed."""
         if (outcome := self._model.outcome) and outcome.kernel:
             self._model.kernel = outcome.kernel
             self._experiment.value = "convolution"
@@ -160,9 +164,8 @@ class FourierLabWidget(DockWidget[LabModel]):
         )
 
     def _layers_changed(self) -> None:
-        self._model.tasks.call_soon(
-            self._update_from_model
-        )  # The main widget may have opened or closed.
+        # The main widget may have opened or closed, which shows or hides the "Take" button.
+        self._model.tasks.call_soon(self._update_from_model)
 
     def _update_from_model(self) -> None:
         super()._update_from_model()
@@ -180,7 +183,11 @@ class FourierLabWidget(DockWidget[LabModel]):
         show_value(self._boundary, model.boundary)
         titles = dict.fromkeys([*self._offered, self._filter_title])
         show_value(self._filter, self._filter_title, [(title, title) for title in titles])
-        step = model.kernel if "kernel" in uses else model.filter if "filter" in uses else None
+        step: Filter | None = None
+        if "kernel" in uses:
+            step = model.kernel
+        elif "filter" in uses:
+            step = model.filter
         self._step_form.show_step(FieldContext(model, model.geometry(), model.length_unit, step))
         for name in {"profile", "order"} & set(self._step_form.controls):
             self._step_form.controls[name].enabled = name not in model.experiment.varies
@@ -193,6 +200,7 @@ class FourierLabWidget(DockWidget[LabModel]):
         self._show_outcome(model.outcome)
 
     def _show_knobs(self) -> None:
+        """Show the form for the chosen experiment's own settings, which is built on first use."""
         key = self._model.key
         if key not in self._knob_forms:
             kinds = {name: kind for name, (kind, _) in EXPERIMENTS[key].knobs.items()}

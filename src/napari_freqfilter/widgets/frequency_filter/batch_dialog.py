@@ -1,4 +1,4 @@
-"""Apply the recipe to a folder of files."""
+"""Builds the dialog that applies the recipe to a folder of files."""
 
 import queue
 from dataclasses import replace
@@ -35,13 +35,14 @@ class BatchDialog(QDialog):
     def __init__(self, model: FilterModel, parent: QWidget) -> None:
         super().__init__(parent)
         self._model = model
+        #: Carries the log's lines from the background thread to the GUI thread.
         self._lines: queue.SimpleQueue[str] = queue.SimpleQueue()
         self.setWindowTitle("Apply to folder")
         self.inputs = FileEdit(mode="d", tooltip="The folder whose images are filtered.")
         self.output = FileEdit(mode="d", tooltip="Another folder, which is made if it is missing.")
         for edit in (self.inputs, self.output):
             edit.line_edit.value, edit.choose_btn.text = "", "Choose…"
-            edit.choose_btn.native.setAutoDefault(False)  # Or Enter in any box would press it.
+            edit.choose_btn.native.setAutoDefault(False)  # Otherwise Enter would press it.
         self.ending = choice(
             [("TIFF", ".tif"), ("Each file's own format", "")],
             "TIFF holds any result. PNG and JPEG hold no floats.",
@@ -91,11 +92,13 @@ class BatchDialog(QDialog):
         model.tasks.submit("batch", work, self._end, self._end)
 
     def _spacing(self) -> tuple[float, ...] | None:
+        """Return the pixel size that the user has typed, or None if the box is empty."""
         if not (text := self.pixel_size.value.strip()):
             return None
         return tuple(parse_sizes(text, self._model.editor.axes).values())
 
     def _run(self, batch: Batch, folder: str, output: str, ending: str, job: JobContext) -> str:
+        """Filter the folder on a background thread, and return a sentence on the outcome."""
         pairs = pair_up([folder], f"{output}/")
         failed = doubtful = 0
         for outcome in batch.run(_ending_in(pairs, ending) if ending else pairs, job):
@@ -126,7 +129,10 @@ def _check_folders(folder: str, output: str) -> None:
 
 
 def _ending_in(pairs: list[Pair], ending: str) -> list[Pair]:
-    """Give all results one ending. If two would then share a name, each keeps its old one too."""
+    """Give all results one file ending.
+
+    If two results would then share a name, the new ending is added after the old one instead.
+    """
     stems = [str(pair.target.with_suffix("")).lower() for pair in pairs]
 
     def target(path: Path) -> Path:
@@ -139,7 +145,7 @@ def _ending_in(pairs: list[Pair], ending: str) -> list[Pair]:
 
 
 def _line(outcome: FileOutcome) -> str:
-    """Return the log's line for a file: without its folder, and with this dialog's advice."""
+    """Return the log's line for a file, with no folder names, and with this dialog's advice."""
     names = {name: Path(getattr(outcome.pair, name).name) for name in ("source", "target")}
     outcome = replace(outcome, pair=replace(outcome.pair, **names))  # type: ignore[arg-type]
     advice = _ADVICE.get(type(outcome.error))  # type: ignore[arg-type]

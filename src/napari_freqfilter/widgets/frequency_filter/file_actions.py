@@ -1,4 +1,4 @@
-"""Open an image, and save a result."""
+"""Builds the controls that open an image and save a result."""
 
 import re
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ from ..common.containers import Form
 from ..common.controls import button, choice, show_value
 from ..common.dialogs import ask_where_to_save
 
-_ZARR_MARKS = ("zarr.json", ".zattrs", ".zarray", ".zgroup")
+_ZARR_METADATA_FILES = ("zarr.json", ".zattrs", ".zarray", ".zgroup")
 IMAGE_PATTERNS = " ".join(f"*{ending}" for known in FORMATS for ending in known.suffixes)
 _TO_OPEN = f"Images ({IMAGE_PATTERNS} zarr.json .zattrs);;All files (*)"
 _TO_SAVE = (
@@ -37,7 +37,7 @@ def image_path(chosen: str) -> Path:
     A file dialog cannot pick a Zarr folder, so the user picks the metadata file inside it.
     """
     path = Path(chosen)
-    return path.parent if path.name in _ZARR_MARKS else path
+    return path.parent if path.name in _ZARR_METADATA_FILES else path
 
 
 class Opener(Form):
@@ -65,13 +65,13 @@ class Opener(Form):
         self.hide()
 
     def show_opened(self, opened: OpenedImage, first: Image) -> None:
-        """Work on what has been added to the viewer, and say how its file was understood."""
+        """Make `first`, a layer of an opened image, the source, and show the file's remarks."""
         self._model.watcher.follow(first)
         self._last = opened.origin
         show_value(self.images, opened.origin.image, [(t, n) for n, t in enumerate(opened.titles)])
         self.visible = len(opened.titles) > 1
         remarks = "; ".join(opened.remarks)
-        self._set_message(remarks and f"{Path(opened.origin.path).name}: {remarks}.")
+        self._set_message(f"{Path(opened.origin.path).name}: {remarks}." if remarks else "")
 
     def _ask(self) -> None:
         start = str(Path(self._last.path).parent) if self._last else ""
@@ -88,7 +88,7 @@ class Opener(Form):
 
         def add_layers(opened: OpenedImage) -> Iterator[None]:
             added: list[Image] = []
-            # Our layers go first, or napari would warn that their units differ from the new ones.
+            # The working layers are removed first, or napari would warn of mixed units.
             model.clear()
             yield from opened.add_to(model.viewer, added)
             if added[0] in model.viewer.layers:
@@ -124,6 +124,11 @@ class Saver:
         )
 
     def _ask(self) -> None:
+        """Ask for a file name, and save the selected results.
+
+        If no result is selected, the recipe is applied first. It runs on the selected images if the
+        source is among them, and otherwise on the source alone.
+        """
         model = self._model
         selected = [x for x in source_choices(model.viewer) if x in model.viewer.layers.selection]
         results = [layer for layer in selected if role_of(layer) == "result"]
@@ -151,11 +156,14 @@ class Saver:
             model.applier.apply(layers, partial(self._save, path))
 
     def _is_open(self, path: Path) -> bool:
+        """Return whether a layer in the viewer comes from the file at `path`."""
         origins = filter(None, map(Origin.of, self._model.viewer.layers))
         paths = [Path(origin.path) for origin in origins]
         return path.exists() and any(each.exists() and path.samefile(each) for each in paths)
 
     def _save(self, path: Path, layers: list[Image], *, as_bytes: bool = False) -> None:
+        """Write layers to one file. If its format cannot hold their type, offer to use 8 bits."""
+
         def failed(error: Exception) -> None:
             self._set_message(error)
             if isinstance(error, TypeNotHeldError) and not as_bytes and self._may_convert(error):
@@ -176,6 +184,7 @@ class Saver:
             self._model.tasks.submit(f"save {path}", work, done, failed)
 
     def _may_convert(self, error: Exception) -> bool:
+        """Ask the user whether to convert the result to 8 bits, and return the answer."""
         question = (
             f"{error}\n\nConvert it to 8 bits, with the layer's contrast limits as black and "
             "white? That suits a figure, but not a measurement."

@@ -1,4 +1,4 @@
-"""The "Options" section: the boundary, the axes, the output mapping and the pixel size."""
+"""Builds the "Options" section, for the boundary, the axes, the output and the pixel size."""
 
 from dataclasses import replace
 from typing import Any
@@ -34,7 +34,7 @@ _OUTPUT_LABELS = {
 
 
 class OptionsForm(Form):
-    """Has a control for each of the recipe's options, and one for the source's pixel size.
+    """A form with a control for each of the recipe's options, and one for the source's pixel size.
 
     Attributes
     ----------
@@ -49,6 +49,7 @@ class OptionsForm(Form):
         self._last_layer = ChangeDetector()
         #: The pixel size that the source's file gives.
         self._offered: Sizes = {}
+        #: The text that was last put into the pixel size box.
         self._shown_size: str | None = None
         self.boundary = choice(
             [(_BOUNDARY_LABELS[name], name) for name in BOUNDARIES],
@@ -92,7 +93,8 @@ class OptionsForm(Form):
         for name in ("boundary", "output", "keep_mean"):
             show_value(getattr(self, name), getattr(self._editor.recipe, name))
         choices, axes = self._axis_choices(source) if source else [], self._editor.axes
-        if source and not self._editor.axes_fit:  # Picking any axes that fit is then a change.
+        if source and not self._editor.axes_fit:
+            # A placeholder is selected, so that picking any axes that fit counts as a change.
             choices, axes = [("The recipe's, which do not fit", ()), *choices], ()
         show_value(self.axes, axes, choices)
         spacing = source.spacing(self._sized_axes) if source else None
@@ -116,6 +118,7 @@ class OptionsForm(Form):
         return source.plane_axes if source and set(axes) <= set(source.plane_axes) else axes
 
     def _axis_choices(self, source: Source) -> list[tuple[str, tuple[int, ...]]]:
+        """Return the label and the axes of each entry in the Axes menu."""
         labels = source.labels
         plane, every = source.plane_axes, range(source.ndim)
         others = [axis for axis in reversed(every) if axis not in plane and source.shape[axis] > 1]
@@ -140,6 +143,7 @@ class OptionsForm(Form):
             self._editor.set_recipe(source.with_axes(self._editor.recipe, axes))
 
     def _found(self, sizes: Sizes) -> None:
+        """Offer the pixel size that was read from the source's file, if the file has one."""
         self._offered = sizes
         if sizes:
             self.offer.text = f"Use the file's pixel size:\n{describe_sizes(sizes)}"
@@ -149,8 +153,9 @@ class OptionsForm(Form):
         self._calibrate(self._offered)
 
     def _type_size(self) -> None:
+        """Give the source the pixel size that the user has typed."""
         if self.pixel_size.value == self._shown_size:
-            return  # What is shown is rounded, and must not replace the exact size.
+            return  # The text is rounded, and must not replace the exact size.
         try:
             sizes = parse_sizes(self.pixel_size.value, self._sized_axes)
         except ValueError as error:
@@ -162,7 +167,7 @@ class OptionsForm(Form):
     def _calibrate(self, sizes: Sizes) -> None:
         model = self._model
         if model.layer is not None and model.layer in model.viewer.layers and sizes:
-            # Our layers go first, or napari would warn of layers in pixels beside one in µm.
+            # The working layers are removed first, or napari would warn of mixed units.
             model.clear()
             calibrate(model.viewer, model.layer, sizes)
             model.refresh()

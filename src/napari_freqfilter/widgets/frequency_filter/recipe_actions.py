@@ -1,4 +1,4 @@
-"""Save, load and copy the recipe."""
+"""Builds the buttons that save, load and copy the recipe, and apply it to a folder."""
 
 from collections.abc import Callable
 from functools import partial
@@ -24,7 +24,7 @@ _TO_LOAD = f"Recipes and results (*.json {IMAGE_PATTERNS} .zattrs);;All files (*
 
 
 class RecipeActions(Group):
-    """The "Recipe" section, whose buttons take the recipe out of the widget or put one in."""
+    """The "Recipe" section, whose buttons export the recipe or replace it with another."""
 
     def __init__(self, model: FilterModel, note: Note) -> None:
         super().__init__()
@@ -64,7 +64,7 @@ class RecipeActions(Group):
     def _load(self) -> None:
         path, _ = QFileDialog.getOpenFileName(self.native, "Load a recipe", self._path, _TO_LOAD)
         if path:
-            # The name ends in .json, or Save would offer to replace a result file.
+            # The remembered name must end in .json, or Save would offer to replace a result file.
             self._path = str(Path(path).with_suffix(".json"))
             self._in_background(lambda: Recipe.load(image_path(path)), self._use)
 
@@ -82,6 +82,7 @@ class RecipeActions(Group):
         self._model.editor.load(recipe, select=0)
 
     def _copy(self) -> None:
+        """Copy a script for the recipe to the clipboard, with a comment on its use in napari."""
         model, recipe = self._model, self._model.editor.recipe
         spacing, usage = None, ""
         if source := model.source:
@@ -89,7 +90,8 @@ class RecipeActions(Group):
             own = [axis % len(source.data.shape) for axis in recipe.axes or ()]
             axes = tuple(own) if sorted(own) == list(model.editor.axes) else model.editor.axes
             spacing = spell_spacing(source.spacing(axes))
-            # The name goes in as its repr, which has no line break to end the comment.
+            # The layer's name is written as its repr, so that a line break in it cannot end the
+            # comment.
             usage = (
                 "\n\n# In napari's console:\n"
                 f"# ff.add_filtered(viewer, viewer.layers[{source.layer.name!r}], recipe)\n"

@@ -1,4 +1,4 @@
-"""The Spectrum widget's controls for the inverse transform."""
+"""Builds the Spectrum widget's controls for the inverse transform."""
 
 from ...filters.fields import Number
 from ...viewer.spectrum.editor import SpectrumEditor

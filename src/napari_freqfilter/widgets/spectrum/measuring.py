@@ -1,4 +1,4 @@
-"""The Spectrum widget's controls for peaks and for correlation."""
+"""Builds the Spectrum widget's controls for peaks and for correlation."""
 
 from functools import partial
 

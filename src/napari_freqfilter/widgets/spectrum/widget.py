@@ -1,4 +1,4 @@
-"""The Spectrum widget: look at a spectrum, measure it, and go back from it."""
+"""Builds the Spectrum widget, which shows a spectrum, measures it and transforms it back."""
 
 from dataclasses import replace
 from functools import partial
@@ -32,6 +32,7 @@ from ..fields.forms import FieldForm
 from .editing import InversePanel
 from .measuring import CorrelationSection, PeakSection
 
+#: The progress bar's label for each background task, by the task's key.
 _PROGRESS_LABELS = {
     "result": "Inverse",
     "layers": "Making layers",
@@ -77,6 +78,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         align_captions(self, 7)
 
     def _build_view(self) -> Form:
+        """Build the controls that choose the image, and how its spectrum is shown."""
         self._kind = choice(
             [(title, kind) for kind, title in KINDS.items()],
             "What is shown of the complex values.",
@@ -106,6 +108,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         )
 
     def _build_power(self) -> Group:
+        """Build the plot of the radial profile, and the controls for its unit and its rings."""
         self._plot = ThemedPlot(self._viewer)
         self._plot.setToolTip("The radial profile: the mean power in rings one bin wide.")
         self._plot.setFixedHeight(165)
@@ -135,6 +138,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         )
 
     def _build_options(self) -> Form:
+        """Build the controls under "More options"."""
         self._centered = checkbox(
             "Zero frequency in the middle",
             "Otherwise it is at the top left, as the transform gives it.",
@@ -163,6 +167,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         return Form(*boxes, ("Normalisation", self._norm))
 
     def _set(self, name: str, value: Any) -> None:
+        """Change one of the model's options for the spectrum."""
         self._model.options = replace(self._model.options, **{name: value})
         self._model.refresh()
 
@@ -215,6 +220,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
             self._show_power(model.power)
 
     def _show_power(self, power: RadialPower | None) -> None:
+        """Plot a radial profile with a line for each ring, or clear the plot if there is none."""
         for line in self._ring_lines:
             self._plot.removeItem(line)
         self._ring_lines = []
@@ -225,7 +231,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         units = frequency_units(power.picture.region.source)
         show_value(self._unit, power.unit, [(unit, unit) for unit in units])
         self._plot.label_axes(f"frequency ({power.unit})", "mean power")
-        has_power = power.mean > 0  # The axis is logarithmic.
+        has_power = power.mean > 0  # The logarithmic axis cannot show zero.
         self._curve.setData(power.radius[has_power], power.mean[has_power])
         for radius, _ in power.rings:
             self._ring_lines.append(pg.InfiniteLine(radius, pen=ACCENT))
