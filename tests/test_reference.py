@@ -24,5 +24,5 @@ def test_a_docstring_stands_alone_and_its_example_runs(name):
     assert "as for `" not in text.lower()
     example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
     failed, attempted = doctest.DocTestRunner(verbose=False).run(example)
-    assert attempted
+    assert attempted, f"The docstring of {name} needs an example that starts with >>>."
     assert not failed

@@ -87,7 +87,9 @@ def test_the_later_steps_of_format_1_open_for_ever():
 
 def test_the_format_1_files_have_every_kind_of_step():
     text = FORMAT_1.read_text("utf-8") + LATER_FILE.read_text("utf-8")
-    assert [name for name in STEP_TYPES if f'"type": "{name}"' not in text] == []
+    assert [name for name in STEP_TYPES if f'"type": "{name}"' not in text] == [], (
+        f"Append a new step to {LATER_FILE.name} and to LATER, and change no step that is there."
+    )
 
 
 @given(strategies.recipes())

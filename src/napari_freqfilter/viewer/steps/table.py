@@ -1,4 +1,4 @@
-"""The table of what the widgets know about single kinds of step.
+"""The table of what the widgets know about individual classes of step.
 
 No other module of the viewer treats a class of step specially. A step with no entry still works:
 its title comes from its class's name, and its starting values from the kinds of its fields.

@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Label, PushButton
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QComboBox, QSizePolicy, QWidget
+from qtpy.QtWidgets import QComboBox, QSizePolicy, QSlider, QWidget
 
 from ...viewer.wording import in_widget_words
 
@@ -91,8 +91,10 @@ def fit_into_dock(box: QComboBox) -> None:
 
 def ignore_wheel(widget: QWidget) -> None:
     """Let the wheel scroll the dock, instead of changing a control that comes under the cursor."""
-    widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-    widget.installEventFilter(_WheelGuard(widget))
+    # A magicgui slider is a plain widget around the Qt slider, which is what gets the wheel.
+    for each in widget.findChildren(QSlider) or [widget]:
+        each.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        each.installEventFilter(_WheelGuard(each))
 
 
 class _WheelGuard(QObject):

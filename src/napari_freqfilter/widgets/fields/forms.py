@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from magicgui.widgets.bases import SliderWidget
 from psygnal import Signal
 
 from ...filters.fields import Kind, Size, UnitName
@@ -17,7 +18,6 @@ from ...viewer.steps.table import OtherSizes, entry_of, title_of
 from ..common.containers import Form, Group, descendants
 from ..common.controls import Note, checkbox, show_value
 from .context import FieldContext
-from .number import NumberControl
 from .table import control_for
 
 
@@ -46,6 +46,8 @@ class FieldForm(Form):
         self._on_edit = on_edit
         self.controls: dict[str, Any] = {}
         self._problems: dict[str, Note] = {}
+        #: True while `on_edit` is being called for the move of a slider.
+        self.is_sliding = False
         for name, kind in kinds.items():
             if (entry := control_for(kind)) is not None:
                 control = self.controls[name] = entry.make(kind, context, partial(self._edit, name))
@@ -65,12 +67,15 @@ class FieldForm(Form):
                 self.show_row(control, kind.matters(context.step))
 
     def _edit(self, name: str, value: object) -> None:
-        kind = self._kinds[name]
+        kind, control = self._kinds[name], self.controls[name]
         self._problems[name].set_message(None)
+        self.is_sliding = getattr(control, "is_sliding", isinstance(control, SliderWidget))
         try:
             self._on_edit(name, kind.check(label_of(name, kind), value))
         except (TypeError, ValueError) as error:
             self._problems[name].set_message(error)
+        finally:
+            self.is_sliding = False
 
 
 class StepForm(Group):
@@ -101,7 +106,7 @@ class StepForm(Group):
     @property
     def is_sliding(self) -> bool:
         """Whether the edit that is being reported comes from a slider."""
-        return any(isinstance(x, NumberControl) and x.is_sliding for x in descendants(self))
+        return any(isinstance(x, FieldForm) and x.is_sliding for x in descendants(self))
 
     def show_step(self, context: FieldContext) -> None:
         """Show the context's step, or nothing if it has none."""

@@ -4,7 +4,6 @@ import math
 
 from magicgui.widgets import LineEdit, Slider
 from psygnal import Signal
-from qtpy.QtWidgets import QSlider
 
 from ...filters.fields import Number, Size
 from ...filters.kernel_text import parse_number
@@ -39,8 +38,7 @@ class NumberControl(Group):
         self.extend([self._slider, self._box])
         self.share_room(1, 0)
         self.tooltip = kind.help
-        for slider in self._slider.native.findChildren(QSlider):
-            ignore_wheel(slider)
+        ignore_wheel(self._slider.native)
         self._slider.changed.connect(self._slid)
         self._box.native.editingFinished.connect(self._typed)
 

@@ -1,7 +1,11 @@
 """The table of which control each kind of field gets.
 
-To give a new kind a control, add an entry to `CONTROLS`. A control is any magicgui widget. If it
-has a signal named `refused`, the errors that the signal carries are shown under the control.
+To give a new kind a control, add an entry to `CONTROLS`. A control is any magicgui widget, and
+may have these two members:
+
+- `refused` is a signal. The errors that it carries are shown under the control.
+- `is_sliding` says whether the edit that is being reported is part of a drag, which is undone as
+  one edit. Without this attribute, every edit of a magicgui slider counts as part of a drag.
 """
 
 from collections.abc import Callable
@@ -43,7 +47,7 @@ class Control:
 
 
 def _reporting(control: Any, report: Report) -> Any:
-    control.edited.connect(lambda value: report(value))
+    control.edited.connect(report)
     return control
 
 
@@ -103,7 +107,7 @@ def _show_own(control: Any, kind: Kind, value: Any, context: FieldContext) -> No
     control.show_value(value)
 
 
-def _show_in_scope(control: Any, kind: Kind, value: Any, context: FieldContext) -> None:
+def _show_with_context(control: Any, kind: Kind, value: Any, context: FieldContext) -> None:
     control.show_value(value, context)
 
 
@@ -124,12 +128,12 @@ CONTROLS: dict[type[Kind], Control] = {
     Vector: Control(_vector, _show_numbers),
     Positions: Control(
         lambda kind, context, report: _reporting(PositionTable(context), report),
-        _show_in_scope,
+        _show_with_context,
         True,
     ),
     Psf: Control(
         lambda kind, context, report: _reporting(PsfControl(kind, context), report),
-        _show_in_scope,
+        _show_with_context,
         True,
     ),
 }

@@ -7,7 +7,7 @@ from napari.layers import Image
 
 from ...viewer.canvas.working_layers import source_choices
 from ...viewer.filter.model import FilterModel, filter_model_of
-from ...viewer.filter.preview.scheduling import TaskKind
+from ...viewer.filter.preview.next_tasks import TaskKind
 from ...viewer.filter.recipe_editor import RecipeEditor
 from ...viewer.filter.workbench import Workbench
 from ...viewer.registry import dereference, viewer_record

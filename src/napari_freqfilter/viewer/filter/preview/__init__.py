@@ -1,7 +1,7 @@
 """The live preview: from a request to the layers on screen.
 
 1. `request.py` defines a request, which holds everything that a preview depends on.
-2. `scheduling.py` has `next_tasks`, the pure function that says what to compute next.
+2. `next_tasks.py` has the pure function that says what to compute next.
 3. `scheduler.py` starts and cancels those tasks, and keeps their results.
 4. `input.py` reads the pixels and their spectrum, and `result.py` filters them. Both run on
    background threads, and leave the arithmetic to the top-level package `preview`.

@@ -33,7 +33,7 @@ _LIMITS_TOLERANCE = 0.05
 
 
 class PreviewLayers:
-    """Shows the preview, and the panels around it. It computes no pixels of its own.
+    """Shows the scheduler's result and spectrum as layers, with the recipe's gain on top.
 
     Adding a layer is slow, and only the GUI thread may do it. So a drawing is a generator, which
     yields after each slow part to let the viewer respond.

@@ -9,9 +9,9 @@ from ....engine.job import JobContext
 from ...source.region import Region
 from ...tasks import TaskRunner
 from .input import PreviewInput, SourceSpectrum
+from .next_tasks import PreviewProgress, PreviewTask, TaskKind, error_to_show, next_tasks
 from .request import PreviewRequest
 from .result import PreviewResult
-from .scheduling import PreviewProgress, PreviewTask, TaskKind, error_to_show, next_tasks
 
 _CANCELLED = "The preview was cancelled, and is out of date until the next change."
 

@@ -28,7 +28,8 @@ class TaskKind(StrEnum):
     SPECTRUM = "spectrum"
     #: Filter a small copy of the part in view, to have something to show at once.
     DRAFT = "draft"
-    #: Run all steps but a last filter into the cache. A change to that filter does not stop this.
+    #: Run and cache the steps that come before the recipe's final filters, or all steps if it ends
+    #: with no filter. An edit of those final filters does not cancel this task.
     EARLY_STEPS = "steps"
     #: Filter the whole region.
     EXACT = "exact"
@@ -198,7 +199,11 @@ def _result_tasks(request: PreviewRequest, progress: PreviewProgress) -> list[Pr
     if result and is_current and not result.is_draft:
         view = (pixels, early_steps, request.sampling)
         if is_slow and progress.warmed_up != view:
-            return [PreviewTask(TaskKind.WARM_UP, view, request, DEBOUNCE_SECONDS, False)]
+            return [
+                PreviewTask(
+                    TaskKind.WARM_UP, view, request, DEBOUNCE_SECONDS, let_running_finish=False
+                )
+            ]
         return []
 
     tasks = []
@@ -212,8 +217,16 @@ def _result_tasks(request: PreviewRequest, progress: PreviewProgress) -> list[Pr
     delay = DEBOUNCE_SECONDS if is_drafted and progress.early_steps_of != request.recipe else 0
     if pixels.cache.longest_prefix(early_steps)[0] < len(early_steps):
         tasks.append(
-            PreviewTask(TaskKind.EARLY_STEPS, (pixels, early_steps), request, delay, False)
+            PreviewTask(
+                TaskKind.EARLY_STEPS,
+                (pixels, early_steps),
+                request,
+                delay,
+                let_running_finish=False,
+            )
         )
     else:
-        tasks.append(PreviewTask(TaskKind.EXACT, key, request, delay, not is_drafted))
+        tasks.append(
+            PreviewTask(TaskKind.EXACT, key, request, delay, let_running_finish=not is_drafted)
+        )
     return tasks

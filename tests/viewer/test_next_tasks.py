@@ -12,15 +12,15 @@ import napari_freqfilter as ff
 from napari_freqfilter.engine.job import JobContext
 from napari_freqfilter.preview import drafts
 from napari_freqfilter.viewer.filter.comparison import CompareOptions
-from napari_freqfilter.viewer.filter.preview.request import PreviewRequest, Viewport
-from napari_freqfilter.viewer.filter.preview.scheduler import PreviewScheduler
-from napari_freqfilter.viewer.filter.preview.scheduling import (
+from napari_freqfilter.viewer.filter.preview.next_tasks import (
     DEBOUNCE_SECONDS,
     PreviewProgress,
     TaskKind,
     error_to_show,
     next_tasks,
 )
+from napari_freqfilter.viewer.filter.preview.request import PreviewRequest, Viewport
+from napari_freqfilter.viewer.filter.preview.scheduler import PreviewScheduler
 from napari_freqfilter.viewer.source.region import Region
 from napari_freqfilter.viewer.source.snapshot import Source
 
