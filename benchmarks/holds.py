@@ -6,16 +6,23 @@ removing of a layer, and Python's garbage collector. The window is hidden, to le
 
 import argparse
 import gc
+import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
 from napari.components import LayerList
 from qtpy.QtCore import QEventLoop, QTimer
+from qtpy.QtWidgets import QAbstractButton, QSlider
+
+# The controls are found with the driver of the widget tests.
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from driver import WidgetDriver
 
 Action = Callable[[], object]
 
@@ -71,7 +78,7 @@ def longest_hold(
     return float(whole.max()), float((whole - theirs).max())
 
 
-def session(side: int, unavoidable: Unavoidable) -> Iterator[tuple[str, tuple[float, float]]]:
+def use_widget(side: int, unavoidable: Unavoidable) -> Iterator[tuple[str, tuple[float, float]]]:
     """Use the main widget on a stack of two planes, and yield each action's holds."""
     viewer = napari.Viewer(show=False)
     image = np.random.default_rng(0).random((2, side, side), np.float32)
@@ -82,7 +89,7 @@ def session(side: int, unavoidable: Unavoidable) -> Iterator[tuple[str, tuple[fl
 
     def hold(*actions: Action) -> tuple[float, float]:
         return longest_hold(
-            unavoidable, lambda: any(each._tasks.is_busy() for each in opened), list(actions)
+            unavoidable, lambda: any(each._model.tasks.is_busy() for each in opened), list(actions)
         )
 
     def open_widget() -> None:
@@ -98,17 +105,23 @@ def session(side: int, unavoidable: Unavoidable) -> Iterator[tuple[str, tuple[fl
     open_widget()
     whole = 1000 * (time.perf_counter() - start)
     yield "Building the dock", (whole, whole - 1000 * (unavoidable.seconds - before))
-    (widget,) = opened
-    slider, removed = widget._steps.step_form.controls["cutoff"].slider, widget._comparing.removed
     yield "The panels appear", hold()
-    yield "A drag", hold(*(partial(setattr, slider, "value", n) for n in range(500, 600)))
+    driver = WidgetDriver(opened[0], viewer)
+    # The controls are looked up first, so that the search for them is not timed.
+    slider = driver.find("Cutoff", QSlider)
+    removed, find, apply = (
+        driver.find(name, QAbstractButton)
+        for name in ("What was removed", "Find periodic noise", "Apply")
+    )
+    high_pass = driver.step_menu["High-pass"]
+    yield "A drag", hold(*(partial(slider.setValue, n) for n in range(500, 600)))
     yield "Another plane", hold(lambda: viewer.dims.set_current_step(0, 1))
-    yield "Show what was removed", hold(removed.native.click)
-    yield "Hide it", hold(removed.native.click)
-    yield "Add a step", hold(widget._steps.menu.actions()[1].trigger)
-    yield "Find periodic noise", hold(widget._finding.noise.native.click)
-    yield "Apply", hold(widget._apply.native.click)
-    yield "Closing", hold(widget.workbench.close)
+    yield "Show what was removed", hold(removed.click)
+    yield "Hide it", hold(removed.click)
+    yield "Add a step", hold(high_pass.trigger)
+    yield "Find periodic noise", hold(find.click)
+    yield "Apply", hold(apply.click)
+    yield "Closing", hold(driver.widget.workbench.close)
     viewer.close()
 
 
@@ -118,7 +131,7 @@ def main() -> None:
     runs, unavoidable = parser.parse_args().runs, Unavoidable()
     found: dict[str, dict[int, list[Any]]] = defaultdict(lambda: defaultdict(list))
     for side in (2048, 8192) * runs:
-        for action, holds in session(side, unavoidable):
+        for action, holds in use_widget(side, unavoidable):
             found[action][side].append(holds)
     print("| Longest hold, ms | 2048², whole | ours | 8192², whole | ours |\n|---|--:|--:|--:|--:|")
     for action, by_side in found.items():
