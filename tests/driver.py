@@ -28,6 +28,7 @@ from qtpy.QtWidgets import (
     QSlider,
     QTableView,
     QTableWidget,
+    QWidget,
 )
 
 from napari_freqfilter.preview.step_cache import StepCache
@@ -59,6 +60,13 @@ def ancestors(widget):
     """Yield the Qt widgets that hold a widget, from the inside out."""
     while (widget := widget.parentWidget()) is not None:
         yield widget
+
+
+def children_of_type(parent, kind):
+    """Return the widgets within another, of a type or, which PySide cannot do, a tuple of types."""
+    if not isinstance(kind, tuple):
+        return parent.findChildren(kind)
+    return [each for each in parent.findChildren(QWidget) if isinstance(each, kind)]
 
 
 def tone_of(label):
@@ -93,7 +101,7 @@ class Controls:
 
     def visible(self, kind):
         """Return all Qt widgets of a type that are not hidden."""
-        return [each for each in self.native.findChildren(kind) if self.is_in_sight(each)]
+        return [each for each in children_of_type(self.native, kind) if self.is_in_sight(each)]
 
     def is_in_sight(self, control):
         """Return whether a Qt widget is shown, and is not part of a dialog of its own."""
@@ -101,7 +109,7 @@ class Controls:
 
     def named(self, name, kind):
         """Return all Qt widgets of a type that have this name, including hidden ones."""
-        candidates = self.native.findChildren(kind)
+        candidates = children_of_type(self.native, kind)
         rows = [x.buddy() for x in self.native.findChildren(QLabel) if x.text() == name]
         rows = [row for row in rows if row is not None]
 
