@@ -135,10 +135,19 @@ class Walk:
             grid_of(self.viewer).enabled ^= True
         elif roll < 0.55:
             camera.zoom *= self.dice.choice([0.3, 5])
-        elif roll < 0.7:
-            self.dice.choice([Mouse.click, Mouse.double_click])(Mouse(canvas), start)
         else:
-            Mouse(canvas).drag(start, end, moves=2)
+            self.use_the_mouse(canvas, start, None if roll < 0.7 else end)
+
+    def use_the_mouse(self, canvas, start, end):
+        try:
+            if end is None:
+                self.dice.choice([Mouse.click, Mouse.double_click])(Mouse(canvas), start)
+            else:
+                Mouse(canvas).drag(start, end, moves=2)
+        except RuntimeError:
+            # Work from an earlier move may close the pane while the button is down.
+            pages = [page for cell in pane_cells(self.viewer) for page in cell.pages]
+            assert all(page.canvas is not canvas for page in pages)
 
     def move_the_dims(self):
         dims, roll = self.viewer.dims, self.dice.random()

@@ -143,15 +143,7 @@ class Step:
         geometry.scales(self.unit)  # This raises if the unit needs a pixel size, and there is none.
         if parse_unit(self.unit).micrometres is not None:
             _refuse_beyond_sampling(self, geometry)
-        for name, point in _points_of(self):
-            if len(point) != geometry.ndim:
-                what = "" if getattr(self, name) is point else "positions of "
-                raise FieldShapeError(
-                    name,
-                    f"{what}{len(point)} numbers",
-                    geometry.ndim,
-                    "give one number for each axis.",
-                )
+        _refuse_points_of_other_length(self, geometry)
 
     def _in_unit(self, unit: str, geometry: Geometry) -> Self:
         """Return the same step with its numbers in another unit.
@@ -159,6 +151,7 @@ class Step:
         The ratio between the two units may differ from axis to axis. A size is one number for all
         axes, so it is converted with the ratio of the last axis.
         """
+        _refuse_points_of_other_length(self, geometry)
         current = unit_of(self)
         old, new = parse_unit(current), parse_unit(unit)
         old_scales, new_scales = geometry.scales(current), geometry.scales(unit)
@@ -211,6 +204,16 @@ def _points_of(owner: Step) -> Iterator[tuple[str, tuple[float, ...]]]:
     yield from values_of_kind(owner, Vector)
     for name, points in values_of_kind(owner, Positions):
         yield from ((name, point) for point in points or ())
+
+
+def _refuse_points_of_other_length(owner: Step, geometry: Geometry) -> None:
+    """Raise an error unless each of a step's points has one number for each axis of the plane."""
+    for name, point in _points_of(owner):
+        if len(point) != geometry.ndim:
+            what = "" if getattr(owner, name) is point else "positions of "
+            raise FieldShapeError(
+                name, f"{what}{len(point)} numbers", geometry.ndim, "give one number for each axis."
+            )
 
 
 def scaled(numbers: Sequence[float], ratios: Sequence[float]) -> tuple[float, ...]:

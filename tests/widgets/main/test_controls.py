@@ -371,3 +371,26 @@ def test_axes_when_the_source_changes(model, open_widget, image, rng, load_recip
     assert "Choose Axes under Options" in problem
     widget.choose("Axes", "Each plane")
     np.testing.assert_array_equal(preview(widget), ff.apply(image, ff.LowPass(0.3)))
+
+
+@pytest.mark.parametrize("axes", [(2,), (0, 1, 2)])
+def test_every_step_can_be_added_on_any_axes_of_a_calibrated_image(model, open_widget, rng, axes):
+    model.add_image(rng.random((6, 12, 16)), scale=(2, 0.5, 0.5), units="um")
+    widget = open_widget(model)
+    for title in widget.step_menu:
+        widget.workbench.recipe = ff.Recipe([], axes=axes)
+        widget.add_step(title)
+        assert len(widget.workbench.recipe.steps) == 1, title
+
+
+def test_a_unit_that_cannot_be_changed_on_these_axes_is_refused_in_plain_words(model, open_widget):
+    model.add_image(np.ones((6, 12, 16)), scale=(2, 0.5, 0.5), units="um")
+    widget = open_widget(model)
+    widget.workbench.recipe = ff.Recipe([ff.NotchReject([(0.1, 0.2)], 0.01)])
+    widget.settle()
+    widget.choose("Axes", next(x for x in widget.entries("Axes") if x.startswith("3-D")))
+    recipe = widget.workbench.recipe
+    widget.choose("Unit", "bins")
+    assert widget.workbench.recipe == recipe
+    assert widget.errors
+    assert all("positions of 2 numbers" in error for error in widget.errors)

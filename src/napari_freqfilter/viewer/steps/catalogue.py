@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...filters.errors import ArgumentError
 from ...filters.fields import LengthUnit, Positions, Size, UnitName, Vector
 from ...filters.formula import FormulaText
 from ...filters.grid import Geometry
@@ -63,9 +64,11 @@ def suited_to(step: S, geometry: Geometry, length_unit: str | None) -> S:
     # A formula's numbers are in its text, where they cannot be converted.
     has_text = any(values_of_kind(step, FormulaText))
     if isinstance(kind, UnitName) and length_unit and geometry.spacing and not has_text:
-        step = in_unit(step, unit_choices(kind, geometry, length_unit)[0], geometry)
-        sizes = [*sizes_of(step).items(), *values_of_kind(step, Psf)]
-        changes |= {name: _rounded(size) for name, size in sizes}
+        # A step that cannot work on these axes stays in cycles/px, and the preview then says why.
+        with contextlib.suppress(ArgumentError):
+            step = in_unit(step, unit_choices(kind, geometry, length_unit)[0], geometry)
+            sizes = [*sizes_of(step).items(), *values_of_kind(step, Psf)]
+            changes |= {name: _rounded(size) for name, size in sizes}
     return dataclasses.replace(step, **changes)
 
 

@@ -168,7 +168,9 @@ class PaneHost:
     def _update_area(self) -> None:
         main = qt_viewer_of(self.panes.viewer)
         with contextlib.suppress(RuntimeError):  # The window is being destroyed.
-            if self.panes.all and main is not None:
+            if main is None:
+                self.area = None  # The window is gone, and has taken the area with it.
+            elif self.panes.all:
                 self.area = self.area or PaneArea(self.panes, main)
                 self.area.arrange()
             elif area := self.area:
