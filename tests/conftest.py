@@ -21,6 +21,9 @@ BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THR
 
 
 def pytest_configure(config):
+    # napari and dask make so many objects that collecting after every 700, as Python does by
+    # default, takes a tenth of the run.
+    gc.set_threshold(100_000, 20, 100)
     # napari's fixtures reset its settings, which must be neither the user's nor another worker's.
     folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
     config.add_cleanup(folder.cleanup)
