@@ -31,6 +31,12 @@ def split_gaps(planes: Array, job: JobContext) -> tuple[Array, Array | None]:
     return filled, gaps
 
 
+def filled_plane(plane: Array, job: JobContext) -> Array:
+    """Return one plane with its gaps filled, if it has any."""
+    planes, _ = split_gaps(plane[None], job)
+    return planes[0]
+
+
 def _all_finite(planes: Array) -> bool:
     rows = blocks(planes.shape[1], _CHECKED_AT_ONCE * planes.shape[1] // planes.size)
     return all(np.isfinite(planes[:, block]).all() for block in rows)

@@ -5,15 +5,14 @@ from dataclasses import replace
 from ...filters.fields import Positions
 from ...filters.step import Step
 from ...recipes.recipe import Recipe
-from ..steps.fields import field_of, marks_of
+from ..steps.fields import marks_of, with_value_of_kind
 
 
 def without_marks(recipe: Recipe) -> Recipe:
     """Return the recipe with the marked peaks taken out of every step."""
-    steps = list(recipe.steps)
-    for index, step in enumerate(steps):
-        if (name := field_of(step, Positions)) and marks_of(step):
-            steps[index] = replace(step, **{name: ()})
+    steps = [
+        with_value_of_kind(step, Positions, ()) if marks_of(step) else step for step in recipe.steps
+    ]
     return replace(recipe, steps=tuple(steps))
 
 

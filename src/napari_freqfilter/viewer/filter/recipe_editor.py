@@ -14,7 +14,7 @@ from ...filters.step import S, Step
 from ...recipes.recipe import Recipe
 from ..naming import describe
 from ..source.origins import are_channels
-from ..source.snapshot import Source, role_of
+from ..source.snapshot import NO_IMAGE_GEOMETRY, Source, role_of
 from ..steps.catalogue import suited_to
 from ..wording import CHOOSE_AXES, LabelledError, StepError
 from .edits import spliced, without_marks
@@ -108,7 +108,7 @@ class RecipeEditor:
     def geometry(self) -> Geometry:
         """The shape and pixel size of what is transformed, which give a unit its meaning."""
         if self.source is None:
-            return Geometry((512, 512))
+            return NO_IMAGE_GEOMETRY
         return self.source.layout(self.axes).geometry(self.recipe.boundary)
 
     def set_recipe(

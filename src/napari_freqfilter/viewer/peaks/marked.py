@@ -8,13 +8,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from psygnal import Signal
 
-from ...engine.gaps import split_gaps
+from ...engine.gaps import filled_plane
 from ...engine.job import JobContext
 from ...filters.grid import Array, Geometry
 from ...filters.units import frequency_unit_of
 from ...restoration.periodic.peaks import Peak, amplitudes_at
 from ..changes import ChangeDetector
 from ..naming import describe_frequency
+from ..source.snapshot import NO_IMAGE_GEOMETRY
 from ..tasks import TaskRunner
 
 #: The colour of marks and handles.
@@ -45,7 +46,7 @@ class MarkedPeaks:
         self._tasks = tasks
         #: One row for each peak, in cycles/px.
         self.frequencies: Array = np.empty((0, 2))
-        self.geometry = Geometry((512, 512))
+        self.geometry = NO_IMAGE_GEOMETRY
         self.period_unit = "px"
         #: The selected peaks by index, each with 1 for its listed spot or -1 for the opposite.
         self.selected: dict[int, int] = {}
@@ -72,7 +73,7 @@ class MarkedPeaks:
         if plane is not None and frequencies.size and self._tasks.is_threaded:
 
             def measure(job: JobContext) -> Array:
-                return amplitudes_at(split_gaps(plane[None], job)[0][0], frequencies)
+                return amplitudes_at(filled_plane(plane, job), frequencies)
 
             self._tasks.submit("amplitudes", measure, self._measured, delay=_REST_SECONDS)
         self.changed.emit()

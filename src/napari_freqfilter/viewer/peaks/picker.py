@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...engine.gaps import split_gaps
+from ...engine.gaps import filled_plane
 from ...engine.job import JobContext
 from ...filters.grid import Array
 from ...restoration.periodic.peaks import snap_to_peak
@@ -68,8 +68,7 @@ class PeakPicker:
         self._clicked_at, self._undo = time.monotonic(), None
 
         def search(job: JobContext) -> Array:
-            filled, _ = split_gaps(plane[None], job)
-            return np.array(snap_to_peak(filled[0], frequency.tolist(), reach))
+            return np.array(snap_to_peak(filled_plane(plane, job), frequency.tolist(), reach))
 
         def found(peak: Array) -> None:
             undo = mark(peak) if self._model.layer is layer else None

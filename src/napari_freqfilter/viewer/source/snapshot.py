@@ -12,7 +12,7 @@ from pint import Unit
 
 from ...engine.layout import Layout
 from ...filters.errors import MissingAxesError
-from ...filters.grid import Array, Shear
+from ...filters.grid import Array, Geometry, Shear
 from ...filters.units import Spacing, micrometres_in
 from ...recipes.axis_order import in_array_order
 from ...recipes.recipe import Recipe
@@ -21,6 +21,8 @@ from .arrays import pixels_of
 
 #: The key in a layer's metadata under which the plugin notes the layer's role and other facts.
 METADATA_KEY = "freqfilter"
+#: The geometry that gives sizes and sliders their range while there is no source image.
+NO_IMAGE_GEOMETRY = Geometry((512, 512))
 
 
 def check_viewer(viewer: object) -> ViewerModel:

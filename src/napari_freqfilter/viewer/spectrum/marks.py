@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from napari.components import ViewerModel
 
-from ...engine.gaps import split_gaps
+from ...engine.gaps import filled_plane
 from ...engine.job import JobContext
 from ...engine.layout import Layout
 from ...filters.grid import Array
@@ -59,8 +59,8 @@ class PeakMarks:
             return
 
         def search(job: JobContext) -> list[Peak]:
-            planes, _ = split_gaps(picture.plane[None], job)
-            return peaks_in(planes[0], Layout.of(planes[0].shape), _SENSITIVITY, job)
+            plane = filled_plane(picture.plane, job)
+            return peaks_in(plane, Layout.of(plane.shape), _SENSITIVITY, job)
 
         def mark(found: list[Peak]) -> None:
             if model.layer is layer:

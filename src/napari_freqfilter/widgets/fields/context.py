@@ -6,6 +6,7 @@ from ...filters.grid import Geometry
 from ...filters.step import Step
 from ...viewer.model import WidgetModel
 from ...viewer.peaks.marked import MarkedPeaks
+from ...viewer.source.snapshot import NO_IMAGE_GEOMETRY
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,7 @@ class FieldContext:
 
     model: WidgetModel
     #: The shape and the pixel size of what is transformed.
-    geometry: Geometry = Geometry((512, 512))  # noqa: RUF009 - it is immutable.
+    geometry: Geometry = NO_IMAGE_GEOMETRY
     length_unit: str | None = None
     #: The step that the field belongs to, if it belongs to one.
     step: Step | None = None

@@ -8,7 +8,7 @@ import psutil
 
 from ....analysis.overview import PowerTable, display_spectrum, pooled
 from ....analysis.radial import RadialProfile
-from ....engine.gaps import split_gaps
+from ....engine.gaps import filled_plane
 from ....engine.inputs import working_dtype
 from ....engine.job import JobContext
 from ....filters.grid import Array
@@ -172,5 +172,4 @@ def spectrum_levels(plane: Array, window: str | None, job: JobContext) -> list[A
 
 def filled_grey(region: Region, pixels: Array, job: JobContext) -> Array:
     """Return the plane on screen from a region's pixels, in grey and with its gaps filled."""
-    planes, _ = split_gaps(grey(region.plane_of(pixels), region.source.rgb)[None], job)
-    return planes[0]
+    return filled_plane(grey(region.plane_of(pixels), region.source.rgb), job)
