@@ -54,15 +54,24 @@ def pytest_configure_node(node):
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_collection(session):
+def pytest_collection():
     """Spare the garbage collector the imported modules, which live until the end anyway."""
-    session.config.add_cleanup(gc.unfreeze)
     gc.disable()
     try:
         return (yield)
     finally:
         gc.freeze()
         gc.enable()
+
+
+def pytest_runtest_logstart():
+    """Collect the last test's garbage, and keep all that survives out of later collections.
+
+    napari runs a full collection whenever a layer leaves a canvas, and hypothesis and pytest run
+    them too. Each would take up to a second if it had to go through everything in memory.
+    """
+    gc.collect()
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(config, items):

@@ -1,7 +1,5 @@
 """Fixtures for the tests of all three widgets."""
 
-import gc
-
 import pytest
 from driver import WidgetDriver, wait_until
 from qtpy.QtWidgets import QFileDialog
@@ -11,14 +9,6 @@ from napari_freqfilter.widgets.frequency_filter import FrequencyFilterWidget
 
 #: The tests that have a window use that of a small laptop.
 WINDOW_SIZE = (1366, 768)
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _quick_garbage_collection():
-    """Keep what exists already out of the full collection that napari runs after each window."""
-    gc.freeze()
-    yield
-    gc.unfreeze()
 
 
 @pytest.fixture(autouse=True)
