@@ -24,7 +24,8 @@ STEPS = [
 
 @pytest.fixture(params=["whole planes", "passes"])
 def either_route(request):
-    with dask.config.set({"array.chunk-size": "128MiB" if request.param != "passes" else "1KiB"}):
+    # 4 KiB hold 32 × 32 pixels, so any larger plane goes in passes, and in few bands.
+    with dask.config.set({"array.chunk-size": "4KiB" if request.param == "passes" else "128MiB"}):
         yield
 
 

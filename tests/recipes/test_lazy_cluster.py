@@ -27,13 +27,14 @@ def client():
 )
 @pytest.mark.parametrize("persisted", [False, True])
 def test_the_same_graph_runs_on_a_cluster(client, rng, chunk_size, method, persisted):
-    image = rng.random((2, 48, 50), np.float32)
+    image = rng.random((2, 30, 38), np.float32)
     steps = [ff.NotchReject([(0.1, 0.2)], 0.05), ff.Homomorphic(0.05)]
     recipe = ff.Recipe(steps, keep_mean=True, output="stretch")
     source = da.from_array(image, (1, 20, 20))
     source = source.persist() if persisted else source
     with dask.config.set({"array.chunk-size": chunk_size, "array.rechunk.method": method}):
         result = recipe.apply(source)
+    assert (result.npartitions > len(image)) == (chunk_size == "4KiB")
     np.testing.assert_allclose(client.compute(result).result(), recipe.apply(image), atol=1e-5)
 
 
