@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import settings
+from napari_speedups import speed_up_napari
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
@@ -78,6 +79,13 @@ def pytest_collection_modifyitems(config, items):
     if hasattr(config, "workerinput"):
         ranks = {f"tests/{folder}": rank for rank, folder in enumerate(SLOW_FOLDERS)}
         items.sort(key=lambda item: ranks.get("/".join(item.nodeid.split("/")[:2]), len(ranks)))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quicker_napari():
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        speed_up_napari(monkeypatch)
+        yield
 
 
 @pytest.fixture
