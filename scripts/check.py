@@ -44,7 +44,7 @@ def main() -> int:
             "imports": tool("lint-imports", "--no-cache"),
         }
     checks["manifest"] = on_virtual_screen(tool("npe2", "validate", "--imports", "napari.yaml"))
-    arguments = pytest_arguments(for_pytest, is_short=options.quick or bool(options.versions))
+    arguments = pytest_arguments(for_pytest, tests_to_run(options.quick, options.versions))
     checks["tests"] = on_virtual_screen(tool("pytest", *arguments))
     env = {**with_bytecode_cache(), "QT_API": options.qt, "PYTEST_QT_API": options.qt}
     if failed := run_checks(checks, env):
@@ -52,19 +52,22 @@ def main() -> int:
     return bool(failed)
 
 
-def short_set() -> list[str]:
-    """Return the tests of the quick run, which are also those of the runs on other versions."""
-    lines = (ROOT / "tests" / "short_set.txt").read_text("utf-8").splitlines()
-    return [line for line in lines if line and not line.startswith("#")]
+def tests_to_run(is_quick: bool, versions: str | None) -> list[str]:
+    """Return the tests of one kind of run. An empty list stands for all tests."""
+    files = ["short_set.txt"] if is_quick or versions else []
+    if versions == "oldest":
+        files.append("oldest_set.txt")
+    text = "\n".join((ROOT / "tests" / name).read_text("utf-8") for name in files)
+    return [line for line in text.splitlines() if line and not line.startswith("#")]
 
 
-def pytest_arguments(given: list[str], is_short: bool) -> list[str]:
+def pytest_arguments(given: list[str], tests: list[str]) -> list[str]:
     """Return pytest's arguments. The caller's come after our options, and so override them."""
     # Only on Linux can each worker have a screen of its own, and so keep the keyboard's focus.
     in_parallel = ["--numprocesses=logical", "--maxprocesses=8"] if IS_LINUX else []
     paths = [ROOT / argument.partition("::")[0] for argument in given]
     names_tests = any(path.is_relative_to(ROOT / "tests") and path.exists() for path in paths)
-    return ["-q", *in_parallel, *(short_set() if is_short and not names_tests else []), *given]
+    return ["-q", *in_parallel, *([] if names_tests else tests), *given]
 
 
 def run_checks(checks: dict[str, list[str]], env: dict[str, str]) -> list[str]:

@@ -38,21 +38,22 @@ def test_the_short_set_names_tests_that_exist(check):
         path = SCRIPTS.parent / name
         return path.exists() and (not test or f"def {test}(" in path.read_text("utf-8"))
 
-    assert check.short_set()
-    assert [line for line in check.short_set() if not exists(line)] == []
+    quick, oldest = check.tests_to_run(True, None), check.tests_to_run(False, "oldest")
+    assert set() < set(quick) == set(check.tests_to_run(False, "newest")) < set(oldest)
+    assert [line for line in oldest if not exists(line)] == []
 
 
 def test_the_short_set_touches_every_package(check):
     source = SCRIPTS.parent / "src" / "napari_freqfilter"
     packages = {path.parent.name for path in source.glob("*/__init__.py")}
-    assert packages - {line.split("/")[1] for line in check.short_set()} == set()
+    assert packages - {line.split("/")[1] for line in check.tests_to_run(True, None)} == set()
 
 
 def test_named_tests_replace_the_short_set(check):
-    first = check.short_set()[0]
-    assert first in check.pytest_arguments(["-k", "docs"], is_short=True)
-    assert first not in check.pytest_arguments(["tests/test_scripts.py::test_a"], is_short=True)
-    assert first not in check.pytest_arguments([], is_short=False)
+    short = check.tests_to_run(True, None)
+    assert short[0] in check.pytest_arguments(["-k", "docs"], short)
+    assert short[0] not in check.pytest_arguments(["tests/test_scripts.py::test_a"], short)
+    assert short[0] not in check.pytest_arguments([], check.tests_to_run(False, None))
 
 
 def test_a_check_that_fails_in_the_background_is_reported(check, capfd):
