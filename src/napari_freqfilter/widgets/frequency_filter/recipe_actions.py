@@ -15,7 +15,7 @@ from ..common.containers import Group, row
 from ..common.controls import Note, button
 from ..common.dialogs import ask_where_to_save
 from .batch_dialog import BatchDialog
-from .file_actions import IMAGE_PATTERNS, image_path
+from .opener import IMAGE_PATTERNS, image_path
 
 T = TypeVar("T")
 

@@ -16,11 +16,12 @@ from ..common.containers import Folded, Form, QtHolder, row
 from ..common.controls import Note, button
 from ..common.dock import DockWidget
 from .compare_form import CompareForm
-from .file_actions import Opener, Saver
 from .find_buttons import FindButtons
 from .gain_plot import GainPlot
+from .opener import Opener
 from .options import OptionsForm
 from .recipe_actions import RecipeActions
+from .saver import Saver
 from .step_list import StepList
 
 _PROGRESS_LABELS = {
