@@ -1,5 +1,5 @@
 name: napari-freqfilter
-display_name: Frequency filter
+display_name: Fourier tools
 visibility: public
 categories: ["Image Processing", "Visualization"]
 contributions:

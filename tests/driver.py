@@ -24,6 +24,7 @@ from qtpy.QtWidgets import (
     QLabel,
     QLineEdit,
     QListWidget,
+    QMenu,
     QScrollArea,
     QSlider,
     QTableView,
@@ -393,9 +394,9 @@ class WidgetDriver(Controls):
 
     @property
     def step_menu(self):
-        """The entries of the "Add step" menu, by their text."""
+        """The entries in the submenus of "Add step", by their text."""
         menu = self.usable("Add step", QAbstractButton).menu()
-        return {action.text(): action for action in menu.actions()}
+        return {x.text(): x for submenu in menu.findChildren(QMenu) for x in submenu.actions()}
 
     def add_step(self, title):
         entries = self.step_menu

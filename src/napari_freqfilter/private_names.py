@@ -42,11 +42,17 @@ PRIVATE_NAMES: dict[str, tuple[str, ...]] = {
         f"{_VISUAL}._on_data_change",
         f"{_VISUAL}._on_visible_change",
         f"{_VISUAL}._on_matrix_change",
+        f"{_VISUAL}._on_blending_change",
         "napari._vispy.layers.labels:VispyLabelsLayer._on_partial_labels_update",
         "napari.layers:Layer._update_draw",
     ),
     # Without this, grid mode has an empty cell for each layer in a pane, as before napari 0.9.
     "napari grid": ("_effective_indices",),
+    # Without these, napari warns of mixed units whenever one of our layers comes or goes.
+    "napari unit notice": (
+        "napari._vispy.canvas:VispyCanvas._update_world_units",
+        "napari._vispy.canvas:show_warning",
+    ),
     # Without this, a napari before 0.9 is taken to have a canvas of its default size.
     "napari canvas size": ("_get_viewbox_size",),
     # Without any of the following, the viewer is only slower.

@@ -24,17 +24,18 @@ def editor():
 def test_adapting_to_a_source_is_announced_once_and_cannot_be_undone(model, editor):
     source = Source.of(model, model.add_image(WAVE, scale=(0.5, 0.5), units="um"))
     for _ in range(2):
-        editor.adapt_to_source(source)
+        editor.adapt_to_source(source, may_convert=True)
     assert editor.recipe == ff.Recipe(ff.LowPass(5, unit="µm"))
     assert (editor.signals, editor.can_undo) == ([False], False)
 
 
 def test_dropping_another_images_marks_is_announced_and_can_be_undone(model, editor):
     first, second = model.add_image(WAVE.copy()), model.add_image(WAVE.copy())
-    editor.adapt_to_source(Source.of(model, first))
+    editor.adapt_to_source(Source.of(model, first), may_convert=True)
     editor.set_recipe(marked := ff.Recipe(ff.NotchReject([(0, 0.25)], 0.01)))
     editor.marked_layer = first
-    assert editor.adapt_to_source(Source.of(model, second)) is first
+    [sentence] = editor.adapt_to_source(Source.of(model, second), may_convert=True)
+    assert f"those of “{first.name}”" in sentence
     assert (editor.step.at, editor.signals) == ((), [True, False])
     editor.undo()
     assert editor.recipe == marked

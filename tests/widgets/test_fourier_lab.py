@@ -132,9 +132,9 @@ def test_a_physical_filter_survives_a_change_to_an_uncalibrated_image(model, lab
 
 def test_a_large_image_is_cut_and_a_deleted_partner_is_dropped(model, lab, monkeypatch):
     monkeypatch.setattr(lab_model, "MAX_PIXELS", 400)
+    other = model.add_image(np.eye(20), name="other")
     model.add_image(IMAGE)
     lab.choose("Experiment", "Swapping two images' phases")
-    other = model.add_image(np.eye(20), name="other")
     lab.choose("Image B", "other")
     np.testing.assert_array_equal(lab_panel(lab, "A"), IMAGE[2:22, 5:25])
     np.testing.assert_array_equal(lab_panel(lab, "B"), np.eye(20))

@@ -68,8 +68,8 @@ class Walk:
 
     def press(self):
         for button in self.controls(QAbstractButton):
-            if menu := getattr(button, "menu", lambda: None)():
-                self.dice.choice(menu.actions()).trigger()
+            if getattr(button, "menu", lambda: None)():
+                self.add_step()
             else:
                 button.click()
 

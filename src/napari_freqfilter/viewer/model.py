@@ -1,17 +1,22 @@
 """The base class of each widget's model."""
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 from psygnal import Signal
 
 from ..filters.grid import Array
-from .canvas.panes import Panes
+from .canvas.window_panes import Panes
 from .canvas.working_layers import WorkingLayers
 from .messages import Messages
-from .source.snapshot import Source
+from .naming import shorten
+from .source.snapshot import Source, unit_ratios
 from .source.watcher import LayerWatcher
 from .subscriptions import Subscriptions
 from .tasks import TaskRunner
+
+#: The first words of the keys of tasks that the user has started, and is waiting for.
+_USERS_TASKS = {"apply", "add", "save", "batch", "find", "psf", "result", "layers"}
 
 
 class WidgetModel:
@@ -46,7 +51,9 @@ class WidgetModel:
         self.tasks = TaskRunner()
         self.working_layers = WorkingLayers(viewer)
         self.messages = Messages()
-        self.watcher = LayerWatcher(self.working_layers, self.tasks, self.refresh)
+        self.watcher = LayerWatcher(
+            self.working_layers, self.tasks, self.refresh, self._image_opened
+        )
         self.source: Source | None = None
         self.listen = Subscriptions()
         self.is_closed = False
@@ -71,13 +78,29 @@ class WidgetModel:
             self.source = self.watcher.source()
         except (TypeError, ValueError) as error:
             self.source, problem = None, error
-        if old is not None and (self.source is None or self.source.layer is not old.layer):
+        if self.source is None or old is None or self.source.layer is not old.layer:
+            self.messages.clear("next image")
+        if old is not None and self.source is not None and not _have_like_units(old, self.source):
+            self.discard_layers()
+        elif old is not None and (self.source is None or self.source.layer is not old.layer):
             self._forget()
         self.messages.set_message("source", problem)
         if self.source is not None or old is not None:
             self.working_layers.canvases.note_source(self.source)
         self._update()
         self.changed.emit()
+
+    def take_up(self, layer: Image) -> None:
+        """Make a newly opened image the source, and bring the whole of it into view."""
+        self.watcher.follow(layer)
+        if self.source is None:
+            return
+        self.working_layers.canvases.start_afresh(self.source)
+        if self.source.is_out_of_range:  # The sliders are still where another stack had them.
+            middle = self.source.matrix @ (np.array(self.source.shape) // 2) + self.source.origin
+            dims = self.viewer.dims
+            point = middle / unit_ratios(self.viewer, self.source.units)
+            dims.set_point(range(dims.ndim - self.source.ndim, dims.ndim), point)
 
     def use_panes(self, panes: Panes) -> None:
         """Show the panels in a window's panes, except while the user has chosen one canvas."""
@@ -96,6 +119,17 @@ class WidgetModel:
         self._forget()
         self.working_layers.clear()
 
+    def discard_layers(self) -> None:
+        """Like `clear`, but leave the panes open.
+
+        This is needed when the source's units change. A canvas takes its own units from its
+        layers, so any that were left would put the new ones out of scale.
+        """
+        self._forget()
+        self.working_layers.remove_all()
+        if self.source is not None:
+            self.working_layers.canvases.start_afresh(self.source)
+
     def read_out(self, canvas: ViewerModel, position: Array) -> str | None:
         """Describe what lies under the cursor, or return None if it is not one of our panels."""
         raise NotImplementedError
@@ -112,6 +146,16 @@ class WidgetModel:
         self.working_layers.close()
         self.closed.emit()
 
+    def _image_opened(self, layer: Image) -> None:
+        """Take up an image that the user has opened, unless that would disturb running work."""
+        kinds = {str(key).partition(" ")[0] for key in self.tasks.busy_keys}
+        if kinds.isdisjoint(_USERS_TASKS) or self.layer not in self.viewer.layers:
+            self.take_up(layer)
+        else:
+            name = shorten(layer.name, 30)
+            message = f"“{name}” was opened while work was running. Choose it as Image to go on."
+            self.messages.set_message("next image", message)
+
     def _update(self) -> None:
         """Ask for whatever is out of date, given `source` and the widget's settings."""
         raise NotImplementedError
@@ -119,3 +163,8 @@ class WidgetModel:
     def _forget(self) -> None:
         """Drop the work and the results that belong to the previous source layer."""
         raise NotImplementedError
+
+
+def _have_like_units(one: Source, other: Source) -> bool:
+    """Return whether two sources have the same units along the axes that both have."""
+    return all(a == b for a, b in zip(one.units[::-1], other.units[::-1], strict=False))

@@ -9,6 +9,7 @@ draws the layer on one canvas.
 
 import contextlib
 import math
+import sys
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeVar
@@ -120,8 +121,8 @@ def can_have_panes(viewer: ViewerModel) -> bool:
     return all(hasattr(parent and parent.layout(), "insertWidget") for parent in parents)
 
 
-def conceal(viewer: ViewerModel, layer: Layer, pane: ViewerModel) -> None:
-    """Hide a layer on napari's own canvas and in its grid, so that only a pane draws it.
+def conceal(viewer: ViewerModel, layer: Layer, pane: ViewerModel | None = None) -> None:
+    """Hide a layer on napari's own canvas and in its grid. `pane` draws it instead, if given.
 
     The layer stays in the viewer's list, and its `visible` does not change.
     """
@@ -130,6 +131,10 @@ def conceal(viewer: ViewerModel, layer: Layer, pane: ViewerModel) -> None:
     layer_record(layer).is_concealed = True
     vars(visual).update(dict.fromkeys([*_VISUAL_UPDATES, _BRUSH_UPDATE], _ignore))
     visual.node.visible = False
+    if has_private_names("napari grid", grid_of(viewer)):
+        vars(grid_of(viewer))["_effective_indices"] = _indices_on_canvas
+    if pane is None:
+        return
     this, camera = weakref.ref(layer), camera_of(pane)
 
     def update_draw(scale_factor: float, **others: Any) -> None:
@@ -139,8 +144,6 @@ def conceal(viewer: ViewerModel, layer: Layer, pane: ViewerModel) -> None:
             type(alive)._update_draw(alive, scale_factor=scale_factor, **others)
 
     vars(layer)["_update_draw"] = update_draw
-    if has_private_names("napari grid", grid_of(viewer)):
-        vars(grid_of(viewer))["_effective_indices"] = _indices_on_canvas
 
 
 def reveal(viewer: ViewerModel, layer: Layer) -> None:
@@ -155,6 +158,48 @@ def reveal(viewer: ViewerModel, layer: Layer) -> None:
         # A hidden layer's slice can be out of date. napari updates it when it is shown again.
         for name in _VISUAL_UPDATES if layer.visible else ():
             getattr(visual, name)()
+
+
+def blend_as_bottom(viewer: ViewerModel, layer: Layer, is_bottom: bool) -> None:
+    """Make napari blend a layer as the lowest visible one, or leave that to napari again.
+
+    napari keeps the lowest layer from blending with the canvas's colour, but counts concealed
+    layers too. An additive channel above a concealed one would be all white in the light theme.
+    """
+    if (visual := _visual(viewer, layer)) is None:
+        return
+    vars(visual).pop("_on_blending_change", None)
+    this = weakref.ref(visual)
+
+    def on_blending_change(event: object = None) -> None:
+        if alive := this():
+            alive.first_visible = True
+            type(alive)._on_blending_change(alive)
+
+    if is_bottom:
+        vars(visual)["_on_blending_change"] = on_blending_change
+    else:
+        visual.first_visible = layer is next((x for x in viewer.layers if x.visible), None)
+    visual._on_blending_change()
+
+
+def filter_unit_notice(canvas: ViewerModel, is_wanted: Callable[[], bool]) -> None:
+    """Let a canvas give napari's notice of inconsistent units only if `is_wanted` returns True.
+
+    napari repeats that notice whenever any layer comes or goes.
+    """
+    qt_viewer = qt_viewer_of(canvas)
+    if qt_viewer is None or not has_private_names("napari unit notice"):
+        return
+    module, this = sys.modules["napari._vispy.canvas"], weakref.ref(qt_viewer.canvas)
+
+    def update_world_units() -> None:
+        if alive := this():
+            notify = module.show_warning if is_wanted() else _ignore
+            with _replaced(module, "show_warning", notify):
+                type(alive)._update_world_units(alive)
+
+    vars(qt_viewer.canvas)["_update_world_units"] = update_world_units
 
 
 def _ignore(*arguments: object, **options: object) -> None:

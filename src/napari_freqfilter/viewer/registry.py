@@ -5,7 +5,7 @@ must not hold its own viewer or layer, except through a weak reference, or neith
 """
 
 import weakref
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from napari.components import ViewerModel
@@ -26,10 +26,18 @@ class ViewerRecord:
     #: The recipe that the main widget closed with, and the layer that its marks were placed on.
     last_recipe: Recipe | None = None
     last_marked_layer: weakref.ref[Image] | None = None
+    #: The `FormerImage` on which that recipe was made.
+    last_image: Any = None
     #: The `PaneHost`, which lays out the window's panes.
     pane_host: weakref.ref[Any] | None = None
     #: Whether the user has ticked "One canvas".
     prefers_one_canvas: bool = False
+    #: Whether the panes are up, so that napari's own canvas shows no layer but the source.
+    shows_source_alone: bool = False
+    #: The open widgets, by their class.
+    widgets: weakref.WeakValueDictionary[type, Any] = field(
+        default_factory=weakref.WeakValueDictionary
+    )
     #: The object that gives units and origins to the layers that napari's Split commands make.
     split_watcher: object = None
     #: The `QtViewer` that draws a pane's model.
@@ -44,7 +52,7 @@ class LayerRecord:
 
     #: Whether an open widget owns the layer, and will remove it when the widget closes.
     is_working: bool = False
-    #: Whether a pane draws the layer, and napari's own canvas therefore does not.
+    #: Whether napari's own canvas leaves the layer out, because the panes are up.
     is_concealed: bool = False
     #: The `Origin` of the layer's pixels, if napari does not know which file they came from.
     origin: Any = None

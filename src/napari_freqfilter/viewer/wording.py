@@ -9,7 +9,7 @@ from ..filters import errors
 from ..filters.step import STEP_TYPES
 from .steps.table import title_of
 
-CHOOSE_AXES = "Choose Axes under Options."
+CHOOSE_AXES = "Choose other Axes."
 #: How a sentence names each field whose control has no caption.
 _FIELD_NAMES = {
     "weights": "The kernel",

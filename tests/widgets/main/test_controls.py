@@ -368,7 +368,7 @@ def test_axes_when_the_source_changes(model, open_widget, image, rng, load_recip
 
     load_recipe(widget, ff.Recipe(ff.LowPass(0.3), axes=(0, 1, 2)))
     [problem] = widget.errors
-    assert "Choose Axes under Options" in problem
+    assert "Choose other Axes" in problem
     widget.choose("Axes", "Each plane")
     np.testing.assert_array_equal(preview(widget), ff.apply(image, ff.LowPass(0.3)))
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from driver import keep_drawing_busy
+from driver import keep_drawing_busy, pane_cells
 from gui import Mouse, by_role, only
 from napari._qt.dialogs.qt_notification import NapariQtNotification
+from napari.layers import Image
+from napari.utils.notifications import notification_manager
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QDialog
@@ -106,17 +108,57 @@ def test_another_image_is_fitted_unless_a_detail_is_in_view(viewer, widget):
     assert view(viewer).expected == detail
 
 
-def test_each_pane_shows_its_own_picture_also_after_apply(viewer, widget):
-    viewer.add_image(np.ones((600, 600)), colormap="red", translate=(-236, -236))
-    viewer.layers.move(len(viewer.layers) - 1, 0)
+def test_each_pane_shows_only_what_its_caption_says(viewer, open_widget):
+    black, white, red, green = [0, 0, 0], [255, 255, 255], [255, 0, 0], [0, 255, 0]
+    points, source = [(64, 20), (64, 100), (64, -2.5)], viewer.layers["image"]
+    viewer.theme, source.blending = "light", "additive"
+    under = Image(np.ones((600, 600)), colormap="red", translate=(-236, -236))
+    viewer.layers.insert(0, under)
+    over = viewer.add_image(np.ones((128, 128)), colormap="green")
+    viewer.layers.selection.active = source
+    widget = open_widget(viewer)
+    labels = viewer.add_labels(np.ones((128, 128), np.uint8), opacity=1)
     widget.workbench.recipe = -1 * ff.Kernel([[1]])
     widget.press("Apply")
-    black, white, red = [0, 0, 0], [255, 255, 255], [255, 0, 0]
-    points = [(64, 20), (64, 100), (64, -2.5)]
-    assert [colour_at(viewer, point) for point in points] == [black, white, red]
-    assert [colour_at(pane(widget, "preview"), point) for point in points] == [white, black, black]
+    assert widget.pane_caption(viewer) == "Source"
+    assert [colour_at(viewer, point) for point in points] == [black, white, white]
+    assert [colour_at(pane(widget, "preview"), point) for point in points[:2]] == [white, black]
+    assert all(layer.visible for layer in (under, source, over, labels))
+
+    fitted = view(viewer)
+    viewer.reset_view()
+    assert view(viewer).expected == pytest.approx(fitted.expected, rel=0.01)
+
+    viewer.layers.selection.active, labels.mode = labels, "paint"
+    assert widget.pane_caption(viewer) == "Source, with Labels"
+    assert colour_at(viewer, points[0]) != black, "nobody paints where they cannot see"
+    viewer.layers.remove(labels)
+    source.visible = False
+    widget.settle()
+    assert [colour_at(viewer, point) for point in points[:2]] == [black, white]
+
     widget.close()
     assert only(viewer, "result").visible
+    only(viewer, "result").visible = False
+    assert [colour_at(viewer, point) for point in points] == [green, green, red]
+
+
+def test_images_in_other_units_cause_no_notice_and_stay_in_view(viewer, widget):
+    notification_manager.records = []
+    for scale, unit in ((0.1, "um"), (50, "nm"), (1, "pixel")):
+        layer = viewer.add_image(IMAGE.T, scale=(scale, scale), units=unit)
+        widget.settle()
+        assert widget.workbench.layer is layer
+        for canvas in (viewer, pane(widget, "preview")):
+            picture = qt_viewer_of(canvas).screenshot(flash=False)[..., 0]
+            assert (picture > 200).mean() == pytest.approx(0.43, abs=0.04), "half is white"
+            assert picture[-30, picture.shape[1] // 2] > 200 > picture[30, picture.shape[1] // 2]
+        if unit == "um":
+            viewer.layers.remove("image")
+    widget.tick("One canvas")
+    widget.close()
+    widget.settle()
+    assert notification_manager.records == []
 
 
 def test_enlarging_and_the_wipe_take_the_room(viewer, widget):
@@ -125,6 +167,10 @@ def test_enlarging_and_the_wipe_take_the_room(viewer, widget):
     spectrum_pane.press("Enlarge")
     assert size(pane(widget, "spectrum"))[1] > 1.9 * height
     spectrum_pane.press("Restore")
+    widget.open_section("Options")
+    widget.open_section("Compare")
+    last = widget.find("One canvas")
+    assert last.visibleRegion().boundingRect() == last.rect(), "the section scrolls into view"
     widget.choose("Preview", "Wipe")
     assert pane(widget, "preview") is viewer
     assert size(viewer)[0] > 1.9 * width
@@ -156,28 +202,13 @@ def test_naparis_notices_fit_in_the_source_pane(viewer, widget):
     notice.deleteLater()
 
 
-@pytest.mark.parametrize("kind", [FrequencyFilterWidget, SpectrumWidget])
-def test_the_caption_tells_when_another_image_covers_the_source(viewer, open_widget, kind):
-    widget = open_widget(viewer, kind)
-
-    def caption():
-        widget.settle()
-        return widget.pane_caption(viewer)
-
-    viewer.add_image(IMAGE, translate=(-300, 0))
-    assert caption() == "Source"
-    over = viewer.add_image(1 - IMAGE)
-    assert caption() == "Source (covered)"
-    over.visible = False
-    assert caption() == "Source"
-
-
 def test_the_grid_and_the_3d_view(viewer, widget):
     viewer.add_image(np.ones((4, 128, 128)), colormap="red")
+    widget.workbench.layer = viewer.layers["image"]
     grid_of(viewer).enabled = True
     widget.settle()
     if HAS_CANVAS_MODEL:  # Before napari 0.9, every layer has a cell, drawn or not.
-        assert grid_of(viewer).actual_shape(viewer.layers) == (1, 2), "no cell for a working layer"
+        assert grid_of(viewer).actual_shape(viewer.layers) == (1, 1), "a cell for the source"
     assert colour_at(pane(widget, "preview"), (64, 100))[1] > 240
     grid_of(viewer).enabled, viewer.dims.ndisplay = False, 3
     widget.workbench.layer = viewer.layers["Image"]
@@ -187,12 +218,35 @@ def test_the_grid_and_the_3d_view(viewer, widget):
     assert camera_of(pane(widget, "preview")).angles == pytest.approx(camera_of(viewer).angles)
 
 
-def test_two_widgets_leave_each_other_room(viewer, widget, open_widget):
+def test_only_the_widget_in_front_has_panes_and_takes_clicks(viewer, widget, open_widget):
+    def captions():
+        return {page.caption for cell in pane_cells(viewer) for page in cell.pages}
+
+    recipe, ours = widget.workbench.recipe, pane(widget, "spectrum")
     other = open_widget(viewer, SpectrumWidget)
-    spectra = [widget.canvas_of(layer) for layer in by_role(viewer, "spectrum")]
-    assert len({id(canvas) for canvas in (viewer, *spectra)}) == 3
-    assert min(min(size(canvas)) for canvas in (viewer, *spectra)) >= 300
+    assert captions() == {"Source", "Log magnitude"}
+    assert not qt_viewer_of(ours).isVisible()
     assert other.native.height() > 600
+
+    other.tick("One canvas")
+    widget.settle()
+    spectrum = widget.model.working_layers.get("spectrum")
+    Mouse(viewer).click(spectrum.data_to_world((64, 100)))
+    QTest.keyClick(qt_viewer_of(viewer).canvas.native, Qt.Key.Key_T)
+    widget.settle()
+    assert (widget.workbench.recipe, widget.chosen("Preview")) == (recipe, "Side by side")
+    other.tick("One canvas", False)
+
+    # napari asks for the widget again if it is opened by another way, and gives it a new dock.
+    again = FrequencyFilterWidget(viewer)
+    assert again is widget.widget
+    viewer.window.add_dock_widget(again, name="by another way")
+    widget.settle()
+    assert list(viewer.window.dock_widgets) == ["SpectrumWidget", "by another way"]
+    assert captions() == {"Source", "Preview", "Spectrum and filter"}
+    Mouse(widget.canvas_of(widget.model.working_layers.get("spectrum"))).click((64, 100))
+    widget.settle()
+    assert widget.workbench.recipe != recipe
 
 
 @pytest.mark.parametrize("kind", [FrequencyFilterWidget, SpectrumWidget])

@@ -126,8 +126,8 @@ def test_psf_widths_keep_their_axes_under_a_recipe_that_reorders_them(model, ope
     use(widget, lucy(2, 4), axes=(1, 0))
     assert_previews(rows=4, columns=2)
 
-    assert widget.text("Rows") == "4"
-    widget.type("Rows", 3)
+    assert widget.text("Y width (FWHM)") == "4"
+    widget.type("Y width (FWHM)", 3)
     assert widget.workbench.recipe == ff.Recipe(lucy(2, 3), axes=(1, 0))
     widget.choose("Unit", "µm")
     assert widget.workbench.recipe == ff.Recipe(lucy(0.2, 1.5, unit="µm"), axes=(1, 0))

@@ -54,7 +54,8 @@ def test_with_no_stripes_found_both_directions_are_offered(model, open_widget, r
 
 def test_denoise_shows_what_it_found_and_can_fix_it(model, open_widget, rng):
     picture = 300 * ndi.gaussian_filter(rng.normal(size=(128, 128)), 3)
-    image = model.add_image(rng.normal(picture, 10)).data
+    image = rng.normal(picture, 10)
+    model.add_image(np.stack([image, image]))
     widget = open_widget(model)
     widget.press("Denoise")
     np.testing.assert_array_equal(preview(widget), ff.apply(image, ff.Denoise()))
@@ -75,11 +76,11 @@ def test_a_psf_by_its_widths_from_a_layer_and_from_a_file(model, open_widget, tm
     image = add_sample(model, samples.blurred_fibres).data
     widget = open_widget(model)
     widget.add_step("Deconvolve")
-    widget.type("Width", 0.6)
+    widget.type("Width (FWHM)", 0.6)
     expected = ff.apply(image, ff.Deconvolve(6))
     np.testing.assert_allclose(preview(widget), expected, atol=1e-3 * expected.std())
     widget.tick("A width for each axis")
-    widget.type("Columns", 0.4)
+    widget.type("X width (FWHM)", 0.4)
     assert widget.workbench.recipe.steps == (ff.Deconvolve((0.6, 0.4), unit="µm"),)
 
     widget.choose("PSF", "Bead")

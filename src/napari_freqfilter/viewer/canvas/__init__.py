@@ -22,7 +22,9 @@ Read the modules in this order:
 2. `arrangement.py` defines panels, and finds a free box for each.
 3. `working_layers.py` makes, updates and removes the layers. The models draw through it.
 4. `canvases.py` opens a pane for each panel, and passes on mouse and camera events.
-5. `panes.py` keeps each pane in step with the viewer. `widgets/panes/area.py` shows them.
-6. `camera.py` converts between the screen and the world, and keeps the panels in view.
-7. `contrast.py` chooses contrast limits, and does not depend on the other modules.
+5. `panes.py` keeps a pane in step with the viewer. `window_panes.py` holds the panes of all the
+   widgets, and `widgets/panes/area.py` shows them.
+6. `source_pane.py` leaves only the source on napari's own canvas while the panes are up.
+7. `camera.py` converts between the screen and the world, and keeps the panels in view.
+8. `contrast.py` chooses contrast limits, and does not depend on the other modules.
 """

@@ -1,6 +1,6 @@
 """Give one widget's panels their canvases, and pass on the mouse and camera events of those."""
 
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,10 @@ from ..source.snapshot import Source
 from ..subscriptions import Subscriptions
 from .arrangement import Panel
 from .camera import AutoFit, CanvasTransform
-from .panes import Pane, Panes
+from .panes import Pane
 from .placement import Box
+from .source_pane import limit_unit_notices
+from .window_panes import PaneGroup, Panes
 
 #: napari's mouse event, which has no public type.
 MouseEvent = Any
@@ -56,17 +58,27 @@ class Canvases:
         self.viewer = viewer
         #: The panes of all widgets in the window, or None if the viewer cannot have panes.
         self.window_panes: Panes | None = None
-        #: This widget's open panes, by name.
-        self.panes: dict[str, Pane] = {}
+        #: What this widget shows in those panes.
+        self.group = PaneGroup()
         #: The model's drag callback, which is called for a press on any of these canvases.
         self.on_press: Callable[[ViewerModel, MouseEvent], Drag] | None = None
         #: Fits napari's own canvas. Each pane has an `AutoFit` of its own.
         self.auto_fit = AutoFit(viewer, self.image_size)
-        self._source: Source | None = None
         self._subscriptions = Subscriptions()
         self._while_in_panes = Subscriptions()
         self._listen_to(viewer, self._subscriptions)
         resize_event(viewer).connect(self.auto_fit.resized)
+        limit_unit_notices(viewer)
+
+    @property
+    def panes(self) -> dict[str, Pane]:
+        """This widget's open panes, by name."""
+        return self.group.panes
+
+    @property
+    def is_in_front(self) -> bool:
+        """Whether the widget is in sight. Only then does it take clicks and keys."""
+        return self.group.is_in_front
 
     @property
     def has_panes(self) -> bool:
@@ -76,6 +88,7 @@ class Canvases:
     def attach(self, panes: Panes) -> None:
         """Use a window's panes from the next `show` on."""
         self.window_panes = panes
+        panes.groups.append(self.group)
         self._subscriptions(panes.resized, self.auto_fit.resized)
 
     def canvas(self, pane: str | None) -> ViewerModel:
@@ -101,7 +114,7 @@ class Canvases:
         """
         if source is None:
             self.auto_fit.forget()
-        elif self.has_panes:
+        elif self.has_panes and self._may_move_camera:
             self.auto_fit.set_first_content(source, Box.of(source))
 
     def show(self, source: Source, panels: Sequence[Panel]) -> None:
@@ -109,70 +122,94 @@ class Canvases:
 
         Without panes, fit napari's own canvas to all the panels instead.
         """
-        is_same_layer = self._source is not None and self._source.layer is source.layer
-        self._source = source
-        if self.window_panes is None or not self.has_panes:
+        group, window_panes = self.group, self.window_panes
+        is_same_layer = group.source is not None and group.source.layer is source.layer
+        group.source = source
+        if window_panes is None or not self.has_panes:
             self.auto_fit.show(source, Box.around(panel.box for panel in panels))
             return
-        captions = [panel.caption for panel in panels if panel.pane is None]
-        if captions:
-            self.window_panes.source_caption = captions[0]
+        group.caption = next((panel.caption for panel in panels if panel.pane is None), "Source")
         if not self.panes:
+            listen = self._while_in_panes
+            listen.cancel()
             # napari's own callback zooms in on a double click. Ours runs after it, and undoes that.
-            self._while_in_panes.cancel()
-            self._while_in_panes.add_to(
-                self.viewer.mouse_double_click_callbacks, self._double_clicked
-            )
-        self.auto_fit.show(source, Box.of(source), moves_along=is_same_layer)
-        self._close_panes(self.panes.keys() - {panel.pane for panel in panels})
+            listen.add_to(self.viewer.mouse_double_click_callbacks, self._double_clicked)
+            listen(self.viewer.events.reset_view, self._view_was_reset)
+        if self._may_move_camera:
+            self.auto_fit.show(source, Box.of(source), moves_along=is_same_layer)
+        for name in self.panes.keys() - {panel.pane for panel in panels}:
+            window_panes.close(group, name)
         for panel in panels:
             if panel.pane is not None:
                 if panel.pane not in self.panes:
-                    self.panes[panel.pane] = self._open_pane(self.window_panes, source, panel)
+                    pane = window_panes.open(group, panel.pane, source, panel)
+                    self._listen_to(pane.model, Subscriptions())
+                    pane.model.mouse_double_click_callbacks[:] = [self._double_clicked]
                 self.panes[panel.pane].show(source, panel)
-        self.window_panes.changed.emit()
+        window_panes.update()
+
+    def start_afresh(self, source: Source) -> None:
+        """Bring the whole of a new source into view, and fit the panels when they are shown."""
+        self.auto_fit.forget()
+        for pane in self.panes.values():
+            pane.auto_fit.fit()  # A fitted pane stays fitted when its panel changes.
+        if self._may_move_camera:
+            self.auto_fit.show(source, Box.of(source))
 
     def fit(self) -> None:
         """Bring every panel into view."""
         for auto_fit in (self.auto_fit, *(pane.auto_fit for pane in self.panes.values())):
             auto_fit.fit()
 
-    def bring_forward(self) -> None:
-        """Show this widget's panes, if other panes hide them."""
-        if self.window_panes and self.panes:
-            self.window_panes.bring_forward(list(self.panes.values()))
+    def set_in_front(self, is_in_front: bool) -> None:
+        """Note that the widget has come into sight, or has been hidden."""
+        if (window_panes := self.window_panes) is None:
+            self.group.is_in_front = is_in_front
+            return
+        window_panes.set_in_front(self.group, is_in_front)
+        if (source := self.group.source) and self.panes and is_in_front:
+            self.auto_fit.show(source, Box.of(source))
+            if any(other.layer is not source.layer for other in self._sources_of_all_widgets):
+                self.auto_fit.fit()  # The camera is still on another widget's image.
 
     def clear(self) -> None:
         """Close this widget's panes, and fit the source unless the user has moved the view."""
         self._while_in_panes.cancel()
-        if self._source is not None and self._source.layer in self.viewer.layers:
-            self.auto_fit.show(self._source, Box.of(self._source))
-        self._source = None
+        source, self.group.source = self.group.source, None
+        if source is not None and source.layer in self.viewer.layers and self._may_move_camera:
+            self.auto_fit.show(source, Box.of(source))
         if self.panes and self.window_panes:
-            self._close_panes(list(self.panes))
-            self.window_panes.source_caption = "Source"
-            self.window_panes.changed.emit()
+            for name in list(self.panes):
+                self.window_panes.close(self.group, name)
+            self.window_panes.update()
 
     def close(self) -> None:
         """Disconnect from the viewer, but keep the source fitted until `stop_auto_fit`."""
         self.clear()
         self._subscriptions.cancel()
+        if self.window_panes is not None:
+            self.window_panes.groups.remove(self.group)
+            self.window_panes.update()
         self.window_panes = self.on_press = None
 
     def stop_auto_fit(self) -> None:
         """Stop fitting the source when the canvas changes its size."""
         self.auto_fit.forget()
 
-    def _open_pane(self, panes: Panes, source: Source, panel: Panel) -> Pane:
-        pane = panes.open(source, panel)
-        self._listen_to(pane.model, Subscriptions())
-        pane.model.mouse_double_click_callbacks[:] = [self._double_clicked]
-        return pane
+    @property
+    def _may_move_camera(self) -> bool:
+        """Whether napari's own canvas is this widget's to fit, and not that of one in front."""
+        return self.window_panes is None or self.group in self.window_panes.shown_groups
 
-    def _close_panes(self, names: Iterable[str]) -> None:
-        for name in names:
-            if self.window_panes:
-                self.window_panes.close(self.panes.pop(name))
+    @property
+    def _sources_of_all_widgets(self) -> list[Source]:
+        groups = self.window_panes.groups if self.window_panes else []
+        return [group.source for group in groups if group.source is not None]
+
+    def _view_was_reset(self) -> None:
+        """Fit the source, because napari's "Reset view" has made room for concealed layers too."""
+        if self._may_move_camera and self.viewer.dims.ndisplay == 2:
+            self.auto_fit.fit()
 
     def _listen_to(self, canvas: ViewerModel, listen: Subscriptions) -> None:
         listen.add_to(canvas.mouse_drag_callbacks, self._pressed)
@@ -190,6 +227,8 @@ class Canvases:
     def _double_clicked(self, canvas: ViewerModel, event: MouseEvent) -> None:
         """Fit the content of the canvas that was double-clicked."""
         active = canvas.layers.selection.active
+        if not self._may_move_camera:
+            return
         if active is not None and active.mode != "pan_zoom":
             return  # The double click is meant for the layer's tool, to end a polygon for example.
         self.double_clicked.emit()
@@ -210,5 +249,5 @@ class Canvases:
             while event.type != "mouse_release":
                 yield
             active.mode = mode
-        elif self.on_press:
+        elif self.on_press and self.is_in_front:
             yield from self.on_press(canvas, event)

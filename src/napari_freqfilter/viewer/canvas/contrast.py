@@ -1,8 +1,8 @@
 """Choose contrast limits and colormaps that make an image's or a spectrum's structure visible."""
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from napari.layers import Image
@@ -43,6 +43,13 @@ _MIN_SPECTRUM_SPAN = 0.05
 _ALIKE_SHARE = 0.3
 #: A result gets the source layer's limits only if it spans at least this share of them.
 _MIN_RESULT_SPAN = 0.1
+#: A result gets them only if at most this share more of its pixels are black, or white, under them.
+_MAX_CLIPPED_SHARE = 0.03
+#: A pixel counts as black or white from this share of the range inside a limit.
+_CLIPPING_MARGIN = 0.01
+#: Values are rounding errors if they differ by fewer steps of their type than this, at the source's
+#: magnitude. A filter whose H is 1 leaves up to 8.5 steps in all but a thousandth of the pixels.
+_ROUNDING_STEPS = 16
 #: A source has a dark background if its median lies within this share of the low end of its range.
 _DARK_SHARE = 0.2
 
@@ -108,16 +115,48 @@ def spectrum_limits(log_magnitude: Array) -> Limits:
     return _widened(low, high if high - low > _MIN_SPECTRUM_SPAN * (top - low) else top)
 
 
-class IntensityStats(NamedTuple):
-    """Sums up an image's intensities for `result_limits`: its `robust_limits` and its median."""
+@dataclass(frozen=True, eq=False)
+class IntensityStats:
+    """Sums up an image's intensities, so that contrast limits can be chosen without its pixels."""
 
+    #: The image's `robust_limits`.
     low: float
     high: float
-    median: float
+    #: A sorted sample of the image's values.
+    values: Array
+    #: The relative size of a rounding error in the image's type, or 0 for whole numbers.
+    precision: float
 
     @classmethod
     def of(cls, array: Array, rgb: bool = False) -> "IntensityStats":
-        return cls(*robust_limits(array, rgb), _quantile(sample_values(array, rgb), 0.5))
+        precision = float(np.finfo(array.dtype).eps) if array.dtype.kind == "f" else 0.0
+        return cls(*robust_limits(array, rgb), sample_values(array, rgb), precision)
+
+    @property
+    def median(self) -> float:
+        return _quantile(self.values, 0.5)
+
+    @property
+    def mean(self) -> float:
+        return float(np.sum(self.values / len(self.values)))
+
+    def share_outside(self, low: float, high: float) -> float:
+        """Return the share of the pixels that are below `low` or above `high`."""
+        inside = np.searchsorted(self.values, high, "right") - np.searchsorted(self.values, low)
+        return float(1 - inside / len(self.values)) if len(self.values) else 0.0
+
+
+def is_only_rounding(own: IntensityStats, level: float, source: IntensityStats) -> bool:
+    """Return whether a result differs from a level only by the rounding errors of filtering."""
+    magnitude = np.abs(source.values[[0, -1]]).max() if len(source.values) else 0
+    spread = max(own.high - level, level - own.low)
+    return bool(spread <= _ROUNDING_STEPS * own.precision * magnitude)
+
+
+def flat_limits(level: float, source: IntensityStats) -> Limits:
+    """Return limits around a level that are as wide as the source's, so that rounding is unseen."""
+    half = max((source.high - source.low) / 2, abs(level) * 1e-3, abs(source.median) * 1e-3)
+    return level - half, level + half
 
 
 def result_limits(
@@ -125,24 +164,40 @@ def result_limits(
 ) -> Limits:
     """Return contrast limits for a result, whose intensities are `own`.
 
-    A result with much the same intensities as its source gets the limits of the source's `layer`,
-    so that the two can be compared. Any other result gets limits of its own. Without a layer, the
-    limits in `source` stand for the layer's.
+    The result gets the limits of the source's `layer` while they fit it, so that the two can be
+    compared. Otherwise it gets limits of its own. Without a layer, the limits in `source` stand
+    for the layer's.
     """
-    low, high = map(float, source[:2] if layer is None else layer.contrast_limits)
-    tolerance = _ALIKE_SHARE * (source.high - source.low)
-    alike = abs(own.low - source.low) <= tolerance and abs(own.high - source.high) <= tolerance
-    # The layer's limits can be far too wide. Under the full range of uint16, all may look black.
-    if alike and own.high - own.low >= _MIN_RESULT_SPAN * (high - low):
+    low, high = map(float, (source.low, source.high) if layer is None else layer.contrast_limits)
+    if _do_fit(low, high, own, source):
         return low, high
-    if layer is None:
-        return own.low, own.high
-    # Keep a black background black. Grey would look like haze, and add up to beige over channels.
-    is_dark = all(source.median - a < _DARK_SHARE * (b - a) for a, b in (source[:2], (low, high)))
-    if is_dark:
-        floor = max(own.median, 0)
-    elif layer.blending == "additive":
-        floor = 0
-    else:
-        floor = own.low
-    return (floor, own.high) if own.low < floor < own.high else (own.low, own.high)
+    if is_only_rounding(own, own.median, source):
+        return flat_limits(own.median, source)
+    is_signed = own.low < 0 and own.high > _MIN_RESULT_SPAN * (own.high - own.low)
+    if layer is not None and is_signed and _is_on_black(layer, source):
+        return 0.0, own.high
+    return own.low, own.high
+
+
+def _do_fit(low: float, high: float, own: IntensityStats, source: IntensityStats) -> bool:
+    """Return whether limits that were chosen for the source suit a result too."""
+    tolerance = _ALIKE_SHARE * (source.high - source.low)
+    is_alike = max(abs(own.low - source.low), abs(own.high - source.high)) <= tolerance
+    # The limits can be far too wide. Under the full range of uint16, all may look black.
+    fills_them = own.high - own.low >= _MIN_RESULT_SPAN * (high - low)
+    margin = _CLIPPING_MARGIN * (high - low)
+    # Ringing beyond a limit does not count where the source was at that limit already.
+    ends = ((low + margin, np.inf), (-np.inf, high - margin))
+    lost = sum(max(own.share_outside(*end) - source.share_outside(*end), 0) for end in ends)
+    return is_alike and fills_them and lost <= _MAX_CLIPPED_SHARE
+
+
+def _is_on_black(layer: Image, source: IntensityStats) -> bool:
+    """Return whether a layer is a coloured channel on a black background.
+
+    Its result shows zero as black. A tint there would look like haze, and add up over channels.
+    """
+    ranges = ((source.low, source.high), layer.contrast_limits)
+    is_dark = all(source.median - low < _DARK_SHARE * (high - low) for low, high in ranges)
+    is_coloured = not layer.rgb and not layer.colormap.name.startswith("gray")
+    return layer.blending == "additive" or (is_dark and is_coloured)

@@ -1,4 +1,4 @@
-"""Keep panes, which are extra canvases with cameras of their own, in step with the viewer.
+"""Keep a pane, which is an extra canvas with a camera of its own, in step with the viewer.
 
 A layer in a pane is in the viewer's layer list too, so that napari's controls and the user's
 scripts can reach it. A layer holds only one slice at a time, so a pane must show the same axes as
@@ -13,11 +13,9 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from psygnal import Signal
 
-from ...filters.grid import Array
 from ..napari_compat import (
     add_unselected,
     camera_of,
-    canvas_size,
     conceal,
     resize_event,
     reveal,
@@ -168,74 +166,3 @@ class Pane:
 def _on_behalf_of(viewer: ViewerModel, callback: Callable[..., Any]) -> Callable[..., Any]:
     """Return a mouse callback that acts on the viewer, whichever canvas calls it."""
     return lambda _, event: callback(viewer, event)
-
-
-class Panes:
-    """Holds the panes of all the widgets in one window, and knows which pane is to be in front."""
-
-    #: A pane was opened, closed, enlarged or brought to the front, or a caption has changed.
-    changed = Signal()
-    #: The user has switched between panes and "One canvas".
-    switched = Signal()
-    #: A pane has changed its size, so `image_size` may have changed.
-    resized = Signal()
-
-    def __init__(self, viewer: ViewerModel) -> None:
-        self.viewer = viewer
-        self.all: list[Pane] = []
-        #: The caption over napari's own canvas.
-        self.source_caption = "Source"
-        #: False while the user has chosen "One canvas".
-        self.are_chosen = True
-        #: The canvas that is enlarged to fill the area of all panes, if there is one.
-        self.enlarged: ViewerModel | None = None
-        #: The canvas to bring to the front at the next layout, if it shares a cell with others.
-        self.front: ViewerModel | None = None
-        viewer.layers.selection.events.active.connect(self._show_active_layer)
-
-    def choose(self, are_chosen: bool) -> None:
-        """Switch to panes if `are_chosen`, and otherwise to one canvas."""
-        if are_chosen != self.are_chosen:
-            self.are_chosen = are_chosen
-            self.switched.emit()
-
-    def open(self, source: Source, panel: Panel) -> Pane:
-        """Add a pane for a panel. The caller emits `changed` when it has opened all its panes."""
-        pane = Pane(self.viewer, source, panel)
-        resize_event(pane.model).connect(self._resized)
-        self.all.append(pane)
-        self.front = pane.model
-        self.enlarged = pane.model if panel.is_large else None
-        return pane
-
-    def close(self, pane: Pane) -> None:
-        self.all.remove(pane)
-        pane.close()
-        if self.enlarged is pane.model or not self.all:
-            self.enlarged = None
-
-    def bring_forward(self, panes: list[Pane]) -> None:
-        """Make one widget's panes visible, unless one of them is enlarged already."""
-        if not any(pane.model is self.enlarged for pane in panes):
-            self.front = panes[-1].model
-            self.enlarge(next((pane.model for pane in panes if pane.panel.is_large), None))
-
-    def enlarge(self, canvas: ViewerModel | None) -> None:
-        """Let one canvas fill the area of all panes. With None, show all panes again."""
-        self.enlarged = canvas
-        self.changed.emit()
-        self._resized()
-
-    def image_size(self) -> Array:
-        """Return the size of the enlarged pane if it is linked, or else of napari's own canvas."""
-        linked = (pane.model for pane in self.all if pane.panel.is_linked)
-        return canvas_size(next((m for m in linked if m is self.enlarged), self.viewer))
-
-    def _show_active_layer(self) -> None:
-        active = self.viewer.layers.selection.active
-        if pane := next((pane for pane in self.all if active in pane.model.layers), None):
-            self.front = pane.model
-            self.changed.emit()
-
-    def _resized(self) -> None:
-        self.resized.emit()

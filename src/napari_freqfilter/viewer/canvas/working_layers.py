@@ -41,22 +41,12 @@ def source_choices(viewer: ViewerModel) -> list[Image]:
     return [layer for layer in viewer.layers if isinstance(layer, Image) and not is_working(layer)]
 
 
-def default_source(viewer: ViewerModel) -> Image | None:
+def default_source(
+    viewer: ViewerModel, among: Callable[[Image], bool] = lambda layer: True
+) -> Image | None:
     """Return the image to start with: preferably visible, then selected, then the topmost."""
-    choices, selection = source_choices(viewer)[::-1], viewer.layers.selection
+    choices, selection = filter(among, source_choices(viewer)[::-1]), viewer.layers.selection
     return max(choices, key=lambda layer: (layer.visible, layer in selection), default=None)
-
-
-def source_caption(viewer: ViewerModel, source: Source) -> str:
-    """Return the caption of the source's panel, which says if the source is covered or hidden."""
-    layers, home = source_choices(viewer), Box.of(source)
-    if source.layer not in layers or grid_of(viewer).enabled:
-        return "Source"
-    for layer in reversed(layers[layers.index(source.layer) + 1 :]):
-        is_opaque = layer.visible and layer.blending != "additive"
-        if is_opaque and any(map(home.overlaps, boxes_of(viewer, [layer], source))):
-            return "Result (over source)" if role_of(layer) == "result" else "Source (covered)"
-    return "Source" if source.layer.visible else "Source (hidden)"
 
 
 @dataclass
@@ -105,6 +95,18 @@ class WorkingLayers:
         """Return a new arrangement for the panels. It is stacked with panes, and in grid mode."""
         is_stacked = self.canvases.has_panes or grid_of(self.viewer).enabled
         return Arrangement(self.viewer, source, ignoring=self.layers, is_stacked=is_stacked)
+
+    def source_caption(self, source: Source) -> str:
+        """Return the caption of the source's panel, which says if it is covered or hidden."""
+        viewer, layers, home = self.viewer, source_choices(self.viewer), Box.of(source)
+        if source.layer not in layers or grid_of(viewer).enabled:
+            return "Source"
+        above = [] if self.canvases.has_panes else layers[layers.index(source.layer) + 1 :]
+        for layer in reversed(above):
+            is_opaque = layer.visible and layer.blending != "additive"
+            if is_opaque and any(map(home.overlaps, boxes_of(viewer, [layer], source))):
+                return "Result (over source)" if role_of(layer) == "result" else "Source (covered)"
+        return "Source" if source.layer.visible else "Source (hidden)"
 
     def open_panels(self, source: Source, panels: Sequence[Panel]) -> None:
         """Put these panels on screen, before their layers are drawn.
@@ -207,6 +209,7 @@ class WorkingLayers:
                 layer = kind(data, metadata=metadata, **(fixed or {}), **settings)
                 self._entries[key] = _Entry(layer, place.axes, settings)
                 layer_record(layer).is_working = True
+                self.canvases.group.layers.add(layer)
                 add_unselected(self.viewer, layer)
                 self._did_slow_work = True
             else:
@@ -227,6 +230,7 @@ class WorkingLayers:
             for name, each in self.canvases.panes.items():
                 if name != pane and layer in each.model.layers:
                     each.remove(layer)
+                    self._update_source_pane()
             if (target := self.canvases.panes.get(pane or "")) and layer not in target.model.layers:
                 target.add(layer)
                 self._did_slow_work = True
@@ -283,11 +287,15 @@ class WorkingLayers:
                 for layer in unwanted:
                     self.viewer.layers.remove(layer)
 
+    def remove_all(self) -> None:
+        """Remove all working layers, but leave their panes open for the next drawing."""
+        self.remove(*self._entries)
+
     def clear(self) -> None:
         """Remove all working layers, and close their panes."""
         with self._changing():
             self.canvases.clear()
-        self.remove(*self._entries)
+        self.remove_all()
 
     def close(self) -> None:
         self.clear()
@@ -309,6 +317,10 @@ class WorkingLayers:
                 layers.events.reordered(value=layers)
                 layers.selection = selected
             self._did_slow_work = True
+
+    def _update_source_pane(self) -> None:
+        if self.canvases.window_panes is not None:
+            self.canvases.window_panes.update_source_pane()
 
     def _removing(self, event: Event) -> None:
         """Take any layer out of its pane, just before napari removes it from the viewer."""

@@ -9,7 +9,7 @@ from ...filters.fields import Vector
 from ...filters.grid import Array
 from ...filters.step import unit_of, values_of_kind
 from ..model import WidgetModel
-from ..naming import shorten, size_text
+from ..naming import size_text
 from ..napari_compat import qt_viewer_of
 from ..peaks.marked import MarkedPeaks, describe_lattice, frequencies_of
 from ..registry import dereference, viewer_record
@@ -95,7 +95,7 @@ class FilterModel(WidgetModel):
     def caveat(self) -> str | None:
         """A sentence on how the preview differs from what Apply would give, if it differs."""
         if self.layer not in self.viewer.layers:
-            return "Open an image, or try File ▸ Open Sample ▸ Frequency filter."
+            return "Open an image, or try File ▸ Open Sample ▸ Fourier tools."
         if (result := self.scheduler.result) is None:
             return None
         region = result.request.region
@@ -125,14 +125,12 @@ class FilterModel(WidgetModel):
     def _settings_changed(self, is_by_user: bool = True) -> None:
         if is_by_user:
             self.tasks.cancel("psf")  # A PSF that is being read was meant for the old step.
-            self.messages.clear("found", "apply")
+            self.messages.clear("found", "apply", "next image")
         self.refresh()
 
     def _update(self) -> None:
-        if marked_layer := self.editor.adapt_to_source(self.source):
-            name = shorten(marked_layer.name, 30)
-            message = f"The marks were those of “{name}”. Undo brings them back."
-            self.messages.set_message("found", message)
+        if changes := self.editor.adapt_to_source(self.source, may_convert=self.tasks.is_threaded):
+            self.messages.set_message("next image", " ".join(changes))
         self.comparison.keep_layers(self.can_compare)
         if self.source is None:
             self.clear()
@@ -194,6 +192,6 @@ class FilterModel(WidgetModel):
 
     def _forget(self) -> None:
         self.auto_detect.forget()
-        self.messages.clear("preview", "found", "open")
+        self.messages.clear("preview", "found", "open", "apply", "recipe")
         self.scheduler.forget()
         self.preview_layers.forget()

@@ -12,11 +12,12 @@ from ...filters.grid import Geometry
 from ...filters.radial import LowPass
 from ...filters.step import S, Step
 from ...recipes.recipe import Recipe
-from ..naming import describe
+from ..naming import describe, shorten
 from ..source.origins import are_channels
 from ..source.snapshot import NO_IMAGE_GEOMETRY, Source, role_of
 from ..steps.catalogue import suited_to
 from ..wording import CHOOSE_AXES, LabelledError, StepError
+from .carrying import FormerImage, carried_over, has_axes
 from .edits import spliced, without_marks
 
 #: The step that the widget starts with, so that there is a preview to look at.
@@ -40,13 +41,20 @@ class RecipeEditor:
         The recipe to go on with. By default, the editor starts with a low-pass filter.
     marked_layer : Image, optional
         The layer on whose spectrum that recipe's peaks were marked.
+    last_image : FormerImage, optional
+        The image on which that recipe was made.
     """
 
     #: The recipe or the selection has changed. The argument is False if `adapt_to_source` made the
     #: change, and True if the user did.
     changed = Signal(bool)
 
-    def __init__(self, recipe: Recipe | None = None, marked_layer: Image | None = None) -> None:
+    def __init__(
+        self,
+        recipe: Recipe | None = None,
+        marked_layer: Image | None = None,
+        last_image: FormerImage | None = None,
+    ) -> None:
         self._first_step: Step = _FIRST_STEP
         self._history = _History(Recipe([self._first_step]) if recipe is None else recipe)
         self._selected = 0
@@ -54,6 +62,9 @@ class RecipeEditor:
         self.marked_layer = marked_layer
         #: The image that the recipe was last adapted to.
         self.source: Source | None = None
+        self._former_image = last_image
+        #: What the last conversion made of the recipe, the recipe before it, and that one's image.
+        self._conversion: tuple[Recipe, Recipe, FormerImage] | None = None
 
     @property
     def recipe(self) -> Recipe:
@@ -85,10 +96,7 @@ class RecipeEditor:
     @property
     def axes_fit(self) -> bool:
         """Whether the source has the axes that the recipe names."""
-        try:
-            return self.source is not None and bool(self.source.layout(self.recipe.axes))
-        except ValueError:
-            return False
+        return self.source is not None and has_axes(self.source, self.recipe)
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -110,6 +118,29 @@ class RecipeEditor:
         if self.source is None:
             return NO_IMAGE_GEOMETRY
         return self.source.layout(self.axes).geometry(self.recipe.boundary)
+
+    @property
+    def last_image(self) -> FormerImage | None:
+        """The source, or else the last image that there was, as the next image will need it."""
+        if self.source is None:
+            return self._former_image
+        return FormerImage.of(self.source, self.geometry)
+
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        """A name for each of `axes`: its label, or else Z, Y or X by its place from the end."""
+        labels = self.source.labels if self.source else ("", "")
+        usual = ("Z",) * len(labels) + ("Y", "X")
+        return tuple(
+            labels[axis].upper() if labels[axis].isalpha() else usual[axis - len(labels)]
+            for axis in self.axes
+        )
+
+    @property
+    def has_many_planes(self) -> bool:
+        """Whether the source is a stack of what the recipe transforms."""
+        shape = self.source.shape if self.source else ()
+        return any(n > 1 for axis, n in enumerate(shape) if axis not in self.axes)
 
     def set_recipe(
         self,
@@ -184,35 +215,40 @@ class RecipeEditor:
             self._history.future.clear()
             self._announce()
 
-    def adapt_to_source(self, source: Source | None) -> Image | None:
-        """Carry the recipe over to the source as it is now.
+    def adapt_to_source(self, source: Source | None, *, may_convert: bool) -> list[str]:
+        """Carry the recipe over to the source as it is now, and return a sentence on each change.
 
         Marks that were placed on an unrelated image are dropped, and undo brings them back. The
         other adaptations cannot be undone, because the recipe would then not suit the source.
 
-        Returns
-        -------
-        Image or None
-            The layer whose marks were dropped, if any were.
+        With `may_convert`, whatever a new image cannot take is converted; see `carried_over`. That
+        needs a widget to tell the user. A script gets an error instead.
         """
         before, old_source, was_by_plane = self.recipe, self.source, self.is_by_plane
+        is_same_layer = bool(old_source and source and old_source.layer is source.layer)
+        if not is_same_layer:
+            self._former_image = self.last_image
         self.source = source
         if source is None:
-            return None
-        is_same_plane = (
-            old_source is not None
-            and old_source.layer is source.layer
-            and old_source.plane_axes == source.plane_axes
-        )
-        if not is_same_plane and (was_by_plane or self.is_untouched):
-            # "Each plane" goes on meaning the plane on screen, on another layer or after a roll.
-            self._history.current = source.with_axes(self.recipe, source.plane_axes)
+            return []
+        former, sentences = None if is_same_layer else self._former_image, []
+        if former and may_convert and not self._is_as_it_started:
+            sentences = self._convert(former, source)
+        else:
+            if former:
+                was_by_plane = former.axes_of(before) == former.plane_axes
+            has_rolled = bool(old_source and old_source.plane_axes != source.plane_axes)
+            if (has_rolled or not is_same_layer) and (was_by_plane or self.is_untouched):
+                # "Each plane" goes on meaning the plane on screen, after a roll too.
+                self._history.current = source.with_axes(self.recipe, source.plane_axes)
         self._history.current = source.explicit(self.recipe)
         self._adapt_first_step()
-        lost_marks_of = self._drop_foreign_marks(source.layer)
+        if marked_layer := self._drop_foreign_marks(source.layer):
+            name = shorten(marked_layer.name, 30)
+            sentences.append(f"The marks were those of “{name}”. Undo brings them back.")
         if self.recipe != before:
             self._announce(is_by_user=False)
-        return lost_marks_of
+        return sentences
 
     def suited(self, step: S) -> S:
         """Return a new step, given in cycles/px, as it should start on the source."""
@@ -229,9 +265,35 @@ class RecipeEditor:
             )
         return error
 
+    @property
+    def _is_as_it_started(self) -> bool:
+        return self.is_untouched and not self.can_undo
+
+    def _convert(self, former: FormerImage, source: Source) -> list[str]:
+        """Convert what a new source cannot take, in the undo history too, and say what was done.
+
+        A look at another image, such as a bead, must not cost the user their recipe. So the recipe
+        from before a conversion returns with its image, unless it has been edited since.
+        """
+        history, before = self._history, self.recipe
+        if self._conversion is not None and self._conversion[0] == before:
+            _, original, its_image = self._conversion
+            if its_image.layer() is source.layer:
+                history.current, self._conversion = original, None
+                return []
+        was_untouched = self.is_untouched
+        history.current, sentences = carried_over(self.recipe, former, source)
+        for recipes in (history.past, history.future):
+            recipes[:] = [carried_over(recipe, former, source)[0] for recipe in recipes]
+        if was_untouched:
+            self._first_step = self.recipe.steps[0]
+        if sentences:
+            self._conversion = self.recipe, before, former
+        return sentences
+
     def _adapt_first_step(self) -> None:
         """Give the first low-pass the source's unit, as long as the user has changed nothing."""
-        if self.is_untouched and not self.can_undo:
+        if self._is_as_it_started:
             suited = self.suited(_FIRST_STEP)
             if suited != self._first_step:
                 self._first_step = suited

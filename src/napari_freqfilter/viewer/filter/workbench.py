@@ -47,7 +47,10 @@ class Workbench:
         if layer is not None:
             Source.of(viewer, layer)
         self._model = filter_model_of(viewer) or FilterModel(viewer)
-        self._model.watcher.follow(layer or self.layer or default_source(viewer))
+        if layer is None and self.layer is not None:
+            self._model.refresh()  # An open widget may be about to take up a new image.
+        else:
+            self._model.watcher.follow(layer or default_source(viewer))
 
     @property
     def _open(self) -> FilterModel:

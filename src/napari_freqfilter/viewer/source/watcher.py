@@ -11,7 +11,8 @@ from ..napari_compat import grid_of
 from ..registry import unwrap
 from ..subscriptions import Subscriptions
 from ..tasks import TaskRunner
-from .snapshot import Source
+from .origins import Origin, are_channels
+from .snapshot import Source, role_of
 
 #: The display settings that a preview takes from its source layer.
 SHARED_SETTINGS = ("colormap", "gamma", "interpolation2d", "rendering")
@@ -31,17 +32,25 @@ class LayerWatcher:
     """Holds a widget's source layer, and calls `on_change` when the widget may be out of date.
 
     napari sends many events for one action. The watcher therefore waits until the GUI thread is
-    free, and then compares the viewer with how it was last time.
+    free, and then compares the viewer with how it was last time. If the user has opened an image
+    meanwhile, and a widget is open, the watcher calls `on_opened` with that image.
     """
 
     def __init__(
-        self, working_layers: WorkingLayers, tasks: TaskRunner, on_change: Callable[[], None]
+        self,
+        working_layers: WorkingLayers,
+        tasks: TaskRunner,
+        on_change: Callable[[], None],
+        on_opened: Callable[[Image], None],
     ) -> None:
         self._viewer = viewer = working_layers.viewer
         self._working_layers = working_layers
         self._tasks = tasks
         self._on_change = on_change
+        self._on_opened = on_opened
         self.layer: Image | None = None
+        #: The images that the user has added since the last check.
+        self._opened: list[Image] = []
         #: Counts the signs that the layer's pixels were edited. Most of them are false alarms.
         self.edit_count = 0
         self._viewer_state = ChangeDetector()
@@ -63,7 +72,7 @@ class LayerWatcher:
         if layer is not None and (layer not in self._viewer.layers or is_working(layer)):
             Source.of(self._viewer, layer)  # It has the better message for a layer of another type.
             raise ValueError("layer must be one of your own images in this viewer.")
-        self.layer, self._last_slice = layer, None
+        self.layer, self._last_slice, self._opened = layer, None, []
         self._viewer_state.has_changed(self._state())
         self._on_change()
 
@@ -99,7 +108,22 @@ class LayerWatcher:
             # Without Qt the check would run at once, while napari is still changing its list.
             if event.type == "removed" and is_working(event.value):
                 self._viewer_state.reset()  # The deleted layer must be drawn again.
+            if event.type == "inserted" and self._is_newly_opened(event.value):
+                self._opened.append(event.value)
             self._check_soon()
+
+    def _is_newly_opened(self, layer: Layer) -> bool:
+        """Return whether an added layer is an image to take up.
+
+        Layers that the plugin has made are not, and nor is a further channel of the source.
+        """
+        if not isinstance(layer, Image) or role_of(layer) is not None or not layer.visible:
+            return False
+        if self.layer is None or self.layer not in self._viewer.layers:
+            return True
+        origin = Origin.of(layer)
+        is_other_part = bool(origin and origin.splits and origin != Origin.of(self.layer))
+        return not (is_other_part and are_channels(layer, self.layer))
 
     def _may_be_edit(self) -> bool:
         """Return whether this refresh of the source may come from an edit in place.
@@ -119,6 +143,9 @@ class LayerWatcher:
             self._tasks.call_soon(self._check)
 
     def _check(self) -> None:
+        opened, self._opened = self._opened, []
+        if newest := default_source(self._viewer, among=opened.__contains__):
+            self._on_opened(newest)
         if self._tasks.is_threaded and self.layer not in self._viewer.layers:
             self.follow(default_source(self._viewer))
         elif self._viewer_state.has_changed(self._state()):

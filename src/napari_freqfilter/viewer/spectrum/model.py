@@ -11,7 +11,6 @@ from ...filters.grid import Array
 from ..canvas.arrangement import ABOVE, RIGHT, Arrangement, Panel, box_of
 from ..canvas.camera import CanvasTransform
 from ..canvas.placement import Box, Placement
-from ..canvas.working_layers import source_caption
 from ..changes import ChangeDetector
 from ..model import WidgetModel
 from ..naming import size_text
@@ -153,7 +152,7 @@ class SpectrumModel(WidgetModel):
             caption += f" of {size_text(picture.region.plane_shape)} px"
         panels = [
             Panel("spectrum", caption, box, ruler=picture.ruler(box)),
-            Panel(None, source_caption(self.viewer, source), arrangement.home),
+            Panel(None, working_layers.source_caption(source), arrangement.home),
             *(panel for more in self.more_panels for panel in more(arrangement)),
         ]
         kept = [box_of(self.viewer, x, source) for x in self.viewer.layers if picture_of(x)]

@@ -25,7 +25,7 @@ from ...filters.step import (
     values_of_kind,
 )
 from ...filters.units import frequency_unit_of, parse_unit
-from .table import STEP_TABLE, entry_of, title_of
+from .table import STEP_TABLE, Purpose, entry_of, title_of
 
 #: A new mask has one gain for each bin of the spectrum, up to this many along an axis.
 _MAX_MASK_SIDE = 1024
@@ -49,6 +49,14 @@ def catalogue() -> dict[str, Step]:
                 values = {name: kinds[name].start() for name in required_fields(step_class)}
                 offered[title_of(step_class)] = step_class(**values)
     return offered
+
+
+def catalogue_by_purpose() -> dict[str, dict[str, Step]]:
+    """Return the steps of `catalogue` in the submenus of "Add step", by each submenu's title."""
+    menus: dict[str, dict[str, Step]] = {purpose.value: {} for purpose in Purpose}
+    for title, step in catalogue().items():
+        menus[entry_of(type(step)).purpose.value][title] = step
+    return {title: steps for title, steps in menus.items() if steps}
 
 
 def suited_to(step: S, geometry: Geometry, length_unit: str | None) -> S:

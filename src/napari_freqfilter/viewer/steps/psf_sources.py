@@ -58,7 +58,7 @@ def _prepared(
     if pixels.ndim != geometry.ndim:
         raise ValueError(
             f"This PSF is {pixels.ndim}-D, but the filter is {geometry.ndim}-D. "
-            "Take another PSF, or choose other Axes under Options."
+            "Take another PSF, or choose other Axes."
         )
     weights, done = prepare_psf(pixels, spacing, geometry.spacing)
     if (spacing is None) != (geometry.spacing is None):

@@ -7,12 +7,13 @@ its title comes from its class's name, and its starting values from the kinds of
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum
 from functools import partial
 from typing import Any
 
 from ...filters.algebra import Constant, Product, Sum
 from ...filters.directional import StripeReject, WedgeReject
-from ...filters.enhance import DifferenceOfGaussians, Emphasis
+from ...filters.enhance import DifferenceOfGaussians, Emphasis, Laplacian, RemoveMean, Sharpen
 from ...filters.fields import Positions, Size
 from ...filters.formula import Formula
 from ...filters.grid import Geometry
@@ -28,7 +29,21 @@ from ...steps.destripe import Destripe
 from ...steps.homomorphic import Homomorphic
 from ...steps.imagej import ImageJBandpass
 from ...steps.periodic_noise import PeriodicNoise
+from ...steps.whiten import Whiten
 from .fields import field_of, marks_of, notch_radius
+
+
+class Purpose(Enum):
+    """What a user wants to do with a step. Each is a submenu of "Add step", in this order."""
+
+    SMOOTH = "Smooth or remove noise"
+    SHARPEN = "Sharpen or deblur"
+    FLATTEN = "Remove background or shading"
+    REMOVE_PATTERN = "Remove a periodic pattern"
+    REMOVE_STRIPES = "Remove stripes"
+    KEEP = "Keep a band, peaks or a lattice"
+    DESIGN = "Design your own filter"
+    OTHER = "Other steps"
 
 
 @dataclass(frozen=True)
@@ -60,6 +75,7 @@ class OtherSizes:
 class StepEntry:
     """What the widgets know about one class of step."""
 
+    purpose: Purpose = Purpose.OTHER
     #: The step that "Add step" adds under the class's title. Its sizes are in cycles/px.
     start: Step | None = None
     #: The title, if the words of the class's name are not good enough.
@@ -94,45 +110,61 @@ _CENTRE_AND_WIDTH = OtherSizes(
     lambda band_class, **values: band_class.around(**values),
 )
 
-#: In the order of the "Add step" menu. Steps with no starting values here follow at its end.
+#: In the order of each submenu of "Add step". Steps with no starting values here come last.
 STEP_TABLE: dict[type[Step], StepEntry] = {
-    LowPass: StepEntry(LowPass(0.1), "Low-pass"),
-    HighPass: StepEntry(HighPass(0.02), "High-pass"),
-    BandPass: StepEntry(BandPass(0.02, 0.2), "Band-pass", other_sizes=_CENTRE_AND_WIDTH),
-    BandReject: StepEntry(BandReject(0.1, 0.15), "Band-reject", other_sizes=_CENTRE_AND_WIDTH),
+    LowPass: StepEntry(Purpose.SMOOTH, LowPass(0.1), "Low-pass"),
+    HighPass: StepEntry(Purpose.FLATTEN, HighPass(0.02), "High-pass"),
+    BandPass: StepEntry(
+        Purpose.KEEP, BandPass(0.02, 0.2), "Band-pass", other_sizes=_CENTRE_AND_WIDTH
+    ),
+    PeriodicNoise: StepEntry(
+        Purpose.REMOVE_PATTERN,
+        PeriodicNoise(),
+        inversion=Inversion("Keep only the peaks", _notches_at_marks),
+    ),
     NotchReject: StepEntry(
+        Purpose.REMOVE_PATTERN,
         NotchReject([], 0.01, "gaussian"),
         inversion=Inversion("Keep only the peaks", partial(_as_other_notch, NotchPass)),
     ),
+    BandReject: StepEntry(
+        Purpose.REMOVE_PATTERN, BandReject(0.1, 0.15), "Band-reject", other_sizes=_CENTRE_AND_WIDTH
+    ),
     NotchPass: StepEntry(
+        Purpose.KEEP,
         NotchPass([], 0.01, "gaussian"),
         inversion=Inversion("Remove the peaks", partial(_as_other_notch, NotchReject)),
     ),
-    StripeReject: StepEntry(StripeReject(0, 0.004, 0.02)),
-    WedgeReject: StepEntry(WedgeReject(0, 4, 0.02)),
-    Lattice: StepEntry(Lattice((0, 0.1), (0.1, 0), 0.01, to_borders=True)),
+    Destripe: StepEntry(Purpose.REMOVE_STRIPES, Destripe()),
+    StripeReject: StepEntry(Purpose.REMOVE_STRIPES, StripeReject(0, 0.004, 0.02)),
+    WedgeReject: StepEntry(Purpose.REMOVE_STRIPES, WedgeReject(0, 4, 0.02)),
+    Lattice: StepEntry(Purpose.KEEP, Lattice((0, 0.1), (0.1, 0), 0.01, to_borders=True)),
     Mask: StepEntry(
+        Purpose.DESIGN,
         Mask([[1]]),
         inversion=Inversion("Invert", lambda mask, _: replace(mask, gains=1 - mask.gains)),
     ),
-    PeriodicNoise: StepEntry(
-        PeriodicNoise(), inversion=Inversion("Keep only the peaks", _notches_at_marks)
-    ),
-    Destripe: StepEntry(Destripe()),
-    Denoise: StepEntry(Denoise()),
-    Deconvolve: StepEntry(Deconvolve(3)),
+    Denoise: StepEntry(Purpose.SMOOTH, Denoise()),
+    Deconvolve: StepEntry(Purpose.SHARPEN, Deconvolve(3)),
     Emphasis: StepEntry(
+        Purpose.SHARPEN,
         presets={
             "Unsharp mask": Emphasis(0.05),
             "High-boost": Emphasis(0.05, boost=3),
             "High-frequency emphasis": Emphasis(0.04, offset=0.5, boost=0.75),
-        }
+        },
     ),
-    DifferenceOfGaussians: StepEntry(DifferenceOfGaussians(0.1, 0.02), "Difference of Gaussians"),
-    Homomorphic: StepEntry(Homomorphic(0.02)),
-    Kernel: StepEntry(Kernel.named("gaussian3")),
-    Formula: StepEntry(Formula("exp(-(D / 0.1)**2)")),
-    ImageJBandpass: StepEntry(title="ImageJ band-pass"),
+    DifferenceOfGaussians: StepEntry(
+        Purpose.KEEP, DifferenceOfGaussians(0.1, 0.02), "Difference of Gaussians"
+    ),
+    Homomorphic: StepEntry(Purpose.FLATTEN, Homomorphic(0.02)),
+    Kernel: StepEntry(Purpose.DESIGN, Kernel.named("gaussian3")),
+    Formula: StepEntry(Purpose.DESIGN, Formula("exp(-(D / 0.1)**2)")),
+    ImageJBandpass: StepEntry(Purpose.KEEP, title="ImageJ band-pass"),
+    Laplacian: StepEntry(Purpose.SHARPEN),
+    Sharpen: StepEntry(Purpose.SHARPEN),
+    RemoveMean: StepEntry(Purpose.FLATTEN),
+    Whiten: StepEntry(Purpose.SHARPEN),
     Sum: StepEntry(is_in_menu=False, sign="+"),
     Product: StepEntry(is_in_menu=False, sign="×"),
     Constant: StepEntry(is_in_menu=False),

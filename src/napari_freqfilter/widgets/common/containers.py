@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from magicgui.widgets import Container, Label, Widget
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
+from qtpy.QtWidgets import QApplication, QFrame, QScrollArea, QSizePolicy, QWidget
 
 from .controls import button
 
@@ -12,6 +12,8 @@ from .controls import button
 _SPACING = 4
 #: A caption with more characters than this is wrapped.
 _LONGEST_CAPTION = 16
+#: No control lies within more containers than this.
+_MOST_NESTING = 8
 
 
 class Group(Container):
@@ -155,7 +157,7 @@ class Folded(Group):
         self._title = title
         self._content = content
         self._on_toggle = on_toggle
-        self._toggle = button("", tooltip, lambda: self.expand(content.native.isHidden()))
+        self._toggle = button("", tooltip, self._toggled)
         self._toggle.native.setStyleSheet(
             "text-align: left; background: transparent; padding: 2px;"
         )
@@ -167,6 +169,19 @@ class Folded(Group):
         self._content.visible = is_open
         self._toggle.text = f"{'▾' if is_open else '▸'} {self._title}"
         self._on_toggle(is_open)
+
+    def _toggled(self) -> None:
+        self.expand(self._content.native.isHidden())
+        area = self.native
+        while area is not None and not isinstance(area, QScrollArea):
+            area = area.parentWidget()
+        if area is not None and not self._content.native.isHidden():
+            # The section would open below the edge of a small screen. Its place is known only once
+            # the change of size has passed up through each level of the layout.
+            for _ in range(_MOST_NESTING):
+                QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+            area.ensureWidgetVisible(self.native, 0, 0)
+            area.ensureWidgetVisible(self._toggle.native, 0, 0)
 
 
 class Scrolling(Group):

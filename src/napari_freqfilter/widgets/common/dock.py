@@ -2,16 +2,18 @@
 
 import contextlib
 from collections.abc import Mapping
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from magicgui.widgets import CheckBox, Widget
 from napari.components import ViewerModel
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QSizePolicy
+from qtpy.QtWidgets import QDockWidget, QSizePolicy
 
 from ...filters.grid import Array
 from ...viewer.canvas.working_layers import default_source
 from ...viewer.model import WidgetModel
+from ...viewer.registry import viewer_record
+from ...viewer.source.snapshot import check_viewer
 from ...viewer.subscriptions import Subscriptions
 from ..panes.area import host_of
 from .containers import Group, Scrolling, column
@@ -27,7 +29,21 @@ T = TypeVar("T", bound=WidgetModel)
 _AUTO_FIT_MILLISECONDS = 300
 
 
-class DockWidget(Group, Generic[T]):
+class _OnePerViewer(type(Group)):  # type: ignore[misc]
+    """Makes a widget's class return the viewer's open widget, if there is one, and not a second.
+
+    napari knows a dock by a name that differs between its menus, its command line and scripts. It
+    therefore asks for a widget that is already open, and then moves it into a new dock.
+    """
+
+    def __call__(cls, napari_viewer: ViewerModel) -> Any:
+        widgets = viewer_record(check_viewer(napari_viewer)).widgets
+        if (widget := widgets.get(cls)) is None:
+            widget = widgets[cls] = super().__call__(napari_viewer)
+        return widget
+
+
+class DockWidget(Group, Generic[T], metaclass=_OnePerViewer):
     """A widget that shows a `WidgetModel`, with its source, messages, progress and panes.
 
     A subclass builds its controls, passes them to `_lay_out`, and extends `_update_from_model`.
@@ -48,7 +64,9 @@ class DockWidget(Group, Generic[T]):
         self._viewer = model.viewer
         self._listen = Subscriptions()
         self._dispatcher = GuiDispatcher(model.tasks, self.native)
-        self._dock_events = DockEvents(self.native, self._shut, self._raised)
+        self._dock_events = DockEvents(
+            self.native, self._shut, self._set_in_front, self._remove_dock
+        )
         self._host = host_of(model.viewer)
         if self._host is not None:
             model.use_panes(self._host.panes)
@@ -88,7 +106,7 @@ class DockWidget(Group, Generic[T]):
 
     def _lay_out(self, body: list[Widget], footer: list[Widget]) -> None:
         """Put `body` in a scroll area, above a `footer` and a progress bar that stay in view."""
-        self.extend([Scrolling(*body), column(*footer, self._progress)])
+        self.extend([Scrolling(self._note("next image"), *body), column(*footer, self._progress)])
         self.share_room(1, 0)
         self.margins = (6, 4, 2, 4)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -111,6 +129,11 @@ class DockWidget(Group, Generic[T]):
         self._cursor = canvas, position
         self._show_read_out()
 
+    def _set_hint(self, hint: str) -> None:
+        if hint != self._hint:
+            self._hint = hint
+            self._show_read_out()
+
     def _show_read_out(self) -> None:
         text = self._model.read_out(*self._cursor) if self._cursor else None
         self._read_out.set_message(text or self._hint)
@@ -118,12 +141,17 @@ class DockWidget(Group, Generic[T]):
     def _cancelled(self, key: str) -> None:
         """Tell the user what it means that they have cancelled the task with this key."""
 
-    def _raised(self) -> None:
-        self._model.working_layers.canvases.bring_forward()
+    def _set_in_front(self, is_in_front: bool) -> None:
+        self._model.working_layers.canvases.set_in_front(is_in_front)
+
+    def _remove_dock(self, dock: QDockWidget) -> None:
+        self._viewer.window.remove_dock_widget(dock)
 
     def _shut(self) -> None:
         """Stop all work, and remove the working layers. The Qt widgets may be gone already."""
         self._listen.cancel()
+        if (widgets := viewer_record(self._viewer).widgets).get(type(self)) is self:
+            del widgets[type(self)]
         with contextlib.suppress(RuntimeError):
             self._progress.timer.stop()
         if not self._model.is_closed:

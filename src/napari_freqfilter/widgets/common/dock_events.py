@@ -1,5 +1,6 @@
 """Notice when napari docks a widget, brings it to the front, or closes it."""
 
+import threading
 import weakref
 from collections.abc import Callable
 
@@ -22,16 +23,25 @@ class DockEvents(QObject):
         The widget that napari will put into a dock.
     on_close : method
         Called when the widget, its dock or its window goes. It may be called more than once.
-    on_raise : callable
-        Called when the dock comes to the front.
+    on_visibility : callable
+        Called with True when the dock comes into sight, and with False when it is hidden, for
+        example behind another tab.
+    on_dock_left : callable
+        Called with the dock that is left empty when napari puts the widget into another.
     """
 
     def __init__(
-        self, widget: QWidget, on_close: Callable[[], None], on_raise: Callable[[], None]
+        self,
+        widget: QWidget,
+        on_close: Callable[[], None],
+        on_visibility: Callable[[bool], None],
+        on_dock_left: Callable[[QDockWidget], None],
     ) -> None:
         super().__init__(widget)
         self._on_close = on_close
-        self._on_raise = on_raise
+        self._on_visibility = on_visibility
+        self._on_dock_left = on_dock_left
+        self._dock: QDockWidget | None = None
         widget.installEventFilter(self)
         _call_when_destroyed(widget, on_close)
 
@@ -44,19 +54,26 @@ class DockEvents(QObject):
         # napari closes a dock by taking the widget out of it, and sends the widget no close event.
         is_taken_out = event.type() == QEvent.Type.ParentChange and watched.parent() is None
         if is_taken_out or event.type() == QEvent.Type.Close:
+            self._dock = None
             self._on_close()
         elif event.type() == QEvent.Type.ParentChange and isinstance(watched.parent(), QDockWidget):
-            watched.parent().setProperty(_OUR_DOCK, True)
-            watched.parent().visibilityChanged.connect(self._visibility_changed)
-            timer = QTimer(self)  # It fires once napari has put the dock in its place.
-            timer.setSingleShot(True)
-            timer.timeout.connect(self._docked)
-            timer.start(0)
+            self._moved_into(watched.parent())
         return False
 
+    def _moved_into(self, dock: QDockWidget) -> None:
+        if self._dock is not None:
+            self._dock.visibilityChanged.disconnect(self._visibility_changed)
+            self._on_dock_left(self._dock)
+        self._dock = dock
+        dock.setProperty(_OUR_DOCK, True)
+        dock.visibilityChanged.connect(self._visibility_changed)
+        timer = QTimer(self)  # It fires once napari has put the dock in its place.
+        timer.setSingleShot(True)
+        timer.timeout.connect(self._docked)
+        timer.start(0)
+
     def _visibility_changed(self, is_visible: bool) -> None:
-        if is_visible:
-            self._on_raise()
+        self._on_visibility(is_visible)
 
     def _docked(self) -> None:
         """Watch for the window's end, and share a place with our other docks."""
@@ -80,7 +97,8 @@ def _call_when_destroyed(widget: QWidget, method: Callable[[], None]) -> None:
 
     def slot() -> None:
         _DESTROYED_SLOTS.discard(slot)
-        if alive := reference():
+        # When Python exits, Qt destroys the canvases in any order, and nothing needs tidying.
+        if (alive := reference()) and threading.main_thread().is_alive():
             alive()
 
     _DESTROYED_SLOTS.add(slot)

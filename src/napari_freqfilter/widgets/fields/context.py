@@ -21,3 +21,5 @@ class FieldContext:
     step: Step | None = None
     #: The measurements of the step's marks, if the model measures them.
     peaks: MarkedPeaks | None = None
+    #: A name for each axis that is transformed.
+    axis_names: tuple[str, ...] = ("Y", "X")

@@ -14,7 +14,7 @@ from ...filters.grid import Array
 from ...filters.psf import Psf, PsfValue
 from ...filters.step import unit_of
 from ...filters.units import parse_unit
-from ...viewer.naming import size_text
+from ...viewer.naming import shorten, size_text
 from ...viewer.source.snapshot import Source
 from ...viewer.steps.psf_sources import psf_of_file, psf_of_layer
 from ..common.containers import Form, row
@@ -26,7 +26,8 @@ from .number import NumberControl
 _WIDTH = Size("The Gaussian's full width at half maximum, in the unit below.")
 #: The range of the width's slider, in pixels.
 _USUAL_PIXELS = np.array([0.5, 30])
-_AXES = ("Planes", "Rows", "Columns")
+#: The names of a PSF's axes, if they are not as many as those that are transformed.
+_AXES = ("Z", "Y", "X")
 
 
 class PsfControl(Form):
@@ -63,7 +64,7 @@ class PsfControl(Form):
         for place, control in enumerate(self.widths):
             control.edited.connect(partial(self._set_width, place))
             control.refused.connect(self.refused.emit)
-            self.add("Width", control)
+            self.add("Width (FWHM)", control)
         self.add(None, self.by_axis)
         self.add(None, self.remark)
 
@@ -73,18 +74,20 @@ class PsfControl(Form):
         is_array = isinstance(value, np.ndarray)
         widths = [] if is_array else np.atleast_1d(value).tolist()
         span = tuple(_USUAL_PIXELS * self._pixel)
+        do_fit = len(widths) == len(context.axis_names)
+        names = context.axis_names if do_fit else _AXES[-len(widths) :]
         for place, control in enumerate(self.widths):
             self.show_row(control, place < len(widths))
             if place < len(widths):
                 control.show_value(widths[place], span)
-                caption = _AXES[place - len(widths)] if len(widths) > 1 else "Width"
-                self.set_caption(control, caption)
+                what = f"{shorten(names[place], 3)} width" if len(widths) > 1 else "Width"
+                self.set_caption(control, f"{what} (FWHM)")
         show_value(self.by_axis, isinstance(value, tuple))
         self.show_row(self.by_axis, not is_array and context.geometry.ndim > 1)
         made, done, layer = self._made
         if not (is_array and made is not None and np.array_equal(made, value)):
             done, layer = "", None
-        self.layer.show_layer(layer, unlisted="An array" if is_array else None)
+        self.layer.show_layer(layer, unlisted="Stored in the recipe" if is_array else None)
         held = f"The recipe holds its {size_text(np.shape(value))} values."
         self.remark.set_message(f"{done} {held}".strip() if is_array else None)
 

@@ -1,10 +1,12 @@
-"""The "Compare" section, which sets how the preview is shown beside the source."""
+"""The sections "Compare" and "Spectrum", which set how the preview and the spectra are shown."""
 
 from magicgui.widgets import CheckBox
 from napari.layers import Image
 
 from ...analysis.windows import WINDOWS
+from ...viewer.canvas.working_layers import source_choices
 from ...viewer.changes import ChangeDetector
+from ...viewer.filter.comparison import Comparison
 from ...viewer.filter.model import FilterModel
 from ...viewer.filter.tools.mouse import FLIP_KEY
 from ...viewer.source.snapshot import role_of
@@ -14,10 +16,11 @@ from ..common.source_picker import SourcePicker
 
 
 class CompareForm(Form):
-    """Has a control for each of the model's `CompareOptions`."""
+    """Has a control for each of the model's `CompareOptions` that concerns the images."""
 
     def __init__(self, model: FilterModel, one_canvas: CheckBox) -> None:
         super().__init__()
+        self._model = model
         self._comparison = comparison = model.comparison
         self._last_options = ChangeDetector()
         self._mode = choice(
@@ -35,60 +38,73 @@ class CompareForm(Form):
             "Source minus preview: blue below zero, red above.",
             lambda on: comparison.update(removed=on),
         )
-        self._spectrum_after = checkbox(
-            "Spectrum after",
-            "The spectrum of the preview.",
-            lambda on: comparison.update(spectrum_after=on),
-        )
         self._linked_contrast = checkbox(
             "The source's contrast",
             "Show the preview with the source layer's contrast limits, whatever its values.",
             lambda on: comparison.update(linked_contrast=on),
         )
-
-        def is_comparable_result(layer: Image) -> bool:
-            return role_of(layer) == "result" and model.can_compare(layer)
-
         self._before = SourcePicker(
             model.viewer,
             lambda layer: comparison.update(before=layer),
             "What stands in the source's place: the source, or a result layer.",
             nothing="Source",
-            among=is_comparable_result,
+            among=self._is_comparable_result,
         )
         self._after = SourcePicker(
             model.viewer,
             lambda layer: comparison.update(after=layer),
             "What stands in the preview's place: the preview, or a result layer.",
             nothing="Live preview",
-            among=is_comparable_result,
-        )
-        self._window = choice(
-            [(str(name).capitalize(), name or "") for name in WINDOWS],
-            "Moisan removes the spectrum's edge cross. The result does not change.",
-            lambda name: comparison.update(window=name or None),
+            among=self._is_comparable_result,
         )
         fit = button(
             "Fit to view", "Bring all panels into view.", model.working_layers.canvases.fit
         )
         self.add("Preview", row(self._mode, flip, stretch=(1, 0)))
         self.add("Show", self._removed)
-        self.add("", self._spectrum_after)
         self.add("", self._linked_contrast)
         self.add("Compare", self._before)
         self.add("with", self._after)
-        self.add("Window", self._window)
         self.add("Layout", row(one_canvas, fit, stretch=(1, 0)))
 
     def update_from_model(self) -> None:
         """Show the current options."""
         options = self._comparison.options
-        if not self._last_options.has_changed(options):
+        has_results = any(map(self._is_comparable_result, source_choices(self._model.viewer)))
+        for picker in (self._before, self._after):
+            self.show_row(picker, has_results)
+        if not self._last_options.has_changed((options, self._model.layer)):
             return
         show_value(self._mode, options.mode)
         show_value(self._removed, options.removed)
-        show_value(self._spectrum_after, options.spectrum_after)
         show_value(self._linked_contrast, options.linked_contrast)
-        show_value(self._window, options.window or "")
         self._before.show_layer(options.before)
         self._after.show_layer(options.after)
+
+    def _is_comparable_result(self, layer: Image) -> bool:
+        return role_of(layer) == "result" and self._model.can_compare(layer)
+
+
+class SpectrumForm(Form):
+    """Has a control for each of the model's `CompareOptions` that concerns the spectra."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        super().__init__()
+        self._comparison = comparison
+        self._window = choice(
+            [(str(name).capitalize(), name or "") for name in WINDOWS],
+            "Moisan removes the spectrum's edge cross. The result does not change.",
+            lambda name: comparison.update(window=name or None),
+        )
+        self._spectrum_after = checkbox(
+            "Spectrum after",
+            "The spectrum of the preview.",
+            lambda on: comparison.update(spectrum_after=on),
+        )
+        self.add("Window", self._window)
+        self.add("Show", self._spectrum_after)
+
+    def update_from_model(self) -> None:
+        """Show the current options."""
+        show_value(self._window, self._comparison.options.window or "")
+        show_value(self._spectrum_after, self._comparison.options.spectrum_after)

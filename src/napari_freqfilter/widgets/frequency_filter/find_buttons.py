@@ -4,9 +4,11 @@ from functools import partial
 
 from napari.layers import Image
 
+from ...filters.fields import Positions
 from ...restoration.periodic.peaks import SENSITIVITY
 from ...viewer.filter.model import FilterModel
 from ...viewer.filter.tools.auto_detect import NO_STRIPES
+from ...viewer.steps.fields import field_of
 from ..common.containers import Form, row
 from ..common.controls import Note, button
 from ..fields.number import NumberControl
@@ -66,13 +68,21 @@ class FindButtons(Form):
         other_cell = self._model.auto_detect.other_cell
         self.cell.visible = other_cell is not None
         self.cell.text = "Use the basic cell" if other_cell == "basic" else "Use the superlattice"
-        self._searched = layer if self._searched is layer else None
+        if self._searched is not layer or not self._has_search_to_adjust:
+            self._searched = None
         if (own := self._model.auto_detect.selected_sensitivity) is not None:
             # A step that searches by itself shows a Sensitivity of its own, which replaces ours.
             self.sensitivity.show_value(own)
             self.show_row(self.sensitivity, False)
         else:
             self.show_row(self.sensitivity, self._searched is not None)
+
+    @property
+    def _has_search_to_adjust(self) -> bool:
+        """Whether a search is running, or its answer or its step is still there."""
+        model = self._model
+        has_step = any(field_of(step, Positions) for step in model.editor.recipe.steps)
+        return has_step or model.tasks.is_busy("find") or model.messages.get("found") is not None
 
     def _destripe(self, direction: str) -> None:
         if (source := self._model.source) is not None:
@@ -81,6 +91,6 @@ class FindButtons(Form):
             self._model.auto_detect.remove_stripes(90 if is_along_columns else 0)
 
     def _search(self) -> None:
+        self._model.auto_detect.find_periodic_noise(self.sensitivity.value or 0)
         self._searched = self._model.layer
         self.update_from_model()
-        self._model.auto_detect.find_periodic_noise(self.sensitivity.value or 0)

@@ -55,7 +55,7 @@ class Opener(Form):
 
     def show_opened(self, opened: OpenedImage, first: Image) -> None:
         """Make `first`, a layer of an opened image, the source, and show the file's remarks."""
-        self._model.watcher.follow(first)
+        self._model.take_up(first)
         self._last = opened.origin
         show_value(self.images, opened.origin.image, [(t, n) for n, t in enumerate(opened.titles)])
         self.visible = len(opened.titles) > 1
@@ -77,16 +77,13 @@ class Opener(Form):
 
         def add_layers(opened: OpenedImage) -> Iterator[None]:
             added: list[Image] = []
-            # The working layers are removed first, or napari would warn of mixed units.
-            model.clear()
             yield from opened.add_to(model.viewer, added)
             if added[0] in model.viewer.layers:
                 self.show_opened(opened, added[0])
-                model.working_layers.canvases.fit()
 
         model.tasks.submit(
             "open",
             partial(OpenedImage.read, path, image),
-            lambda opened: model.tasks.run_in_steps("add opened", add_layers(opened)),
+            lambda opened: model.tasks.run_in_steps("open layers", add_layers(opened)),
             lambda error: self._set_message(ValueError(f"{path.name}: {error_line(error)}")),
         )

@@ -17,9 +17,9 @@ from ...viewer.source.calibration import (
     sizes_in_file,
 )
 from ...viewer.source.origins import Origin
-from ...viewer.source.snapshot import Source
 from ..common.containers import Form
 from ..common.controls import Note, button, checkbox, choice, show_value
+from .axes_choice import AxesChoice, is_stack
 
 _BOUNDARY_LABELS = {"mirror": "Mirror", "zero": "Zero padding (textbook)", "periodic": "Periodic"}
 _OUTPUT_LABELS = {
@@ -56,9 +56,7 @@ class OptionsForm(Form):
             "What lies beyond the edges: the image's reflection, zeros, or its opposite side.",
             lambda value: self._set(boundary=value),
         )
-        self.axes = choice(
-            [], "Filter each plane, a true volume, or lines along one axis.", self._set_axes
-        )
+        self.axes = AxesChoice(model.editor)
         self.output = choice(
             [(_OUTPUT_LABELS[name], name) for name in OUTPUTS],
             "How the signed result is turned into the values that are kept.",
@@ -92,11 +90,8 @@ class OptionsForm(Form):
         model, source = self._model, self._model.source
         for name in ("boundary", "output", "keep_mean"):
             show_value(getattr(self, name), getattr(self._editor.recipe, name))
-        choices, axes = self._axis_choices(source) if source else [], self._editor.axes
-        if source and not self._editor.axes_fit:
-            # A placeholder is selected, so that picking any axes that fit counts as a change.
-            choices, axes = [("The recipe's, which do not fit", ()), *choices], ()
-        show_value(self.axes, axes, choices)
+        self.axes.update_from_model()
+        self.show_row(self.axes, not is_stack(source))
         spacing = source.spacing(self._sized_axes) if source else None
         text = describe_sizes(dict(enumerate(spacing))) if spacing else ""
         if text != self._shown_size:
@@ -117,30 +112,8 @@ class OptionsForm(Form):
         source, axes = self._model.source, self._editor.axes
         return source.plane_axes if source and set(axes) <= set(source.plane_axes) else axes
 
-    def _axis_choices(self, source: Source) -> list[tuple[str, tuple[int, ...]]]:
-        """Return the label and the axes of each entry in the Axes menu."""
-        labels = source.labels
-        plane, every = source.plane_axes, range(source.ndim)
-        others = [axis for axis in reversed(every) if axis not in plane and source.shape[axis] > 1]
-        choices: dict[tuple[int, ...], str] = {plane: "Each plane"}
-        for axis in others:
-            choices[tuple(sorted((*plane, axis)))] = (
-                f"3-D, with axis {labels[axis]} ({source.shape[axis]} planes)"
-            )
-        for axis, name in zip(source.displayed[::-1], ("rows", "columns"), strict=False):
-            choices[(axis,)] = f"1-D, along the {name}"
-        for axis in others:
-            choices[(axis,)] = f"1-D, along axis {labels[axis]} ({source.shape[axis]} planes)"
-        current = self._editor.axes
-        choices.setdefault(current, "Axes " + ", ".join(labels[axis] for axis in current))
-        return [(label, axes) for axes, label in choices.items()]
-
     def _set(self, **options: Any) -> None:
         self._editor.set_recipe(replace(self._editor.recipe, **options))
-
-    def _set_axes(self, axes: tuple[int, ...]) -> None:
-        if axes and (source := self._model.source):
-            self._editor.set_recipe(source.with_axes(self._editor.recipe, axes))
 
     def _found(self, sizes: Sizes) -> None:
         """Offer the pixel size that was read from the source's file, if the file has one."""
@@ -167,7 +140,6 @@ class OptionsForm(Form):
     def _calibrate(self, sizes: Sizes) -> None:
         model = self._model
         if model.layer is not None and model.layer in model.viewer.layers and sizes:
-            # The working layers are removed first, or napari would warn of mixed units.
-            model.clear()
+            model.discard_layers()  # They would still have the old unit.
             calibrate(model.viewer, model.layer, sizes)
             model.refresh()

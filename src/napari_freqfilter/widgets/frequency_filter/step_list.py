@@ -15,7 +15,7 @@ from ...viewer.filter import edits
 from ...viewer.filter.model import FilterModel
 from ...viewer.filter.report_lines import WARNING_SIGN, ReportLine, current_reports, preview_lines
 from ...viewer.naming import describe
-from ...viewer.steps.catalogue import catalogue
+from ...viewer.steps.catalogue import catalogue_by_purpose
 from ...viewer.steps.fields import can_find_own_peaks, field_of, marks_of, with_value_of_kind
 from ...viewer.steps.table import inversion_of
 from ..common.containers import Group, QtHolder, row
@@ -65,8 +65,12 @@ class StepList(Group):
     def _build_list_buttons(self) -> Group:
         add = button("Add step", "Add a filter or another step to the list.", lambda: None)
         menu = QMenu(self.native)
-        for title, step in catalogue().items():
-            menu.addAction(title).triggered.connect(lambda _=False, step=step: self._add(step))
+        for purpose, steps in catalogue_by_purpose().items():
+            submenu = QMenu(purpose, menu)
+            menu.addMenu(submenu)
+            for title, step in steps.items():
+                action = submenu.addAction(title)
+                action.triggered.connect(lambda _=False, step=step: self._add(step))
         add.native.setMenu(menu)
         self._remove = button("Remove", "Remove the selected step.", self._remove_step)
         self._up = button("↑", "Apply the selected step earlier.", partial(self._move, -1))
@@ -102,11 +106,14 @@ class StepList(Group):
         self.undo.enabled, self.redo.enabled = editor.can_undo, editor.can_redo
         # The controls name a PSF's widths by the array's axes, whatever the recipe's order is.
         shown = step and in_array_order(step, editor.recipe.axes, self._source_ndim)
-        context = FieldContext(model, editor.geometry, model.length_unit, shown, model.peaks)
+        context = FieldContext(
+            model, editor.geometry, model.length_unit, shown, model.peaks, editor.axis_names
+        )
         self._step_form.show_step(context)
         self._paint.visible = self._draw.visible = field_of(step, Gains) is not None
         self._done.visible = model.painter.is_editing
-        self._each_plane.visible = bool(marks_of(step)) and can_find_own_peaks(step)
+        is_marked = bool(marks_of(step)) and can_find_own_peaks(step)
+        self._each_plane.visible = is_marked and editor.has_many_planes
         inversion = inversion_of(step)
         self._invert.text = inversion.label if inversion else ""
         self._invert.visible = inversion is not None
@@ -126,7 +133,7 @@ class StepList(Group):
         self._reports.show_lines([*of_others, *model.applier.report])
         self._name_steps(doubts)
         self._fixed_step = report.fixed if report and report.fixed != editor.step else None
-        self._fix.visible = self._fixed_step is not None
+        self._fix.visible = self._fixed_step is not None and editor.has_many_planes
         self._tools.visible = not all(tool.native.isHidden() for tool in self._tools)
 
     def show_peaks(self) -> None:

@@ -15,9 +15,11 @@ from ...viewer.source.snapshot import check_viewer
 from ..common.containers import Folded, Form, QtHolder, row
 from ..common.controls import Note, button
 from ..common.dock import DockWidget
-from .compare_form import CompareForm
+from .axes_choice import AxesChoice, is_stack
+from .compare_form import CompareForm, SpectrumForm
 from .find_buttons import FindButtons
 from .gain_plot import GainPlot
+from .mean_offer import MeanOffer
 from .opener import Opener
 from .options import OptionsForm
 from .recipe_actions import RecipeActions
@@ -35,7 +37,6 @@ _PROGRESS_LABELS = {
     TaskKind.EXACT: "Previewing",
     TaskKind.SPECTRUM: "Spectrum",
 }
-_HINT = "Drag a yellow handle, or click a peak to mark it."
 
 
 class FrequencyFilterWidget(DockWidget[FilterModel]):
@@ -56,7 +57,7 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         viewer = check_viewer(napari_viewer)
         model = filter_model_of(viewer) or _model_with_last_recipe(viewer)
-        super().__init__(model, _PROGRESS_LABELS, _HINT)
+        super().__init__(model, _PROGRESS_LABELS, hint="")
         self._caveat = Note()
         self._enclosed_power = Note()
         self._enclosed_power.tooltip = "Of |F|², zero frequency included, with no window."
@@ -64,6 +65,9 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         self._find_buttons = FindButtons(model, self._note("found"))
         self._options = OptionsForm(model, self._note("pixel size"))
         self._compare = CompareForm(model, self._one_canvas_box())
+        self._spectrum = SpectrumForm(model.comparison)
+        self._mean_offer = MeanOffer(model)
+        self._axes = AxesChoice(model.editor)
         recipe_actions = RecipeActions(model, self._note("recipe"))
         self._plot = GainPlot(viewer)
         self._plot_holder = QtHolder(self._plot)
@@ -77,8 +81,11 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
             "Filter every selected image with this recipe.",
             lambda: model.applier.apply(self._selected_layers),
         )
+        self._image_form = Form(
+            ("Image", row(self._picker, self._opener.button, stretch=(1, 0))), ("Axes", self._axes)
+        )
         body = [
-            Form(("Image", row(self._picker, self._opener.button, stretch=(1, 0)))),
+            self._image_form,
             self._opener,
             self._note("open"),
             self._options.offer,
@@ -86,10 +93,12 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
             self._caveat,
             self._steps,
             self._note("preview"),
+            self._mean_offer,
             self._find_buttons,
             self._plot_holder,
             self._enclosed_power,
-            Folded("Options", self._options, "Boundary, axes, output and pixel size."),
+            Folded("Options", self._options, "Boundary, output and pixel size."),
+            Folded("Spectrum", self._spectrum, "Its window, and the spectrum of the preview."),
             Folded("Compare", self._compare, "Flip, wipe, and what was removed."),
             Folded("Recipe", recipe_actions, "Save or load the recipe, or run it on a folder."),
         ]
@@ -116,6 +125,7 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         is_users_own = editor.can_undo or not editor.is_untouched
         record.last_recipe = editor.recipe if is_users_own else None
         record.last_marked_layer = editor.marked_layer and weakref.ref(editor.marked_layer)
+        record.last_image = editor.last_image
 
     def _closed_from_console(self) -> None:
         self._shut()
@@ -126,8 +136,16 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
 
     def _update_from_model(self) -> None:
         super()._update_from_model()
-        for section in (self._steps, self._find_buttons, self._options, self._compare):
+        for section in (
+            self._axes,
+            self._steps,
+            self._find_buttons,
+            self._options,
+            self._spectrum,
+            self._compare,
+        ):
             section.update_from_model()
+        self._image_form.show_row(self._axes, is_stack(self._model.source))
         self._update_apply_buttons()
         if self._model.scheduler.result is None:
             self._show_preview()  # No drawing is coming that would do this.
@@ -136,10 +154,12 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         """Update the plot and the notes that describe the preview on screen."""
         profile = self._model.preview_layers.spectrum_layers.gain_profile
         self._plot.show_profile(profile)
-        self._plot_holder.visible = self._model.source is not None
+        self._plot_holder.visible = profile is not None
         self._enclosed_power.set_message(profile.enclosed if profile else None)
         self._caveat.set_message(self._model.caveat)
         self._steps.show_step_reports()
+        self._mean_offer.update_from_model()
+        self._set_hint(_hint_for(self._model))
 
     @property
     def _selected_layers(self) -> list[Image]:
@@ -165,8 +185,22 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         self._update_apply_buttons()
 
 
+def _hint_for(model: FilterModel) -> str:
+    """Return what the mouse can do on the spectrum as it is now."""
+    can_drag = any(handle.moved_to for _, handle in model.handle_layer.handles)
+    if model.source is None or model.viewer.dims.ndisplay == 3:
+        return ""
+    if not model.editor.is_by_plane:
+        return "Drag a yellow handle on the spectrum." if can_drag else ""
+    if can_drag:
+        return "Drag a yellow handle, or click a peak to mark it."
+    return "Click a peak on the spectrum to mark it."
+
+
 def _model_with_last_recipe(viewer: ViewerModel) -> FilterModel:
     """Return a new model, with the recipe that the widget last closed with, if there is one."""
     record = viewer_record(viewer)
-    editor = RecipeEditor(record.last_recipe, dereference(record.last_marked_layer))
+    editor = RecipeEditor(
+        record.last_recipe, dereference(record.last_marked_layer), record.last_image
+    )
     return FilterModel(viewer, editor)

@@ -9,7 +9,8 @@ from qtpy.QtCore import QEvent, Qt
 from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QApplication, QSplitter, QVBoxLayout, QWidget
 
-from ...viewer.canvas.panes import Pane, Panes
+from ...viewer.canvas.panes import Pane
+from ...viewer.canvas.window_panes import Panes
 from ...viewer.napari_compat import can_have_panes, qt_viewer_of
 from ...viewer.registry import dereference, viewer_record
 from .cell import Page, PaneCanvas, PaneCell
@@ -82,6 +83,9 @@ class PaneArea(QWidget):
             self.canvases[pane] = canvas = PaneCanvas(pane, self)
             # The connection is queued, because the failure comes while a layer is being added.
             canvas.failed.connect(self._fall_back, Qt.ConnectionType.QueuedConnection)
+        for pane in panes.all:
+            if pane not in panes.shown:
+                self.canvases[pane].hide()
         top, bottom = self._pages_by_cell()
         front, panes.front = panes.enlarged or panes.front, None
         for splitter, cells, row in zip(
@@ -107,10 +111,10 @@ class PaneArea(QWidget):
         # A linked pane shows an image, and shares the camera of the source.
         linked: list[Page] = []
         others: list[Page] = []
-        for pane in panes.all:
+        for pane in panes.shown:
             page = Page(self.canvases[pane], pane.model, pane.panel.caption)
             (linked if pane.panel.is_linked else others).append(page)
-        beside_source = self._columns - 1 if len(panes.all) > 3 else 1
+        beside_source = self._columns - 1 if len(panes.shown) > 3 else 1
         top = [[page] for page in (source, *linked[:beside_source])]
         below = [*others[:1], *linked[beside_source:], *others[1:]]
         last_column = self._columns - 1

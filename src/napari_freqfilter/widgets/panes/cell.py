@@ -11,7 +11,12 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QTabBar, QVBoxLayou
 from superqt.utils import signals_blocked
 
 from ...viewer.canvas.panes import Pane
-from ...viewer.napari_compat import qt_viewer_of, register_pane, without_shortcuts
+from ...viewer.napari_compat import (
+    filter_unit_notice,
+    qt_viewer_of,
+    register_pane,
+    without_shortcuts,
+)
 from ..common.controls import button
 from .ruler import RulerOverlay
 
@@ -66,6 +71,7 @@ class PaneCanvas(QWidget):
             self.failed.emit()
             return
         register_pane(self.pane.model, self.qt_viewer)
+        filter_unit_notice(self.pane.model, lambda: False)  # A pane has only layers of ours.
         self.qt_viewer.dims.hide()
         self.qt_viewer.setAcceptDrops(False)
         self.qt_viewer.canvas.native.installEventFilter(self)

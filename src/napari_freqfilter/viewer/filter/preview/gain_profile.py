@@ -1,6 +1,5 @@
 """Computes the curves that the main widget plots for a preview, and the line on its power."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
@@ -9,23 +8,31 @@ import numpy as np
 
 from ....analysis.radial import RadialProfile
 from ....engine.step_report import StepReport
-from ....filters.directional import angle_unit
 from ....filters.fields import Angle, Positions, Vector
-from ....filters.grid import Array, Geometry, Grid
-from ....filters.step import Step, sizes_of, unit_of, values_of_kind
+from ....filters.grid import Array, Grid
+from ....filters.kernel import Weights
+from ....filters.mask import Gains
+from ....filters.step import Step, sizes_of, unit_of
 from ....filters.units import frequency_unit_of, parse_unit
 from ....recipes.recipe import Recipe, active_steps
+from ....steps.base import transfer_of
 from ...steps.fields import field_of
 from .gains import total_gain
 from .input import SourceSpectrum
 
 #: The number of frequencies at which a gain curve is sampled.
 _POINTS = 160
+#: A step with a field of one of these kinds treats some directions differently from others.
+_DIRECTED_KINDS = (Angle, Positions, Vector, Gains, Weights)
+#: Any other step's gain is compared along the rows and along this direction in the plane.
+_OBLIQUE = (0.6, 0.8)
+#: Two gains count as the same if they differ by less than this share of the largest.
+_GAIN_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class GainProfile:
-    """H along a line from zero frequency, and the image's power, in one frequency unit."""
+    """H against the distance from zero frequency, and the image's power, in one frequency unit."""
 
     unit: str
     #: The lowest and the highest frequency to plot, in `unit`.
@@ -50,10 +57,14 @@ class GainProfile:
         recipe: Recipe,
         selected: int,
         step_reports: Mapping[Step, StepReport],
-    ) -> Self:
-        """Compute the profile of a recipe, in which `selected` is the selected step's index."""
-        is_on = selected < len(recipe.steps) and selected not in recipe.disabled
-        step = recipe.steps[selected] if is_on else None
+    ) -> Self | None:
+        """Compute the profile of a recipe, in which `selected` is the selected step's index.
+
+        Return None unless that step is enabled, and its gain depends on the radius alone.
+        """
+        if selected >= len(recipe.steps) or selected in recipe.disabled:
+            return None
+        step = recipe.steps[selected]
         geometry = source_spectrum.input.layout.geometry(recipe.boundary)
         unit = frequency_unit_of(unit_of(step))
         if unit not in source_spectrum.profiles or not hasattr(step, "unit"):
@@ -61,48 +72,47 @@ class GainProfile:
         scales = np.array(geometry.scales(unit))
         span = float((scales / np.maximum(geometry.shape, 8)).min()), float(scales.max() / 2)
 
-        direction = _direction(step, geometry)
-        direction = direction / np.linalg.norm(geometry.matrix(unit) @ direction)
-        radii = np.geomspace(span[0], min(span[1], 0.5 / np.abs(direction).max()), _POINTS)
-        # A grid is the outer product of one vector for each axis, so an oblique line has to be read
-        # from a grid's diagonal.
-        grid = Grid(tuple(radii * f if f else np.zeros(1) for f in direction), geometry, np.float32)
-        diagonal = tuple(np.arange(_POINTS) if f else 0 for f in direction)
+        radii = np.geomspace(span[0], scales[-1] / 2, _POINTS)
+        last_axis = np.eye(geometry.ndim)[-1]
 
-        def along_line(steps: Recipe) -> Array:
-            return np.nan_to_num(total_gain(steps, grid, step_reports)[diagonal]).astype(float)
+        def along(direction: Array, steps: Recipe) -> Array:
+            """Return the gain at `radii`, along a vector in cycles/px of any length."""
+            direction = direction / np.linalg.norm(geometry.matrix(unit) @ direction)
+            # A grid is the outer product of one vector for each axis, so an oblique line has to be
+            # read from a grid's diagonal.
+            vectors = tuple(radii * f if f else np.zeros(1) for f in direction)
+            diagonal = tuple(np.arange(_POINTS) if f else 0 for f in direction)
+            gain = total_gain(steps, Grid(vectors, geometry, np.float32), step_reports)
+            return np.nan_to_num(gain[diagonal]).astype(float)
 
-        own = along_line(Recipe(step)) if step and len(active_steps(recipe)) > 1 else None
-        enclosed = _enclosed(source_spectrum, step)
-        powers = step_reports[step].powers if step and step in step_reports else {}
-        fitted = {name: (at * scales.max(), power) for name, (at, power) in powers.items()}
-        profile = source_spectrum.profiles[unit]
-        return cls(unit, span, radii, along_line(recipe), own, profile, enclosed, fitted)
+        def is_same_in_another_direction() -> bool:
+            oblique = np.array([0, *_OBLIQUE][-geometry.ndim :])
+            apart = np.abs(along(oblique, Recipe(step)) - own)
+            # An ideal filter's edge may fall on either side of one sample.
+            return bool(np.sum(apart > _GAIN_TOLERANCE * np.abs(own).max()) <= 2)
+
+        if any(field_of(step, kind) for kind in _DIRECTED_KINDS):
+            return None
+        own = along(last_axis, Recipe(step))
+        # An H that a step has measured follows the image, and is plotted as it is along the rows.
+        is_measured = step in step_reports and step_reports[step].transfer is not None
+        if not (is_measured or (transfer_of(step, geometry) and is_same_in_another_direction())):
+            return None
+        powers = step_reports[step].powers if step in step_reports else {}
+        return cls(
+            unit=unit,
+            span=span,
+            radii=radii,
+            gain=along(last_axis, recipe),
+            own_gain=own if len(active_steps(recipe)) > 1 else None,
+            power=source_spectrum.profiles[unit],
+            enclosed=_enclosed(source_spectrum, step),
+            fitted={name: (at * scales.max(), power) for name, (at, power) in powers.items()},
+        )
 
 
-def _direction(step: Step | None, geometry: Geometry) -> Array:
-    """Return the direction along which to plot H, as a vector in cycles/px of any length.
-
-    The line runs along the step's strip, or through its first notch or lattice vector. For any
-    other step it runs along the last axis.
-    """
-    direction = np.zeros(geometry.ndim)
-    direction[-1] = 1
-    angle, points = (getattr(step, field_of(step, kind) or "", None) for kind in (Angle, Positions))
-    points = points or [vector for _, vector in (values_of_kind(step, Vector) if step else ())]
-    if angle is not None and geometry.ndim > 1:
-        on_screen = np.round([f(math.radians(angle)) for f in (math.cos, math.sin)], 12)
-        matrix = geometry.matrix(angle_unit(unit_of(step)))[-2:, -2:]
-        direction[-2:] = np.linalg.solve(matrix, on_screen)
-    elif points and any(points[0]) and len(points[0]) == geometry.ndim < 3:
-        direction[:] = np.divide(points[0], geometry.scales(unit_of(step)))
-    return direction
-
-
-def _enclosed(source_spectrum: SourceSpectrum, step: Step | None) -> str:
+def _enclosed(source_spectrum: SourceSpectrum, step: Step) -> str:
     """Return a sentence on the power inside a step's cutoff or band, or "" if it has neither."""
-    if step is None or any(field_of(step, kind) for kind in (Angle, Positions, Vector)):
-        return ""
     sizes = map(parse_unit(unit_of(step)).frequency, sizes_of(step).values())
     shares = [source_spectrum.power.percent_inside(size, unit_of(step)) for size in sorted(sizes)]
     if not shares:

@@ -130,13 +130,17 @@ class PreviewLayers:
             self.drawn.emit()
             return
         self.layout = layout = self.layout_for(region.source)
-        panels = layout.panels(result)
+        limits = self._preview_limits(layout, result) if result else None
+        has_own_contrast = limits not in (None, _reference_limits(layout))
+        panels = layout.panels(result, has_own_contrast=has_own_contrast)
         working_layers.open_panels(layout.source, panels)
-        if result is None:
+        if result is None or limits is None:
             self.wipe = None
             working_layers.remove("reference", "preview", "removed", "filter")
         else:
-            for draw in (self._draw_preview, self._draw_reference, self._draw_removed):
+            self._draw_preview(layout, result, limits)
+            yield from working_layers.pause()
+            for draw in (self._draw_reference, self._draw_removed):
                 draw(layout, result)
                 yield from working_layers.pause()
         if spectrum is not None and spectrum.region.source.plane_axes == region.source.plane_axes:
@@ -149,19 +153,24 @@ class PreviewLayers:
         self.restack()
         self.drawn.emit()
 
-    def _draw_preview(self, layout: PanelLayout, result: PreviewResult) -> None:
-        source_layer = layout.source.layer
+    def _preview_limits(self, layout: PanelLayout, result: PreviewResult) -> Limits:
+        """Return the contrast limits of the preview, or of the layer that is shown in its place."""
+        options, source_layer = layout.options, layout.source.layer
         fitted = result_limits(result.after_stats, result.before_stats, source_layer)
-        are_sources = fitted == _limits_of(source_layer)
-        limits = self._steady_limits("preview", fitted, result, are_sources)
+        limits = self._steady_limits("preview", fitted, result, fitted == _limits_of(source_layer))
+        if options.linked_contrast and result.after.pixels.dtype.kind != "b":
+            return _limits_of(source_layer)
+        return limits if options.after is None else _limits_of(options.after)
+
+    def _draw_preview(self, layout: PanelLayout, result: PreviewResult, limits: Limits) -> None:
         layer = self._working_layers.image(
             "preview",
             result.after.pixels,
             _placement(layout, result, result.after, layout.preview),
             pane=layout.preview_pane,
-            contrast_limits=_chosen_limits(layout, result, layout.options.after, limits),
+            contrast_limits=limits,
             visible=not layout.options.flipped,
-            **_shared_settings(source_layer),
+            **_shared_settings(layout.source.layer),
         )
         _note_whether_draft(layer, result)
 
@@ -187,9 +196,8 @@ class PreviewLayers:
             "reference",
             pixels,
             _placement(layout, result, result.before, layout.home),
-            contrast_limits=_chosen_limits(
-                layout, result, options.before, _limits_of(source.layer)
-            ),
+            contrast_limits=_reference_limits(layout),
+            name="Source copy" if options.before is None else "Compared result",
             visible=layout.is_side_by_side or layout.is_wiping or options.flipped,
             **_shared_settings(source.layer),
         )
@@ -204,6 +212,7 @@ class PreviewLayers:
             tile.pixels,
             _placement(layout, result, tile, layout.removed),
             pane="removed",
+            name="What was removed",
             contrast_limits=self._steady_limits("removed", limits, result),
             colormap=DIVERGING,
         )
@@ -238,13 +247,10 @@ def _limits_of(layer: Image) -> Limits:
     return float(low), float(high)
 
 
-def _chosen_limits(
-    layout: PanelLayout, result: PreviewResult, shown_instead: Image | None, default: Limits
-) -> Limits:
-    """Return the contrast limits that the user's options call for, or else `default`."""
-    if layout.options.linked_contrast and result.after.pixels.dtype.kind != "b":
-        return _limits_of(layout.source.layer)
-    return default if shown_instead is None else _limits_of(shown_instead)
+def _reference_limits(layout: PanelLayout) -> Limits:
+    """Return the contrast limits of the source, or of the layer that is shown in its place."""
+    shown_instead = None if layout.options.linked_contrast else layout.options.before
+    return _limits_of(shown_instead or layout.source.layer)
 
 
 def _shared_settings(source_layer: Image) -> dict[str, Any]:

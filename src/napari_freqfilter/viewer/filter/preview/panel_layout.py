@@ -8,7 +8,7 @@ import numpy as np
 from ....filters.grid import Array, Geometry
 from ...canvas.arrangement import BELOW, RIGHT, Arrangement, Panel, Ruler
 from ...canvas.placement import Box, Placement
-from ...canvas.working_layers import WorkingLayers, source_caption
+from ...canvas.working_layers import WorkingLayers
 from ...naming import shorten
 from ...source.region import Region
 from ...source.snapshot import Source
@@ -36,11 +36,12 @@ class PanelLayout:
     ) -> None:
         self.source = source
         self.options = options
-        self._canvases = working_layers.canvases
+        self._working_layers, self._canvases = working_layers, working_layers.canvases
         self.is_side_by_side = options.mode == "side by side"
         self.is_wiping = options.mode == "wipe" and len(source.displayed) == 2
+        is_pane_empty = self._canvases.has_panes and not source.layer.visible
         #: Whether a working layer is drawn over the source, as the "before" of the comparison.
-        self.has_reference = options.before is not None or not self.is_side_by_side
+        self.has_reference = options.before is not None or not self.is_side_by_side or is_pane_empty
         #: The preview's pane. None means napari's own canvas, where it lies over the source.
         self.preview_pane = "preview" if self.is_side_by_side else None
 
@@ -52,10 +53,18 @@ class PanelLayout:
         self.removed = take(self.home.size, BELOW, self.preview)
         self.spectrum_after = take(self.spectrum.size, BELOW, self.spectrum)
 
-    def panels(self, result: PreviewResult | None) -> list[Panel]:
-        """Return the panels that are shown, with the captions that suit a result."""
+    def panels(
+        self, result: PreviewResult | None, *, has_own_contrast: bool = False
+    ) -> list[Panel]:
+        """Return the panels that are shown, with the captions that suit a result.
+
+        `has_own_contrast` says that the preview's contrast limits are not those of the source.
+        """
         options, source = self.options, self.source
-        before, after = self._source_caption(result), self._preview_caption(result)
+        before, after = (
+            self._source_caption(result),
+            self._preview_caption(result, has_own_contrast),
+        )
         if self.is_side_by_side or result is None or (options.flipped and not self.is_wiping):
             home_caption = before
         else:
@@ -124,18 +133,19 @@ class PanelLayout:
             return shorten(self.options.before.name, _CAPTION_LENGTH)
         if result is not None and self.has_reference:
             return "Source"
-        return source_caption(self._canvases.viewer, self.source)
+        return self._working_layers.source_caption(self.source)
 
-    def _preview_caption(self, result: PreviewResult | None) -> str:
+    def _preview_caption(self, result: PreviewResult | None, has_own_contrast: bool) -> str:
         shown_instead = self.options.after
         caption = (
             "Preview" if shown_instead is None else shorten(shown_instead.name, _CAPTION_LENGTH)
         )
-        if result is not None and result.request.region.is_cropped:
-            caption += " (region)"
-        if result is not None and result.is_draft:
-            caption += " (draft)"
-        return caption
+        remarks = {
+            "region": result is not None and result.request.region.is_cropped,
+            "draft": result is not None and result.is_draft,
+            "own contrast": has_own_contrast,
+        }
+        return " ".join([caption, *(f"({text})" for text, applies in remarks.items() if applies)])
 
 
 @dataclass(frozen=True, eq=False)

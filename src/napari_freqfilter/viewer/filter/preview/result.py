@@ -15,10 +15,19 @@ from ....preview.downsampling import Sampling
 from ....preview.step_cache import cacheable_stages
 from ....recipes.plan import Plan
 from ....recipes.recipe import step_indices
-from ...canvas.contrast import IntensityStats, Limits, symmetric_limits
+from ...canvas.contrast import (
+    IntensityStats,
+    Limits,
+    flat_limits,
+    is_only_rounding,
+    symmetric_limits,
+)
 from ...source.snapshot import Source, grey
 from .input import PreviewInput, filled_grey, spectrum_levels
 from .request import PreviewRequest
+
+#: A result has lost its source's mean if less than this share of that mean is left.
+_LOST_MEAN_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +81,14 @@ class PreviewResult:
     def is_draft(self) -> bool:
         return self.filtered is None
 
+    @property
+    def negative_share(self) -> float:
+        """The share of pixels that are negative because the recipe has taken the mean away."""
+        before, after = self.before_stats, self.after_stats
+        is_of_recipe = self.request.before is None and self.request.after is None
+        has_lost_mean = before.median >= 0 and abs(after.mean) < _LOST_MEAN_SHARE * before.mean
+        return after.share_outside(0, np.inf) if is_of_recipe and has_lost_mean else 0.0
+
     @classmethod
     def exact(
         cls,
@@ -107,7 +124,9 @@ class PreviewResult:
             before_stats=before_stats,
             after=after,
             after_stats=IntensityStats.of(shown, rgb),
-            removed=_difference(before.pixels, after, rgb) if options.removed else None,
+            removed=_difference(before.pixels, before_stats, after, rgb)
+            if options.removed
+            else None,
             spectrum_after=spectrum,
             reports_by_index=_reports_by_index(request, pixels),
         )
@@ -125,12 +144,12 @@ class PreviewResult:
             return region.project(slab, axes)
 
         after = ImageTile.of_draft(draft_of(plan), request.sampling)
+        before, before_stats = _source_tile(request, pixels, last)
         removed = None
         if request.options.removed:
             # The source is downsampled in the same way, or its fine detail would seem removed.
             no_steps = replace(plan, stages=(), output=replace(plan.output, name="float"))
-            removed = _difference(draft_of(no_steps), after, rgb)
-        before, before_stats = _source_tile(request, pixels, last)
+            removed = _difference(draft_of(no_steps), before_stats, after, rgb)
         return cls(
             request=request,
             input=pixels,
@@ -174,11 +193,15 @@ def _source_tile(
     return ImageTile.of(shown, request.picks), IntensityStats.of(shown, request.region.source.rgb)
 
 
-def _difference(before: Array, after: ImageTile, rgb: bool) -> tuple[ImageTile, Limits]:
+def _difference(
+    before: Array, before_stats: IntensityStats, after: ImageTile, rgb: bool
+) -> tuple[ImageTile, Limits]:
     precision = np.result_type(working_dtype(before.dtype), working_dtype(after.pixels.dtype))
     with np.errstate(all="ignore"):
         difference = grey(np.subtract(before, after.pixels, dtype=precision), rgb)
-    return replace(after, pixels=difference), symmetric_limits(difference)
+    is_nothing = is_only_rounding(IntensityStats.of(difference), 0, before_stats)
+    limits = flat_limits(0, before_stats) if is_nothing else symmetric_limits(difference)
+    return replace(after, pixels=difference), limits
 
 
 def _reports_by_index(request: PreviewRequest, pixels: PreviewInput) -> Mapping[int, StepReport]:

@@ -73,6 +73,7 @@ class SpectrumLayers:
             gain,
             whole.part([each.shown.start for each in bins]),
             pane="spectrum",
+            name="Filter gain",
             blending="translucent_no_depth",
             colormap=GAIN_TINT,
             contrast_limits=GAIN_LIMITS,

@@ -274,7 +274,7 @@ class AutoDetect:
             self._set_message("There is no image to search yet.")
             return None
         if not self._editor.is_by_plane:
-            self._set_message('This needs the axes "Each plane", under Options.')
+            self._set_message('This needs "Each plane" as the Axes.')
             return None
         return self._scheduler.spectrum
 
