@@ -17,6 +17,7 @@ from ...filters.step import Step, check_step
 from ...filters.units import spell_spacing
 from ...recipes.recipe import Recipe, plan_for
 from ...recipes.run import run
+from .details import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,9 @@ class ExperimentPanel:
     #: The contrast limits, or None to choose them by the tone.
     limits: tuple[float, float] | None = None
     #: The part of the values that is shown, which by default is all of them.
-    detail: tuple[slice, ...] = (slice(0, None),) * 2
+    detail: Window = (slice(0, None),) * 2
+    #: A part of the shown values that gets an orange outline, such as another panel's detail.
+    outline: Window | None = None
 
     @property
     def shown(self) -> Array:
@@ -142,17 +145,3 @@ class Experiment:
     boundary: str | None = None
     #: The fields of the filter that the experiment sets itself.
     varies: tuple[str, ...] = ()
-
-
-def detail_region(image: Array, side: int) -> tuple[slice, ...]:
-    """Return the slices of a square of `side` pixels that is worth showing enlarged.
-
-    The image is divided into squares. The best square has the largest mean magnitude plus twice its
-    standard deviation, which favours a bright square with an edge in it.
-    """
-    sides = np.minimum(image.shape, side)
-    counts = image.shape // sides
-    squares = image[tuple(map(slice, counts * sides))].reshape(np.ravel([counts, sides], "F"))
-    score = np.abs(squares).mean(axis=(1, 3)) + 2 * squares.std(axis=(1, 3))
-    start = sides * np.unravel_index(score.argmax(), counts)
-    return tuple(map(slice, start.tolist(), (start + sides).tolist()))

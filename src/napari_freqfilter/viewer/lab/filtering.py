@@ -13,14 +13,8 @@ from ...filters.step import check_step
 from ..canvas.contrast import robust_limits, spectrum_limits
 from ..naming import size_text, title_of
 from ..spectrum.power import describe_ring
-from .experiment import (
-    Chart,
-    Curve,
-    ExperimentInput,
-    ExperimentPanel,
-    ExperimentResult,
-    detail_region,
-)
+from .details import structured_window
+from .experiment import Chart, Curve, ExperimentInput, ExperimentPanel, ExperimentResult
 from .responses import (
     fixed_to_geometry,
     gain_chart,
@@ -34,7 +28,7 @@ from .surface import draw_surface
 #: The mode of `np.pad` that shows each boundary.
 _PADDINGS: dict[str, Any] = {"mirror": "symmetric", "zero": "constant", "periodic": "wrap"}
 #: The side in pixels of the enlarged detail in stage 3.
-_DETAIL_SIDE = 24
+_DETAIL_SIDE = 32
 
 
 def stages(setup: ExperimentInput) -> ExperimentResult:
@@ -55,12 +49,12 @@ def stages(setup: ExperimentInput) -> ExperimentResult:
     # A result that reaches well below the source's range, as a high-pass does, gets its own limits.
     result_limits = limits if limits[0] <= (low + high) / 2 - (high - low) / 4 else (low, high)
     # Stage 3 shows a detail, since on the whole picture its alternating signs would blend to grey.
-    detail = detail_region(setup.image, _DETAIL_SIDE)
+    detail = structured_window(setup.image, _DETAIL_SIDE)
     top = float(np.abs(setup.image[detail]).max())
     panels = [
-        ExperimentPanel("1. Source", setup.image, limits=limits),
+        ExperimentPanel("1. Source", setup.image, limits=limits, outline=detail),
         ExperimentPanel("2. Zero-padded", padded, limits=limits),
-        ExperimentPanel("3. × (−1)^(x+y)", alternating, limits=(-top, top), detail=detail),
+        ExperimentPanel("3. × (−1)^(x+y), detail", alternating, limits=(-top, top), detail=detail),
         ExperimentPanel("4. Spectrum F", before, "spectrum", True, log_limits),
         gain_panel(gain, "5. Filter {}"),
         ExperimentPanel("6. Product H·F", after, "spectrum", True, log_limits),
@@ -68,7 +62,7 @@ def stages(setup: ExperimentInput) -> ExperimentResult:
         ExperimentPanel("8. Cropped result", cropped, limits=result_limits),
     ]
     fact = f"{size_text(setup.image.shape)} px, padded to {size_text(padded.shape)}. "
-    fact += "Stage 3 shows a detail, enlarged."
+    fact += "Stage 3 enlarges the box in stage 1, and shows zero as grey."
     return ExperimentResult(
         [panels[:3], panels[3:6], panels[6:]], [gain_chart(setup, {"": gain})], [fact]
     )

@@ -18,6 +18,7 @@ from ..canvas.contrast import (
     sample_values,
     spectrum_limits,
 )
+from .details import Window
 from .experiment import ExperimentPanel
 
 #: The colormap of each tone. An "image" gets the source's contrast limits if its range is much like
@@ -39,6 +40,8 @@ _MAX_PIXELS = 4_500_000
 _MIN_SIDE = 384
 #: The colour of the frame around a panel.
 _FRAME = (128, 128, 128, 255)
+#: The colour of a panel's outline. It stands out against grey, red and blue.
+_OUTLINE = (255, 170, 0, 255)
 #: A cell's longer side is this many times the width of a frame.
 _CELL_PER_FRAME = 160
 #: The gap between columns, as a fraction of a cell's longer side.
@@ -104,6 +107,8 @@ class Mosaic:
                 else:
                     pixels[_block(start - margin, size + 2 * margin)] = _FRAME
                     pixels[_block(start, size)] = _painted(panel, size, source_stats)
+                    if panel.outline is not None:
+                        _draw_outline(pixels, MosaicTile(panel, start, size), panel.outline, margin)
                 tiles.append(MosaicTile(panel, start, size))
         return cls(pixels, tiles, cell)
 
@@ -134,6 +139,17 @@ class Mosaic:
 
 def _block(start: Array, size: Array) -> tuple[slice, ...]:
     return tuple(slice(s, s + n) for s, n in zip(start, size, strict=True))
+
+
+def _draw_outline(pixels: Array, tile: MosaicTile, window: Window, width: int) -> None:
+    """Draw a line just outside a part of a tile. A frame of this width must surround the tile."""
+    scale = tile.size / tile.panel.shown.shape
+    ends = np.array([(part.start, part.stop) for part in window]).T * scale
+    start, stop = tile.start + np.clip([np.floor(ends[0]), np.ceil(ends[1])], 0, tile.size)
+    start, size = start.astype(int), (stop - start).astype(int)
+    inside = pixels[_block(start, size)].copy()
+    pixels[_block(start - width, size + 2 * width)] = _OUTLINE
+    pixels[_block(start, size)] = inside
 
 
 def _cell(shape: tuple[int, ...], pixel_size: Array, count: int) -> Array:

@@ -9,14 +9,8 @@ from ...filters.kernel import Kernel
 from ...filters.psf import psf_weights
 from ...steps.deconvolve import Deconvolve
 from ..canvas.contrast import robust_limits
-from .experiment import (
-    Chart,
-    Curve,
-    ExperimentInput,
-    ExperimentPanel,
-    ExperimentResult,
-    detail_region,
-)
+from .details import structured_window
+from .experiment import Chart, Curve, ExperimentInput, ExperimentPanel, ExperimentResult
 
 #: The side in pixels of the part that is shown. On the whole picture, a blur of a few pixels could
 #: not be seen.
@@ -45,7 +39,7 @@ def inverse_and_wiener(setup: ExperimentInput) -> ExperimentResult:
     inputs = {"Source": image, "Blurred": blurred, "Blurred, noisy": noisy}
     # All panels get the source's contrast limits. Limits of its own would hide how far the noise in
     # a result exceeds the signal.
-    limits, detail = robust_limits(image), detail_region(image, _DETAIL_SIDE)
+    limits, detail = robust_limits(image), structured_window(image, _DETAIL_SIDE)
     rows = [
         [ExperimentPanel(*pair, limits=limits, detail=detail) for pair in row.items()]
         for row in (inputs, results)
