@@ -43,7 +43,8 @@ def test_the_stages_are_the_textbook_procedure(model):
     gain = np.exp(-((rows - 24) ** 2 + (columns - 30) ** 2) / 50)
     result = np.fft.ifft2(transform * gain).real * signs
     logs = [np.log1p(np.abs(f)) for f in (transform, transform * gain)]
-    wanted = [IMAGE, padded, padded * signs, logs[0], gain, logs[1], result, result[:24, :30]]
+    wanted = [IMAGE, padded, padded * signs, logs[0], gain, logs[1], result, result]
+    wanted.append(result[:24, :30])
     for found, expected in zip(values(lab), wanted, strict=True):
         np.testing.assert_allclose(found, expected, atol=1e-9)
 
@@ -161,9 +162,20 @@ def test_swapped_phases(model, rng):
 )
 def test_a_wave_beyond_nyquist_comes_back(model, frequency, fact):
     lab = open_lab(model, "wave", knobs={"frequency": frequency, "angle": 0})
-    log = values(lab)[1]
-    assert np.argwhere(log > log.max() - 1e-6).tolist() == [[64, 32], [64, 96]]
+    true, sampled = lab.outcome.rows[1]
+
+    def peaks(magnitude):
+        found = np.argwhere(magnitude > magnitude.max() - 1e-6) - len(magnitude) // 2
+        return (found / 128).tolist()
+
+    assert peaks(true.values) == [[0, -frequency], [0, frequency]]
+    assert peaks(sampled.values[sampled.outline]) == [[0, -0.25], [0, 0.25]]
     assert lab.outcome.facts[0].startswith(fact)
+
+
+def test_a_patch_of_a_wave_is_a_pair_of_peaks(model):
+    log = values(open_lab(model, "patch", knobs={"frequency": 0.25}))[1]
+    assert np.argwhere(log > log.max() - 1e-6).tolist() == [[64, 32], [64, 96]]
 
 
 def test_moving_a_rectangle_changes_only_its_phase(model):
@@ -186,6 +198,7 @@ def test_the_mosaic_shows_each_panel_and_reads_its_values(model):
     image = np.kron([[0.0, 50, 100], [100, 0, 50]], np.ones((8, 8)))
     lab = open_lab(model, "phase", image)
     layer, tile = only(model, "lab"), lab._shown[0].tiles[0]
+    assert list(only(model, "captions").text.values)[:2] == ["Source", "Magnitude only *"]
     for cell, value in np.ndenumerate(image[::8, ::8]):
         index = tile.start + ((np.array(cell) * 8 + 4.5) / image.shape * tile.size).astype(int)
         assert layer.data[tuple(index)][0] == pytest.approx(2.55 * value, abs=1)
@@ -236,7 +249,7 @@ def test_every_experiment_runs_on_awkward_images(model, name):
 
 def test_noise_ruins_the_inverse_filter_and_not_wieners(model):
     image = ndimage.gaussian_filter(np.random.default_rng(1).random((64, 64)), 0.8)
-    source, blurred, noisy, clean, ruined, wiener = values(open_lab(model, "wiener", image))
+    source, blurred, noisy, clean, ruined, wiener = values(open_lab(model, "wiener", image))[:6]
     sigma = 3 / np.sqrt(8 * np.log(2))
     np.testing.assert_allclose(
         blurred, ndimage.gaussian_filter(image, sigma, truncate=6), atol=1e-7

@@ -35,7 +35,7 @@ def test_it_follows_the_filter_and_the_sliders_and_clears(model, lab):
     expected = blurred(stack[1], 0.07, "constant")
     np.testing.assert_allclose(lab_panel(lab, "8. Cropped result"), expected, atol=1e-7)
     assert only(model, "lab") is layer
-    assert list(only(model, "captions").text.values)[-1] == "8. Cropped result"
+    assert list(only(model, "captions").text.values)[-1].startswith("8. Cropped result")
     assert {x.units[-1] for x in model.layers} == {model.layers[0].units[-1]}
     lab.press("Clear")
     model.dims.set_point(0, 0)
@@ -83,18 +83,44 @@ def test_typed_and_fitted_kernels(model, lab):
     np.testing.assert_allclose(lab_panel(lab, "Spatial convolution"), fitted, atol=1e-12)
 
 
-def test_a_filter_that_does_not_suit_keeps_the_last_picture(model, lab):
+def test_an_error_keeps_the_last_picture_only_of_the_same_experiment(model, lab):
     model.add_image(IMAGE)
-    lab.choose("Experiment", "A sweep of orders")
-    before = only(model, "lab").data
     lab.choose("Filter", "Laplacian")
+    lab.choose("Experiment", "A sweep of orders")
     [problem] = lab.errors
     assert problem.startswith("Laplacian has no profile to vary")
-    assert only(model, "lab").data is before
+    assert not by_role(model, "lab")
+    assert not lab.plots
     lab.choose("Filter", "High-pass")
     lab.type("Orders", "1,5; 3")
     assert lab_panel(lab, "Order 1.5").shape == IMAGE.shape
     assert not lab.errors
+    before = only(model, "lab").data
+    lab.type("Orders", "-1")
+    assert lab.errors
+    assert only(model, "lab").data is before
+
+
+def test_only_the_controls_that_apply_are_shown(model, lab):
+    model.add_image(IMAGE)
+    lab.settle()
+
+    def shown():
+        return [name for name in ("Boundary", "Cutoff", "Profile", "Order") if lab.shows(name)]
+
+    lab.choose("Profile", "Gaussian")
+    lab.choose("Experiment", "Ideal, Butterworth, Gaussian")
+    assert shown() == ["Boundary", "Cutoff", "Order"]
+    assert "Laplacian" not in lab.entries("Filter")
+    lab.choose("Experiment", "A sweep of orders")
+    assert shown() == ["Boundary", "Cutoff"]
+    lab.choose("Experiment", "A sweep of cutoffs")
+    lab.type("Cutoff list", "0.1, 0.2")
+    assert shown() == ["Boundary", "Profile"]
+    lab.choose("Experiment", "Boundaries and wraparound")
+    assert shown() == ["Cutoff", "Profile"]
+    lab.choose("Unit", "bins")
+    assert "Boundary" in shown()
 
 
 def test_every_offered_filter_can_be_looked_at(model, lab):
@@ -128,6 +154,7 @@ def test_a_physical_filter_survives_a_change_to_an_uncalibrated_image(model, lab
     model.layers.remove(first)
     model.add_image(IMAGE)
     np.testing.assert_allclose(lab_panel(lab, "8. Cropped result"), before, atol=1e-9)
+    assert "now in cycles/px" in lab.message_with("no pixel size")
 
 
 def test_a_large_image_is_cut_and_a_deleted_partner_is_dropped(model, lab, monkeypatch):
@@ -136,11 +163,11 @@ def test_a_large_image_is_cut_and_a_deleted_partner_is_dropped(model, lab, monke
     model.add_image(IMAGE)
     lab.choose("Experiment", "Swapping two images' phases")
     lab.choose("Image B", "other")
-    np.testing.assert_array_equal(lab_panel(lab, "A"), IMAGE[2:22, 5:25])
-    np.testing.assert_array_equal(lab_panel(lab, "B"), np.eye(20))
+    np.testing.assert_array_equal(lab_panel(lab, "Image A"), IMAGE[2:22, 5:25])
+    np.testing.assert_array_equal(lab_panel(lab, "Image B"), np.eye(20))
     assert "middle 20×20 px" in lab.message_under("Image B")
     model.layers.remove(other)
-    assert lab_panel(lab, "B").max() > 100
+    assert lab_panel(lab, "Image B").max() > 100
     assert lab.chosen("Image B") == "A photograph"
 
 

@@ -24,15 +24,19 @@ def structured_window(image: Array, side: int) -> Window:
     """
     from scipy.ndimage import gaussian_filter, uniform_filter
 
-    def slope_around(values: Array) -> Array:
+    def slope(values: Array) -> Array:
         steps = (np.diff(values, axis=axis, append=values.take([-1], axis)) for axis in (0, 1))
+        return np.hypot(*steps)
+
+    def mean_around(values: Array) -> Array:
         width = max(side // 2, 1)
-        return uniform_filter(uniform_filter(np.hypot(*steps), width), width)
+        return uniform_filter(uniform_filter(values, width), width)
 
     scaled = ((image - image.min()) / (np.ptp(image) or 1)).astype(np.float32)
-    whole = slope_around(scaled)
-    # The blur also spreads slope into the empty space between lines, where it must not count.
-    left = np.minimum(slope_around(gaussian_filter(scaled, _SMOOTHING)), whole)
+    left = mean_around(slope(gaussian_filter(scaled, _SMOOTHING)))
+    # The whole slope is spread as far as the blur spreads what is left. Otherwise the blank space
+    # beside a line would seem to keep more slope than it had.
+    whole = mean_around(gaussian_filter(slope(scaled), _SMOOTHING))
     score = left**2 / np.maximum(whole, _FLAT)
     # Only those pixels compete that can be the centre of a square within the image.
     sides = np.minimum(image.shape, side)
@@ -43,6 +47,22 @@ def structured_window(image: Array, side: int) -> Window:
 def peak_of(values: Array) -> tuple[int, ...]:
     """Return the index of the value that is farthest from zero."""
     return tuple(map(int, np.unravel_index(np.abs(values).argmax(), values.shape)))
+
+
+def strongest_on_edges(values: Array, clearance: int) -> tuple[int, tuple[int, ...]]:
+    """Return the axis that crosses the edge with the value farthest from zero, and its index.
+
+    The `clearance` pixels next to each corner are left out, because two edges mix there.
+    """
+    found = []
+    for axis in (0, 1):
+        ends = (0, values.shape[axis] - 1)
+        edges = np.moveaxis(values, axis, 0)[list(ends)]
+        skipped = min(clearance, (edges.shape[1] - 1) // 2)
+        end, along = peak_of(edges[:, skipped : edges.shape[1] - skipped])
+        index = (ends[end], along + skipped)
+        found.append((axis, index[::-1] if axis else index))
+    return max(found, key=lambda each: abs(values[each[1]]))
 
 
 def window_around(centre: Sequence[int], side: int, shape: tuple[int, ...]) -> Window:

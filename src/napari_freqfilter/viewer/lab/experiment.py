@@ -17,7 +17,14 @@ from ...filters.step import Step, check_step
 from ...filters.units import spell_spacing
 from ...recipes.recipe import Recipe, plan_for
 from ...recipes.run import run
+from ..canvas.contrast import IntensityStats, result_limits, sample_values
 from .details import Window
+
+_TONE_LEGENDS = {
+    "signed": "Red is positive, and blue is negative.",
+    "ripples": "Red is +, blue is −. Faint values are boosted.",
+    "phase": "A phase of 0 is pale, and one of ±π is dark.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +60,21 @@ class ExperimentInput:
         plan = plan_for(recipe, replace(self.layout, shape=image.shape), image.dtype)
         return run(image, plan, self.job.quiet())
 
+    def result_panels(self, results: Mapping[str, Array]) -> list["ExperimentPanel"]:
+        """Return a panel for each result, by its caption, with one grey scale for all of them.
+
+        The scale is the source's if that fits. With a scale of its own, each result would be
+        stretched until it looked like the others.
+        """
+        source = IntensityStats.of(self.image)
+        together = np.concatenate([sample_values(values) for values in results.values()])
+        limits = result_limits(IntensityStats.of(together), source)
+        is_fitted = limits != (source.low, source.high)
+        return [
+            ExperimentPanel(caption, values, limits=limits, is_fitted=is_fitted)
+            for caption, values in results.items()
+        ]
+
     def gain(self, transfer: Filter) -> Array:
         """Return a filter's transfer function H, with zero frequency in the centre."""
         self.job.check()
@@ -81,6 +103,15 @@ class ExperimentPanel:
     detail: Window = (slice(0, None),) * 2
     #: A part of the shown values that gets an orange outline, such as another panel's detail.
     outline: Window | None = None
+    #: Whether `limits` were fitted to the values, so that a grey differs from the source's.
+    is_fitted: bool = False
+    #: The side in pixels of the blocks that are averaged before the contrast is chosen.
+    block: int = 1
+
+    @property
+    def marked_caption(self) -> str:
+        """The caption, with a star if the contrast is not the source's."""
+        return f"{self.caption} *" if self.is_fitted or self.tone == "own" else self.caption
 
     @property
     def shown(self) -> Array:
@@ -105,6 +136,8 @@ class Chart:
     y_label: str
     curves: list[Curve]
     y_range: tuple[float, float] | None = None
+    #: The text to show at each of some heights, in place of the usual numbers.
+    y_ticks: Mapping[float, str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +149,18 @@ class ExperimentResult:
     facts: list[str] = field(default_factory=list)
     #: A kernel that the experiment computed, which the user may adopt.
     kernel: Kernel | None = None
+
+    @property
+    def legend(self) -> list[str]:
+        """The sentences that explain the panels' stars and colours."""
+        panels = [panel for row in self.rows for panel in row]
+        tones = dict.fromkeys(panel.tone for panel in panels)
+        if "ripples" in tones:
+            tones.pop("signed", None)
+        lines = [_TONE_LEGENDS[tone] for tone in tones if tone in _TONE_LEGENDS]
+        if any(panel.marked_caption != panel.caption for panel in panels):
+            lines.append("* The contrast is fitted, and is not the source's.")
+        return lines
 
 
 @dataclass(frozen=True)
@@ -136,7 +181,8 @@ class Experiment:
     #: The text that tells the user what to look for.
     lesson: str
     run: Callable[[ExperimentInput], ExperimentResult]
-    #: Which of "image", "filter", "kernel" and "boundary" the experiment uses.
+    #: Which of "image", "filter", "kernel" and "boundary" the experiment uses. With "bins", it uses
+    #: the boundary only to count a filter's bins.
     uses: tuple[str, ...]
     #: The experiment's own settings by name. Each has a `Kind`, as a step's field does, and an
     #: initial value.

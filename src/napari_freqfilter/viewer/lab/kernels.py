@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ...filters.grid import Array
 from ...filters.kernel import Kernel
 from ..naming import size_text
+from .details import window_around
 from .experiment import ExperimentInput, ExperimentPanel, ExperimentResult
 from .responses import (
     fixed_to_geometry,
@@ -27,6 +29,8 @@ _MAX_WEIGHTS = 51 * 51
 _TIMED_RUNS = 3
 #: No further run is started once the runs have taken this many milliseconds.
 _TIMING_MILLISECONDS = 200
+#: The panel of h is at most this many kernels wide, so that the kernel's weights can be seen.
+_MAX_KERNELS_SHOWN = 4
 
 
 def convolution(setup: ExperimentInput) -> ExperimentResult:
@@ -45,16 +49,19 @@ def convolution(setup: ExperimentInput) -> ExperimentResult:
     mode = _MODES[setup.boundary]
     direct, direct_time = _timed(lambda: convolve(setup.image, weights, mode=mode))
     difference = by_transform - direct
+    # The difference gets the results' scale, or mere rounding would look like a fault.
+    top = float(max(np.abs(direct).max(), np.abs(setup.image).max()))
     rows = [
         [
             ExperimentPanel("Source", setup.image),
-            _weights_panel(weights),
-            gain_panel(gain, "Its {}"),
+            ExperimentPanel(f"Kernel, {size_text(weights.shape)}", weights, "signed"),
+            gain_panel(gain),
         ],
         [
-            ExperimentPanel("Spatial convolution", direct),
-            ExperimentPanel("Frequency filtering", by_transform),
-            ExperimentPanel("Their difference", difference, "signed"),
+            *setup.result_panels(
+                {"Spatial convolution": direct, "Frequency filtering": by_transform}
+            ),
+            ExperimentPanel("Difference", difference, "signed", limits=(-top, top)),
         ],
     ]
     facts = [
@@ -85,16 +92,29 @@ def nearest_kernel(setup: ExperimentInput) -> ExperimentResult:
     radius = max(reach([response]), len(weights) // 2)
     gains = {"filter": setup.gain(setup.filter), "kernel": setup.gain(kernel)}
     setup.job.report(0.5)
+    # The kernel is drawn at the size and in the colours of h, so that it is seen to be h's middle.
+    shown = min(radius, _MAX_KERNELS_SHOWN * len(weights) // 2)
+    whole = response_panel("Impulse response h", response, shown)
+    shape = whole.values.shape
+    kept = window_around([n // 2 for n in shape], len(weights), shape)
+    cut_off = np.pad(weights, shown - len(weights) // 2)
+    top = max(float(np.abs(gain).max()) for gain in gains.values())
+    filter_gain, kernel_gain = (
+        replace(gain_panel(gain, f"The {name}'s {{}}", signed=True), limits=(-top, top))
+        for name, gain in gains.items()
+    )
+    filter_result, kernel_result = setup.result_panels(
+        {
+            "The filter's result": setup.filtered(setup.filter),
+            "The kernel's result": setup.filtered(kernel),
+        }
+    )
     rows = [
+        [replace(whole, outline=kept), filter_gain, filter_result],
         [
-            response_panel("Impulse response h", response, radius),
-            gain_panel(gains["filter"], "The filter's {}", signed=True),
-            ExperimentPanel("The filter's result", setup.filtered(setup.filter)),
-        ],
-        [
-            _weights_panel(weights),
-            gain_panel(gains["kernel"], "The kernel's {}", signed=True),
-            ExperimentPanel("The kernel's result", setup.filtered(kernel)),
+            replace(whole, caption=f"Kernel, {size_text(weights.shape)}", values=cut_off),
+            kernel_gain,
+            kernel_result,
         ],
     ]
     responses = {"filter": response, "kernel": setup.impulse_response(kernel)}
@@ -102,7 +122,3 @@ def nearest_kernel(setup: ExperimentInput) -> ExperimentResult:
     facts = [f"Error in H: {100 * error:.3g} % (RMS)", f"Sum of the weights: {weights.sum():.3g}"]
     charts = [gain_chart(setup, gains), response_chart(responses, radius)]
     return ExperimentResult(rows, charts, facts, kernel)
-
-
-def _weights_panel(weights: Array) -> ExperimentPanel:
-    return ExperimentPanel(f"Kernel, {size_text(weights.shape)}", weights, "signed")

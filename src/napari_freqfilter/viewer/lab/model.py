@@ -1,6 +1,7 @@
 """Holds the Fourier lab's settings, runs the chosen experiment, and draws its panels."""
 
 import contextlib
+import dataclasses
 import operator
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
@@ -17,7 +18,7 @@ from ...filters.algebra import Filter
 from ...filters.grid import Array, Geometry
 from ...filters.kernel import Kernel
 from ...filters.radial import LowPass
-from ...filters.step import in_unit, unit_of
+from ...filters.step import in_unit, kinds_of, unit_of
 from ...filters.units import parse_unit
 from ...recipes.recipe import Recipe, active_steps
 from ..canvas.arrangement import ABOVE, Panel
@@ -29,6 +30,7 @@ from ..source.snapshot import Source
 from ..steps.table import title_of
 from .experiment import Experiment, ExperimentInput, ExperimentResult
 from .mosaic import Mosaic
+from .responses import counts_bins
 from .shapes import SIDE
 from .table import EXPERIMENTS
 
@@ -62,6 +64,8 @@ class LabModel(WidgetModel):
         self.is_on = True
         #: The result of the experiment that is on screen.
         self.outcome: ExperimentResult | None = None
+        #: The experiment that `outcome` came from.
+        self._shown_experiment: Experiment | None = None
         self._shown: tuple[Mosaic, Placement] | None = None
         self._inputs = ChangeDetector()
         #: Draws the last result again, without running the experiment.
@@ -77,6 +81,23 @@ class LabModel(WidgetModel):
     def knobs(self) -> dict[str, Any]:
         """The values of the chosen experiment's own settings, by name. They may be changed."""
         return self._knobs[self.key]
+
+    @property
+    def uses_boundary(self) -> bool:
+        """Whether the chosen boundary has any effect on the experiment."""
+        uses = self.experiment.uses
+        return "boundary" in uses or ("bins" in uses and counts_bins(self.filter))
+
+    def field_matters(self, name: str) -> bool:
+        """Return whether one of the filter's fields has any effect on the experiment."""
+        varies, step = self.experiment.varies, self.filter
+        if name == "cutoff" and name in varies:
+            return not self.knobs["cutoffs"]  # With no list, the sweep is centred on this cutoff.
+        if "profile" in varies and hasattr(step, "profile"):
+            # Whichever profile is chosen, a Butterworth filter is among those compared.
+            butterworth: dict[str, Any] = {"profile": "butterworth"}
+            step = dataclasses.replace(step, **butterworth)
+        return name not in varies and kinds_of(type(step))[name].matters(step)
 
     def geometry(self) -> Geometry:
         """Return the plane's shape and pixel size, which give the filter's unit its meaning."""
@@ -98,6 +119,7 @@ class LabModel(WidgetModel):
     def run(self) -> None:
         """Show the experiment with the current settings, even if it was switched off."""
         self.is_on = True
+        self.messages.clear("unit")
         self.refresh()
 
     def switch_off(self) -> None:
@@ -161,16 +183,24 @@ class LabModel(WidgetModel):
 
         def show(found: tuple[ExperimentResult, Mosaic, str]) -> None:
             self.outcome, mosaic, remarks = found
+            self._shown_experiment = experiment
             self.messages.clear("run")
             self.messages.set_message("remarks", remarks)
             self._draw_again = partial(self._draw, source, mosaic)
             self.tasks.run_in_steps("draw", self._draw_again())
 
-        self.tasks.submit("lab", work, show, self.messages.on_error("run"), let_running_finish=True)
+        def fail(error: Exception) -> None:
+            # The last picture may stay during an edit, but not under another experiment's text.
+            if self.outcome is not None and self._shown_experiment is not experiment:
+                self.clear()
+                self.changed.emit()
+            self.messages.set_message("run", error)
+
+        self.tasks.submit("lab", work, show, fail, let_running_finish=True)
 
     def _forget(self) -> None:
         self.tasks.cancel("lab", "draw")
-        self.messages.clear("run", "remarks")
+        self.messages.clear("run", "remarks", "unit")
         self.outcome = self._shown = self._draw_again = None
         self._inputs.reset()
 
@@ -184,6 +214,8 @@ class LabModel(WidgetModel):
         elif self._calibrated and parse_unit(unit_of(self.filter)).micrometres:
             with contextlib.suppress(ValueError):  # Then the run says what is missing.
                 self.filter = in_unit(self.filter, "cycles/px", self._calibrated)
+                remark = "This image has no pixel size, so the filter is now in cycles/px."
+                self.messages.set_message("unit", remark)
 
     def _resolved(self, value: object) -> object:
         """Return a setting's value, with a layer replaced by its plane, or by None if deleted."""
@@ -214,13 +246,13 @@ class LabModel(WidgetModel):
         )
         place = Placement.filling(source, box, mosaic.pixels.shape)
         self._shown = mosaic, place
-        look = {"name": "Fourier lab", "interpolation2d": "linear"}
+        look = {"name": "Fourier lab panels", "interpolation2d": "linear"}
         working_layers.image("lab", mosaic.pixels, place, pane="lab", **look)
         yield from working_layers.pause()
         scale = pixel * mosaic.cell.max() / home.size.max()
         boxes = (Box(box.corner + pixel * tile.start, pixel * tile.size) for tile in mosaic.tiles)
         points = [arrangement.caption_point(each, scale) for each in boxes]
-        captions = [tile.panel.caption for tile in mosaic.tiles]
+        captions = [tile.panel.marked_caption for tile in mosaic.tiles]
         working_layers.captions(source, list(zip(captions, points, strict=True)), "lab")
         self.changed.emit()
 

@@ -9,21 +9,13 @@ from napari.utils.colormaps import ensure_colormap
 
 from ...engine.job import JobContext
 from ...filters.grid import Array
-from ..canvas.contrast import (
-    DIVERGING,
-    IntensityStats,
-    Limits,
-    result_limits,
-    robust_limits,
-    sample_values,
-    spectrum_limits,
-)
+from ..canvas.contrast import DIVERGING, Limits, robust_limits, sample_values, spectrum_limits
 from .details import Window
 from .experiment import ExperimentPanel
 
-#: The colormap of each tone. An "image" gets the source's contrast limits if its range is much like
-#: the source's, and "own" always gets limits of its own. "ripples" is "signed" with a square root
-#: that brings out faint values. The tone "drawing" is RGBA already, and needs no colormap.
+#: The colormap of each tone. An "image" gets the source's contrast limits, and "own" gets limits of
+#: its own. "ripples" is "signed" with a square root that brings out faint values. The tone
+#: "drawing" is RGBA already, and needs no colormap.
 TONES: dict[str, Any] = {
     "image": "gray",
     "own": "gray",
@@ -42,14 +34,12 @@ _MIN_SIDE = 384
 _FRAME = (128, 128, 128, 255)
 #: The colour of a panel's outline. It stands out against grey, red and blue.
 _OUTLINE = (255, 170, 0, 255)
-#: A cell's longer side is this many times the width of a frame.
+#: A cell's side is this many times the width of a frame.
 _CELL_PER_FRAME = 160
-#: The gap between columns, as a fraction of a cell's longer side.
+#: The gap between columns, as a fraction of a cell's side.
 _COLUMN_GAP = 0.05
-#: The gap between rows, which holds the captions, as a fraction of a cell's longer side.
+#: The gap between rows, which holds the captions, as a fraction of a cell's side.
 _ROW_GAP = 0.17
-#: The least width of a column, as a fraction of a cell's height.
-_LEAST_COLUMN_WIDTH = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +70,7 @@ class Mosaic:
         down: int,
         job: JobContext,
     ) -> Self:
-        """Draw rows of panels in cells that are shaped like `image`.
+        """Draw rows of panels in square cells, whose size suits `image`.
 
         `down` is the axis of the image, 0 or 1, that runs down the screen.
         """
@@ -89,11 +79,9 @@ class Mosaic:
         margin = max(round(cell.max() / _CELL_PER_FRAME), 1)
         gaps = np.full(2, round(_COLUMN_GAP * cell.max()))
         gaps[down] = round(_ROW_GAP * cell.max())
-        # Columns of a tall image stand further apart, or their captions would run together.
-        gaps[1 - down] += max(round(_LEAST_COLUMN_WIDTH * cell[down]) - cell[1 - down], 0)
         counts = np.array([len(rows), max(map(len, rows))])[[down, 1 - down]]
         pixels = np.zeros((*(counts * (cell + gaps) - gaps + 2 * margin), 4), np.uint8)
-        source_stats = IntensityStats.of(image)
+        source_limits = robust_limits(image)
         tiles: list[MosaicTile] = []
         for r, row in enumerate(rows):
             for c, panel in enumerate(row):
@@ -106,9 +94,11 @@ class Mosaic:
                     pixels[_block(start, size)] = _resized(upright, size, np.maximum)
                 else:
                     pixels[_block(start - margin, size + 2 * margin)] = _FRAME
-                    pixels[_block(start, size)] = _painted(panel, size, source_stats)
+                    pixels[_block(start, size)] = _painted(panel, size, source_limits)
                     if panel.outline is not None:
-                        _draw_outline(pixels, MosaicTile(panel, start, size), panel.outline, margin)
+                        _draw_outline(
+                            pixels, MosaicTile(panel, start, size), panel.outline, 2 * margin
+                        )
                 tiles.append(MosaicTile(panel, start, size))
         return cls(pixels, tiles, cell)
 
@@ -142,13 +132,14 @@ def _block(start: Array, size: Array) -> tuple[slice, ...]:
 
 
 def _draw_outline(pixels: Array, tile: MosaicTile, window: Window, width: int) -> None:
-    """Draw a line just outside a part of a tile. A frame of this width must surround the tile."""
+    """Draw a line just outside a part of a tile."""
     scale = tile.size / tile.panel.shown.shape
     ends = np.array([(part.start, part.stop) for part in window]).T * scale
     start, stop = tile.start + np.clip([np.floor(ends[0]), np.ceil(ends[1])], 0, tile.size)
     start, size = start.astype(int), (stop - start).astype(int)
     inside = pixels[_block(start, size)].copy()
-    pixels[_block(start - width, size + 2 * width)] = _OUTLINE
+    corner = np.maximum(start - width, 0)
+    pixels[_block(corner, start + size + width - corner)] = _OUTLINE
     pixels[_block(start, size)] = inside
 
 
@@ -156,12 +147,11 @@ def _cell(shape: tuple[int, ...], pixel_size: Array, count: int) -> Array:
     """Return the size of a cell in pixels, for a mosaic of `count` panels.
 
     The image is enlarged or reduced by an integer factor, since any other factor would draw moiré.
-    A cell is at most twice as long as it is wide.
+    A cell is square, so that spectra, details and captions have room beside a narrow image.
     """
-    size = np.array(shape[:2]) * pixel_size / pixel_size.min()
-    size = np.maximum(size, size.max() / 2)
-    size *= math.ceil(_MIN_SIDE / size.max())
-    return np.ceil(size / math.ceil(math.sqrt(count * size.prod() / _MAX_PIXELS))).astype(int)
+    side = (np.array(shape[:2]) * pixel_size / pixel_size.min()).max()
+    side *= math.ceil(_MIN_SIDE / side)
+    return np.full(2, math.ceil(side / math.ceil(side * math.sqrt(count / _MAX_PIXELS))))
 
 
 def _proportions(panel: ExperimentPanel, pixel_size: Array) -> Array:
@@ -176,9 +166,12 @@ def _fitted(proportions: Array, cell: Array) -> Array:
     return np.maximum(np.round(proportions * np.min(cell / proportions)), 1).astype(int)
 
 
-def _painted(panel: ExperimentPanel, size: Array, source_stats: IntensityStats) -> Array:
+def _painted(panel: ExperimentPanel, size: Array, source_limits: Limits) -> Array:
     """Return a panel as RGBA pixels of the given size."""
-    low, high = panel.limits or _limits(panel, source_stats)
+    if panel.block > 1:
+        blocks = np.ceil(np.array(panel.values.shape) / panel.block).astype(int)
+        panel = replace(panel, values=_resized(panel.values, blocks, np.add))
+    low, high = panel.limits or _limits(panel, source_limits)
     if high > low:
         levels = np.clip((panel.shown - low) / (high - low), 0, 1).astype(np.float32)
     else:
@@ -193,7 +186,7 @@ def _painted(panel: ExperimentPanel, size: Array, source_stats: IntensityStats) 
     return palette.astype(np.uint8)[np.round(_resized(levels, size, merge) * 255).astype(np.uint8)]
 
 
-def _limits(panel: ExperimentPanel, source_stats: IntensityStats) -> Limits:
+def _limits(panel: ExperimentPanel, source_limits: Limits) -> Limits:
     """Return the contrast limits that a panel's tone calls for."""
     values = panel.values
     if panel.tone == "phase":
@@ -208,7 +201,7 @@ def _limits(panel: ExperimentPanel, source_stats: IntensityStats) -> Limits:
     if panel.tone == "own":  # Such pictures have a few pixels far brighter than the rest.
         low, high = np.quantile(sample_values(values), (0.01, 0.99))
         return (low, high) if high > low else robust_limits(values)
-    return result_limits(IntensityStats.of(values), source_stats)
+    return source_limits
 
 
 def _resized(array: Array, size: Array, merge: np.ufunc | None) -> Array:

@@ -1,12 +1,18 @@
 """Holds the experiments on the information that a spectrum's phase carries."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...analysis.spectrum import spectrum
 from ...filters.grid import Array
+from ..canvas.contrast import robust_limits
 from .experiment import ExperimentInput, ExperimentPanel, ExperimentResult
+
+#: About the most screen pixels that a panel has along a side.
+_SCREEN_SIDE = 256
 
 
 def phase_and_magnitude(setup: ExperimentInput) -> ExperimentResult:
@@ -23,9 +29,14 @@ def phase_and_magnitude(setup: ExperimentInput) -> ExperimentResult:
     for done, (caption, edit) in enumerate(edits.items()):
         setup.job.report(done / len(edits))
         panels.append(ExperimentPanel(caption, transform.replace(**edit).inverse(), "own"))
+    # The phase alone gives mostly the finest detail, which the screen would average to a flat grey.
+    # Averaging comes first here, so that the contrast can be fitted to the outlines that are left.
+    block = math.ceil(max(setup.image.shape) / _SCREEN_SIDE)
+    panels[1] = replace(panels[1], block=block)
+    facts = [f"Phase only is shown as means of about {block}×{block} px."] if block > 1 else []
     source = ExperimentPanel("Source", setup.image)
-    angles = ExperimentPanel("Its phase", phase, "phase", is_spectrum=True)
-    return ExperimentResult([[source, *panels[:2]], [angles, *panels[2:]]])
+    angles = ExperimentPanel("The source's phase", phase, "phase", is_spectrum=True)
+    return ExperimentResult([[source, *panels[:2]], [angles, *panels[2:]]], facts=facts)
 
 
 def swapped_phases(setup: ExperimentInput) -> ExperimentResult:
@@ -37,11 +48,11 @@ def swapped_phases(setup: ExperimentInput) -> ExperimentResult:
     phase_of_b = first.replace(phase=second.phase).inverse()
     rows = [
         [
-            ExperimentPanel("A", setup.image),
+            ExperimentPanel("Image A", setup.image),
             ExperimentPanel("A's phase, B's magnitude", phase_of_a, "own"),
         ],
         [
-            ExperimentPanel("B", other, "own"),
+            ExperimentPanel("Image B", other, limits=robust_limits(other)),
             ExperimentPanel("B's phase, A's magnitude", phase_of_b, "own"),
         ],
     ]

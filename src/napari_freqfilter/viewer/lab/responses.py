@@ -8,7 +8,7 @@ import numpy as np
 from ...filters.algebra import Combination, Filter
 from ...filters.grid import Array, Geometry, centred_frequencies
 from ...filters.step import check_step, unit_of
-from ...filters.units import frequency_unit_of
+from ...filters.units import frequency_unit_of, parse_unit
 from ...steps.base import Restated
 from .experiment import Chart, Curve, ExperimentInput, ExperimentPanel
 
@@ -22,6 +22,27 @@ _REACH_MARGIN = 1.3
 _FREQUENCY_MARGIN = 1.6
 #: The centre of h is a spike if it is more than this many times as large as any other value.
 _SPIKE_RATIO = 8
+#: The radius in pixels of the part of h that is shown at a zoom of 1. The user sets the zoom, since
+#: a radius that adapted to h would hide how h widens.
+_SHOWN_RADIUS = 40
+#: The caption of a panel of H, by the name that `real_view` gives.
+_GAIN_CAPTIONS = {
+    "H": "Transfer function H",
+    "Im H": "Imaginary part of H",
+    "|H|": "Magnitude of H",
+}
+
+
+def shown_radius(setup: ExperimentInput) -> int:
+    """Return the radius in pixels of the part of h that the user has chosen to see."""
+    return round(_SHOWN_RADIUS / setup.knobs["response_zoom"])
+
+
+def counts_bins(transfer: Filter) -> bool:
+    """Return whether a filter, or any part of it, has its sizes in bins."""
+    if isinstance(transfer, Combination):
+        return any(map(counts_bins, transfer.parts))
+    return parse_unit(unit_of(transfer)).is_bins
 
 
 def fixed_to_geometry(transfer: Filter, geometry: Geometry) -> Filter:
@@ -37,30 +58,34 @@ def fixed_to_geometry(transfer: Filter, geometry: Geometry) -> Filter:
 
 
 def real_view(gain: Array) -> tuple[str, Array]:
-    """Return a name and a real array that show H: H itself, H / i if imaginary, or else |H|."""
+    """Return a name and a real array that show H: H itself, Im H if imaginary, or else |H|."""
     if not np.iscomplexobj(gain):
         return "H", gain
     if not gain.real.any():
-        return "H / i", gain.imag
+        return "Im H", gain.imag
     return "|H|", np.abs(gain)
 
 
-def gain_panel(gain: Array, caption: str = "{}", *, signed: bool = False) -> ExperimentPanel:
+def gain_panel(gain: Array, caption: str = "", *, signed: bool = False) -> ExperimentPanel:
     """Return a panel of H. The name from `real_view` replaces the braces in `caption`.
 
     The colormap is diverging if H has negative values, or if `signed` is True.
     """
     name, values = real_view(gain)
     tone = "signed" if signed or values.min() < -_ROUNDING * np.abs(values).max() else "gain"
-    return ExperimentPanel(caption.format(name), values, tone, is_spectrum=True)
+    caption = caption.format(name) or _GAIN_CAPTIONS[name]
+    return ExperimentPanel(caption, values, tone, is_spectrum=True)
 
 
-def reach(responses: list[Array]) -> int:
-    """Return the radius in pixels that shows the visible part of all these impulse responses."""
+def reach(responses: list[Array], least: float = _VISIBLE) -> int:
+    """Return the radius in pixels that shows the visible part of all these impulse responses.
+
+    A value is visible if it is more than the share `least` of the largest.
+    """
     farthest = 0
     for response in responses:
         size = _around_middle(response)
-        found = np.nonzero(size > _VISIBLE * size.max())
+        found = np.nonzero(size > least * size.max())
         offsets = (np.abs(i - n // 2) for i, n in zip(found, response.shape, strict=True))
         farthest = max(farthest, *(int(offset.max(initial=0)) for offset in offsets))
     return max(round(_REACH_MARGIN * farthest), 4)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...engine.step_report import StepReport
+from ...filters.grid import Array
 from ...filters.kernel import Kernel
 from ...filters.psf import psf_weights
 from ...steps.deconvolve import Deconvolve
@@ -14,9 +15,11 @@ from .experiment import Chart, Curve, ExperimentInput, ExperimentPanel, Experime
 
 #: The side in pixels of the part that is shown. On the whole picture, a blur of a few pixels could
 #: not be seen.
-_DETAIL_SIDE = 128
-#: The chart's inverse filter divides by at least this gain, so that it never divides by zero.
-_LEAST_GAIN = 1e-3
+_DETAIL_SIDE = 80
+#: A blur that changes the detail by less than this share of the grey scale (RMS) is hard to see.
+_FAINT_BLUR = 0.02
+#: The chart shows gains from one over this number up to this number, on a logarithmic axis.
+_GAIN_RANGE = 1000
 
 
 def inverse_and_wiener(setup: ExperimentInput) -> ExperimentResult:
@@ -36,30 +39,49 @@ def inverse_and_wiener(setup: ExperimentInput) -> ExperimentResult:
         "Inverse, noisy": setup.filtered(inverse, image=noisy),
         "Wiener, noisy": listening.filtered(Deconvolve(width), image=noisy),
     }
-    inputs = {"Source": image, "Blurred": blurred, "Blurred, noisy": noisy}
-    # All panels get the source's contrast limits. Limits of its own would hide how far the noise in
-    # a result exceeds the signal.
-    limits, detail = robust_limits(image), structured_window(image, _DETAIL_SIDE)
+    inputs = {"Source, detail": image, "Blurred": blurred, "Blurred, noisy": noisy}
+    # All details get the source's contrast limits. Limits of its own would hide how far the noise
+    # in a result exceeds the signal.
+    detail = structured_window(image, _DETAIL_SIDE)
+    # The detail may hold the image's few brightest pixels, which must not be clipped.
+    ends = (*robust_limits(image), *robust_limits(image[detail]))
+    limits = min(ends), max(ends)
     rows = [
         [ExperimentPanel(*pair, limits=limits, detail=detail) for pair in row.items()]
         for row in (inputs, results)
     ]
+    gains = {"Blur B": np.abs(setup.gain(blur))}
+    if found and found[0].transfer is not None:
+        gains["Wiener"] = np.abs(setup.gain(found[0].transfer))
+    captions = {"Blur B": "The blur's gain B", "Wiener": "Wiener's gain"}
+    rows.append(
+        [
+            ExperimentPanel("Whole source", image, limits=limits, outline=detail),
+            *(ExperimentPanel(captions[name], gain, "gain", True) for name, gain in gains.items()),
+        ]
+    )
     facts = [
         f"{name}: RMS error {np.sqrt(np.mean((values - image) ** 2)):.3g}"
         for name, values in {"Blurred, noisy": noisy, **results}.items()
     ]
-    return ExperimentResult(rows, [_gains(setup, blur, found[0] if found else StepReport())], facts)
+    facts.append("The first six panels enlarge the orange box.")
+    if np.std((blurred - image)[detail]) < _FAINT_BLUR * (limits[1] - limits[0]):
+        facts.append("The blur changes this image little. A sharper image shows it better.")
+    return ExperimentResult(rows, [_gain_chart(gains)], facts)
 
 
-def _gains(setup: ExperimentInput, blur: Kernel, wiener: StepReport) -> Chart:
-    """Return a chart of the gains of the blur, its inverse and the Wiener filter along a row."""
-    rows, columns = setup.image.shape
-    along_a_row = rows // 2, slice(columns // 2, None)
-    passed = np.abs(setup.gain(blur)[along_a_row])
-    frequencies = np.arange(len(passed)) / columns
-    gains = {"blur B": passed, "inverse 1/B": 1 / np.maximum(passed, _LEAST_GAIN)}
-    if wiener.transfer is not None:
-        gains["Wiener"] = np.abs(setup.gain(wiener.transfer)[along_a_row])
-    curves = [Curve(name, frequencies, gain) for name, gain in gains.items()]
-    top = 1.5 * float(gains.get("Wiener", passed).max())
-    return Chart("frequency (cycles/px)", "gain", curves, (0, top))
+def _gain_chart(gains: dict[str, Array]) -> Chart:
+    """Return a chart of these gains along a row, and of the inverse of the blur's gain.
+
+    The axis is logarithmic, because B would lie flat on a linear axis that has room for 1/B.
+    """
+    rows, columns = gains["Blur B"].shape
+    logs = {
+        name: np.log10(np.maximum(gain[rows // 2, columns // 2 :], np.finfo(float).eps))
+        for name, gain in gains.items()
+    }
+    logs = {"Blur B": logs["Blur B"], "Inverse 1/B": -logs["Blur B"], **logs}
+    curves = [Curve(name, np.arange(len(y)) / columns, y) for name, y in logs.items()]
+    top = float(np.log10(_GAIN_RANGE))
+    ticks = {power: f"{10.0**power:g}" for power in (-2.0, 0.0, 2.0)}
+    return Chart("frequency (cycles/px)", "gain", curves, (-top, top), ticks)

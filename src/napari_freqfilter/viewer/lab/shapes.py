@@ -1,6 +1,7 @@
 """Holds the experiments that draw a shape from their settings, and show its spectrum."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,38 +11,27 @@ from .experiment import Chart, Curve, ExperimentInput, ExperimentPanel, Experime
 
 #: The side of a drawn image in pixels.
 SIDE = 128
-#: The length in pixels of the wave's chart.
-_PLOTTED_PIXELS = 16
 #: The phase is hidden where the magnitude is below this fraction of the largest magnitude.
 _LEAST_MAGNITUDE = 1e-3
 
 
-def wave(setup: ExperimentInput) -> ExperimentResult:
-    """Draw a round patch of a sine wave, and state the frequency that it aliases to."""
-    frequency, angle = setup.knobs["frequency"], math.radians(setup.knobs["angle"])
+def wave_patch(setup: ExperimentInput) -> ExperimentResult:
+    """Draw a round patch of a sine wave."""
     rows, columns = _offsets(setup)
-    true = frequency * np.array([-math.sin(angle), math.cos(angle)])
+    down, right = wave_frequencies(setup)
     # The patch has a soft edge, since the spectrum of a hard edge would hide the two peaks.
     inwards = np.clip(2 - 4 * np.hypot(rows, columns) / setup.knobs["size"], 0, 1)
     patch = np.sin(np.pi / 2 * inwards) ** 2
-    image = patch * np.cos(2 * np.pi * (true[0] * rows + true[1] * columns))
+    image = patch * np.cos(2 * np.pi * (down * rows + right * columns))
+    # The chart's cross-sections lie on the axes, and would miss an oblique wave's peaks.
+    return replace(_with_spectrum("Sine wave", image, (-1, 1)), charts=[])
 
-    # Sampling cannot distinguish frequencies that differ by whole cycles per pixel.
-    seen = true - np.round(true)
-    if np.abs(true).max() <= 0.5:
-        fact = "At Nyquist." if np.abs(true).max() > 0.5 - 1e-9 else "Below Nyquist: no aliasing."
-    else:
-        direction = round(math.degrees(math.atan2(-seen[0], seen[1]))) % 180
-        fact = f"Aliased: it looks like {math.hypot(*seen):.3g} cycles/px at {direction}°."
-    axis = int(abs(true[1]) >= abs(true[0]))
-    fine, pixels = np.linspace(0, _PLOTTED_PIXELS, 600), np.arange(_PLOTTED_PIXELS + 1)
-    curves = [
-        Curve("wave", fine, np.cos(2 * np.pi * true[axis] * fine)),
-        Curve("as sampled", fine, np.cos(2 * np.pi * seen[axis] * fine)),
-        Curve("pixels", pixels, np.cos(2 * np.pi * true[axis] * pixels), is_dotted=True),
-    ]
-    chart = Chart(f"px along a {('column', 'row')[axis]}", "value", curves)
-    return ExperimentResult(_with_spectrum("Sine wave", image, (-1, 1))[0], [chart], [fact])
+
+def wave_frequencies(setup: ExperimentInput) -> Array:
+    """Return the chosen wave's frequencies along a column and along a row, in cycles/px."""
+    angle = math.radians(setup.knobs["angle"])
+    # Rounding makes a wave at 90° exactly constant along a row.
+    return np.round(setup.knobs["frequency"] * np.array([-math.sin(angle), math.cos(angle)]), 12)
 
 
 def rectangle(setup: ExperimentInput) -> ExperimentResult:
@@ -50,12 +40,12 @@ def rectangle(setup: ExperimentInput) -> ExperimentResult:
     along = columns * math.cos(angle) - rows * math.sin(angle)
     across = columns * math.sin(angle) + rows * math.cos(angle)
     image = _cover(along, setup.knobs["width"] / 2) * _cover(across, setup.knobs["height"] / 2)
-    return ExperimentResult(*_with_spectrum("Rectangle", image, (0, 1)))
+    return _with_spectrum("Rectangle", image, (0, 1))
 
 
 def disc(setup: ExperimentInput) -> ExperimentResult:
     image = _cover(np.hypot(*_offsets(setup)), setup.knobs["diameter"] / 2)
-    return ExperimentResult(*_with_spectrum("Disc", image, (0, 1)))
+    return _with_spectrum("Disc", image, (0, 1))
 
 
 def _offsets(setup: ExperimentInput) -> list[Array]:
@@ -73,9 +63,7 @@ def _cover(distance: Array, half_width: float) -> Array:
     return np.clip(half_width + 0.5 - np.abs(distance), 0, 1)
 
 
-def _with_spectrum(
-    name: str, image: Array, limits: tuple[float, float]
-) -> tuple[list[list[ExperimentPanel]], list[Chart]]:
+def _with_spectrum(name: str, image: Array, limits: tuple[float, float]) -> ExperimentResult:
     """Return the panels of an image and its spectrum, and a chart of the magnitude."""
     # The origin is the image's centre, so that a centred shape has a phase of only 0 or π.
     transform = spectrum(np.fft.ifftshift(image))
@@ -87,11 +75,11 @@ def _with_spectrum(
     rows = [
         [
             ExperimentPanel(name, image, limits=limits),
-            ExperimentPanel("Log magnitude", log, "spectrum", True, (0, log.max())),
+            ExperimentPanel("Spectrum: log magnitude", log, "spectrum", True, (0, log.max())),
         ],
         [
-            ExperimentPanel("Phase", phase, "phase", True),
-            ExperimentPanel("Real part", transform.real, "signed", True),
+            ExperimentPanel("Spectrum: phase", phase, "phase", True),
+            ExperimentPanel("Spectrum: real part", transform.real, "signed", True),
         ],
     ]
     x = centred_frequencies(SIDE)
@@ -99,4 +87,5 @@ def _with_spectrum(
         Curve("along a row", x, magnitude[SIDE // 2]),
         Curve("along a column", x, magnitude[:, SIDE // 2]),
     ]
-    return rows, [Chart("frequency (cycles/px)", "|F|", curves)]
+    fact = "The phase is left pale wherever the magnitude is nearly zero."
+    return ExperimentResult(rows, [Chart("frequency (cycles/px)", "|F|", curves)], [fact])

@@ -2,7 +2,7 @@
 
 from ...filters.fields import Choice, Kind, Number
 from ..spectrum.power import Numbers
-from . import filtering, kernels, phase, restoring, shapes
+from . import aliasing, filtering, kernels, phase, restoring, shapes
 from .experiment import Experiment, LayerChoice
 
 _FILTERING = ("image", "filter", "boundary")
@@ -17,17 +17,20 @@ def _number(
 
 
 def _size(name: str, initial: float) -> tuple[Kind, float]:
-    return _number(f"The {name} in pixels.", initial, 1, shapes.SIDE)
+    return _number(f"The shape's {name} in pixels.", initial, 1, shapes.SIDE)
 
 
 _POSITION = {
     way: _number("The shift from the middle, in pixels.", 0, -_HALF, _HALF, f"Move {way}")
     for way in ("right", "down")
 }
-#: The user sets how much of h is shown. A range that adapted to h would hide how h widens.
-_REACH = {
-    "reach": _number("How many pixels of h to show, from its middle.", 40, 4, 300, "Show h to")
+_RESPONSE_ZOOM = {
+    "response_zoom": (
+        Number("How much to enlarge the impulse response h.", (0.125, 10), 0.125, 10, True),
+        1,
+    )
 }
+_WAVE_ANGLE = "The wave's direction of travel, in degrees counter-clockwise from the right."
 _KERNEL_SIDES = tuple(map(str, (3, 5, 7, 9, 11, 15, 21, 31, 51)))
 
 EXPERIMENTS = {
@@ -41,11 +44,11 @@ EXPERIMENTS = {
     ),
     "profiles": Experiment(
         "Ideal, Butterworth, Gaussian",
-        "The sharper the edge of H, the more its impulse response h swings below zero (blue), "
+        "The sharper the edge of H, the more its impulse response h swings up and down, "
         "and the more the picture rings.",
         filtering.profiles,
         _FILTERING,
-        _REACH,
+        _RESPONSE_ZOOM,
         varies=("profile",),
     ),
     "cutoffs": Experiment(
@@ -55,17 +58,23 @@ EXPERIMENTS = {
         _FILTERING,
         {
             "cutoffs": (
-                Numbers("In the filter's unit, such as 10, 30, 60. Empty: around its own."),
+                Numbers(
+                    "The cutoffs to compare, in the filter's unit, such as 10, 30, 60. Leave this "
+                    "empty for ¼, ½, 1, 2 and 4 times the filter's cutoff.",
+                    label="Cutoff list",
+                ),
                 (),
             )
         },
+        varies=("cutoff",),
     ),
     "orders": Experiment(
         "A sweep of orders",
-        "As its order grows, a Butterworth filter nears the ideal one, and rings like it.",
+        "As its order grows, a Butterworth filter nears the ideal one. Its impulse response h "
+        "gains rings, and so does the picture.",
         filtering.orders,
         _FILTERING,
-        {"orders": (Numbers("The orders to compare."), (1, 2, 5, 20)), **_REACH},
+        {"orders": (Numbers("The orders to compare."), (1, 2, 5, 20)), **_RESPONSE_ZOOM},
         varies=("profile", "order"),
     ),
     "boundaries": Experiment(
@@ -73,7 +82,7 @@ EXPERIMENTS = {
         "Watch the edges: zeros darken them, and with no padding (periodic) each edge leaks "
         "into the opposite one.",
         filtering.boundaries,
-        _FILTERING,
+        ("image", "filter", "bins"),
     ),
     "transfer": Experiment(
         "H as an image and a surface",
@@ -81,10 +90,10 @@ EXPERIMENTS = {
         filtering.transfer_function,
         _FILTERING,
         {
-            "turn": _number("Turn the surface, in degrees.", 30, -180, 180),
-            "tilt": _number("How steeply to look down on it, in degrees.", 30, 5, 90),
-            "zoom": _number("Draw only the middle of H as the surface.", 2, 1, 16),
-            **_REACH,
+            "turn": _number("Turn the surface, in degrees.", 30, -180, 180, "Surface turn"),
+            "tilt": _number("How steeply to look down, in degrees.", 30, 5, 90, "Surface tilt"),
+            "zoom": _number("Draw only the middle of H as the surface.", 2, 1, 16, "Surface zoom"),
+            **_RESPONSE_ZOOM,
         },
     ),
     "convolution": Experiment(
@@ -96,10 +105,16 @@ EXPERIMENTS = {
     ),
     "fit": Experiment(
         "The kernel nearest to a filter",
-        "The nearest kernel is the middle of the impulse response. What is cut off is its error.",
+        "The nearest kernel is the boxed middle of the impulse response. What is cut off is its "
+        "error.",
         kernels.nearest_kernel,
         _FILTERING,
-        {"size": (Choice("Its side.", _KERNEL_SIDES, label="Kernel size"), "15")},
+        {
+            "size": (
+                Choice("The kernel's side in pixels.", _KERNEL_SIDES, label="Kernel size"),
+                "15",
+            )
+        },
     ),
     "wiener": Experiment(
         "The inverse filter and Wiener's",
@@ -108,8 +123,16 @@ EXPERIMENTS = {
         restoring.inverse_and_wiener,
         ("image",),
         {
-            "blur": _number("The Gaussian's full width at half maximum, in pixels.", 3, 1, 4),
-            "noise": _number("Its standard deviation, in % of the image's range.", 0.5, 0, 10),
+            "blur": _number(
+                "The Gaussian blur's full width at half maximum.", 3, 1, 4, "Blur (px)"
+            ),
+            "noise": _number(
+                "The noise's standard deviation, in % of the image's range.",
+                0.5,
+                0,
+                10,
+                "Noise (%)",
+            ),
         },
         boundary="mirror",
     ),
@@ -126,21 +149,37 @@ EXPERIMENTS = {
         ("image",),
         {
             "other": (
-                LayerChoice("It is resized to match A.", "A photograph", label="Image B"),
+                LayerChoice(
+                    "The second image, which is resized to match the first.",
+                    "A photograph",
+                    label="Image B",
+                ),
                 None,
             )
         },
     ),
     "wave": Experiment(
         "A sine wave and aliasing",
-        "Raise the frequency past Nyquist, 0.5 cycles/px: the peaks leave at the edges and come "
-        "back in, and the wave grows coarse again.",
-        shapes.wave,
+        "Sampling repeats the spectrum every 1 cycle/px, and the pixels show the peaks inside the "
+        "box, which ends at Nyquist, 0.5 cycles/px. Once the true peaks leave the box, copies "
+        "come in, and the samples show a coarser wave.",
+        aliasing.aliasing,
         (),
         {
-            "frequency": _number("In cycles per pixel.", 0.1, 0, 1),
-            "angle": _number("The direction it travels in, in degrees.", 20, 0, 180),
-            "size": _size("size", 112),
+            "frequency": _number("The true wave's frequency in cycles per pixel.", 0.9, 0, 1),
+            "angle": _number(_WAVE_ANGLE, 0, 0, 180),
+        },
+    ),
+    "patch": Experiment(
+        "A patch of a sine wave",
+        "A wave is a pair of peaks. A finer wave puts them farther apart, a smaller patch widens "
+        "them, and moving the patch changes only the phase.",
+        shapes.wave_patch,
+        (),
+        {
+            "frequency": _number("The wave's frequency in cycles per pixel.", 0.1, 0, 0.5),
+            "angle": _number(_WAVE_ANGLE, 0, 0, 180),
+            "size": _size("diameter", 112),
             **_POSITION,
         },
     ),
@@ -153,7 +192,9 @@ EXPERIMENTS = {
         {
             "width": _size("width", 7),
             "height": _size("height", 21),
-            "angle": _number("Degrees, counter-clockwise.", 0, 0, 180),
+            "angle": _number(
+                "How far the rectangle is turned counter-clockwise, in degrees.", 0, 0, 180
+            ),
             **_POSITION,
         },
     ),

@@ -38,6 +38,8 @@ class ChartView(Group):
             return
         self.plot.setToolTip(f"{chart.y_label} against {chart.x_label}.")
         self.plot.label_axes(chart.x_label, chart.y_label)
+        ticks = [list(chart.y_ticks.items())] if chart.y_ticks else None
+        self.plot.getAxis("left").setTicks(ticks)
         if chart.y_range:
             self.plot.setYRange(*chart.y_range)
         self.plot.enableAutoRange(x=True, y=chart.y_range is None)

@@ -16,7 +16,7 @@ from ...viewer.naming import describe
 from ...viewer.source.snapshot import check_viewer
 from ...viewer.steps.catalogue import catalogue, suited_to
 from ...viewer.steps.fields import field_of
-from ..common.containers import Form, align_captions, column, row
+from ..common.containers import Form, align_captions, column, descendants, row
 from ..common.controls import Note, button, choice, show_value
 from ..common.dock import DockWidget
 from ..fields.context import FieldContext
@@ -47,7 +47,7 @@ class FourierLabWidget(DockWidget[LabModel]):
         self._knob_forms: dict[str, FieldForm] = {}
         self._experiment = choice(
             [(experiment.title, key) for key, experiment in EXPERIMENTS.items()],
-            "What to look into.",
+            "The experiment to show.",
             self._set_experiment,
         )
         self._experiment.native.setMaxVisibleItems(len(EXPERIMENTS))
@@ -57,7 +57,9 @@ class FourierLabWidget(DockWidget[LabModel]):
         self._adopt = button(
             "Edit this kernel", "See its weights, and convolve with it.", self._adopt_kernel
         )
-        self._clear = button("Clear", "Take the experiment off the screen.", self._toggle)
+        self._clear = button(
+            "Clear", "Take the experiment off the screen, or bring it back.", self._toggle
+        )
         self._lay_out(
             [
                 Form(("Experiment", self._experiment)),
@@ -65,6 +67,7 @@ class FourierLabWidget(DockWidget[LabModel]):
                 self._build_inputs(),
                 self._step_form,
                 self._knobs,
+                self._note("unit"),
                 self._note("run"),
                 self._advice,
                 self._note("remarks"),
@@ -171,17 +174,16 @@ class FourierLabWidget(DockWidget[LabModel]):
         super()._update_from_model()
         model, uses = self._model, self._model.experiment.uses
         self._lesson.set_message(model.experiment.lesson)
-        for name, control in (
-            ("image", self._picker),
-            ("boundary", self._boundary),
-            ("filter", self._filter),
-        ):
-            self._inputs.show_row(control, name in uses)
+        self._inputs.show_row(self._picker, "image" in uses)
+        self._inputs.show_row(self._boundary, model.uses_boundary)
+        self._inputs.show_row(self._filter, "filter" in uses)
         self._inputs.show_row(
             self._take, "filter" in uses and filter_model_of(self._viewer) is not None
         )
         show_value(self._boundary, model.boundary)
-        titles = dict.fromkeys([*self._offered, self._filter_title])
+        varies = model.experiment.varies
+        suited = [t for t, each in self._offered.items() if all(hasattr(each, n) for n in varies)]
+        titles = dict.fromkeys([*suited, self._filter_title])
         show_value(self._filter, self._filter_title, [(title, title) for title in titles])
         step: Filter | None = None
         if "kernel" in uses:
@@ -189,15 +191,22 @@ class FourierLabWidget(DockWidget[LabModel]):
         elif "filter" in uses:
             step = model.filter
         self._step_form.show_step(FieldContext(model, model.geometry(), model.length_unit, step))
-        for name in {"profile", "order"} & set(self._step_form.controls):
-            self._step_form.controls[name].enabled = name not in model.experiment.varies
+        if "filter" in uses:
+            self._hide_varied_fields()
         self._show_knobs()
-        align_captions(self, 10)
+        align_captions(self, 13)
         lacks_image = "image" in uses and model.layer is None
         advice = "Open an image, or choose an experiment that draws its own."
         self._advice.set_message(advice if lacks_image else None)
         self._clear.text = "Clear" if model.is_on else "Show"
         self._show_outcome(model.outcome)
+
+    def _hide_varied_fields(self) -> None:
+        """Show those fields that some experiment varies only while they have an effect."""
+        varied = {name for experiment in EXPERIMENTS.values() for name in experiment.varies}
+        form = next(x for x in descendants(self._step_form) if isinstance(x, FieldForm))
+        for name in varied & form.controls.keys():
+            form.show_row(form.controls[name], self._model.field_matters(name))
 
     def _show_knobs(self) -> None:
         """Show the form for the chosen experiment's own settings, which is built on first use."""
@@ -213,7 +222,8 @@ class FourierLabWidget(DockWidget[LabModel]):
     def _show_outcome(self, outcome: ExperimentResult | None) -> None:
         self._adopt.visible = outcome is not None and outcome.kernel is not None
         if self._charted.has_changed(outcome):
-            self._facts.set_message("\n".join(outcome.facts) if outcome else None)
+            lines = [*outcome.facts, *outcome.legend] if outcome else []
+            self._facts.set_message("\n".join(lines))
             charts = iter(outcome.charts if outcome else ())
             for view in self._charts:
                 view.show_chart(next(charts, None))
