@@ -157,6 +157,7 @@ class Correlator:
             self._working_layers.remove("correlation")
         else:
             settings = {"pane": "correlation", "role": "correlation preview", **shown.look}
+            settings["name"] = shown.title
             self._working_layers.image(
                 "correlation", shown.values, shown.placed_in(self._box), **settings
             )

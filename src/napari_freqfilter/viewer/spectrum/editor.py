@@ -190,8 +190,8 @@ class SpectrumEditor:
             place = place.part(region.start(region.source.plane_axes))
         else:
             place = place.fitted(inverse.pixels.shape, self._box)
-        settings = {"pane": "inverse", "role": "inverse preview", **inverse.look}
-        self.working_layers.image("inverse", inverse.pixels, place, **settings)
+        settings = {"pane": "inverse", "role": "inverse preview", "name": "Inverse preview"}
+        self.working_layers.image("inverse", inverse.pixels, place, **settings, **inverse.look)
 
     def _add_result(self, inverse: Inverse) -> None:
         source = inverse.region.source

@@ -12,6 +12,7 @@ from ..source.snapshot import Source
 
 #: The colour of the rectangle, the power rings and the paint.
 ACCENT = "#ffb000"
+_LAYER_NAME = "Spectrum region"
 
 
 class Rectangle:
@@ -40,7 +41,7 @@ class Rectangle:
             return whole
         self._place(source)
         if (drawn := self._corners()) is None:
-            raise ValueError("Draw a rectangle on the image, in the Rectangle layer.")
+            raise ValueError(f"Draw a rectangle on the image, in the layer “{_LAYER_NAME}”.")
         corners = np.array(drawn)[:, Placement.over(source).layer_axes]
         # The size is rounded by itself, so that it stays the same while the rectangle is dragged.
         start = np.floor(corners.min(axis=0) + 1)
@@ -54,7 +55,7 @@ class Rectangle:
         """Put the layer over the source. If the axes have changed, start with a new rectangle."""
         place, axes = Placement.over(source), (source.ndim, source.plane_axes)
         if not self._last_axes.has_changed(axes) and self.is_on:
-            self._working_layers.show("rectangle", Shapes, None, place)
+            self._working_layers.show("rectangle", Shapes, None, place, name=_LAYER_NAME)
             return
         self._working_layers.remove("rectangle")
         shape = np.array(source.plane_shape)
@@ -63,7 +64,9 @@ class Rectangle:
         look = {"face_color": "transparent", "edge_color": ACCENT, "opacity": 1}
         fixed = {**look, "edge_width": shape.max() / 200, "blending": "translucent_no_depth"}
         data = [place.to_layer_points(corners)]
-        layer = self._working_layers.show("rectangle", Shapes, data, place, fixed=fixed)
+        layer = self._working_layers.show(
+            "rectangle", Shapes, data, place, fixed=fixed, name=_LAYER_NAME
+        )
         self._model.watcher.watch([layer], self._moved)
         layer.events.data.connect(self._changed)
         self._model.viewer.layers.selection.active = layer

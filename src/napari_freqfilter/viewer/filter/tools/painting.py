@@ -16,6 +16,8 @@ from ..preview.layers import PreviewLayers
 from ..recipe_editor import RecipeEditor
 
 _COLOUR = "#4cc9f0"
+#: The names of the two layers, by their keys.
+_NAMES = {"paint": "Mask paint", "shapes": "Mask shapes"}
 #: The width of the brush in screen pixels, at the zoom at which the user picks it up.
 _BRUSH_PIXELS = 26
 #: The width of a shape's edge in screen pixels, at the zoom at which the user starts to draw.
@@ -111,7 +113,7 @@ class MaskPainter:
         fixed = {"opacity": 0.35, "colormap": {0: "transparent", 1: _COLOUR, None: _COLOUR}}
         data = place.to_layer_data(self._painted.astype(np.uint8))
         layer = self._working_layers.show(
-            "paint", Labels, data, place, pane="spectrum", fixed=fixed
+            "paint", Labels, data, place, pane="spectrum", fixed=fixed, name=_NAMES["paint"]
         )
         layer.brush_size = max(round(self._bins_in(_BRUSH_PIXELS)), 1)
         layer.events.labels_update.connect(self._update_recipe)
@@ -122,8 +124,9 @@ class MaskPainter:
 
     def _add_shapes(self) -> Shapes:
         place = self._place()
+        fixed = {"ndim": place.ndim}
         layer = self._working_layers.show(
-            "shapes", Shapes, None, place, pane="spectrum", fixed={"ndim": place.ndim}
+            "shapes", Shapes, None, place, pane="spectrum", fixed=fixed, name=_NAMES["shapes"]
         )
         layer.current_face_color, layer.current_edge_color = "transparent", _COLOUR
         layer.current_edge_width = self._bins_in(_EDGE_PIXELS)
@@ -159,7 +162,9 @@ class MaskPainter:
                 layer = self._working_layers.get(key)
                 if layer is not None and layer.ndim == place.ndim:
                     new_data: object = None if is_unchanged else data
-                    self._working_layers.show(key, kind, new_data, place, pane="spectrum")
+                    self._working_layers.show(
+                        key, kind, new_data, place, pane="spectrum", name=_NAMES[key]
+                    )
         finally:
             self._is_updating = False
 
