@@ -55,15 +55,15 @@ def test_the_autocorrelation_and_the_shift_to_another_layer(model, open_widget):
         only(model, "correlation preview").data, ff.correlate(earlier.data)
     )
 
-    widget.choose("With", "Later")
-    shift = re.search(r"(\S+) rows, (\S+) columns", widget.message_under("Boundary")).groups()
+    widget.choose("Compare with", "Later")
+    shift = re.search(r"(\S+) rows, (\S+) columns", widget.message_under("Beyond edges")).groups()
     assert list(map(float, shift)) == pytest.approx([7.3, -12.6], abs=0.1)
     widget.press("Add the correlation as a layer")
     expected = ff.correlate(earlier.data, later.data)
     np.testing.assert_array_equal(only(model, "correlation").data, expected)
 
-    widget.choose("With", "small")
-    assert "9×9 px" in widget.message_under("Boundary")
+    widget.choose("Compare with", "small")
+    assert "9×9 px" in widget.message_under("Beyond edges")
     assert not by_role(model, "correlation preview")
 
 
@@ -75,13 +75,13 @@ def test_the_shift_read_out_is_not_pulled_by_uneven_brightness(model, open_widge
     model.add_image(first, scale=(0.5, 0.5), units="um")
     widget = open_widget(model, SpectrumWidget)
     widget.open_section("Correlation")
-    widget.choose("With", "moved")
+    widget.choose("Compare with", "moved")
     assert "“moved” has moved by 7 rows, -12 columns (6.946 µm)." in widget.message_under(
-        "Boundary"
+        "Beyond edges"
     )
     shown = only(model, "correlation preview").data
     np.testing.assert_array_equal(shown, ff.correlate(first, moved))
     assert shown[64, 64] > shown[64 + 7, 64 - 12]
 
-    widget.choose("With", "unrelated")
-    assert widget.message_under("Boundary").startswith("No shift matches")
+    widget.choose("Compare with", "unrelated")
+    assert widget.message_under("Beyond edges").startswith("No shift matches")

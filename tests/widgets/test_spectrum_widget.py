@@ -13,7 +13,7 @@ from napari_freqfilter.viewer.spectrum import model as spectrum_model
 from napari_freqfilter.widgets.spectrum import SpectrumWidget
 
 IMAGE = np.random.default_rng(0).random((30, 40))
-CENTRED, PADDED = "Zero frequency in the middle", "Pad with zeros to 2M×2N"
+CENTRED, PADDED = "Zero frequency in the middle", "Pad with zeros to twice the size"
 ADD_INVERSE = "Add the inverse as a layer"
 
 
@@ -46,7 +46,7 @@ def test_it_opens_on_the_selected_image_and_follows_every_option(model, dock):
     layer = only(model, "spectrum")
     widget.choose("Show", "Imaginary part", wait=False)
     widget.choose("Window", "Hamming", wait=False)
-    widget.choose("Normalisation", "Forward (÷ MN)", wait=False)
+    widget.choose("Normalisation", "÷ number of bins", wait=False)
     widget.tick(PADDED, wait=False)
     widget.tick(CENTRED, False)
     tapered = IMAGE * np.outer(np.hamming(31)[:-1], np.hamming(41)[:-1])
@@ -205,6 +205,22 @@ def test_a_large_lazy_plane_is_cut_and_says_so(model, dock, monkeypatch):
     assert not widget.message_under("Only a rectangle")
 
 
+def test_only_the_controls_that_apply_are_shown(model, dock):
+    widget = dock(model)
+    assert not any(map(widget.shows, ("Show", "Window", "Keep as layer", "Rings", "▸ Peaks")))
+    model.add_image(IMAGE)
+    widget.settle()
+    for section in ("Correlation", "Inverse transform", "More options"):
+        widget.open_section(section)
+    assert all(map(widget.shows, ("Show", "Beyond edges", PADDED)))
+    assert not any(map(widget.shows, ("Compare with", "Phase from", "Use all of a large plane")))
+    widget.tick("Only a rectangle")
+    names = {layer.name for layer in model.layers[1:]} - {"Captions"}
+    assert names == {"Spectrum (log magnitude)", "Autocorrelation", "Spectrum region"}
+    widget.press("Add this spectrum as a layer")
+    assert all(map(widget.shows, ("Compare with", "Magnitude from")))
+
+
 def test_it_keeps_clear_of_the_main_panels(model, dock):
     source = model.add_image(IMAGE)
     widget = dock(model)
@@ -223,7 +239,7 @@ def test_it_keeps_clear_of_the_main_panels(model, dock):
 
 def test_layers_come_and_go(model, dock):
     widget = dock(model)
-    assert widget.message_under("Only a rectangle").startswith("Open an image")
+    assert widget.message_under("Image").startswith("Open an image")
     gappy = model.add_image(np.where(IMAGE > 0.9, np.nan, IMAGE))
     widget.settle()
     assert np.isfinite(only(model, "spectrum").data).all()
@@ -237,7 +253,7 @@ def test_layers_come_and_go(model, dock):
     model.layers.remove_selected()
     widget.settle()
     assert not model.layers
-    assert not widget.is_enabled("Save the radial profile")
+    assert not widget.shows("Save the radial profile")
 
 
 def test_cancelling_and_closing_while_busy(model, dock):
@@ -313,7 +329,7 @@ def test_painting_one_peak_removes_its_wave_and_can_be_undone(model, dock, cente
 
 def test_edits_survive_live_updates_and_closing(model, dock):
     widget = start_editing(model, dock, IMAGE)
-    phase = model.layers[widget.chosen("Phase")]
+    phase = model.layers[widget.chosen("Phase from")]
     phase.data = np.zeros(IMAGE.shape)
     widget.choose("Show", "Power", wait=False)
     widget.tick(PADDED, wait=False)
@@ -335,7 +351,7 @@ def test_the_magnitude_of_one_image_with_the_phase_of_another(model, dock, rng):
     widget = start_editing(model, dock, IMAGE)
     for image in (other, other[:9]):
         layer = ff.add_spectrum(model, model.add_image(image), kind="phase", centered=False)
-        widget.choose("Phase", layer.name)
+        widget.choose("Phase from", layer.name)
     assert "30×40 bins and the phase 9×40" in widget.message_under(ADD_INVERSE)
     mixed = np.abs(np.fft.fft2(IMAGE)) * np.exp(1j * np.angle(np.fft.fft2(other)))
     np.testing.assert_allclose(

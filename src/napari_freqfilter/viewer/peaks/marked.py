@@ -4,6 +4,8 @@ import csv
 import io
 import math
 from collections.abc import Mapping, Sequence
+from enum import Enum
+from functools import partial
 
 import numpy as np
 from psygnal import Signal
@@ -14,14 +16,22 @@ from ...filters.grid import Array, Geometry
 from ...filters.units import frequency_unit_of
 from ...restoration.periodic.peaks import Peak, amplitudes_at
 from ..changes import ChangeDetector
-from ..naming import describe_frequency
+from ..naming import count_text, describe_frequency
+from ..source.region import Region
 from ..source.snapshot import NO_IMAGE_GEOMETRY
 from ..tasks import TaskRunner
+from .following import are_on_peaks
+from .provenance import layer_cell, plane_cell, region_cell
 
 #: The colour of marks and handles.
 LINE_COLOUR = "#ffd23f"
-#: Amplitudes are measured once a mark has been still for this long.
-_REST_SECONDS = 0.1
+#: Marks are measured once they and their plane have been still for this long.
+REST_SECONDS = 0.1
+#: The marks on a larger plane are not tested for peaks, because that would take too much memory.
+_MOST_TESTED_PIXELS = 4096**2
+_TASK_KEYS = ("amplitudes", "mark states")
+#: A remark names up to this many marks by their numbers, and only counts more.
+_MOST_NAMED = 4
 #: The path of four ticks that point at a spot, in screen pixels. Each tick is drawn twice, side by
 #: side, so that it is bolder than other lines.
 _TICKS = np.array(
@@ -34,10 +44,27 @@ _TICKS = np.array(
 )
 
 
+class MarkState(Enum):
+    """Whether a mark has a peak on the plane on screen. The value is the CSV file's remark."""
+
+    ON_PEAK = ""
+    #: The mark is a position in a step, so it keeps its period although no peak is there.
+    OFF_PEAK = "not on a peak"
+    #: The mark's peak has gone, so the mark has no measurements.
+    LOST = "no peak"
+    #: The mark's peak has not been looked for yet, so the mark has no measurements.
+    PENDING = "not measured"
+
+    @property
+    def has_period(self) -> bool:
+        return self in (MarkState.ON_PEAK, MarkState.OFF_PEAK)
+
+
 class MarkedPeaks:
     """The peaks that are marked on a spectrum, with their measurements and their selection.
 
-    Each peak stands for two opposite spots, and the user can select either spot.
+    Each peak stands for two opposite spots, and the user can select either spot. The number that
+    the user sees for a peak is its index plus one.
     """
 
     changed = Signal()
@@ -50,36 +77,59 @@ class MarkedPeaks:
         self.period_unit = "px"
         #: The selected peaks by index, each with 1 for its listed spot or -1 for the opposite.
         self.selected: dict[int, int] = {}
+        self.states: list[MarkState] = []
+        self._region: Region | None = None
         self._plane: Array | None = None
         self._amplitudes: Array | None = None
         self._inputs = ChangeDetector()
 
     def show(
-        self, frequencies: Array, geometry: Geometry, length_unit: str | None, plane: Array | None
+        self,
+        frequencies: Array,
+        geometry: Geometry,
+        length_unit: str | None,
+        plane: Array | None,
+        region: Region | None = None,
+        states: list[MarkState] | None = None,
     ) -> None:
         """Replace the peaks, and measure their amplitudes on `plane` in the background.
 
-        No amplitudes are measured without a plane, or without a widget.
+        No amplitudes are measured without a plane, or without a widget. `region` says where the
+        plane came from. Without `states`, each mark is also tested for a peak under it.
         """
+        self._region = region
         unit = length_unit if length_unit and geometry.spacing else "px"
         # The plane's `id` is safe to compare, because `_plane` keeps the last plane alive.
-        if not self._inputs.has_changed((frequencies.tolist(), id(plane), geometry, unit)):
+        if not self._inputs.has_changed((frequencies.tolist(), id(plane), geometry, unit, states)):
             return
         if len(frequencies) != len(self.frequencies):
             self.selected = {}
         self.frequencies, self.geometry, self.period_unit = frequencies, geometry, unit
         self._plane, self._amplitudes = plane, None
-        self._tasks.cancel("amplitudes")
+        self.states = states or [MarkState.ON_PEAK] * len(frequencies)
+        self._tasks.cancel(*_TASK_KEYS)
         if plane is not None and frequencies.size and self._tasks.is_threaded:
 
             def measure(job: JobContext) -> Array:
                 return amplitudes_at(filled_plane(plane, job), frequencies)
 
-            self._tasks.submit("amplitudes", measure, self._measured, delay=_REST_SECONDS)
+            def measured(amplitudes: Array) -> None:
+                self._amplitudes = amplitudes
+                if states is None and plane.size <= _MOST_TESTED_PIXELS:
+                    test = partial(are_on_peaks, frequencies, plane)
+                    self._tasks.submit("mark states", test, self._tested)
+                self.changed.emit()
+
+            self._tasks.submit("amplitudes", measure, measured, delay=REST_SECONDS)
         self.changed.emit()
 
     def has(self, index: int) -> bool:
         return index < len(self.frequencies)
+
+    @property
+    def is_measuring(self) -> bool:
+        """Whether some of the measurements are still to come."""
+        return MarkState.PENDING in self.states or self._tasks.is_busy(*_TASK_KEYS)
 
     def select(self, spots: Mapping[int, int]) -> None:
         """Replace the selection. `spots` has the form of `selected`."""
@@ -103,12 +153,26 @@ class MarkedPeaks:
         if amplitudes is None:
             amplitudes = np.full(len(self.frequencies), np.nan)
         peaks = map(Peak, map(tuple, self._vectors().tolist()), amplitudes.tolist())
-        return [(peak.period, peak.angle, peak.amplitude) for peak in peaks]
+        return [
+            (peak.period, peak.angle, peak.amplitude) if state.has_period else (math.nan,) * 3
+            for peak, state in zip(peaks, self.states, strict=True)
+        ]
+
+    @property
+    def caveat(self) -> str:
+        """A sentence on the marks that have no peak on the plane on screen, or else ""."""
+        for state, words in (
+            (MarkState.LOST, "This spectrum has no peak near {}."),
+            (MarkState.OFF_PEAK, "No peak of this plane stands out under {}."),
+        ):
+            if indices := [index for index, each in enumerate(self.states) if each is state]:
+                return words.format(name_marks(indices, _MOST_NAMED))
+        return ""
 
     @property
     def comparison(self) -> str:
         """A sentence on the angle and the period ratio of two selected spots, or else ""."""
-        if len(self.selected) != 2:
+        if len(self.selected) != 2 or not all(self.states[i].has_period for i in self.selected):
             return ""
         a, b = (side * self._vectors()[index] for index, side in self.selected.items())
         if not (a.any() and b.any()):
@@ -118,35 +182,56 @@ class MarkedPeaks:
 
     def describe(self, index: int) -> str:
         """Return a peak's read-out, at its exact frequency and not at the nearest bin."""
+        state = self.states[index]
+        if not state.has_period:
+            return f"mark {index + 1}: {state.value}"
         unit = self.period_unit if self.period_unit != "px" else None
         text = describe_frequency(self.frequencies[index], self.geometry, unit)
         if self._amplitudes is None:
             return text
-        return f"{text}\npeak of amplitude {self._amplitudes[index]:.4g}"
+        what = state.value or "peak"
+        return f"{text}\nmark {index + 1}: {what}, amplitude {self._amplitudes[index]:.4g}"
 
     def selected_spots(self) -> list[Array]:
         """Return the frequency of each selected spot, wrapped to lie within ±0.5 cycles/px."""
         return [(side * self.frequencies[i] + 0.5) % 1 - 0.5 for i, side in self.selected.items()]
 
     def to_csv(self) -> str:
-        """Return the measurements and the frequency of each peak as the text of a CSV file."""
+        """Return each peak's measurements, frequency, number and origin as CSV text.
+
+        Other programs read the columns by their position, so a new column goes at the end.
+        """
         unit, text = frequency_unit_of(self.period_unit), io.StringIO()
         axes = ("plane", "row", "column")[-self.geometry.ndim :]
         table = csv.writer(text)
         measured = [f"period ({self.period_unit})", "angle (degrees)", "amplitude"]
-        table.writerow([*measured, *(f"{axis} frequency ({unit})" for axis in axes)])
+        measured += [f"{axis} frequency ({unit})" for axis in axes]
+        table.writerow([*measured, "mark", "layer", "region", "plane", "remark"])
+        cells = (layer_cell, region_cell, plane_cell)
+        origin = [cell(self._region) if self._region else "" for cell in cells]
         positions = self.frequencies * self.geometry.scales(unit)
-        for numbers, position in zip(self.measurements(), positions.tolist(), strict=True):
-            table.writerow([n if math.isfinite(n) else "" for n in (*numbers, *position)])
+        positions[[not state.has_period for state in self.states]] = np.nan
+        rows = zip(self.measurements(), positions.tolist(), self.states, strict=True)
+        for number, (measurements, position, state) in enumerate(rows, 1):
+            values = [n if math.isfinite(n) else "" for n in (*measurements, *position)]
+            table.writerow([*values, number, *origin, state.value])
         return "\ufeff" + text.getvalue()  # Without the byte order mark, Excel garbles "µm".
 
     def _vectors(self) -> Array:
         """Return the frequencies as orthogonal components, in cycles per `period_unit`."""
         return self.frequencies @ self.geometry.matrix(frequency_unit_of(self.period_unit)).T
 
-    def _measured(self, amplitudes: Array) -> None:
-        self._amplitudes = amplitudes
+    def _tested(self, are_on: Array) -> None:
+        self.states = [MarkState.ON_PEAK if is_on else MarkState.OFF_PEAK for is_on in are_on]
         self.changed.emit()
+
+
+def name_marks(indices: Sequence[int], most_named: int = 1) -> str:
+    """Return words such as "mark 3" or "marks 1 and 4", or "7 marks" if there are too many."""
+    if len(indices) > most_named:
+        return count_text(len(indices), "mark")
+    *others, last = (str(index + 1) for index in sorted(indices))
+    return f"marks {', '.join(others)} and {last}" if others else f"mark {last}"
 
 
 def pointers_at(spots: Sequence[Array], pixel: Array) -> list[Array]:

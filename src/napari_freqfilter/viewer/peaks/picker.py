@@ -62,7 +62,7 @@ class PeakPicker:
             It is not called if the user has chosen another source layer meanwhile.
         """
         layer = self._model.layer
-        reach = max(REACH_PIXELS * float(screen_pixel.max()), _LEAST_REACH_BINS / min(plane.shape))
+        reach = reach_on(plane, screen_pixel)
         # Each click has a key of its own, because a second click must not cancel the first.
         key = self._key = f"click {next(self._click_numbers)}"
         self._clicked_at, self._undo = time.monotonic(), None
@@ -87,6 +87,11 @@ class PeakPicker:
             if self._undo:
                 self._undo()
         self._forget_click()
+
+
+def reach_on(plane: Array, screen_pixel: Array) -> float:
+    """Return how far from the cursor a peak of a plane's spectrum is looked for, in cycles/px."""
+    return max(REACH_PIXELS * float(screen_pixel.max()), _LEAST_REACH_BINS / min(plane.shape))
 
 
 def mark_near(marks: Array, frequency: Array, reach: Array) -> tuple[int, int] | None:

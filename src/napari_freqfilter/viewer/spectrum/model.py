@@ -40,6 +40,8 @@ class SpectrumModel(WidgetModel):
         self.options = SpectrumOptions()
         #: Whether the whole plane is transformed even if it has more than `MAX_BINS` pixels.
         self.is_unlimited = False
+        #: Whether the plane, or the rectangle on it, is so large that `is_unlimited` matters.
+        self.is_large = False
         #: The unit of the radial profile's frequencies and of the rings' radii.
         self.unit = ""
         self.rings = Rings()
@@ -113,8 +115,10 @@ class SpectrumModel(WidgetModel):
             self.messages.set_message("rectangle", error)
             return
         self.messages.clear("rectangle")
+        limited = region.with_plane_at_most(MAX_BINS // (4 if self.options.pad else 1))
+        self.is_large = limited.is_cropped
         if not self.is_unlimited:
-            region = region.with_plane_at_most(MAX_BINS // (4 if self.options.pad else 1))
+            region = limited
         inputs = (source.layer, source.view_state, region, self.options, self.watcher.edit_count)
         if not self._inputs.has_changed(inputs):
             self.redraw()
@@ -157,7 +161,8 @@ class SpectrumModel(WidgetModel):
         ]
         kept = [box_of(self.viewer, x, source) for x in self.viewer.layers if picture_of(x)]
         working_layers.open_panels(source, [*panels, *(Panel(None, "", each) for each in kept)])
-        place, look = picture.placed_in(box), {"name": picture.title, **picture.look}
+        place = picture.placed_in(box)
+        look = {"name": f"Spectrum ({picture.title.lower()})", **picture.look}
         look["interpolation2d"] = self._interpolation(picture, box)
         working_layers.image("spectrum", picture.pixels, place, pane="spectrum", **look)
         yield from working_layers.pause()

@@ -13,6 +13,7 @@ from ...filters.fields import Kind
 from ...filters.grid import Array
 from ...filters.kernel_text import parse_number
 from ...filters.units import frequency_unit_of
+from ..peaks.provenance import region_cell
 from ..source.snapshot import Source
 from .layers import SpectrumPicture
 
@@ -106,12 +107,11 @@ class RadialPower:
     def to_csv(self) -> str:
         """Return the profile as CSV text. Its first row also names the layer and the options."""
         region, options = self.picture.region, self.picture.options
-        index = (f"{s.start}:{s.stop}" if len(s) > 1 else str(s.start) for s in region.spans)
         # A spreadsheet could take a cell that starts with the layer's name for a formula. So the
         # name follows a word, and loses each character at which a spreadsheet might split the cell.
         name = re.sub(r'[\s,;"\x00-\x1f]+', " ", region.source.layer.name)
         about = (
-            f"Layer {name} [{' '.join(index)}] window={options.window} "
+            f"Layer {name} {region_cell(region)} window={options.window} "
             f"pad={options.pad} norm={options.norm}"
         )
         text = io.StringIO()

@@ -6,11 +6,18 @@ from pathlib import Path
 
 from magicgui.widgets import PushButton
 from qtpy.QtCore import QItemSelection, QItemSelectionModel, Qt
-from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+from qtpy.QtGui import QBrush
+from qtpy.QtWidgets import (
+    QAbstractButton,
+    QAbstractItemView,
+    QHeaderView,
+    QTableWidget,
+    QTableWidgetItem,
+)
 from superqt.utils import signals_blocked
 
 from ...filters.text_files import write_text
-from ...viewer.peaks.marked import MarkedPeaks
+from ...viewer.peaks.marked import MarkedPeaks, MarkState
 from .containers import Group, QtHolder, row
 from .controls import Note, button
 from .dialogs import ask_where_to_save
@@ -35,8 +42,8 @@ class PeakTable(Group):
         self.peaks, self._hint = peaks, hint
         self.table = table = QTableWidget()
         table.setToolTip(
-            "Each row is a peak and its opposite. Select two, with Ctrl, for the angle between "
-            "them and the ratio of their periods."
+            "Each row is a peak and its opposite, numbered as on the spectrum. Select two, with "
+            "Ctrl, for the angle between them and the ratio of their periods."
         )
         table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -45,10 +52,18 @@ class PeakTable(Group):
         table.horizontalHeader().setHighlightSections(False)
         table.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)
         table.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
-        table.verticalHeader().hide()
+        table.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        table.verticalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignCenter)
+        table.verticalHeader().setMinimumWidth(_ROW_HEIGHT)
+        table.verticalHeader().setHighlightSections(False)
+        table.setCornerButtonEnabled(False)
+        for corner in table.findChildren(QAbstractButton):
+            corner.setToolTip("The numbers below are those of the marks on the spectrum.")
         table.itemSelectionChanged.connect(self._selected)
         self.remark = Note()
-        self.save = button("Save CSV…", "Save the peaks as a table.", self._save)
+        self.save = button(
+            "Save CSV…", "Save the peaks as a table, with their layer and region.", self._save
+        )
         self._table_holder = QtHolder(table)
         parts = [row(*buttons, self.save), self._table_holder]
         self.extend([self.remark, *parts] if hint else [*parts, self.remark])
@@ -67,16 +82,24 @@ class PeakTable(Group):
             for index, (period, angle, amplitude) in enumerate(rows):
                 texts = [_text(period, ".5g"), _text(round(angle, 2) % 180, ".2f")]
                 texts += [_text(amplitude, ".4g"), *(typed[index] if typed else ())]
+                state = peaks.states[index]
+                if not state.has_period:
+                    texts[0] = state.value if state is MarkState.LOST else "…"
+                colour = None if state is MarkState.ON_PEAK else QBrush(Qt.GlobalColor.darkGray)
                 for place, text in enumerate(texts):
                     self._item(index, place).setText(text)
+                # A new colour in a cell that the user is typing in would discard the typing.
+                for place in range(MEASURED):
+                    self._item(index, place).setData(Qt.ItemDataRole.ForegroundRole, colour)
             self._show_selection()
         shown = min(len(rows), _MOST_ROWS_SHOWN) * _ROW_HEIGHT
         table.setFixedHeight(shown + table.horizontalHeader().sizeHint().height() + 6)
         self._table_holder.visible = bool(rows)
-        self.save.enabled = bool(rows)
+        self.save.enabled = bool(rows) and not peaks.is_measuring
         count = len(peaks.frequencies)
         cut_short = f"The first {len(rows)} of {count} peaks." if count > len(rows) else ""
-        self.remark.set_message(peaks.comparison or cut_short or self._hint)
+        caveats = f"{peaks.caveat} {cut_short}".strip()
+        self.remark.set_message(peaks.comparison or caveats or self._hint)
 
     def _item(self, index: int, place: int) -> QTableWidgetItem:
         if (item := self.table.item(index, place)) is None:

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QTableWidgetItem
 
 from ...filters.kernel_text import parse_number
 from ...filters.step import unit_of
-from ...viewer.peaks.marked import MarkedPeaks, frequencies_of
+from ...viewer.peaks.marked import MarkedPeaks, frequencies_of, name_marks
 from ...viewer.tasks import TaskRunner
 from ..common.containers import Group
 from ..common.controls import Note, button
@@ -29,8 +29,8 @@ class PositionTable(Group):
         self._points: list[list[float]] = []
         self._ndim = 2
         self._hint = Note()
-        self.add = button("Add", "Add a row in which to type a position.", self._add)
-        self.delete = button("Delete", "Delete the selected rows, or the last.", self._delete)
+        self.add = button("Add a mark", "Add a row in which to type a mark's position.", self._add)
+        self.delete = button("", "Delete the selected marks, or else the last one.", self._delete)
         self.peaks = PeakTable(context.peaks or MarkedPeaks(TaskRunner()), self.add, self.delete)
         self.table = self.peaks.table
         self.table.itemChanged.connect(self._edit)
@@ -53,6 +53,8 @@ class PositionTable(Group):
 
     def update_from_model(self) -> None:
         """Show the latest measurements."""
+        selected = list(self.peaks.peaks.selected)
+        self.delete.text = f"Delete {name_marks(selected) if selected else 'last mark'}"
         if len(self._points) == len(self.peaks.peaks.frequencies):
             self.peaks.update_from_model(self._headings, [_texts(point) for point in self._points])
         else:  # The positions do not suit the image, and the preview's error says so.

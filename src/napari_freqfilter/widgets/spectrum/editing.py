@@ -39,13 +39,14 @@ class InversePanel(Group):
         self._advice = Note(
             "Paint on the magnitude to scale it, and on the phase to zero it. One side is enough."
         )
-        pickers = Form(*((part.capitalize(), picker) for part, picker in self.pickers.items()))
-        self.extend([self.start, self._advice, pickers, self.gain, self.add, problem])
+        self._picker_form = Form(*((f"{p.capitalize()} from", x) for p, x in self.pickers.items()))
+        self.extend([self.start, self._advice, self._picker_form, self.gain, self.add, problem])
 
     def update_from_model(self) -> None:
         editor = self._editor
         for part, picker in self.pickers.items():
             picker.show_layer(editor.layers[part])
+        self._picker_form.visible = any(map(editor.choices, PARTS))
         self.start.enabled = editor.model.picture is not None
         self.add.enabled = self.start.enabled or all(editor.layers.values())
         self._advice.visible = self.gain.visible = editor.has_paint

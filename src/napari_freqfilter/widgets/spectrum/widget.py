@@ -43,7 +43,7 @@ _PROGRESS_LABELS = {
     "correlation": "Correlating",
 }
 _WINDOW_TITLES = {None: "None", "moisan": "Moisan (no edge cross)"}
-_NORM_TITLES = ("Backward (× 1)", "Forward (÷ MN)", "Ortho (÷ √MN)")
+_NORM_TITLES = ("None", "÷ number of bins", "÷ √(number of bins)")
 _HINT = "Point at the spectrum to read a frequency."
 
 
@@ -61,20 +61,22 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         self._inverse = InversePanel(self._editor, self._note("inverse"))
         self._plotted = ChangeDetector()
         self._advice = Note()
-        sections = [self._build_view(), self._advice, self._note("remarks"), self._build_power()]
+        self._view = self._build_view()
+        sections = [self._note("remarks"), self._build_power()]
         self._inverse_section = Folded(
             "Inverse transform", self._inverse, "Edit the spectrum, and go back to an image."
         )
         self._more = Folded("More options", self._build_options(), "Padding, centring and scale.")
         marks = PeakMarks(self._model)
         self._peaks = PeakSection(marks, self._note("peaks"))
-        self._listen(marks.peaks.changed, self._peaks.table.update_from_model)
+        self._listen(marks.peaks.changed, self._peaks.update_from_model)
         self._listen(marks.peaks.changed, self._show_read_out)
         self._correlation = CorrelationSection(
             self._model, Correlator(self._model), self._note("correlation")
         )
         sections += [self._peaks, self._correlation]
-        self._lay_out([*sections, self._inverse_section, self._more], [self._read_out])
+        self._sections = column(*sections, self._inverse_section, self._more)
+        self._lay_out([self._view, self._advice, self._sections], [self._read_out])
         align_captions(self, 7)
 
     def _build_view(self) -> Form:
@@ -97,13 +99,14 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         self._keep = button(
             "Keep as layer", "Add this spectrum as a layer that stays as it is.", self._keep_layer
         )
+        self._buttons = row(self._rectangle, self._keep)
         return Form(
             ("Image", self._picker),
             (None, self._note("source")),
             ("Show", self._kind),
             (None, self._note("kind")),
             ("Window", self._window),
-            (None, row(self._rectangle, self._keep)),
+            (None, self._buttons),
             (None, self._note("rectangle")),
         )
 
@@ -146,7 +149,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         )
         show_value(self._centered, True)
         self._pad = checkbox(
-            "Pad with zeros to 2M×2N",
+            "Pad with zeros to twice the size",
             "The textbook's procedure: twice as many bins along each axis.",
             partial(self._set, "pad"),
         )
@@ -157,14 +160,13 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         )
         self._norm = choice(
             list(zip(_NORM_TITLES, NORMS, strict=True)),
-            "What the forward transform is divided by.",
+            "What the transform is divided by. NumPy calls these backward, forward and ortho.",
             partial(self._set, "norm"),
         )
-        boxes = [
-            (None, box)
-            for box in (self._centered, self._pad, self._unlimited, self._one_canvas_box())
-        ]
-        return Form(*boxes, ("Normalisation", self._norm))
+        boxes = [self._centered, self._pad, self._unlimited]
+        if self._host is not None:
+            boxes.append(self._one_canvas_box())
+        return Form(*((None, box) for box in boxes), ("Normalisation", self._norm))
 
     def _set(self, name: str, value: Any) -> None:
         """Change one of the model's options for the spectrum."""
@@ -212,7 +214,12 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         model = self._model
         self._advice.set_message(None if model.layer else "Open an image to see its spectrum.")
         show_value(self._rectangle, model.rectangle.is_on)
-        self._rectangle.enabled = model.layer is not None
+        has_image = model.source is not None
+        for control in (self._kind, self._window, self._buttons):
+            self._view.show_row(control, has_image)
+        self._sections.visible = self._read_out.visible = has_image
+        self._unlimited.visible = model.is_large
+        self._correlation.update_from_model()
         self._keep.enabled = model.picture is not None
         self._save.enabled = model.power is not None
         self._inverse.update_from_model()

@@ -8,6 +8,7 @@ from ....filters.grid import Array
 from ...changes import ChangeDetector
 from ...model import WidgetModel
 from ...peaks.marked import LINE_COLOUR, MarkedPeaks, pointers_at
+from ...peaks.numbers import MarkNumbers
 from ..preview.layers import PreviewLayers
 from ..preview.panel_layout import PanelLayout
 from ..recipe_editor import RecipeEditor
@@ -19,7 +20,7 @@ _BREAK = np.full((1, 2), np.nan)
 
 
 class HandleLayer:
-    """Keeps the "Handles" and "Guides" layers up to date, and finds the handle under the cursor."""
+    """Draws the handles, the marks' numbers and the guides, and finds the handle at a point."""
 
     def __init__(
         self, model: WidgetModel, editor: RecipeEditor, layers: PreviewLayers, peaks: MarkedPeaks
@@ -30,6 +31,7 @@ class HandleLayer:
         self._peaks = peaks
         #: The handles that are drawn, as pairs of a step's index in the recipe and a handle.
         self.handles: list[tuple[int, Handle]] = []
+        self._numbers = MarkNumbers(model.working_layers)
         self._inputs = ChangeDetector()
         model.listen(model.changed, self._redraw_if_shown)
         model.listen(peaks.changed, self._redraw_if_shown)
@@ -65,15 +67,25 @@ class HandleLayer:
         layout, working_layers = self.layout, self._model.working_layers
         if layout is None or working_layers.get("spectrum") is None:
             return
-        guides = list(self._guides(layout))
+        named_guides = dict(self._guides(layout))
+        guides = list(named_guides.values())
         if guides and working_layers.canvases.has_panes:
-            self._draw_lines("guides", None, layout, guides)
+            name = " and ".join(named_guides).capitalize()
+            self._draw_lines("guides", name, None, layout, guides)
             self._draw_handles(layout, guides=[])
         else:
             # On one canvas the guides share the handles' layer, which keeps the layer list short.
             working_layers.remove("guides")
             self._draw_handles(layout, guides)
+        self._draw_numbers(layout)
         self._layers.restack()
+
+    def _draw_numbers(self, layout: PanelLayout) -> None:
+        """Number the marks of the selected step, which are those that the table lists."""
+        selected = self._editor.selected
+        middles = [each.middle for index, each in self.handles if index == selected and each.spot]
+        spots = layout.spectrum.at(np.reshape(np.array(middles, float), (-1, 2, 2)))
+        self._numbers.draw(layout.source, spots, self._peaks.selected)
 
     def _draw_handles(self, layout: PanelLayout, guides: list[Array]) -> None:
         """Build and draw the handles, with any `guides` in the same layer, if anything changed."""
@@ -96,25 +108,26 @@ class HandleLayer:
         paths = [np.zeros((2, 2)), *(handle.path for _, handle in self.handles)]
         path = _joined([*paths, *pointers_at(spots, pixel)])
         path[np.abs(path) > 0.5 + 1e-9] = np.nan  # Nothing is drawn outside the spectrum.
-        self._draw_lines("handles", "spectrum", layout, [layout.spectrum.at(path), *guides])
+        paths = [layout.spectrum.at(path), *guides]
+        self._draw_lines("handles", "Filter handles", "spectrum", layout, paths)
 
-    def _guides(self, layout: PanelLayout) -> Iterator[Array]:
-        """Yield the line of a wipe, and the outline of a region that is previewed alone."""
+    def _guides(self, layout: PanelLayout) -> Iterator[tuple[str, Array]]:
+        """Yield the name and path of a wipe's line, and of a region that is previewed alone."""
         if wipe := self._layers.wipe:
-            yield wipe.line(self._layers.comparison.options.wipe)
+            yield "wipe line", wipe.line(self._layers.comparison.options.wipe)
         result = self._layers.scheduler.result
         if result and (region := result.request.region).is_cropped:
             shape = tuple(region.shape[axis] for axis in layout.source.screen_axes)
-            yield layout.placement(region, layout.home).box(shape).outline()
+            yield "previewed region", layout.placement(region, layout.home).box(shape).outline()
 
     def _draw_lines(
-        self, key: str, pane: str | None, layout: PanelLayout, paths: list[Array]
+        self, key: str, name: str, pane: str | None, layout: PanelLayout, paths: list[Array]
     ) -> None:
         """Draw paths that are in world coordinates, with the same thickness at any zoom."""
         working_layers = self._model.working_layers
         pixel = working_layers.canvases.transform(pane, layout.source).pixel
         look = {"edge_color": LINE_COLOUR, "edge_width": _LINE_PIXELS * float(pixel.min())}
-        working_layers.lines(key, _joined(paths), layout.source, pane=pane, **look)
+        working_layers.lines(key, _joined(paths), layout.source, pane=pane, name=name, **look)
 
 
 def _joined(paths: list[Array]) -> Array:
