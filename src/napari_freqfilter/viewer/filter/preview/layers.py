@@ -26,7 +26,7 @@ from .spectrum_layers import SpectrumLayers
 #: The keys of the working layers, from the bottom of the layer list to the top.
 _LAYER_ORDER = (
     *("preview", "reference", "removed", "spectrum after", "spectrum", "filter"),
-    *("paint", "shapes", "captions", "guides", "handles"),
+    *("paint", "shapes", "captions", "guides", "handles", "numbers"),
 )
 #: The contrast limits stay as they are until they are off by more than this share of their range.
 _LIMITS_TOLERANCE = 0.05
