@@ -188,7 +188,8 @@ class FilterModel(WidgetModel):
         editor, spectrum = self.editor, self.scheduler.spectrum
         frequencies = frequencies_of(marks_of(editor.step), unit_of(editor.step), editor.geometry)
         plane = spectrum.plane if spectrum and editor.is_by_plane else None
-        self.peaks.show(frequencies, editor.geometry, self.length_unit, plane)
+        region = spectrum.region if spectrum else None
+        self.peaks.show(frequencies, editor.geometry, self.length_unit, plane, region)
 
     def _forget(self) -> None:
         self.auto_detect.forget()
