@@ -180,7 +180,7 @@ def test_the_table_measures_peaks_and_follows_the_spots(viewer, open_widget, tmp
     widget.press("Save CSV…")
     head, *rows = csv.reader((tmp_path / "p.csv").read_text("utf-8-sig").splitlines())
     assert head[0] == "period (nm)"
-    np.testing.assert_allclose(np.array(rows, float)[:, :3], expected, atol=0.01)
+    np.testing.assert_allclose(np.array(rows)[:, :3].astype(float), expected, atol=0.01)
 
 
 def test_a_lattice_is_found_read_out_and_dragged(viewer, open_widget):
