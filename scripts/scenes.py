@@ -73,7 +73,7 @@ def measure_peaks(driver: WidgetDriver) -> None:
 
 def correlate(driver: WidgetDriver) -> None:
     driver.open_section("Correlation")
-    driver.choose("With", "Later")
+    driver.choose("Compare with", "Later")
 
 
 def paint_out_the_waves(driver: WidgetDriver) -> None:
