@@ -70,6 +70,8 @@ class Handle:
     #: For a mark, its index among the step's positions, and its side. The side is 1 for the listed
     #: spot and -1 for the opposite spot.
     spot: tuple[int, int] | None = None
+    #: Whether the handle moves on to the peak under it when it is dropped.
+    snaps: bool = False
 
     def distance(self, frequency: Array, pixel: Array) -> float:
         """Return the distance from a frequency to the handle, in screen pixels.
@@ -223,7 +225,7 @@ def _vectors(step: Step, geometry: Geometry, pixel: Array) -> Iterator[Handle]:
         # The line stops at the ring, so that it does not hide the spot.
         share = max(1 - _SMALLEST_MARK / np.hypot(*(tip / pixel)), 0)
         yield Handle(np.array([0 * tip, share * tip]))
-        yield Handle(tip + _MARK * _SMALLEST_MARK * pixel, moved_to, tip)
+        yield Handle(tip + _MARK * _SMALLEST_MARK * pixel, moved_to, tip, snaps=True)
 
 
 def _marks(step: Step, name: str, geometry: Geometry, pixel: Array) -> Iterator[Handle]:

@@ -1,6 +1,8 @@
 """Handles the mouse and the keys on the main widget's canvases."""
 
 from collections.abc import Generator, Iterator
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from napari.components import ViewerModel
@@ -10,7 +12,9 @@ from ...canvas.canvases import CLICK_PIXELS, RIGHT_BUTTON, Drag, MouseEvent, is_
 from ...model import WidgetModel
 from ...naming import describe_frequency
 from ...napari_compat import camera_of
+from ...peaks.following import peak_under
 from ...peaks.marked import MarkedPeaks
+from ...peaks.picker import reach_on
 from ..comparison import Comparison
 from ..preview.input import SourceSpectrum
 from ..preview.layers import PreviewLayers
@@ -167,7 +171,7 @@ class MouseTool:
         """Change the step at `index` as its handle is dragged, and return whether it moved."""
         editor, pixel, has_moved = self._editor, layout.frequency_pixel(), False
         anchor = next(p for p in (handle.anchor, handle.middle, start) if p is not None)
-        expected = editor.recipe
+        expected, dropped_at = editor.recipe, None
         editor.select(index)
         for point in self._dragged_points("spectrum", event, layout):
             shift = layout.spectrum.shares_at(point) - start
@@ -175,10 +179,29 @@ class MouseTool:
             # The drag has no effect once something else, such as undo, has changed the recipe.
             if has_moved and handle.moved_to and editor.recipe == expected:
                 try:
-                    step = handle.moved_to((anchor + shift).clip(-0.5, 0.5))
+                    frequency = (anchor + shift).clip(-0.5, 0.5)
+                    step, dropped_at = handle.moved_to(frequency), frequency
                 except ValueError:  # Two edges of a band, or two vectors, are passing each other.
                     step = expected.steps[index]
                 editor.set_step(index, step, handle, held=True)
                 expected = editor.recipe
             yield
+        if handle.snaps and dropped_at is not None and editor.recipe == expected:
+            self._snap(index, handle, dropped_at, pixel)
         return bool(has_moved)
+
+    def _snap(self, index: int, handle: Handle, frequency: Array, pixel: Array) -> None:
+        """Look for a peak under a dropped handle in the background, and move the handle onto it."""
+        model, editor, spectrum = self._model, self._editor, self._layers.scheduler.spectrum
+        if spectrum is None or model.is_closed:
+            return
+        dropped = editor.recipe, model.layer
+
+        def move(peak: Array | None) -> None:
+            if peak is not None and handle.moved_to and (editor.recipe, model.layer) == dropped:
+                with suppress(ValueError):  # The peak lies in line with the other vector.
+                    # The drag's own gesture makes the drag and the snap one undo step.
+                    editor.set_step(index, handle.moved_to(peak), handle, held=True)
+
+        work = partial(peak_under, frequency, reach_on(spectrum.plane, pixel), spectrum.plane)
+        model.tasks.submit("snap", work, move, model.messages.on_error("found"))
