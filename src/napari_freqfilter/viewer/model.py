@@ -130,6 +130,13 @@ class WidgetModel:
         if self.source is not None:
             self.working_layers.canvases.start_afresh(self.source)
 
+    def report_added(self, topic: str, layer: Image) -> None:
+        """Tell the user of a layer that was added for them, which the panes keep out of sight."""
+        message = f"Added “{shorten(layer.name, 40)}”."
+        if self.working_layers.canvases.has_panes:
+            message += " It shows when you close this widget, or tick One canvas."
+        self.messages.set_message(topic, message)
+
     def read_out(self, canvas: ViewerModel, position: Array) -> str | None:
         """Describe what lies under the cursor, or return None if it is not one of our panels."""
         raise NotImplementedError

@@ -122,7 +122,7 @@ class Correlator:
                 self._model.viewer, source, ignoring=self._working_layers.layers
             )
             place = shown.placed_in(arrangement.take(arrangement.home.size, BELOW))
-            self._model.viewer.add_image(
+            layer = self._model.viewer.add_image(
                 place.to_layer_data(shown.values.copy()),
                 name=f"{shown.title} of {source.layer.name}",
                 rgb=False,
@@ -130,6 +130,7 @@ class Correlator:
                 **shown.look,
                 **place.properties(),
             )
+            self._model.report_added("correlation", layer)
 
     def _edited(self) -> None:
         self._inputs.reset()

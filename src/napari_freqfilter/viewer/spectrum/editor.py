@@ -196,7 +196,7 @@ class SpectrumEditor:
     def _add_result(self, inverse: Inverse) -> None:
         source = inverse.region.source
         place = Placement.over(source, start=inverse.region.start(source.plane_axes))
-        self.viewer.add_image(
+        layer = self.viewer.add_image(
             place.to_layer_data(inverse.pixels),
             name=f"{source.layer.name} (inverse)",
             rgb=False,
@@ -204,7 +204,7 @@ class SpectrumEditor:
             **inverse.look,
             **place.properties(),
         )
-        self.model.messages.clear("inverse")
+        self.model.report_added("inverse", layer)
 
 
 def _paint_layer(layer: Image, part: str) -> Labels:

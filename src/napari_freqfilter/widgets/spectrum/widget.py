@@ -13,7 +13,6 @@ from ...analysis.spectrum import NORMS
 from ...analysis.windows import WINDOWS
 from ...filters.text_files import write_text
 from ...viewer.changes import ChangeDetector
-from ...viewer.naming import shorten
 from ...viewer.source.snapshot import check_viewer
 from ...viewer.spectrum.correlator import Correlator
 from ...viewer.spectrum.editor import SpectrumEditor
@@ -189,8 +188,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
 
     def _keep_layer(self) -> None:
         if self._model.picture is not None:
-            name = shorten(self._model.keep(self._model.picture).name, 40)
-            self._model.messages.set_message("kind", f"Added “{name}”, above the image.")
+            self._model.report_added("kind", self._model.keep(self._model.picture))
 
     def _save_profile(self) -> None:
         title, messages = "Save the radial profile", self._model.messages

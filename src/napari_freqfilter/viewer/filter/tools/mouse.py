@@ -1,6 +1,6 @@
 """Handles the mouse and the keys on the main widget's canvases."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from functools import partial
 
@@ -28,12 +28,17 @@ FLIP_KEY = "T"
 
 
 def bind_keys(model: WidgetModel, editor: RecipeEditor, comparison: Comparison) -> None:
-    """Bind the keys for flip, undo and redo, until the model closes."""
+    """Bind the keys for flip, undo and redo, until the model closes. A hidden widget ignores them."""
     viewer = model.viewer
     actions = {FLIP_KEY: comparison.flip, "Control-Z": editor.undo, "Control-Shift-Z": editor.redo}
     old = dict(viewer.keymap)
+
+    def act(action: Callable[[], None]) -> None:
+        if model.working_layers.canvases.is_in_front:
+            action()
+
     for key, action in actions.items():
-        viewer.bind_key(key, lambda viewer, action=action: action(), overwrite=True)
+        viewer.bind_key(key, lambda viewer, action=action: act(action), overwrite=True)
     ours = [key for key, action in viewer.keymap.items() if old.get(key) is not action]
 
     def unbind() -> None:
