@@ -9,7 +9,8 @@ Read the modules in this order:
 - `images` has the entry points, and `formats` is the table of readers and writers.
 - `header` describes an image, with the help of `channels`, `measures` and `details`.
 - `source`, `values`, `raw` and `errors` are what the readers share.
-- `outgoing`, `computing` and `replacing` are what the writers share.
+- `outgoing`, `computing` and `replacing` are what the writers share, and `recalibrating` keeps a
+  source's old pixel size out of a result that has another.
 - `npy` is the simplest format. The others are in `pictures`, `mrc`, `tiff`, `zarr_stores` and
   `instruments`.
 """

@@ -1,6 +1,7 @@
 """Opens and writes image files of any format. The rest of the package starts here."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +20,8 @@ from .source import StoredImage
 
 #: The size in bytes of the blocks in which an array is written, unless it has dask chunks already.
 _BLOCK_BYTES = 2**24
+#: The characters that XML forbids. They include lone surrogates, which no format can encode.
+_FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def open_images(path: str | os.PathLike[str]) -> list[StoredImage]:
@@ -108,13 +111,34 @@ def write_images(
 ) -> tuple[str, ...]:
     """Write images into one file of the format `kind`, and name the metadata that was lost."""
     for image in images:
-        if kind.dtypes and image.header.dtype.name not in kind.dtypes:
-            raise TypeNotHeldError(
-                f"{kind.name} cannot hold the {image.header.dtype.name} result, "
-                f"only {', '.join(kind.dtypes)}."
-            )
+        check_holds(kind, image.header.dtype)
+    images = [replace(image, header=_with_valid_names(image.header)) for image in images]
     assert kind.write is not None
     with replacing(path, overwrite) as new:
         lost = kind.write(new, images)
     unread = dict.fromkeys(words for image in images for words in image.header.unread)
     return (*(detail.value for detail in Detail if detail in lost), *unread)
+
+
+def check_holds(kind: Format, dtype: np.dtype[Any]) -> None:
+    """Raise `TypeNotHeldError` if a format cannot hold a result of this dtype."""
+    if kind.dtypes and dtype.name not in kind.dtypes:
+        raise TypeNotHeldError(
+            f"{kind.name} cannot hold the {dtype.name} result, only {', '.join(kind.dtypes)}."
+        )
+
+
+def _with_valid_names(header: Header) -> Header:
+    """Return a header whose names have a space in place of each forbidden character.
+
+    One such character makes the whole OME-XML invalid, and the file then has no calibration.
+    """
+    names = [header.name, *(channel.name or "" for channel in header.channels)]
+    if not any(map(_FORBIDDEN.search, names)):
+        return header
+    channels = tuple(
+        replace(channel, name=channel.name and _FORBIDDEN.sub(" ", channel.name))
+        for channel in header.channels
+    )
+    header = replace(header, name=_FORBIDDEN.sub(" ", header.name), channels=channels)
+    return header.noting(unread=["control characters in names"])

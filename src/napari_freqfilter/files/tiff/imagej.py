@@ -202,6 +202,12 @@ def _scales(header: Header, axes: str, settings: dict[str, Any]) -> dict[str, An
     return scales
 
 
+def without_scales(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return a source's entries without those that calibrate its axes."""
+    scales = _PLANE_SCALE + _DEPTH_SCALE + _TIME_SCALE
+    return {key: value for key, value in settings.items() if key not in scales}
+
+
 def _escaped(value: Any) -> Any:
     """Return text with Java escapes for its non-ASCII characters. Other values are unchanged."""
     if not isinstance(value, str):
