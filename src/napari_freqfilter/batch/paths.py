@@ -6,9 +6,10 @@ import itertools
 import os
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 from ..files.formats import GZIPPED_MRC, ZARR, format_of, format_to_write, is_image
 
@@ -25,6 +26,29 @@ class Pair:
     problem: str | None = None
     #: The other files of a multi-file set, which are read with the source and get no pair.
     others: tuple[Path, ...] = ()
+
+
+class InputFiles:
+    """Files and stores that are being read, and that no result may change."""
+
+    def __init__(self, paths: Iterable[Path]) -> None:
+        places = {place for path in paths for place in _places(path)}
+        self._files = set(map(_identity, places))
+        self._folders = set(map(_identity, {up for place in places for up in place.parents}))
+
+    @classmethod
+    def of_sets(cls, paths: Iterable[Path]) -> Self:
+        """Return those of `paths` that exist, with the other files of their multi-file sets."""
+        found = {place for path in paths for place in _places(path) if os.path.lexists(place)}
+        return cls([*found, *(other for path in found for other in _others_in_set(path))])
+
+    def would_change(self, target: Path) -> bool:
+        """Return whether a target is an input, holds one or lies in one, under any name."""
+        return any(
+            _identity(place) in self._folders
+            or not self._files.isdisjoint(map(_identity, (place, *place.parents)))
+            for place in _places(target)
+        )
 
 
 def pair_up(inputs: Sequence[str], output: str) -> list[Pair]:
@@ -70,14 +94,12 @@ def pair_up(inputs: Sequence[str], output: str) -> list[Pair]:
     # Targets are compared without case, since they may be on, or be copied to, a disk that ignores
     # case.
     uses = Counter(str(pairs[path].target).casefold() for path in sources)
-    input_files = set(map(_identity, sources | in_a_set))
-    input_folders = set(map(_identity, {up for path in sources | in_a_set for up in path.parents}))
+    input_files = InputFiles([*(pairs[path].source for path in sources), *in_a_set])
 
     def checked(pair: Pair) -> Pair:
         """Set `problem` if the target is, holds or lies in an input, or is used twice."""
-        problem, place = pair.problem, pair.target.resolve()
-        around = [_identity(path) for path in (place, *place.parents)]
-        if not problem and (around[0] in input_folders or not input_files.isdisjoint(around)):
+        problem = pair.problem
+        if not problem and input_files.would_change(pair.target):
             problem = f"writing {pair.target} would change an input; choose another output."
         if not problem and uses[str(pair.target).casefold()] > 1:
             problem = (
@@ -87,6 +109,13 @@ def pair_up(inputs: Sequence[str], output: str) -> list[Pair]:
         return replace(pair, problem=problem)
 
     return list(map(checked, pairs.values()))
+
+
+def _places(path: Path) -> set[Path]:
+    """Return where a path leads and, if it is a link, where the link itself lies."""
+    real = Path(os.path.realpath(path))
+    is_link = os.path.islink(path)  # noqa: PTH114 (raises no error in a forbidden folder)
+    return {real, Path(os.path.realpath(path.parent), path.name)} if is_link else {real}
 
 
 def _identity(path: Path) -> Hashable:
