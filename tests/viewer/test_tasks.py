@@ -90,3 +90,20 @@ def test_a_call_that_waits_can_be_cancelled(tasks):
     tasks.cancel()
     tasks.wait()
     assert called == []
+
+
+def test_closing_finishes_only_the_newest_work_that_asks_for_it(tasks):
+    gate, delivered, told = threading.Event(), [], []
+
+    def submit(key, value, **options):
+        tasks.submit(key, lambda job: gate.wait() and 1 / value, delivered.append, **options)
+
+    submit("preview", 1)
+    for key, value in [("a", 2), ("a", 4), ("b", 0)]:
+        submit(key, value, after_close=told.append)
+    tasks.close()
+    tasks.close()
+    gate.set()
+    tasks.wait()
+    assert delivered == []
+    assert sorted(map(str, told)) == ["0.25", "division by zero"]

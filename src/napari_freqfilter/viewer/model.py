@@ -142,11 +142,11 @@ class WidgetModel:
         raise NotImplementedError
 
     def close(self) -> None:
-        """Stop all work, and remove the working layers."""
+        """Stop all work but the saving of files, and remove the working layers."""
         if self.is_closed:
             return
         self.is_closed = True
-        self.tasks.cancel()
+        self.tasks.close()
         self.listen.cancel()
         self.watcher.close()
         self._forget()

@@ -24,10 +24,14 @@ class _Task:
     work: Callable[[JobContext], Any]
     done: Callable[[Any], object]
     failed: Callable[[Exception], object]
+    #: If set, the work goes on when the runner closes, and this gets its result or its error.
+    after_close: Callable[[Any], object] | None = None
     cancelled: threading.Event = field(default_factory=threading.Event)
     started_at: float = 0.0
     progress: float = 0.0
     thread: threading.Thread | None = None
+    #: The result or the error, once the thread has ended.
+    outcome: object = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,30 @@ class _Waiting:
 
 def _raise(error: Exception) -> None:
     raise error
+
+
+class _FinishingThread(threading.Thread):
+    """Sees a task to its end after the task's runner has closed."""
+
+
+def _finish(task: _Task, running: _Task | None) -> None:
+    """Wait for the running task, do `task` if it was waiting its turn, and report the outcome."""
+    if running and running.thread:
+        running.thread.join()
+    if task is not running:
+        try:
+            task.outcome = task.work(JobContext(count_workers()))
+        except Exception as error:
+            task.outcome = error
+    if task.after_close:
+        task.after_close(task.outcome)
+
+
+def wait_for_closed_runners() -> None:
+    """Block until the work that has outlived its runner has ended."""
+    for thread in threading.enumerate():
+        if isinstance(thread, _FinishingThread):
+            thread.join()
 
 
 class TaskRunner:
@@ -59,6 +87,7 @@ class TaskRunner:
         self.post_to_gui = post_to_gui
         self._running: dict[Hashable, _Task] = {}
         self._waiting: dict[Hashable, _Waiting] = {}
+        self._finishing: dict[Hashable, _FinishingThread] = {}
         #: The key, the result and the error of each task that has ended.
         self._finished: queue.SimpleQueue[tuple[Hashable, object, Exception | None]] = (
             queue.SimpleQueue()
@@ -78,6 +107,7 @@ class TaskRunner:
         *,
         let_running_finish: bool = False,
         delay: float = 0,
+        after_close: Callable[[T | Exception], object] | None = None,
     ) -> None:
         """Run some work in place of the key's earlier work, which is cancelled.
 
@@ -94,6 +124,9 @@ class TaskRunner:
             steady drag would cancel every preview, and show none.
         delay : float
             The seconds to wait first. A task that is replaced within that time costs nothing.
+        after_close : callable, optional
+            With this, `close` lets the work finish. The function is then called in place of `done`
+            or `failed`, and on a background thread, because the widget may be gone.
         """
         if not self.is_threaded:
             try:
@@ -107,7 +140,7 @@ class TaskRunner:
             is_slow = time.monotonic() - running.started_at > _QUICK_TASK_SECONDS
             if is_slow or not let_running_finish:
                 running.cancelled.set()
-        task = _Task(work, done, failed)
+        task = _Task(work, done, failed, after_close)
         if running or delay:
             self._queue(key, task, delay)
         else:
@@ -150,6 +183,18 @@ class TaskRunner:
             if key in self._running:
                 self._running[key].cancelled.set()
 
+    def close(self) -> None:
+        """Cancel all work, except that the tasks with an `after_close` are finished."""
+        for key in {**self._running, **self._waiting}:
+            running, waiting = self._running.get(key), self._waiting.pop(key, None)
+            task = waiting.what if waiting else running
+            if isinstance(task, _Task) and task.after_close and not task.cancelled.is_set():
+                self._running.pop(key, None)
+                self._finishing[key] = _FinishingThread(target=_finish, args=(task, running))
+                self._finishing[key].start()
+            elif running:
+                running.cancelled.set()
+
     def is_busy(self, *keys: Hashable) -> bool:
         """Return whether any of these keys, or any key at all, has a result still to come."""
         if not keys:
@@ -160,6 +205,11 @@ class TaskRunner:
     def busy_keys(self) -> list[Hashable]:
         """The keys that have a result still to come."""
         return [key for key in {**self._running, **self._waiting} if self.is_busy(key)]
+
+    @property
+    def finishing_keys(self) -> list[Hashable]:
+        """The keys of the tasks that are still at work after `close`."""
+        return [key for key, thread in self._finishing.items() if thread.is_alive()]
 
     def progress(self, key: Hashable) -> float | None:
         """Return the share of a key's work that is done, or None if the key has no work."""
@@ -178,7 +228,8 @@ class TaskRunner:
             if self._finished.empty():  # A callback has called `wait`, which delivered the rest.
                 break
             key, result, error = self._finished.get()
-            task = self._running.pop(key)
+            if (task := self._running.pop(key, None)) is None:
+                continue  # `close` has handed the task to a thread of its own.
             self._start_if_due(key, now)
             if task.cancelled.is_set() or isinstance(error, Cancelled):
                 continue
@@ -203,6 +254,8 @@ class TaskRunner:
             if not self._running:
                 time.sleep(self.seconds_until_due() or 0)
             self.deliver()
+        for thread in self._finishing.values():
+            thread.join()
 
     def _queue(self, key: Hashable, what: _Task | Callable[[], object], delay: float) -> None:
         self._waiting[key] = _Waiting(what, time.monotonic() + delay)
@@ -228,8 +281,10 @@ class TaskRunner:
             try:
                 job = JobContext(count_workers(), note_progress, task.cancelled)
                 job.check()
-                self._finished.put((key, task.work(job), None))
+                task.outcome = task.work(job)
+                self._finished.put((key, task.outcome, None))
             except Exception as error:
+                task.outcome = error
                 self._finished.put((key, None, error))
             if post_to_gui := self.post_to_gui:
                 post_to_gui()
