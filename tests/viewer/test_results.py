@@ -107,3 +107,12 @@ def test_wrong_arguments_are_named(model):
     with pytest.raises(ValueError, match="needs the pixel size"):
         ff.add_filtered(model, image, ff.LowPass(1, unit="um"))
     assert len(model.layers) == 2
+
+
+def test_results_blend_as_their_sources_do(model, rng):
+    channels = model.add_image(rng.random((2, 16, 16)), channel_axis=0)
+    expected = [layer.blending for layer in channels]
+    assert [ff.add_filtered(model, x, ff.LowPass(0.1)).blending for x in channels] == expected
+    workbench = ff.Workbench(model, channels[1])
+    assert workbench.apply().blending == "additive"
+    workbench.close()

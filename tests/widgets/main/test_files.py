@@ -48,7 +48,9 @@ def test_from_a_hyperstack_to_a_saved_one(model, open_widget, hyperstack, answer
     assert "is open as a layer" in widget.message_above("Apply")
     answer(saved := hyperstack.with_name("b.tif"))
     widget.press("Save result…")
-    assert widget.message_above("Apply") == "Saved b.tif."
+    assert widget.message_above("Apply") == (
+        "Saved b.tif: “a C1” and “a C2” with Band-pass 0.2–0.8 um."
+    )
     with tifffile.TiffFile(saved) as tiff:
         about = tiff.imagej_metadata
         assert (about["channels"], about["slices"], about["spacing"]) == (2, 3, pytest.approx(0.4))
@@ -141,8 +143,8 @@ def test_a_float_as_png_is_converted_only_if_the_user_agrees(
     widget.press("Save result…")
     assert (tmp_path / "a.png").exists() == agrees
     if agrees:
-        result = only(model, "result")
-        expected = np.interp(result.data, result.contrast_limits, (0, 255))
+        shown = only(model, "preview")
+        expected = np.interp(shown.data, shown.contrast_limits, (0, 255))
         np.testing.assert_allclose(Image.open(tmp_path / "a.png"), expected, atol=0.51)
 
 

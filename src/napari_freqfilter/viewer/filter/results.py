@@ -1,6 +1,7 @@
 """Filters a whole layer, and adds the result to the viewer exactly over that layer."""
 
 import math
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -9,10 +10,12 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
+from ...engine.inputs import is_dask
 from ...engine.job import JobContext, count_workers
+from ...engine.layout import Layout
 from ...engine.summaries import ReportLog, Summary
 from ...filters.step import Step
-from ...filters.units import spell_spacing
+from ...filters.units import Spacing, parse_spacing, spell_spacing
 from ...recipes.doubts import warn_of_doubts
 from ...recipes.plan import Plan
 from ...recipes.recipe import (
@@ -37,12 +40,45 @@ from .preview.input import ORDINARY_PIXELS, REGION_PIXELS
 _COPIED = (
     *("scale", "translate", "rotate", "shear", "units", "axis_labels"),
     *("colormap", "gamma", "interpolation2d", "interpolation3d", "rendering", "projection_mode"),
+    "blending",
 )
 #: If the output mapping needs the extremes of a whole lazy stack, and the stack has more pixels
 #: than this, its result is too costly to show.
 _MOST_PIXELS_FOR_EXTREMES = 2**24
 #: Two layers look alike in the layer list if their names share this many first characters.
 _ALIKE_CHARACTERS = 8
+#: A checksum takes this many pixels at a time.
+_CHECKSUM_PIXELS = 2**18
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """Everything that decides a result's pixels. If it is unchanged, the result is up to date."""
+
+    recipe: Recipe
+    layout: Layout
+    pixels: object
+
+    @classmethod
+    def of(cls, source: Source, recipe: Recipe) -> Self:
+        """Return the fingerprint. This reads all pixels that are in memory, so it is slow."""
+        return cls(recipe, source.layout(recipe.axes), _identify_pixels(source))
+
+
+def _identify_pixels(source: Source) -> object:
+    """Return a value that changes with a layer's pixels. napari announces not every edit."""
+    data = source.data
+    if is_dask(data):
+        return data.name
+    if not isinstance(data, np.ndarray):
+        return id(source.layer.data)  # A lazy result reads such an array anew each time.
+    checksum = 0
+    for values in (np.ma.getdata(data), np.ma.getmask(data)):
+        # The buffer keeps a strided array, such as one channel of a stack, from being copied whole.
+        flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+        for run_of_values in np.nditer(values, flags, order="C", buffersize=_CHECKSUM_PIXELS):
+            checksum = zlib.crc32(np.ascontiguousarray(run_of_values).data, checksum)
+    return data.dtype, checksum
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,12 +160,11 @@ class FilteredLayer:
         viewer: ViewerModel,
         *,
         name: str | None = None,
-        covers: bool = True,
         visible: bool = True,
     ) -> Image:
         """Add the result to a viewer as a new layer, and return that layer.
 
-        With `covers`, the layer hides the layers below it. Otherwise it blends as its source does.
+        The layer blends as its source does, so that the results of channels show together.
         A result that is costly to show starts hidden, whatever `visible` says.
         """
         original = self.source.layer
@@ -141,7 +176,6 @@ class FilteredLayer:
             multiscale=False,
             affine=original.affine.affine_matrix,
             contrast_limits=limits,
-            blending="translucent" if covers else original.blending,
             # If the layer were visible, napari would compute a lazy first plane for nothing.
             visible=False,
             metadata={METADATA_KEY: self.metadata},
@@ -178,6 +212,12 @@ def recipe_of(layer: Layer | None) -> Recipe:
     if layer is None or role_of(layer) != "result":
         raise ValueError("Select a result layer in the layer list first.")
     return recipe_from_data(layer.metadata[METADATA_KEY].get("recipe"))
+
+
+def spacing_of(metadata: dict[str, Any]) -> Spacing | None:
+    """Return the pixel size with which a result was made, from the plugin's metadata of it."""
+    lengths = metadata.get("spacing")
+    return parse_spacing(lengths, len(lengths)) if lengths else None
 
 
 def add_filtered(

@@ -1,5 +1,7 @@
-"""Saves result layers as one image, with the metadata of both their source file and the layers."""
+"""Saves layers as one image, with the metadata of both their source file and the layers."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,40 +14,60 @@ from napari.layers import Image
 from ...engine.casting import saturate
 from ...engine.job import JobContext
 from ...files.channels import Channel
-from ...files.header import Header, unnamed_axes
-from ...files.images import write_image
-from ...recipes.recipe import Recipe, recipe_to_data
+from ...files.header import Header
+from ...files.images import made_by, write_image
+from ...filters.errors import MissingPixelSizeError
+from ...filters.units import Spacing
+from ...recipes.recipe import Recipe, plan_for, recipe_to_data
 from ..canvas.contrast import Limits
-from ..filter.results import recipe_of
+from ..filter.results import FilteredLayer, recipe_of, spacing_of
+from ..naming import describe_recipe, shorten
 from ..source.arrays import as_dask
 from ..source.origins import Origin
-from ..source.snapshot import METADATA_KEY, Source
+from ..source.snapshot import METADATA_KEY, Source, role_of
+from .layer_header import STEP_TOLERANCE, header_of, origin_in_pixels
 from .opening import table_of
 
 if TYPE_CHECKING:
     from dask.array import Array as DaskArray
 
-#: The axis letter for each of napari's axis labels that is recognised, in lower case.
-_LETTERS = {"t": "T", "time": "T", "z": "Z", "c": "C", "channel": "C", "y": "Y", "x": "X"}
-
 
 @dataclass(frozen=True, eq=False)
 class LayerToSave:
-    """A snapshot of one result layer, which can be written on another thread."""
+    """A snapshot of one layer, which can be written on another thread."""
 
     source: Source
-    recipe: Recipe
+    #: The recipe that made the pixels, or None if they are unfiltered.
+    recipe: Recipe | None
+    #: The pixel size with which the recipe ran, in the order of the recipe's axes.
+    spacing: Spacing | None
     origin: Origin | None
-    #: Has the name of the layer that was filtered, and the colours of the result layer.
+    #: Has the name of the layer that was filtered, and the colours of the layer that is saved.
     channel: Channel
     limits: Limits
 
     @classmethod
     def of(cls, viewer: ViewerModel, layer: Image) -> Self:
-        recipe, name = recipe_of(layer), layer.metadata[METADATA_KEY].get("source")
+        """Take a snapshot of a result, or of an unfiltered layer."""
+        recipe, spacing, name = None, None, layer.name
+        if role_of(layer) == "result":
+            about = layer.metadata[METADATA_KEY]
+            recipe, spacing, name = recipe_of(layer), spacing_of(about), about.get("source")
         channel = Channel.from_table(table_of(layer.colormap), name)
         low, high = layer.contrast_limits
-        return cls(Source.of(viewer, layer), recipe, Origin.of(layer), channel, (low, high))
+        source = Source.of(viewer, layer)
+        return cls(source, recipe, spacing, Origin.of(layer), channel, (low, high))
+
+    def holding(self, result: FilteredLayer, limits: Limits) -> Self:
+        """Return this layer's snapshot with the pixels of its result, which needs no layer."""
+        return replace(
+            self,
+            source=replace(self.source, data=result.data),
+            recipe=result.recipe,
+            spacing=spacing_of(result.metadata),
+            channel=replace(self.channel, name=result.metadata["source"]),
+            limits=limits,
+        )
 
     def pixels(self, as_bytes: bool) -> "DaskArray":
         """Return the layer's data as a dask array.
@@ -71,63 +93,139 @@ def save(
     *,
     as_bytes: bool = False,
 ) -> str:
-    """Write one result, or several as the channels of one image, replacing any file at `path`.
+    """Write one layer, or several as the channels of one image, replacing any file at `path`.
 
     With `as_bytes`, the range between the contrast limits is mapped to 8 bits. Return a sentence
     that names the metadata that was lost, with a leading space, or "" if nothing was lost.
     """
     import dask.array
 
-    first = parts[0]
-    if len({(tuple(p.source.data.shape), str(p.source.matrix)) for p in parts}) > 1:
-        raise ValueError(
-            "Only results of one shape and pixel size can be channels of one file. Select one."
-        )
-    header, axis, lost = _header(parts)
+    headers = checked_headers(parts)
+    # A result knows its file even where napari hands over copies of the layers.
+    main = next((n for n, part in enumerate(parts) if part.origin), 0)
+    recipe, lost = _recipe_to_store(parts, headers[main])
+    header, axis, lost_by_stacking = _stacked_header(parts, headers[main])
+    lost += lost_by_stacking
+    starts = [origin_in_pixels(part.source) for part in parts]
+    if not np.allclose(starts, starts[0], rtol=0, atol=1e-6):
+        lost.append("the offsets between the channels")
+
     arrays = [part.pixels(as_bytes) for part in parts]
     pixels = arrays[0] if axis is None else dask.array.stack(arrays, axis)
     header = replace(header, value_unit=None) if as_bytes else header
-    recipe: Recipe | None = first.recipe
-    if any(part.recipe != recipe for part in parts):
-        recipe, lost = None, [*lost, "the recipes, which differ"]
-    if np.count_nonzero(first.source.matrix) > first.source.ndim or first.source.matrix.min() < 0:
-        lost.append("rotation, shear and flips")
-    # A new channel axis moves the filtered axes that come after it.
-    axes = [
-        a + 1 if axis is not None and a >= axis else a
-        for a in first.source.layout(first.recipe.axes).axes
-    ]
-    stored = None if recipe is None else recipe_to_data(recipe)
+    for each in filter(None, (part.recipe for part in parts)):
+        # A recipe can take the unit from the values, whether or not the file stores that recipe.
+        header = made_by(header, recipe_to_data(each), pixels.dtype)
+    stored, axes = None, []
+    if recipe is not None:
+        stored = recipe_to_data(recipe)
+        # A new channel axis moves the filtered axes that come after it.
+        axes = [
+            a + 1 if axis is not None and a >= axis else a
+            for a in parts[0].source.layout(recipe.axes).axes
+        ]
     lost += write_image(path, pixels, header, stored, filtered_axes=axes, overwrite=True, job=job)
-    return f" Not kept: {', '.join(lost)}." if lost else ""
+    lost += [words for each in headers for words in each.unread]
+    return f" Not kept: {', '.join(dict.fromkeys(lost))}." if lost else ""
 
 
-def _header(parts: Sequence[LayerToSave]) -> tuple[Header, int | None, list[str]]:
+def describe_channels(parts: Sequence[LayerToSave]) -> str:
+    """Return what layers hold, in their order, such as "“dna” and “actin” with Low-pass 2 um"."""
+    phrases = []
+    for recipe, alike in itertools.groupby(parts, lambda part: part.recipe):
+        names = [f"“{shorten(part.channel.name or '', 30)}”" for part in alike]
+        what = " and ".join(names) if len(names) <= 2 else f"{len(names)} channels"
+        how = "unfiltered" if recipe is None else f"with {describe_recipe(recipe)}"
+        phrases.append(f"{what} {how}")
+    return "; ".join(phrases)
+
+
+def checked_headers(parts: Sequence[LayerToSave]) -> list[Header]:
+    """Return the header of each layer, or raise if the layers cannot be channels of one file."""
+    headers = [header_of(part.source, part.origin) for part in parts]
+    # Layers with no units can still differ in the pixel size that their files state.
+    stated = next((h for h in headers if any(h.micrometres)), headers[0])
+    for part, header in zip(parts, headers, strict=True):
+        is_alike = _has_same_grid(part.source, parts[0].source)
+        if not is_alike or (part.origin and not _are_close(header.micrometres, stated.micrometres)):
+            other = parts[-1] if part is parts[0] else part
+            names = " and ".join(f"“{shorten(x.source.layer.name, 30)}”" for x in (parts[0], other))
+            raise ValueError(
+                f"{names} differ in shape, pixel size or rotation, so they cannot be channels of "
+                "one file. Select one."
+            )
+    if len(parts) > 1 and any(
+        p.source.rgb or "C" in h.axes for p, h in zip(parts, headers, strict=True)
+    ):
+        raise ValueError("These layers have channels or colours of their own. Select one.")
+    return headers
+
+
+def _has_same_grid(one: Source, other: Source) -> bool:
+    """Return whether two layers' pixels have one size and direction, in whatever units."""
+    if tuple(one.data.shape) != tuple(other.data.shape) or one.ndim != other.ndim:
+        return False
+    pairs = list(zip(one.units, other.units, strict=True))
+    if not all(ours.is_compatible_with(theirs) for ours, theirs in pairs):
+        return False
+    ratios = np.array([[(1 * ours).m_as(theirs)] for ours, theirs in pairs])
+    apart = np.abs(one.matrix * ratios - other.matrix)
+    return bool((apart <= STEP_TOLERANCE * other.pixel_sizes).all())
+
+
+def _are_close(ours: Sequence[float | None], theirs: Sequence[float | None]) -> bool:
+    """Return whether two lists of pixel sizes are the same, apart from rounding."""
+    return len(ours) == len(theirs) and all(
+        math.isclose(a or 0, b or 0, rel_tol=STEP_TOLERANCE)
+        for a, b in zip(ours, theirs, strict=True)
+    )
+
+
+def _recipe_to_store(
+    parts: Sequence[LayerToSave], header: Header
+) -> tuple[Recipe | None, list[str]]:
+    """Return the recipe that gives all the pixels at the header's pixel size, or why none does."""
+    recipe = parts[0].recipe
+    if recipe is None or any(part.recipe is None for part in parts):
+        return None, ["the recipe, which did not make every channel"]
+    if any(part.recipe != recipe for part in parts):
+        return None, ["the recipes, which differ"]
+    source = parts[0].source
+    layout = source.layout(recipe.axes)
+    sizes = [header.micrometres[axis] for axis in recipe.axes or layout.axes]
+    if all(_are_close(part.spacing or (), sizes) for part in parts):
+        return recipe, []
+    try:
+        plan_for(recipe, replace(layout, spacing=None, shear=None), np.dtype(float))
+    except MissingPixelSizeError:
+        return None, ["the recipe, which ran with another pixel size"]
+    return recipe, []
+
+
+def _stacked_header(
+    parts: Sequence[LayerToSave], header: Header
+) -> tuple[Header, int | None, list[str]]:
     """Return the header to write, the channel axis, and the names of the metadata that is lost.
 
-    The channel axis is the axis along which several parts are stacked. It is None for one part.
+    `header` describes one of the parts. The channel axis is the axis along which several parts are
+    stacked. It is None for one part.
     """
-    source, origin = parts[0].source, parts[0].origin
-    shape = tuple(source.data.shape)
-    known = origin.header(shape) if origin else None
-    lost = ["what only the source's file said"] if origin and not known else []
-    header = _with_layer_calibration(known or _bare_header(source), source)
+    source, shape = parts[0].source, header.shape
     if len(parts) == 1:
         is_plain = source.rgb or "C" in header.axes or header.white_is_zero
-        return header if is_plain else _with_layer_colours(header, parts), None, lost
-    if "C" in header.axes or source.rgb:
-        raise ValueError("These results have channels or colours of their own. Select one.")
-    if known and (found := _as_in_file(parts)):
+        return header if is_plain else _with_layer_colours(header, parts), None, []
+    if found := _as_in_file(parts):
         whole, axis = found
-        whole = replace(whole, origin=header.origin, seconds=header.seconds)
+        calibration = ("origin", "seconds", "other_steps", "native")
+        whole = replace(whole, **{name: getattr(header, name) for name in calibration})
         sizes = dict(zip(header.axes, header.micrometres, strict=True))
-        return _with_layer_colours(whole.with_sizes(sizes), parts), axis, lost
+        return _with_layer_colours(whole.with_sizes(sizes), parts), axis, []
     axis = len(shape) - 2
 
     def widened(values: Sequence[Any], value: Any) -> tuple[Any, ...]:
         return (*values[:axis], value, *values[axis:])
 
-    lost += ["the details of each plane"] if header.planes or header.labels is not None else []
+    lost = ["the details of each plane"] if header.planes or header.labels is not None else []
     header = replace(
         header,
         shape=widened(shape, len(parts)),
@@ -152,8 +250,10 @@ def _as_in_file(parts: Sequence[LayerToSave]) -> tuple[Header, int] | None:
     if len(origins) < len(parts) or len(places) > 1:
         return None
     whole, axis = origins[0].whole_header(), origins[0].splits[0][0]
-    if whole is None or whole.axes[axis] != "C":
+    if whole is None or whole.axes[axis : axis + 1] != "C":
         return None
+    if whole.taking("C", 0).shape != tuple(parts[0].source.data.shape):
+        return None  # The layers have been given other pixels since they were read.
     return whole.taking("C", [origin.splits[0][1] for origin in origins]), axis
 
 
@@ -167,44 +267,3 @@ def _with_layer_colours(header: Header, parts: Sequence[LayerToSave]) -> Header:
         new = replace(old, colour=part.channel.colour, lut=part.channel.lut)
         channels.append(old if is_same else new)
     return replace(header, channels=tuple(channels))
-
-
-def _bare_header(source: Source) -> Header:
-    """Return a header for a layer that has no file.
-
-    The axes are named by their labels. An axis without a known label is Z if its unit is a length,
-    and T if its unit is a time.
-    """
-    letters = [_LETTERS.get(label.lower(), "Q") for label in source.labels[:-2]]
-    for axis in reversed(range(len(letters))):
-        guess = "Q"
-        if source.spacing((axis,)):
-            guess = "Z"
-        elif _seconds(source, axis):
-            guess = "T"
-        if letters[axis] in "QYX":
-            letters[axis] = guess if guess not in letters else "Q"
-    axes = "".join(letters) + unnamed_axes(2)
-    if source.rgb:
-        axes += "S"
-    shape = source.data.shape
-    return Header.of(shape, source.data.dtype, axes, has_alpha=source.rgb and shape[-1] == 4)
-
-
-def _with_layer_calibration(header: Header, source: Source) -> Header:
-    """Return a header with the layer's pixel size, time step and origin, where it has them."""
-    sizes, origin, seconds = list(header.micrometres), dict(header.origin), header.seconds
-    for axis, letter in enumerate(header.axes[: source.ndim]):
-        if spacing := source.spacing((axis,)):
-            sizes[axis] = spacing[0]
-        if letter == "T":
-            seconds = _seconds(source, axis) or seconds
-        if source.origin[axis]:
-            origin[letter] = float(f"{source.origin[axis] / source.pixel_sizes[axis]:.12g}")
-    return replace(header, micrometres=tuple(sizes), origin=origin, seconds=seconds)
-
-
-def _seconds(source: Source, axis: int) -> float | None:
-    """Return the layer's step along an axis in seconds, or None if its unit is not a time."""
-    step = float(source.pixel_sizes[axis]) * source.units[axis]
-    return float(step.m_as("s")) if step.is_compatible_with("s") else None

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import napari
 import npe2
 from napari.components import ViewerModel
 from napari.layers import Image
@@ -10,26 +11,35 @@ from napari.utils.notifications import show_info
 
 from ...files.outgoing import TypeNotHeldError
 from ..source.snapshot import METADATA_KEY
-from .saving import LayerToSave, save
+from .open_files import check_not_open, open_paths
+from .saving import LayerToSave, describe_channels, save
 
 _PLUGIN = "napari-freqfilter"
 
 
 def write_results(path: str, layers: list[FullLayerData]) -> list[str]:
-    """Write one result, or several as channels. Other layers go to another plugin's writer."""
+    """Write one result, or several as channels, with any unfiltered images that are among them.
+
+    A selection with no result, or with a layer such as the spectrum, goes to another writer.
+    """
     about = [settings["metadata"].get(METADATA_KEY) for _, settings, _ in layers]
-    if not all(isinstance(each, dict) and each.get("role") == "result" for each in about):
+    roles = {each.get("role") if isinstance(each, dict) else None for each in about}
+    if roles - {None} != {"result"}:
         return _pass_on(path, layers)
     viewer = ViewerModel()
     # The layers are hidden, so that napari does not compute a lazy result's first plane.
     images = [Image(data, **{**settings, "visible": False}) for data, settings, _ in layers]
+    window = napari.current_viewer()
+    check_not_open(Path(path), open_paths([*images, *(window.layers if window else ())]))
+    parts = [LayerToSave.of(viewer, image) for image in images]
     try:
-        lost = save([LayerToSave.of(viewer, image) for image in images], Path(path))
+        lost = save(parts, Path(path))
     except TypeNotHeldError as error:
         advice = "Save a TIFF, or use Save result… in the Frequency filter widget to convert it."
         raise ValueError(f"{error} {advice}") from None
     if lost:
-        show_info(f"Saved {Path(path).name}.{lost}")
+        # The loss comes first, because napari shows only the start of a notice.
+        show_info(f"Saved {Path(path).name}.{lost} It holds {describe_channels(parts)}.")
     return [path]
 
 

@@ -1,19 +1,24 @@
 """Builds the button that saves a result."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from napari.layers import Image
+from napari.utils.notifications import show_info
 from qtpy.QtWidgets import QMessageBox, QWidget
 
+from ...files.formats import format_to_write
+from ...files.images import check_holds
 from ...files.outgoing import TypeNotHeldError
-from ...viewer.canvas.working_layers import source_choices
 from ...viewer.filter.model import FilterModel
 from ...viewer.naming import shorten
 from ...viewer.source.origins import Origin
 from ...viewer.source.snapshot import METADATA_KEY, role_of
-from ...viewer.storage.saving import LayerToSave, save
+from ...viewer.storage.choosing import SaveChoice, SaveChooser
+from ...viewer.storage.notices import notify_of_save
+from ...viewer.storage.save_job import SaveJob, SaveOutcome
 from ..common.controls import button
 from ..common.dialogs import ask_where_to_save
 
@@ -21,6 +26,8 @@ _TO_SAVE = (
     "TIFF (*.tif *.tiff);;OME-TIFF (*.ome.tif);;OME-Zarr (*.ome.zarr);;MRC (*.mrc);;PNG (*.png);;"
     "All files (*)"
 )
+#: The start of a save's task key, which the file's path follows.
+_KEY = "save "
 
 
 class Saver:
@@ -34,80 +41,94 @@ class Saver:
 
     def __init__(self, model: FilterModel, parent: QWidget) -> None:
         self._model, self._parent = model, parent
+        self._chooser = SaveChooser(model)
         self._set_message = partial(model.messages.set_message, "apply")
         self._folder: Path | None = None
         self.button = button(
             "Save result…",
-            "Save the selected result with its pixel size, axes and recipe; several become "
-            "channels. With none selected, the recipe is applied first.",
+            "Filter the whole image as the preview shows, and save it with its pixel size, axes "
+            "and recipe. Several selected layers become channels. To save an earlier result, "
+            "click its layer first.",
             self._ask,
         )
+        model.closed.connect(self._tell_of_running_saves)
 
     def _ask(self) -> None:
-        """Ask for a file name, and save the selected results.
-
-        If no result is selected, the recipe is applied first. It runs on the selected images if the
-        source is among them, and otherwise on the source alone.
-        """
-        model = self._model
-        selected = [x for x in source_choices(model.viewer) if x in model.viewer.layers.selection]
-        results = [layer for layer in selected if role_of(layer) == "result"]
-        layers = results or (selected if model.layer in selected else [model.layer])
-        if (first := layers[0]) is None:
+        """Ask for a file name, and save what the chooser names."""
+        choice = self._chooser.choice()
+        if not choice.layers:
             return
-        origin = Origin.of(first)
-        name = first.metadata[METADATA_KEY].get("source", first.name) if results else first.name
-        name = Path(origin.path).name.split(".")[0] if origin else re.sub(r"[^\w\- ]+", "_", name)
-        folder = self._folder or (Path(origin.path).parent if origin else Path())
-        what = f"“{shorten(first.name, 40)}”" if len(layers) == 1 else f"{len(layers)} channels"
-        title = f"Save {what}" if results else f"Filter and save {what}"
-        start = str(folder / f"{name}_filtered.tif")
-        if not (answer := ask_where_to_save(self._parent, title, start, _TO_SAVE, ".tif")):
-            return
-        path = Path(answer)
-        self._folder = path.parent
-        if self._is_open(path):
-            self._set_message(
-                ValueError(f"{path.name} is open as a layer. Save under another name.")
-            )
-        elif results:
-            self._save(path, results)
-        else:
-            model.applier.apply(layers, partial(self._save, path))
-
-    def _is_open(self, path: Path) -> bool:
-        """Return whether a layer in the viewer comes from the file at `path`."""
-        origins = filter(None, map(Origin.of, self._model.viewer.layers))
-        paths = [Path(origin.path) for origin in origins]
-        return path.exists() and any(each.exists() and path.samefile(each) for each in paths)
-
-    def _save(self, path: Path, layers: list[Image], *, as_bytes: bool = False) -> None:
-        """Write layers to one file. If its format cannot hold their type, offer to use 8 bits."""
-
-        def failed(error: Exception) -> None:
-            self._set_message(error)
-            if isinstance(error, TypeNotHeldError) and not as_bytes and self._may_convert(error):
-                self._save(path, layers, as_bytes=True)
-
-        def done(lost: str) -> None:
-            converted = ", converted to 8 bits" if as_bytes else ""
-            self._set_message(f"Saved {path.name}{converted}.{lost}")
-
         try:
-            parts = [LayerToSave.of(self._model.viewer, layer) for layer in layers]
-        except (TypeError, ValueError) as error:
+            job = SaveJob.of(self._model, choice)
+            start = self._suggested_path(choice.layers[0])
+            if answer := ask_where_to_save(self._parent, _title(choice), start, _TO_SAVE, ".tif"):
+                path = Path(answer).absolute()
+                self._folder = path.parent
+                self._start(self._fitted_to_format(job, path), path)
+        except ValueError as error:
             self._set_message(error)
-            return
-        if parts:
-            # Each file has a key of its own, because a second save must not cancel the first.
-            work = partial(save, parts, path, as_bytes=as_bytes)
-            self._model.tasks.submit(f"save {path}", work, done, failed)
 
-    def _may_convert(self, error: Exception) -> bool:
-        """Ask the user whether to convert the result to 8 bits, and return the answer."""
-        question = (
-            f"{error}\n\nConvert it to 8 bits, with the layer's contrast limits as black and "
-            "white? That suits a figure, but not a measurement."
+    def _suggested_path(self, layer: Image) -> str:
+        if origin := Origin.of(layer):
+            folder, name = Path(origin.path).parent, Path(origin.path).name.split(".")[0]
+        else:
+            about = layer.metadata[METADATA_KEY] if role_of(layer) == "result" else {}
+            folder, name = Path(), re.sub(r"[^\w\- ]+", "_", about.get("source", layer.name))
+        return str((self._folder or folder) / f"{name}_filtered.tif")
+
+    def _fitted_to_format(self, job: SaveJob, path: Path) -> SaveJob:
+        """Offer to use 8 bits if the file's format cannot hold the values. Raise if declined."""
+        try:
+            check_holds(format_to_write(path), job.dtype)
+        except TypeNotHeldError as error:
+            question = (
+                f"{error}\n\nConvert it to 8 bits, with its contrast limits as black and "
+                "white? That suits a figure, but not a measurement."
+            )
+            answer = QMessageBox.question(self._parent, "Save result", question)
+            if answer != QMessageBox.StandardButton.Yes:
+                raise
+            return replace(job, as_bytes=True)
+        return job
+
+    def _start(self, job: SaveJob, path: Path) -> None:
+        model = self._model
+
+        def done(outcome: SaveOutcome) -> None:
+            if job.recipe is not None and outcome.results:
+                model.applier.report_on(outcome.results, job.recipe, source_id)
+            self._set_message(outcome.message)
+
+        source_id = id(model.layer)
+        self._set_message(None)
+        # Each file has a key of its own, because a second save must not cancel the first.
+        model.tasks.submit(
+            f"{_KEY}{path}",
+            partial(job.run, path),
+            done,
+            self._set_message,
+            after_close=partial(_notify, path),
         )
-        answer = QMessageBox.question(self._parent, "Save result", question)
-        return bool(answer == QMessageBox.StandardButton.Yes)
+
+    def _tell_of_running_saves(self) -> None:
+        for key in self._model.tasks.finishing_keys:
+            if isinstance(key, str) and key.startswith(_KEY):
+                show_info(f"{Path(key.removeprefix(_KEY)).name} is still being saved.")
+
+
+def _title(choice: SaveChoice) -> str:
+    """Return the file dialog's title, which says what will be written."""
+    layers = choice.layers
+    if len(layers) == 1:
+        name = f"“{shorten(layers[0].name, 80)}”"
+        return f"Filter and save {name}" if choice.is_filtered else f"Save the result {name}"
+    if choice.is_filtered:
+        return f"Filter and save {len(layers)} channels"
+    raw = sum(role_of(layer) != "result" for layer in layers)
+    if raw:
+        return f"Save {len(layers)} channels, {raw} of them unfiltered"
+    return f"Save the {len(layers)} selected results as channels"
+
+
+def _notify(path: Path, outcome: SaveOutcome | Exception) -> None:
+    notify_of_save(path, outcome if isinstance(outcome, Exception) else outcome.message)

@@ -1,0 +1,159 @@
+"""Describes a layer as a header: what its file said, corrected by the layer's own calibration."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pint
+
+from ...files.header import Header, unnamed_axes
+from ...files.measures import LENGTH_UNITS, OtherStep
+from ...files.recalibrating import without_old_calibration
+from ..source.origins import Origin
+from ..source.snapshot import Source
+
+#: The axis letter for each of napari's axis labels that is recognised, in lower case.
+_LETTERS = {"t": "T", "time": "T", "z": "Z", "c": "C", "channel": "C", "y": "Y", "x": "X"}
+#: Two steps count as the same if they differ by at most this fraction, which allows for rounding.
+STEP_TOLERANCE = 1e-9
+
+
+def header_of(source: Source, origin: Origin | None) -> Header:
+    """Return the header of a layer. Its `unread` also names what no header can say of the layer.
+
+    The layer's calibration comes first. The file's counts only along an axis for which the layer
+    has none because another plugin has read the file.
+    """
+    known = origin.header(tuple(source.data.shape)) if origin else None
+    header = old = known or _bare_header(source)
+    is_read_by_us = known is not None and origin is not None and origin.is_ours
+    lost = ["what only the source's file said"] if origin and not known else []
+    unitless = [axis for axis in range(source.ndim) if _has_no_unit(source, axis)]
+    if not all(_agrees_with_file(source, old, axis) for axis in unitless):
+        header = _without_steps(header, unitless)
+        lost.append("the layer's scale, which has no unit")
+    elif is_read_by_us:
+        # Our reader gave these axes their units, so it is the user who has taken the units away.
+        cleared = [a for a in unitless if _step_in_file(old, a) and _is_unscaled(source, a)]
+        header = _without_steps(header, cleared)
+        lost += ["the file's calibration, which the layer no longer has"] if cleared else []
+    header = without_old_calibration(_with_layer_steps(header, source), old)
+
+    starts = dict(header.origin)
+    for axis, start in enumerate(origin_in_pixels(source)):
+        letter = header.axes[axis]
+        if start and letter in "QI":
+            lost.append("the origin along an unnamed axis")
+        elif start or is_read_by_us:
+            starts[letter] = start
+    if np.count_nonzero(source.matrix) > source.ndim or source.matrix.min() < 0:
+        lost.append("rotation, shear and flips")
+    return replace(header, origin=starts).noting(unread=lost)
+
+
+def origin_in_pixels(source: Source) -> list[float]:
+    """Return the position of a layer's first pixel along each axis, in pixels."""
+    return [float(f"{start:.12g}") for start in source.origin / source.pixel_sizes]
+
+
+def _bare_header(source: Source) -> Header:
+    """Return a header for a layer that has no file.
+
+    The axes are named by their labels. An axis without a known label is Z if its unit is a length,
+    and T if its unit is a time.
+    """
+    letters = [_LETTERS.get(label.lower(), "Q") for label in source.labels[:-2]]
+    for axis in reversed(range(len(letters))):
+        guess = "Q"
+        if source.spacing((axis,)):
+            guess = "Z"
+        elif _seconds(source, axis):
+            guess = "T"
+        if letters[axis] in "QYX":
+            letters[axis] = guess if guess not in letters else "Q"
+    axes = "".join(letters) + unnamed_axes(2)
+    if source.rgb:
+        axes += "S"
+    shape = source.data.shape
+    return Header.of(shape, source.data.dtype, axes, has_alpha=source.rgb and shape[-1] == 4)
+
+
+def _has_no_unit(source: Source, axis: int) -> bool:
+    return f"{source.units[axis]:D}" in ("pixel", "dimensionless")
+
+
+def _is_unscaled(source: Source, axis: int) -> bool:
+    return math.isclose(source.pixel_sizes[axis], 1, rel_tol=STEP_TOLERANCE)
+
+
+def _step_in_file(header: Header, axis: int) -> float | None:
+    """Return the pixel size in micrometres or the time step in seconds along an axis."""
+    return header.micrometres[axis] or (header.seconds if header.axes[axis] == "T" else None)
+
+
+def _agrees_with_file(source: Source, header: Header, axis: int) -> bool:
+    """Return whether a scale with no unit is either unset, or the number that the file states."""
+    stated = [1.0]
+    if step := _step_in_file(header, axis):
+        stated.append(step)
+    if size := header.micrometres[axis]:
+        stated.append(size / LENGTH_UNITS[header.length_unit])
+    if other := header.other_steps.get(header.axes[axis]):
+        stated.append(other.size)
+    return any(math.isclose(source.pixel_sizes[axis], n, rel_tol=STEP_TOLERANCE) for n in stated)
+
+
+def _without_steps(header: Header, axes: list[int]) -> Header:
+    """Return a header that has no calibration along some axes."""
+    letters = {header.axes[axis] for axis in axes}
+    return replace(
+        header,
+        micrometres=tuple(None if a in axes else n for a, n in enumerate(header.micrometres)),
+        seconds=None if "T" in letters else header.seconds,
+        other_steps={a: step for a, step in header.other_steps.items() if a not in letters},
+    )
+
+
+def _with_layer_steps(header: Header, source: Source) -> Header:
+    """Return a header with the layer's step along each axis for which the layer has a unit."""
+    for axis, letter in enumerate(header.axes[: source.ndim]):
+        if _has_no_unit(source, axis) or _is_as_in_file(source, header, axis):
+            continue
+        header = _without_steps(header, [axis])
+        if spacing := source.spacing((axis,)):
+            sizes = (*header.micrometres[:axis], *spacing, *header.micrometres[axis + 1 :])
+            header = replace(header, micrometres=sizes)
+        elif letter == "T" and (seconds := _seconds(source, axis)):
+            header = replace(header, seconds=seconds)
+        else:
+            step = OtherStep(float(source.pixel_sizes[axis]), f"{source.units[axis]:~}")
+            header = replace(header, other_steps={**header.other_steps, letter: step})
+    return header
+
+
+def _is_as_in_file(source: Source, header: Header, axis: int) -> bool:
+    """Return whether the layer's step along an axis is the file's, apart from rounding."""
+    letter, size = header.axes[axis], float(source.pixel_sizes[axis])
+    if spacing := source.spacing((axis,)):
+        own, stated = spacing[0], header.micrometres[axis]
+    elif letter == "T" and (seconds := _seconds(source, axis)):
+        own, stated = seconds, header.seconds
+    elif other := header.other_steps.get(letter):
+        own, stated = size, other.size if _is_unit(source, axis, other.unit) else None
+    else:
+        return False
+    return stated is not None and math.isclose(own, stated, rel_tol=STEP_TOLERANCE)
+
+
+def _is_unit(source: Source, axis: int, word: str) -> bool:
+    """Return whether a file's word for a unit means the layer's unit along an axis."""
+    try:
+        return bool(source.units[axis] == pint.get_application_registry().Unit(word))
+    except Exception:  # pint raises errors of every kind on a word that it cannot parse.
+        return False
+
+
+def _seconds(source: Source, axis: int) -> float | None:
+    """Return the layer's step along an axis in seconds, or None if its unit is not a time."""
+    step = float(source.pixel_sizes[axis]) * source.units[axis]
+    return float(step.m_as("s")) if step.is_compatible_with("s") else None

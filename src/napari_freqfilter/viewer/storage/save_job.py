@@ -1,0 +1,113 @@
+"""Filters and writes what the user has chosen to save, as one piece of background work."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from napari.layers import Image
+
+from ...engine.job import JobContext
+from ...recipes.recipe import Recipe
+from ..canvas.contrast import Limits, result_limits
+from ..canvas.working_layers import source_choices
+from ..filter.model import FilterModel
+from ..filter.report_lines import WARNING_SIGN, result_lines
+from ..filter.results import FilteredLayer, Fingerprint
+from ..wording import LabelledError
+from .choosing import SaveChoice
+from .open_files import check_not_open, open_paths
+from .saving import LayerToSave, checked_headers, describe_channels, save
+
+
+class SaveOutcome(NamedTuple):
+    """What a finished save has to tell."""
+
+    message: str
+    #: The results that were computed for the file, with the reports of their automatic steps.
+    results: list[FilteredLayer]
+
+
+@dataclass(frozen=True, eq=False)
+class SaveJob:
+    """A snapshot of everything that a save needs, so that it can outlive the widget."""
+
+    parts: list[LayerToSave]
+    #: The recipe to run on the parts first, or None if they are written as they are.
+    recipe: Recipe | None
+    #: The type of the values that are to be written.
+    dtype: np.dtype[Any]
+    #: The selected results of Apply, by their source layer. One that is up to date spares
+    #: filtering that layer again.
+    applied: dict[Image | None, tuple[LayerToSave, Fingerprint]]
+    #: The contrast limits of the preview, if it shows the only part.
+    preview_limits: Limits | None
+    open_paths: list[Path]
+    #: Whether the range between the contrast limits is mapped to 8 bits.
+    as_bytes: bool = False
+
+    @classmethod
+    def of(cls, model: FilterModel, choice: SaveChoice) -> Self:
+        """Take the snapshot, or raise if the recipe cannot run on one of the layers."""
+        viewer = model.viewer
+        recipe = model.editor.recipe if choice.is_filtered else None
+        parts, dtypes = [], []
+        for layer in choice.layers:
+            try:
+                parts.append(LayerToSave.of(viewer, layer))
+                source = parts[-1].source
+                plan = None if recipe is None else FilteredLayer.plan(source, recipe)
+                dtypes.append(plan.output.dtype if plan else source.data.dtype)
+            except (TypeError, ValueError) as error:
+                raise LabelledError(layer.name, error) from error
+        applied = {
+            model.applier.source_of(layer): (LayerToSave.of(viewer, layer), fingerprint)
+            for layer in source_choices(viewer)
+            if layer in viewer.layers.selection
+            and (fingerprint := model.applier.fingerprint_of(layer))
+        }
+        limits, preview = None, model.working_layers.get("preview")
+        is_drawn = not (model.scheduler.is_result_coming or model.preview_layers.is_drawing)
+        if preview is not None and is_drawn and len(parts) == 1:
+            limits = preview.contrast_limits[0], preview.contrast_limits[1]
+        paths = open_paths(viewer.layers)
+        return cls(parts, recipe, np.result_type(*dtypes), applied, limits, paths)
+
+    def run(self, path: Path, job: JobContext) -> SaveOutcome:
+        """Write the file, and return what to tell the user."""
+        check_not_open(path, self.open_paths)
+        parts = self.parts
+        results: list[FilteredLayer] = []
+        if self.recipe is not None:
+            checked_headers(parts)  # Layers that do not fit are refused before the slow work.
+            parts, results = self._filtered(self.recipe, job.part(0, 2))
+            job = job.part(1, 2)
+        lost = save(parts, path, job, as_bytes=self.as_bytes)
+        converted = ", converted to 8 bits" if self.as_bytes else ""
+        message = f"Saved {path.name}: {describe_channels(parts)}{converted}.{lost}"
+        # The widget's report is gone once the recipe has changed, or the widget has closed.
+        if doubts := [line.text for line in result_lines(results) if line.is_doubtful]:
+            message += f"\n{WARNING_SIGN} The result is doubtful. {doubts[0]}"
+        return SaveOutcome(message, results)
+
+    def _filtered(
+        self, recipe: Recipe, job: JobContext
+    ) -> tuple[list[LayerToSave], list[FilteredLayer]]:
+        """Return the parts with their filtered pixels, and the results that had to be computed."""
+        parts, results = [], []
+        for number, part in enumerate(self.parts):
+            if kept := self._up_to_date_result(part, recipe):
+                parts.append(kept)
+                continue
+            result = FilteredLayer.compute(part.source, recipe, job.part(number, len(self.parts)))
+            limits = result_limits(result.stats, result.source_stats, part.source.layer)
+            parts.append(part.holding(result, self.preview_limits or limits))
+            results.append(result)
+        return parts, results
+
+    def _up_to_date_result(self, part: LayerToSave, recipe: Recipe) -> LayerToSave | None:
+        """Return a part with the pixels of a result layer, if filtering would give those again."""
+        if part.source.layer not in self.applied:
+            return None
+        result, made_from = self.applied[part.source.layer]
+        return result if made_from == Fingerprint.of(part.source, recipe) else None
