@@ -6,10 +6,11 @@ from functools import partial
 from pathlib import Path
 
 from magicgui.widgets import FileEdit, LineEdit
+from napari.utils.notifications import show_warning
 from qtpy.QtWidgets import QDialog, QPlainTextEdit, QVBoxLayout, QWidget
 
 from ...batch.filtering import NoPixelSizeError
-from ...batch.paths import Pair, pair_up
+from ...batch.paths import InputFiles, Pair, pair_up
 from ...batch.running import Batch, FileOutcome
 from ...engine.job import JobContext
 from ...files.outgoing import TypeNotHeldError
@@ -17,6 +18,7 @@ from ...files.replacing import TargetExistsError
 from ...viewer.filter.model import FilterModel
 from ...viewer.naming import count_text, describe_recipe
 from ...viewer.source.calibration import parse_sizes
+from ...viewer.storage.open_files import open_paths
 from ..common.containers import Form, QtHolder, column
 from ..common.controls import Note, button, checkbox, choice
 from ..common.progress import Progress
@@ -37,6 +39,9 @@ class BatchDialog(QDialog):
         self._model = model
         #: Carries the log's lines from the background thread to the GUI thread.
         self._lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+        #: The folder that a running batch writes to, or None if no batch is running.
+        self._running_into: str | None = None
+        model.closed.connect(self._tell_of_stop)
         self.setWindowTitle("Apply to folder")
         self.inputs = FileEdit(mode="d", tooltip="The folder whose images are filtered.")
         self.output = FileEdit(mode="d", tooltip="Another folder, which is made if it is missing.")
@@ -88,7 +93,9 @@ class BatchDialog(QDialog):
         self.start.enabled = False
         self.log.clear()
         self.note.set_message(f"Applying {describe_recipe(batch.recipe)}.")
-        work = partial(self._run, batch, folder, output, self.ending.value)
+        self._running_into = output
+        opened = open_paths(model.viewer.layers)
+        work = partial(self._run, batch, folder, output, self.ending.value, opened)
         model.tasks.submit("batch", work, self._end, self._end)
 
     def _spacing(self) -> tuple[float, ...] | None:
@@ -97,11 +104,20 @@ class BatchDialog(QDialog):
             return None
         return tuple(parse_sizes(text, self._model.editor.axes).values())
 
-    def _run(self, batch: Batch, folder: str, output: str, ending: str, job: JobContext) -> str:
+    def _run(
+        self,
+        batch: Batch,
+        folder: str,
+        output: str,
+        ending: str,
+        opened: list[Path],
+        job: JobContext,
+    ) -> str:
         """Filter the folder on a background thread, and return a sentence on the outcome."""
         pairs = pair_up([folder], f"{output}/")
+        pairs = _sparing(_ending_in(pairs, ending) if ending else pairs, opened)
         failed = doubtful = 0
-        for outcome in batch.run(_ending_in(pairs, ending) if ending else pairs, job):
+        for outcome in batch.run(pairs, job):
             failed += outcome.error is not None
             doubtful += outcome.is_doubtful
             self._lines.put("\n".join([_line(outcome), *outcome.report_lines]))
@@ -118,6 +134,15 @@ class BatchDialog(QDialog):
         self._show_lines()
         self.note.set_message(message)
         self.start.enabled = True
+        self._running_into = None
+
+    def _tell_of_stop(self) -> None:
+        """Say that closing the widget has stopped a batch. It would otherwise have no Cancel."""
+        if self._running_into is not None:
+            show_warning(
+                "Closing the widget stopped Apply to folder. The finished files are in "
+                f"{self._running_into}."
+            )
 
 
 def _check_folders(folder: str, output: str) -> None:
@@ -142,6 +167,24 @@ def _ending_in(pairs: list[Pair], ending: str) -> list[Pair]:
         return path.with_suffix(path.suffix + ending if is_shared else ending)
 
     return [replace(pair, target=target(pair.target)) for pair in pairs]
+
+
+def _sparing(pairs: list[Pair], opened: list[Path]) -> list[Pair]:
+    """Give a problem to each pair whose result would change an open image, or an input.
+
+    The inputs are checked again because a result's ending may have changed since `pair_up`.
+    """
+    sources = [path for pair in pairs if not pair.problem for path in (pair.source, *pair.others)]
+    open_files, inputs = InputFiles.of_sets(opened), InputFiles(sources)
+
+    def problem(target: Path) -> str | None:
+        if inputs.would_change(target):
+            return f"writing {target.name} would change an input; choose another folder."
+        if open_files.would_change(target):
+            return f"writing {target.name} would change an open image; remove its layers first."
+        return None
+
+    return [replace(pair, problem=pair.problem or problem(pair.target)) for pair in pairs]
 
 
 def _line(outcome: FileOutcome) -> str:

@@ -7,10 +7,13 @@ from typing import TypeVar
 
 from qtpy.QtWidgets import QApplication, QFileDialog
 
+from ...engine.job import JobContext
 from ...filters.units import spell_spacing
 from ...recipes.recipe import Recipe
 from ...viewer.filter.model import FilterModel
 from ...viewer.filter.results import recipe_of
+from ...viewer.storage.notices import notify_of_save
+from ...viewer.storage.open_files import check_not_open, open_paths
 from ..common.containers import Group, row
 from ..common.controls import Note, button
 from ..common.dialogs import ask_where_to_save
@@ -55,11 +58,20 @@ class RecipeActions(Group):
         self._model.tasks.submit("file", lambda job: work(), done, self._set_message)
 
     def _save(self) -> None:
-        if path := ask_where_to_save(self.native, "Save the recipe", self._path, _FILES, ".json"):
-            self._path, recipe = path, self._model.editor.recipe
-            self._in_background(
-                lambda: recipe.save(path), lambda _: self._set_message(f"Saved {Path(path).name}.")
-            )
+        answer = ask_where_to_save(self.native, "Save the recipe", self._path, _FILES, ".json")
+        if not answer:
+            return
+        self._path, path, model = answer, Path(answer), self._model
+        recipe, opened = model.editor.recipe, open_paths(model.viewer.layers)
+
+        def write(job: JobContext) -> str:
+            check_not_open(path, opened)
+            recipe.save(path)
+            return f"Saved {path.name}."
+
+        # Each file has a key of its own, so that no later action cancels the save.
+        show, notify = self._set_message, partial(notify_of_save, path)
+        model.tasks.submit(f"recipe {path}", write, show, show, after_close=notify)
 
     def _load(self) -> None:
         path, _ = QFileDialog.getOpenFileName(self.native, "Load a recipe", self._path, _TO_LOAD)
