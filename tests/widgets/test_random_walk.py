@@ -4,9 +4,12 @@ import gc
 import os
 import random
 import threading
+import warnings
 
+import dask.threaded
 import numpy as np
 import pytest
+import tifffile
 from driver import WidgetDriver, pane_cells, wait_until
 from gui import Mouse, type_into
 from qtpy.QtCore import QEvent, Qt
@@ -21,6 +24,7 @@ from qtpy.QtWidgets import (
     QTableWidget,
 )
 
+import napari_freqfilter as ff
 from napari_freqfilter.viewer.canvas.working_layers import is_working
 from napari_freqfilter.viewer.napari_compat import camera_of, grid_of, qt_viewer_of
 from napari_freqfilter.widgets.fourier_lab import FourierLabWidget
@@ -42,13 +46,78 @@ def images(rng):
     yield rng.random((1, 9)) > 0.5, {}
 
 
+def applied(recipe, layer, pixels):
+    """Return what a script gets from a recipe, given a layer's pixels and its pixel size."""
+    axes = [axis % pixels.ndim for axis in recipe.axes] if recipe.axes else (-2, -1)
+    lengths = [layer.scale[axis] * layer.units[axis] for axis in axes]
+    is_calibrated = all(length.check("[length]") for length in lengths)
+    with warnings.catch_warnings(action="ignore"):  # An automatic step may doubt its result.
+        return recipe.apply(pixels, spacing=lengths if is_calibrated else None)
+
+
 class Walk:
-    def __init__(self, viewer, seed):
+    def __init__(self, viewer, seed, folder, answer):
         self.viewer, self.dice, self.widgets, self.closed = viewer, random.Random(seed), {}, []
-        self.originals = []
-        for data, settings in images(np.random.default_rng(seed)):
-            layer = viewer.add_image(data.copy(), units="um" if seed % 2 else None, **settings)
-            self.originals.append((layer, data, layer.scale.copy(), layer.translate.copy()))
+        self.originals, self.rng = [], np.random.default_rng(seed)
+        self.folder, self.answer, self.checked_files = folder, answer, 0
+        for data, settings in images(self.rng):
+            self.add(data, units="um" if seed % 2 else None, **settings)
+
+    def add(self, data, **settings):
+        self.remember(self.viewer.add_image(data.copy(), **settings), data)
+
+    def remember(self, layer, data):
+        self.originals.append((layer, data, layer.scale.copy(), layer.translate.copy()))
+
+    def press_and_answer(self, widget, button):
+        """Press a button that asks for a file, and return the new path that it is given."""
+        path = self.folder / f"{len(list(self.folder.iterdir()))}.tif"
+        if button == "Open…":
+            pixels = self.rng.integers(0, 255, (2, 20, 26), np.uint8)
+            about = {"axes": self.dice.choice(["ZYX", "CYX"]), "unit": "um"}
+            tifffile.imwrite(path, pixels, imagej=True, resolution=(8, 8), metadata=about)
+        self.answer(path)
+        widget.press(button)
+        self.answer("")
+        return path
+
+    def open_an_image(self):
+        if (main := self.widgets.get(FrequencyFilterWidget)) and self.dice.random() < 0.3:
+            path = self.press_and_answer(main, "Open…")
+            assert main.chosen("Image").startswith(path.stem)
+            self.remember(main.workbench.layer, main.workbench.layer.data.copy())
+        else:
+            data, settings = self.dice.choice(list(images(self.rng)))
+            self.add(data, units=self.dice.choice(["um", "nm", None]), **settings)
+
+    def remove_the_source(self):
+        layer = self.dice.choice(list(self.widgets.values())).model.layer
+        if layer in self.viewer.layers:
+            self.viewer.layers.remove(layer)
+
+    def save(self):
+        """Change the recipe and save, after which the file must hold what `apply` gives."""
+        if (main := self.widgets.get(FrequencyFilterWidget)) is None:
+            return
+        main.settle()
+        if (layer := main.workbench.layer) is None:
+            return
+        if len(self.viewer.layers.selection) > 1:  # These would be saved as channels.
+            self.viewer.layers.selection = [self.dice.choice(list(self.viewer.layers.selection))]
+        if self.dice.random() < 0.3:
+            main.press("Apply")  # Its result is left selected, and is out of date below.
+        if main.model.comparison.options.after is not None:
+            main.choose("with", "Live preview")
+        main.press("Keep the mean")
+        recipe, path = main.workbench.recipe, self.press_and_answer(main, "Save result…")
+        if not path.exists():
+            assert main.errors
+            return
+        saved = tifffile.imread(path).reshape(layer.data.shape)
+        colours = np.s_[..., :3] if layer.rgb else ...  # A layer's alpha is never filtered.
+        np.testing.assert_array_equal(saved[colours], applied(recipe, layer, layer.data[colours]))
+        assert ff.Recipe.load(path) == recipe
+        self.checked_files += 1
 
     def controls(self, kind):
         widget = self.dice.choice(list(self.widgets.values()))
@@ -101,6 +170,8 @@ class Walk:
 
     def meddle_with_a_layer(self):
         layers = self.viewer.layers
+        if not layers:
+            return
         layer, roll = self.dice.choice(layers), self.dice.random()
         if roll < 0.3 and len(layers) > 1:
             layers.remove(layer)
@@ -164,13 +235,14 @@ class Walk:
 @pytest.mark.filterwarnings("ignore:Non-orthogonal slicing")
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("has_panes", [False, True])
-def test_a_random_walk_harms_nothing(model, request, qtbot, answer, seed, has_panes):
+def test_a_random_walk_harms_nothing(model, request, qtbot, answer, tmp_path, seed, has_panes):
     if has_panes:
         model = request.getfixturevalue("make_napari_viewer")(show=True)
     answer("")
-    threads, walk = set(threading.enumerate()), Walk(model, seed)
+    threads, walk = set(threading.enumerate()), Walk(model, seed, tmp_path, answer)
     moves = [walk.open_or_close, walk.add_step, walk.pick_a_step, walk.move_the_dims, walk.write]
     moves += [walk.meddle_with_a_layer, walk.slide, *[walk.press, walk.choose] * 2]
+    moves += [walk.open_an_image, walk.remove_the_source, walk.save]
     moves += [walk.use_a_pane] * 3 * has_panes
     walk.open_or_close()
     for _ in range(80 if has_panes else 150):
@@ -182,9 +254,18 @@ def test_a_random_walk_harms_nothing(model, request, qtbot, answer, seed, has_pa
                 # An error that no one expected is shown with the name of its class.
                 texts = [label.text() for label in widget.native.findChildren(QLabel)]
                 assert not [text for text in texts if "Error: " in text]
+    if FrequencyFilterWidget not in walk.widgets:
+        walk.widgets[FrequencyFilterWidget] = WidgetDriver.open(FrequencyFilterWidget, model)
+    walk.open_an_image()
+    walk.widgets[FrequencyFilterWidget].use(ff.Recipe(ff.HighPass(0.1)))
+    walk.save()
+    assert walk.checked_files
     for kind in list(walk.widgets):
         walk.close(kind)
 
+    while dask.threaded.pools:  # dask keeps its idle threads until its next computation.
+        for pool in dask.threaded.pools.popitem()[1].values():
+            pool.shutdown()
     wait_until(lambda: not [t for t in set(threading.enumerate()) - threads if not t.daemon])
     roles = {layer.metadata.get("freqfilter", {}).get("role") for layer in model.layers}
     assert not roles & {"preview", "filter", "handles", "captions", "removed", "reference"}

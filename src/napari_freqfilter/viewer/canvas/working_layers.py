@@ -284,6 +284,9 @@ class WorkingLayers:
             self._did_slow_work = True
             # Remove them in one batch, or napari runs Python's garbage collector after each.
             with self._changing(), self.viewer.layers.batched_update():
+                for pane in self.canvases.panes.values():
+                    if drawn_there := [layer for layer in unwanted if layer in pane.model.layers]:
+                        pane.remove(*drawn_there)
                 for layer in unwanted:
                     self.viewer.layers.remove(layer)
 

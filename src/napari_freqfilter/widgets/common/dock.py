@@ -148,7 +148,7 @@ class DockWidget(Group, Generic[T], metaclass=_OnePerViewer):
         self._viewer.window.remove_dock_widget(dock)
 
     def _shut(self) -> None:
-        """Stop all work, and remove the working layers. The Qt widgets may be gone already."""
+        """Close the model, and disconnect from it. The Qt widgets may be gone already."""
         self._listen.cancel()
         if (widgets := viewer_record(self._viewer).widgets).get(type(self)) is self:
             del widgets[type(self)]

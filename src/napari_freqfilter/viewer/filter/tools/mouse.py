@@ -28,7 +28,7 @@ FLIP_KEY = "T"
 
 
 def bind_keys(model: WidgetModel, editor: RecipeEditor, comparison: Comparison) -> None:
-    """Bind the keys for flip, undo and redo, until the model closes. A hidden widget ignores them."""
+    """Bind the keys for flip, undo and redo, which work while the widget is in front."""
     viewer = model.viewer
     actions = {FLIP_KEY: comparison.flip, "Control-Z": editor.undo, "Control-Shift-Z": editor.redo}
     old = dict(viewer.keymap)
