@@ -90,13 +90,16 @@ class WidgetModel:
         self._update()
         self.changed.emit()
 
-    def take_up(self, layer: Image) -> None:
-        """Make a newly opened image the source, and bring the whole of it into view."""
+    def take_up(self, layer: Image, *, from_middle: bool = False) -> None:
+        """Make a newly opened image the source, and bring the whole of it into view.
+
+        The sliders go to a stack's middle if they are beyond it, or else with `from_middle`.
+        """
         self.watcher.follow(layer)
         if self.source is None:
             return
         self.working_layers.canvases.start_afresh(self.source)
-        if self.source.is_out_of_range:  # The sliders are still where another stack had them.
+        if from_middle or self.source.is_out_of_range:
             middle = self.source.matrix @ (np.array(self.source.shape) // 2) + self.source.origin
             dims = self.viewer.dims
             point = middle / unit_ratios(self.viewer, self.source.units)

@@ -152,6 +152,14 @@ def test_the_sliders_move_into_a_new_stack(model, widget):
     assert_previews(widget, ff.apply(STACK[1], ff.LowPass(0.1)))
 
 
+def test_a_stack_from_a_file_opens_at_its_middle(model, widget, answer, tmp_path):
+    answer(path := tmp_path / "stack.tif")
+    tifffile.imwrite(path, STACK[:5], photometric="minisblack")
+    model.dims.set_current_step(0, 0)
+    widget.press("Open…")
+    assert_previews(widget, ff.apply(STACK[2], ff.LowPass(0.1)))
+
+
 def test_all_widgets_take_the_first_channel_of_a_file(model, widget, open_widget, answer, tmp_path):
     other = open_widget(model, SpectrumWidget)
     answer(path := tmp_path / "cells.tif")

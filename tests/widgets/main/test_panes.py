@@ -18,6 +18,7 @@ from napari_freqfilter.viewer.napari_compat import (
     grid_of,
     qt_viewer_of,
 )
+from napari_freqfilter.widgets.fourier_lab import FourierLabWidget
 from napari_freqfilter.widgets.frequency_filter import FrequencyFilterWidget
 from napari_freqfilter.widgets.panes import cell as pane_cell
 from napari_freqfilter.widgets.spectrum import SpectrumWidget
@@ -247,6 +248,14 @@ def test_only_the_widget_in_front_has_panes_and_takes_clicks(viewer, widget, ope
     Mouse(widget.canvas_of(widget.model.working_layers.get("spectrum"))).click((64, 100))
     widget.settle()
     assert widget.workbench.recipe != recipe
+
+    lab = open_widget(viewer, FourierLabWidget)
+    widget.native.parent().raise_()
+    widget.settle()
+    for each in (other, widget):
+        each.close()
+    lab.settle()
+    assert lab.pane(pane(lab, "lab")).shows("Restore"), "the lab's panels need the whole area"
 
 
 @pytest.mark.parametrize("kind", [FrequencyFilterWidget, SpectrumWidget])

@@ -9,6 +9,7 @@ from napari.utils.events import Event
 from psygnal import Signal
 
 from ...filters.grid import Array
+from ..changes import ChangeDetector
 from ..napari_compat import canvas_size, resize_event
 from ..source.snapshot import Source
 from .arrangement import Panel
@@ -52,6 +53,7 @@ class Panes:
         self.enlarged: ViewerModel | None = None
         #: The canvas to bring to the front at the next layout, if it shares a cell with others.
         self.front: ViewerModel | None = None
+        self._leader = ChangeDetector()
         viewer.layers.selection.events.active.connect(self._active_layer_changed)
         viewer.layers.events.connect(self._layers_changed, position="last")
 
@@ -104,13 +106,10 @@ class Panes:
 
     def set_in_front(self, group: PaneGroup, is_in_front: bool) -> None:
         """Show or hide a widget's panes, because the widget has been shown or hidden."""
-        was_shown, group.is_in_front = group in self.shown_groups, is_in_front
+        group.is_in_front = is_in_front
         if is_in_front:
             self.groups.remove(group)
             self.groups.append(group)
-        if is_in_front and not was_shown:
-            large = (pane.model for pane in group.panes.values() if pane.panel.is_large)
-            self.enlarged = next(large, None)
         self.update()
 
     def enlarge(self, canvas: ViewerModel | None) -> None:
@@ -121,6 +120,8 @@ class Panes:
 
     def update(self) -> None:
         """Bring napari's own canvas and the window up to date with the groups."""
+        if self._leader.has_changed(id(self.leading_group)):
+            self.enlarged = next((pane.model for pane in self.shown if pane.panel.is_large), None)
         canvases = [self.viewer, *(pane.model for pane in self.shown)]
         if not self.shown or not any(canvas is self.enlarged for canvas in canvases):
             self.enlarged = None

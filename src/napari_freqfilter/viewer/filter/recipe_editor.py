@@ -245,7 +245,9 @@ class RecipeEditor:
         self._adapt_first_step()
         if marked_layer := self._drop_foreign_marks(source.layer):
             name = shorten(marked_layer.name, 30)
-            sentences.append(f"The marks were those of “{name}”. Undo brings them back.")
+            sentences.append(
+                f"The marks were those of “{name}”, and are gone. Undo brings them back."
+            )
         if self.recipe != before:
             self._announce(is_by_user=False)
         return sentences

@@ -106,7 +106,8 @@ class DockWidget(Group, Generic[T], metaclass=_OnePerViewer):
 
     def _lay_out(self, body: list[Widget], footer: list[Widget]) -> None:
         """Put `body` in a scroll area, above a `footer` and a progress bar that stay in view."""
-        self.extend([Scrolling(self._note("next image"), *body), column(*footer, self._progress)])
+        body = [body[0], self._note("next image"), *body[1:]]  # The first row picks the image.
+        self.extend([Scrolling(*body), column(*footer, self._progress)])
         self.share_room(1, 0)
         self.margins = (6, 4, 2, 4)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)

@@ -55,7 +55,7 @@ class Opener(Form):
 
     def show_opened(self, opened: OpenedImage, first: Image) -> None:
         """Make `first`, a layer of an opened image, the source, and show the file's remarks."""
-        self._model.take_up(first)
+        self._model.take_up(first, from_middle=True)
         self._last = opened.origin
         show_value(self.images, opened.origin.image, [(t, n) for n, t in enumerate(opened.titles)])
         self.visible = len(opened.titles) > 1
