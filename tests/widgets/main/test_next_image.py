@@ -10,6 +10,7 @@ from gui import only
 
 import napari_freqfilter as ff
 from napari_freqfilter.viewer.filter import results
+from napari_freqfilter.viewer.storage.reader import read_layers
 from napari_freqfilter.widgets.fourier_lab import FourierLabWidget
 from napari_freqfilter.widgets.frequency_filter import FrequencyFilterWidget
 from napari_freqfilter.widgets.spectrum import SpectrumWidget
@@ -167,3 +168,12 @@ def test_all_widgets_take_the_first_channel_of_a_file(model, widget, open_widget
     widget.press("Open…", wait=False)
     wait_until(lambda: not widget.tasks.is_busy() and not other.tasks.is_busy())
     assert widget.chosen("Image") == other.chosen("Image") == "cells C1"
+
+
+def test_the_first_channel_is_taken_when_all_arrive_at_once(model, widget, tmp_path):
+    path = tmp_path / "cells.tif"
+    tifffile.imwrite(path, np.float32(STACK[:3]), imagej=True, metadata={"axes": "CYX"})
+    for data, settings, _ in read_layers(str(path)):
+        model.add_image(data, **settings)
+    widget.settle()
+    assert widget.chosen("Image") == "cells C1"

@@ -115,15 +115,19 @@ class LayerWatcher:
     def _is_newly_opened(self, layer: Layer) -> bool:
         """Return whether an added layer is an image to take up.
 
-        Layers that the plugin has made are not, and nor is a further channel of the source.
+        Layers that the plugin has made are not, and nor is a further channel of the source or of
+        an image that waits to be taken up.
         """
         if not isinstance(layer, Image) or role_of(layer) is not None or not layer.visible:
             return False
-        if self.layer is None or self.layer not in self._viewer.layers:
-            return True
         origin = Origin.of(layer)
-        is_other_part = bool(origin and origin.splits and origin != Origin.of(self.layer))
-        return not (is_other_part and are_channels(layer, self.layer))
+        if origin is None or not origin.splits:
+            return True
+        return not any(
+            origin != Origin.of(other) and are_channels(layer, other)
+            for other in (self.layer, *self._opened)
+            if other is not None and other in self._viewer.layers
+        )
 
     def _may_be_edit(self) -> bool:
         """Return whether this refresh of the source may come from an edit in place.
