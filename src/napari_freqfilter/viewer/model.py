@@ -10,6 +10,7 @@ from .canvas.window_panes import Panes
 from .canvas.working_layers import WorkingLayers
 from .messages import Messages
 from .naming import shorten
+from .source.origins import Origin
 from .source.snapshot import Source, unit_ratios
 from .source.watcher import LayerWatcher
 from .subscriptions import Subscriptions
@@ -160,11 +161,20 @@ class WidgetModel:
         """Take up an image that the user has opened, unless that would disturb running work."""
         kinds = {str(key).partition(" ")[0] for key in self.tasks.busy_keys}
         if kinds.isdisjoint(_USERS_TASKS) or self.layer not in self.viewer.layers:
-            self.take_up(layer)
+            self.take_up(layer, from_middle=self._brings_new_sliders(layer))
         else:
             name = shorten(layer.name, 30)
             message = f"“{name}” was opened while work was running. Choose it as Image to go on."
             self.messages.set_message("next image", message)
+
+    def _brings_new_sliders(self, layer: Image) -> bool:
+        """Return whether a layer from a file has more axes than the source, still at their start.
+
+        napari starts a new slider at the first plane, which is often dark or out of focus.
+        """
+        if self.source is None or layer.ndim <= self.source.ndim or Origin.of(layer) is None:
+            return False
+        return not any(self.viewer.dims.current_step[-layer.ndim : -self.source.ndim])
 
     def _update(self) -> None:
         """Ask for whatever is out of date, given `source` and the widget's settings."""

@@ -161,6 +161,20 @@ def test_a_stack_from_a_file_opens_at_its_middle(model, widget, answer, tmp_path
     assert_previews(widget, ff.apply(STACK[2], ff.LowPass(0.1)))
 
 
+@pytest.mark.parametrize(("chosen", "shown"), [(None, 2), (4, 4)])
+def test_new_sliders_go_to_the_middle_unless_moved(model, open_widget, tmp_path, chosen, shown):
+    model.add_image(IMAGE)
+    widget = open_widget(model, FrequencyFilterWidget)
+    tifffile.imwrite(path := tmp_path / "stack.tif", STACK[:5], photometric="minisblack")
+    [(data, settings, _)] = read_layers(str(path))
+    model.add_image(data, **settings)
+    if chosen is not None:
+        model.dims.set_current_step(0, chosen)
+    widget.settle()
+    assert widget.chosen("Image") == "stack"
+    assert model.dims.current_step[0] == shown
+
+
 def test_all_widgets_take_the_first_channel_of_a_file(model, widget, open_widget, answer, tmp_path):
     other = open_widget(model, SpectrumWidget)
     answer(path := tmp_path / "cells.tif")
