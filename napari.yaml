@@ -43,6 +43,9 @@ contributions:
     - id: napari-freqfilter.drifted_pair
       title: Drifted pair
       python_name: napari_freqfilter.viewer.samples:drifted_pair
+    - id: napari-freqfilter.flickering_movie
+      title: Flickering movie
+      python_name: napari_freqfilter.viewer.samples:flickering_movie
   widgets:
     - command: napari-freqfilter.frequency_filter
       display_name: Frequency filter
@@ -94,3 +97,6 @@ contributions:
     - command: napari-freqfilter.drifted_pair
       key: drifted_pair
       display_name: Drifted pair
+    - command: napari-freqfilter.flickering_movie
+      key: flickering_movie
+      display_name: Flickering movie

@@ -15,7 +15,7 @@ from snapshot import WINDOW_SIZE, settle
 
 import napari_freqfilter as ff
 from napari_freqfilter.viewer.napari_compat import camera_of, qt_viewer_of
-from napari_freqfilter.viewer.source.snapshot import role_of
+from napari_freqfilter.viewer.source.roles import role_of
 
 _ARROW = np.array([(0, 0), (0, 22), (5, 17), (9, 26), (13, 24), (9, 16), (16, 16)])
 _LEFT = Qt.MouseButton.LeftButton

@@ -118,7 +118,7 @@ def page() -> str:
         f"| {title} | " + ", ".join(f"[{t.__name__}](#{t.__name__.lower()})" for t in group) + " |"
         for title, group in groups.items()
     ]
-    blocks = [INTRODUCTION, "\n".join(["| Group | Names |", "|---|---|", *contents])]
+    blocks = [INTRODUCTION, "\n".join(["| ControlGroup | Names |", "|---|---|", *contents])]
     for title, group in groups.items():
         blocks += [f"## {title}", *(block for thing in group for block in entry_of(thing))]
     return "\n\n".join(blocks) + "\n"

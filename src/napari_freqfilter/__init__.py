@@ -36,6 +36,7 @@ from .filters.mask import Mask
 from .filters.notch import NotchPass, NotchReject
 from .filters.radial import BandPass, BandReject, HighPass, LowPass
 from .recipes.apply import apply, prepare
+from .recipes.calibrated import CalibratedImage
 from .recipes.recipe import Recipe
 from .restoration.periodic.lattice import find_lattice
 from .restoration.periodic.peaks import find_peaks
@@ -43,6 +44,7 @@ from .restoration.stripes.direction import find_stripes
 from .steps.deconvolve import Deconvolve
 from .steps.denoise import Denoise
 from .steps.destripe import Destripe
+from .steps.group import Group
 from .steps.homomorphic import Homomorphic
 from .steps.imagej import ImageJBandpass
 from .steps.periodic_noise import PeriodicNoise
@@ -56,12 +58,14 @@ if TYPE_CHECKING:
 __all__ = [
     "BandPass",
     "BandReject",
+    "CalibratedImage",
     "Deconvolve",
     "Denoise",
     "Destripe",
     "DifferenceOfGaussians",
     "Emphasis",
     "Formula",
+    "Group",
     "HighPass",
     "Homomorphic",
     "ImageJBandpass",

@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from ..engine.inputs import as_image, require_memory, working_dtype
+from ..engine.axes import AxesLike
+from ..engine.inputs import as_image, layout_of, require_memory, working_dtype
 from ..engine.job import JobContext, count_workers
 from ..engine.layout import Layout
 from ..filters.fields import one_of
@@ -23,7 +23,7 @@ def correlate(
     other: ArrayLike | None = None,
     *,
     boundary: str = "zero",
-    axes: int | Sequence[int] | None = None,
+    axes: AxesLike = None,
 ) -> Array:
     """Return the normalised cross-correlation of two images, or the autocorrelation of one.
 
@@ -38,8 +38,9 @@ def correlate(
         Of the same shape; by default, `image` itself.
     boundary : {"zero", "periodic"}
         What a shift brings in from beyond the edges: nothing, or the opposite side.
-    axes : int or sequence of int, optional
+    axes : int, str or sequence of int, optional
         The one to three axes to shift along; the others are a stack of independent planes.
+        A `CalibratedImage` takes them by name too, such as "T" or "ZYX".
         By default the last two, or for RGB and RGBA the two before the colours.
 
     Returns
@@ -58,7 +59,7 @@ def correlate(
     [3, -5]
     """
     first, second = as_image(image), None if other is None else as_image(other)
-    layout = Layout.of(first.shape, axes)
+    layout = layout_of(image, axes)
     return correlation_of(first, second, layout, boundary, JobContext(count_workers()))
 
 

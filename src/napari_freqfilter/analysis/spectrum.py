@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -11,8 +10,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
+from ..engine.axes import AxesLike
 from ..engine.gaps import split_gaps
-from ..engine.inputs import as_image, in_memory, require_memory, working_dtype
+from ..engine.inputs import as_image, in_memory, layout_of, require_memory, working_dtype
 from ..engine.job import JobContext, count_workers
 from ..engine.layout import Layout
 from ..filters.fields import Number, Size, flag, one_of
@@ -199,7 +199,7 @@ class Spectrum:
 def spectrum(
     image: ArrayLike,
     *,
-    axes: int | Sequence[int] | None = None,
+    axes: AxesLike = None,
     spacing: SpacingLike = None,
     window: str | None = None,
     pad: bool = False,
@@ -212,8 +212,9 @@ def spectrum(
     image : array_like
         NaN, infinite and masked pixels are filled from their surroundings. A lazy array is read
         whole.
-    axes : int or sequence of int, optional
+    axes : int, str or sequence of int, optional
         The one to three axes to transform; the others are a stack of independent planes.
+        A `CalibratedImage` takes them by name too, such as "T" or "ZYX".
         By default the last two, or for RGB and RGBA the two before the colours.
     spacing : str, quantity or sequence of them, optional
         The pixel size, such as "0.1 um", which a physical unit needs.
@@ -243,7 +244,7 @@ def spectrum(
     [0.0, 0.0, 0.0, 35.0, 0.0, 0.0, 0.0]
     """
     pixels = as_image(image)
-    layout = Layout.of(pixels.shape, axes, spacing)
+    layout = layout_of(image, axes, spacing)
     return transform(pixels, layout, window, pad, norm, JobContext(count_workers()))
 
 

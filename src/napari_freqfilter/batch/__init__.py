@@ -4,6 +4,6 @@ Read the modules in this order:
 
 - `paths` pairs each input with the path of its result.
 - `running` opens, filters and writes each pair, and words the outcome.
-- `filtering` builds the lazy result of one image, and `axes` chooses its axes and pixel size.
+- `filtering` builds the lazy result of one image.
 - `reports` collects what the automatic steps report while the result is computed.
 """

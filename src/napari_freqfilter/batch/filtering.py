@@ -11,20 +11,17 @@ from dask.utils import format_bytes
 
 from ..engine.inputs import ALPHA_WARNING, alpha_looks_like_data, as_image
 from ..engine.job import JobContext
-from ..engine.layout import Layout
 from ..files.formats import Format
-from ..files.header import Header
-from ..files.images import made_by
+from ..files.header import made_by
 from ..files.outgoing import ImageToWrite, TypeNotHeldError
 from ..files.source import StoredImage
-from ..filters.errors import MissingPixelSizeError
 from ..filters.memory import TooLargeError
+from ..recipes.calibrated import filtered_without_alpha
+from ..recipes.header_axes import GivenSpacing, plan_for_header
 from ..recipes.lazy.graph import BlockListener, run_lazily
 from ..recipes.lazy.limits import band_bytes, goes_in_passes, whole_plane_bytes
-from ..recipes.lazy.reread import reread
 from ..recipes.plan import Plan
-from ..recipes.recipe import Recipe, plan_for, recipe_to_data
-from .axes import GivenSpacing, choose_axes, with_spacing
+from ..recipes.recipe import Recipe, recipe_to_data
 
 #: Small planes are read together up to this many pixels.
 _READ_PIXELS = 2**18
@@ -38,14 +35,6 @@ _LEAST_CHUNK_BYTES = 2**27
 #: A band of rows is aligned to the file's strips or tiles if these are at most this many bands
 #: tall. Taller ones would make the band too large.
 _MOST_BANDS_PER_PIECE = 4
-
-
-class NoPixelSizeError(ValueError):
-    """Raised when a recipe is in physical units and the file has no pixel size along some axes."""
-
-    def __init__(self, lacking: str) -> None:
-        super().__init__(f"the recipe needs the pixel size, and the file has none along {lacking}.")
-        self.lacking = lacking
 
 
 class NeedsClusterError(TooLargeError):
@@ -68,35 +57,20 @@ def filtered_image(
     """
     # An empty stand-in is checked, so that an unusable shape or dtype fails before any reading.
     as_image(da.empty(source.header.shape, dtype=source.header.dtype, chunks=-1))
-    header, axes = choose_axes(source.header, recipe.axes)
-    header = with_spacing(header, axes, spacing)
-    plan = _plan(recipe, header, axes)
+    header, plan = plan_for_header(recipe, source.header, spacing)
     _check_type(writer, plan)
     if header.has_alpha and alpha_looks_like_data(source.array(), header.axes.index("S")):
         header = header.noting(ALPHA_WARNING)
 
-    settings, threads = _resources(plan, job.workers, client)
+    first = plan.sections[0].plan(plan.layout.shape, header.dtype) if plan.sections else plan
+    settings, threads = _resources(first, job.workers, client)
     with dask.config.set(settings):
-        result = _filtered(source.blocks(_chunks(source, plan)), header, plan, listener)
+        image = source.blocks(_chunks(source, first))
+        result = filtered_without_alpha(
+            image, header, plan, lambda colours: run_lazily(colours, plan, None, listener)
+        )
     header = made_by(header, recipe_to_data(recipe), result.dtype)
     return ImageToWrite(header, result, plan.layout.axes, replace(job, workers=threads), client)
-
-
-def _plan(recipe: Recipe, header: Header, axes: tuple[int, ...]) -> Plan:
-    """Return the plan for the image without its alpha."""
-    shape = list(header.shape)
-    if header.has_alpha:
-        shape[header.axes.index("S")] -= 1
-    # The file's channel axes may have shifted the recipe's axes. The recipe gets the shifted axes
-    # in its own order, because the widths of a PSF are listed in that order.
-    recipe, axes = replace(recipe, axes=axes), tuple(sorted(axes))
-    sizes: Any = tuple(header.micrometres[axis] for axis in axes)
-    try:
-        layout = Layout(tuple(shape), axes, sizes if all(sizes) else None)
-        return plan_for(recipe, layout, header.dtype)
-    except MissingPixelSizeError:
-        lacking = "".join(header.axes[axis] for axis in axes if not header.micrometres[axis])
-        raise NoPixelSizeError(lacking) from None
 
 
 def _resources(plan: Plan, workers: int, client: Any) -> tuple[dict[str, Any], int]:
@@ -153,17 +127,3 @@ def _chunks(source: StoredImage, plan: Plan) -> tuple[int, ...]:
         if source.header.axes[axis:] == "S":
             chunks[axis] = shape[axis]
     return tuple(chunks)
-
-
-def _filtered(image: Any, header: Header, plan: Plan, listener: BlockListener) -> Any:
-    """Return the lazy result. Alpha is not filtered, only converted to the result's dtype."""
-    if not header.has_alpha:
-        return run_lazily(image, plan, None, listener)
-    axis = header.axes.index("S")
-    colours, alpha = (image[(*[slice(None)] * axis, part)] for part in (slice(-1), slice(-1, None)))
-    if plan.output.needs_extremes:
-        # Alpha is read a second time. Otherwise dask would keep every block that it read to find
-        # the extremes in memory, until that block's alpha was written.
-        alpha = reread(alpha)
-    alpha = alpha.map_blocks(plan.output.alpha, dtype=plan.output.dtype)
-    return da.concatenate([run_lazily(colours, plan, None, listener), alpha], axis)

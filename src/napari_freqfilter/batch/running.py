@@ -13,8 +13,8 @@ from ..files.images import open_images, write_images
 from ..files.measures import LENGTH_UNITS
 from ..files.outgoing import ImageToWrite
 from ..files.replacing import check_free
+from ..recipes.header_axes import GivenSpacing
 from ..recipes.recipe import Recipe
-from .axes import GivenSpacing
 from .filtering import filtered_image
 from .paths import Pair
 from .reports import FileReports

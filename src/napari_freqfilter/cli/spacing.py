@@ -1,7 +1,7 @@
 """Parses the `--spacing` option."""
 
-from ..batch.axes import GivenSpacing
 from ..filters.units import parse_spacing
+from ..recipes.header_axes import GivenSpacing
 
 
 def read_spacing(text: str) -> GivenSpacing:

@@ -3,7 +3,7 @@
 A "plane" is whatever one transform covers: a line, an image or a volume. Read the modules in this
 order:
 
-1. `inputs` checks the image, and `layout` splits it into planes.
+1. `inputs` checks the image, `axes` finds its axes by name, and `layout` splits it into planes.
 2. `boundaries` has the transform for each boundary: a DFT, or a DCT for the mirror.
 3. `passes` splits a filter into three passes over independent blocks.
 4. `planes` runs those passes in memory, with a buffer from `scratch` and threads from `job`.

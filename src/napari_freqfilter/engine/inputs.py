@@ -9,6 +9,7 @@ import numpy as np
 
 from ..filters.memory import TooLargeError, require_memory
 from .call_site import warn_caller
+from .layout import Layout
 
 __all__ = ["TooLargeError", "as_image", "is_dask", "require_memory", "working_dtype"]
 
@@ -20,6 +21,24 @@ _ALPHA_SAMPLE = 2**16
 _ALPHA_REGION_FACTOR = 16
 #: In a true alpha channel, at least this share of the visible pixels is fully opaque.
 _LEAST_OPAQUE_SHARE = 0.25
+
+
+class ImageWithAxes:
+    """The base class of `CalibratedImage`, by which the packages below its own know it."""
+
+    @property
+    def data(self) -> Any:
+        raise NotImplementedError
+
+    def _layout(self, axes: Any, spacing: Any) -> Layout:
+        raise NotImplementedError
+
+
+def layout_of(image: Any, axes: Any = None, spacing: Any = None) -> Layout:
+    """Return the layout of an array or a `CalibratedImage`, given the public arguments."""
+    if isinstance(image, ImageWithAxes):
+        return image._layout(axes, spacing)
+    return Layout.of(as_image(image).shape, axes, spacing)
 
 
 def _comes_from(value: Any, *packages: str) -> bool:
@@ -39,6 +58,8 @@ def _has_mask(image: Any) -> bool:
 
 def as_image(image: Any) -> Any:
     """Return a NumPy, masked, dask, Zarr or HDF5 array of numbers, without reading its data."""
+    if isinstance(image, ImageWithAxes):
+        return image.data
     if _comes_from(image, "napari"):
         if not isinstance(image, Sequence):
             raise TypeError(

@@ -2,36 +2,20 @@
 
 import itertools
 import math
-import numbers
-import reprlib
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from ..filters.errors import MissingAxesError
+from ..filters.errors import MissingAxesError, UnknownChannelsError
 from ..filters.grid import Array, Geometry, Shear
-from ..filters.units import Spacing, parse_spacing
+from ..filters.units import Spacing, SpacingLike, is_per_axis, parse_duration, parse_steps
+from .axes import Axes, axes_named, check_axes
 
 #: Small planes are transformed together in a batch, which has up to this many pixels.
 _BATCH_PIXELS = 2**17
 
 Index = tuple[int | slice, ...]
-
-
-def check_axes(axes: Any) -> tuple[int, ...] | None:
-    """Return `axes` as a tuple of one to three whole numbers, or None."""
-    if axes is None:
-        return None
-    given = axes.tolist() if isinstance(axes, np.ndarray) else axes
-    given = given if isinstance(given, list | tuple | range) else [given]
-    if not all(isinstance(a, numbers.Integral) and not isinstance(a, bool) for a in given):
-        raise TypeError(f"axes must be whole numbers such as (0, 1), not {reprlib.repr(axes)}.")
-    if not 1 <= len(given) <= 3 or len(set(given)) < len(given):
-        raise ValueError(
-            f"axes must be one, two or three different axes, not {reprlib.repr(axes)}."
-        )
-    return tuple(map(int, given))
 
 
 def looks_like_colour(shape: tuple[int, ...]) -> bool:
@@ -49,30 +33,23 @@ class Layout:
     spacing: Spacing | None = None
     #: Whether the last axis is RGBA. Its fourth channel is then not filtered.
     has_alpha: bool = False
-    #: `whole` and `shear` are passed on to `Geometry`, which explains them.
+    #: The other fields are passed on to `Geometry`, which explains them.
     whole: tuple[int, ...] | None = None
     shear: Shear | None = None
+    has_time: bool = False
+    seconds: float | None = None
 
     @classmethod
     def of(cls, shape: tuple[int, ...], axes: Any = None, spacing: Any = None) -> Self:
         """Return the layout of an array, given the public arguments `axes` and `spacing`."""
-        shape, ndim = tuple(shape), len(shape)
-        given = check_axes(axes)
-        is_colour = given is None and looks_like_colour(shape)
-        if given is None:
-            without_colour = ndim - 1 if is_colour else ndim
-            given = tuple(range(without_colour))[-2:]
-        if not all(-ndim <= axis < ndim for axis in given):
-            raise MissingAxesError(
-                given, f"does not fit an image of shape {shape}, whose axes are 0 to {ndim - 1}."
-            )
-        positive = [axis % ndim for axis in given]
-        if len(set(positive)) < len(positive):
-            raise ValueError(f"axes={given} names one axis of shape {shape} twice.")
-        sizes = parse_spacing(spacing, len(positive))
+        shape, given = tuple(shape), check_axes(axes)
+        positive = _numbered(shape, given)
+        sizes, seconds = parse_steps(spacing, len(positive))
         if sizes:  # The axes are stored in ascending order, so their sizes must be too.
             sizes = tuple(size for _, size in sorted(zip(positive, sizes, strict=True)))
-        return cls(shape, tuple(sorted(positive)), sizes, is_colour and shape[-1] == 4)
+        has_alpha = given is None and looks_like_colour(shape) and shape[-1] == 4
+        ascending, has_time = tuple(sorted(positive)), seconds is not None
+        return cls(shape, ascending, sizes, has_alpha, has_time=has_time, seconds=seconds)
 
     @property
     def plane_shape(self) -> tuple[int, ...]:
@@ -89,7 +66,8 @@ class Layout:
         return (..., slice(3)) if self.has_alpha else (...,)
 
     def geometry(self, boundary: str = "periodic") -> Geometry:
-        return Geometry(self.plane_shape, self.spacing, boundary == "zero", self.whole, self.shear)
+        is_padded, time = boundary == "zero", (self.has_time, self.seconds)
+        return Geometry(self.plane_shape, self.spacing, is_padded, self.whole, self.shear, *time)
 
     def batches(self, together: bool = True) -> list[Index]:
         """Return the index of each batch of planes. The batches cover every filtered plane once.
@@ -119,6 +97,74 @@ class Layout:
     def _batch_axis(self) -> int:
         """The stack axis along which planes are grouped into batches, which is the longest one."""
         return max(self.stack_axes, key=self.shape.__getitem__)
+
+
+class ImageAxes(Protocol):
+    """What a recipe needs to know about an image's axes: an array's, a file's or a layer's."""
+
+    @property
+    def channels(self) -> tuple[int | None, int]:
+        """The axis that counts the channels, and their number. An image with no such axis has one.
+
+        If an unnamed axis could be that axis, this raises an `UnknownChannelsError`.
+        """
+
+    def numbered(self, axes: Axes) -> tuple[int, ...]:
+        """Return the number of each of `axes`, counted from 0, in the order that they are given."""
+
+    def layout(self, axes: Axes) -> Layout:
+        """Return the layout for transforming `axes`."""
+
+
+@dataclass(frozen=True)
+class ArrayAxes:
+    """The axes of a plain array, which have no names, as `ImageAxes`."""
+
+    shape: tuple[int, ...]
+    #: The recipe's own axes, to which a list in `spacing` refers.
+    own: Axes = None
+    spacing: SpacingLike = None
+    #: Whether a group has axes of its own.
+    has_groups: bool = False
+
+    @property
+    def channels(self) -> tuple[int | None, int]:
+        if looks_like_colour(self.shape):
+            has_alpha = Layout.of(self.shape, self.own).has_alpha
+            return len(self.shape) - 1, self.shape[-1] - has_alpha
+        if math.prod(self.shape[:-2]) > 1:
+            raise UnknownChannelsError
+        return None, 1
+
+    def numbered(self, axes: Axes) -> tuple[int, ...]:
+        return _numbered(self.shape, axes)
+
+    def layout(self, axes: Axes) -> Layout:
+        spacing: Any = self.spacing
+        if is_per_axis(spacing) and axes != self.own:
+            by_axis = dict(zip(self.numbered(self.own), spacing, strict=False))
+            spacing = [by_axis.get(axis) for axis in self.numbered(axes)]
+            spacing = None if any(size is None for size in spacing) else spacing
+        elif self.has_groups and parse_duration(spacing) and len(self.numbered(axes)) > 1:
+            spacing = None  # The time step is for a group along one axis.
+        return Layout.of(self.shape, axes, spacing)
+
+
+def _numbered(shape: tuple[int, ...], axes: Axes) -> tuple[int, ...]:
+    """Return the numbers of some axes of a plain array, counted from 0, in the order given."""
+    ndim = len(shape)
+    if axes is None:
+        return tuple(range(ndim - looks_like_colour(shape)))[-2:]
+    if isinstance(axes, str):
+        return axes_named(axes, "")
+    if not all(-ndim <= axis < ndim for axis in axes):
+        raise MissingAxesError(
+            axes, f"does not fit an image of shape {shape}, whose axes are 0 to {ndim - 1}."
+        )
+    positive = tuple(axis % ndim for axis in axes)
+    if len(set(positive)) < len(positive):
+        raise ValueError(f"axes={axes} names one axis of shape {shape} twice.")
+    return positive
 
 
 def blocks(length: int, step: int) -> list[slice]:

@@ -16,8 +16,6 @@ from .measures import OtherStep, duration, length
 
 #: The key under which a written file stores its record, the JSON data of `Header.record`.
 RECORD_KEY = "freqfilter"
-#: tifffile's letters for channels, colour samples and wavelengths.
-CHANNEL_AXES = "CSE"
 #: The planned time step is kept if the measured step differs from it by at most this fraction.
 _KEPT_STEP = 0.02
 #: Frames count as unevenly spaced if a step differs from the median by more than this fraction.
@@ -255,6 +253,14 @@ class Header:
         except (ValueError, TypeError, KeyError):
             return made
         return replace(made, axes=axes, micrometres=sizes, has_alpha=has_alpha, is_guessed=False)
+
+
+def made_by(header: Header, recipe: dict[str, Any] | None, dtype: np.dtype[Any]) -> Header:
+    """Return the header of a result, given the JSON data of the recipe that made it."""
+    header = replace(header, dtype=dtype.newbyteorder("="), recipe=recipe)
+    # The other output mappings rescale the values, so the values lose their unit.
+    keeps_scale = recipe is None or recipe["output"] in ("float", "clip", "magnitude")
+    return header if keeps_scale else replace(header, value_unit=None)
 
 
 def parse_record(record: Any) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from ..engine.inputs import as_image, is_dask
 from ..engine.job import JobContext, count_workers
 from .details import Detail
 from .formats import Format, format_of, format_to_write
-from .header import Header
+from .header import Header, made_by
 from .outgoing import ImageToWrite, TypeNotHeldError
 from .replacing import replacing
 from .source import StoredImage
@@ -96,14 +96,6 @@ def write_image(
     axes = tuple(axis % pixels.ndim for axis in filtered_axes)
     image = ImageToWrite(header, pixels, axes, job or JobContext(count_workers()))
     return write_images(Path(path), format_to_write(Path(path)), [image], overwrite)
-
-
-def made_by(header: Header, recipe: dict[str, Any] | None, dtype: np.dtype[Any]) -> Header:
-    """Return the header of a result, given the JSON data of the recipe that made it."""
-    header = replace(header, dtype=dtype.newbyteorder("="), recipe=recipe)
-    # The other output mappings rescale the values, so the values lose their unit.
-    keeps_scale = recipe is None or recipe["output"] in ("float", "clip", "magnitude")
-    return header if keeps_scale else replace(header, value_unit=None)
 
 
 def write_images(

@@ -16,7 +16,7 @@ from .fields import Kind, Number
 from .grid import Array, Geometry, Grid
 from .memory import require_memory
 from .step import Step, step
-from .units import SpacingLike, parse_spacing
+from .units import SpacingLike, parse_steps
 
 #: How many levels deep sums and products may nest. They are evaluated and saved by recursion.
 MAX_NESTING = 32
@@ -80,7 +80,8 @@ class Filter(Step):
             float64, or complex128 for a kernel that is not symmetric.
         """
         sizes = _grid_shape(shape)
-        geometry = Geometry(sizes, parse_spacing(spacing, len(sizes)))
+        lengths, seconds = parse_steps(spacing, len(sizes))
+        geometry = Geometry(sizes, lengths, has_time=seconds is not None, seconds=seconds)
         self._check(geometry)
         needed = _GAIN_BYTES * math.prod(sizes)
         require_memory(needed, f"A gain of shape {sizes}", "use a smaller shape")

@@ -7,6 +7,8 @@ write a message that names their controls and options instead.
 from dataclasses import dataclass, fields
 from typing import Any
 
+from .units import parse_unit
+
 
 @dataclass(eq=False)
 class ArgumentError(ValueError):
@@ -46,6 +48,61 @@ class MissingPixelSizeError(ArgumentError):
 
 
 @dataclass(eq=False)
+class MissingTimeStepError(ArgumentError):
+    """A step is in a unit of time, but the time between the frames is unknown."""
+
+    unit: str
+
+    def __str__(self) -> str:
+        return f"unit={self.unit!r} needs the time step, and the image has none along T."
+
+
+@dataclass(eq=False)
+class TimeUnitError(ArgumentError):
+    """A unit of time is used along other axes than time alone, or a length is used along time."""
+
+    unit: str
+    #: Whether time is among the transformed axes, and how many of those there are.
+    has_time: bool
+    count: int
+
+    def __str__(self) -> str:
+        if not self.has_time:
+            return (
+                f'unit={self.unit!r} is for steps along time: give axes="T", or for a plain '
+                'array one axis and a spacing such as "50 ms".'
+            )
+        if self.count == 1:
+            return f'unit={self.unit!r} is for space, but the axis is time; use "s" or "Hz".'
+        return (
+            f"unit={self.unit!r} cannot measure both time and space, which are transformed "
+            'together; use "px" or "cycles/px".'
+        )
+
+
+@dataclass(eq=False)
+class MissingChannelError(ArgumentError):
+    """A group names a channel that the image does not have."""
+
+    channel: int
+    count: int
+
+    def __str__(self) -> str:
+        has = "only channel 0" if self.count == 1 else f"the channels 0 to {self.count - 1}"
+        return f"the recipe needs channel {self.channel}, but the image has {has}."
+
+
+class UnknownChannelsError(ArgumentError):
+    """A group names channels, but nothing says which of the image's axes counts them."""
+
+    def __str__(self) -> str:
+        return (
+            "the recipe names channels, but the image does not say which of its axes is C; "
+            "a CalibratedImage can say it."
+        )
+
+
+@dataclass(eq=False)
 class MissingAxesError(ArgumentError):
     """A recipe names axes that the image does not have."""
 
@@ -54,7 +111,7 @@ class MissingAxesError(ArgumentError):
     problem: str
 
     def __str__(self) -> str:
-        return f"axes={self.axes} {self.problem}"
+        return f"axes={self.axes!r} {self.problem}"
 
 
 @dataclass(eq=False)
@@ -103,7 +160,8 @@ class BeyondSamplingError(ArgumentError):
     frequency: float
 
     def __str__(self) -> str:
-        advice = "check the unit and the pixel size"
+        is_time = parse_unit(self.unit).seconds is not None
+        advice = f"check the unit and the {'time step' if is_time else 'pixel size'}"
         if self.unit == "cycles/px":
             advice = 'set unit="px" for a period or unit="bins" for the textbook\'s D₀'
         return (

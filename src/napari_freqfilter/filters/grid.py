@@ -8,7 +8,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import MissingPixelSizeError
+from .errors import MissingPixelSizeError, MissingTimeStepError, TimeUnitError
 from .units import Spacing, parse_unit
 
 Array = NDArray[Any]
@@ -46,6 +46,14 @@ class Geometry:
     #: The matrix that turns the physical frequencies along the axes into orthogonal components. It
     #: is None if the axes are at right angles in the world.
     shear: Shear | None = None
+    #: Whether one of the axes is time, and the step along it in seconds if that is known.
+    has_time: bool = False
+    seconds: float | None = None
+
+    @property
+    def is_along_time(self) -> bool:
+        """Whether time is the only axis."""
+        return self.has_time and self.ndim == 1
 
     @property
     def ndim(self) -> int:
@@ -62,8 +70,16 @@ class Geometry:
         if parsed.is_bins:
             padding = 2.0 if self.zero_padded else 1.0
             return tuple(n * padding for n in self.whole or self.shape)
+        if parsed.seconds is not None:
+            if not self.is_along_time:
+                raise TimeUnitError(unit, self.has_time, self.ndim)
+            if self.seconds is None:
+                raise MissingTimeStepError(unit)
+            return (parsed.seconds / self.seconds,)
         if parsed.micrometres is None:
             return (1.0,) * self.ndim
+        if self.spacing is None and self.has_time:
+            raise TimeUnitError(unit, self.has_time, self.ndim)
         if self.spacing is None:
             raise MissingPixelSizeError(unit)
         return tuple(parsed.micrometres / size for size in self.spacing)

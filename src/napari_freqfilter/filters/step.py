@@ -114,7 +114,7 @@ class Step:
         if hasattr(self, "unit"):
             unit = parse_unit(self.unit)
             # A unit of pixels means the same on every image, so it can be checked without one.
-            if not unit.is_bins and unit.micrometres is None:
+            if not unit.is_bins and not unit.is_physical:
                 _refuse_beyond_sampling(self, Geometry((1,)))
             for name, point in _points_of(self):
                 if unit.is_bins and max(map(abs, point)) > 1e9:
@@ -141,7 +141,7 @@ class Step:
         if not hasattr(self, "unit"):
             return
         geometry.scales(self.unit)  # This raises if the unit needs a pixel size, and there is none.
-        if parse_unit(self.unit).micrometres is not None:
+        if parse_unit(self.unit).is_physical:
             _refuse_beyond_sampling(self, geometry)
         _refuse_points_of_other_length(self, geometry)
 

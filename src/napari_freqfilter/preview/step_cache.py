@@ -35,7 +35,7 @@ class CachedResult:
     array: Array
     #: The array's planes. Their forward transform is added when a filter first runs on them.
     batches: list[PlaneBatch]
-    #: What those stages have reported, by each stage's position in the plan.
+    #: What those stages have reported, by the number under which each reports.
     step_reports: Mapping[int, StepReport] = field(default_factory=dict)
 
 
@@ -115,7 +115,7 @@ class StepCache:
         """Run the stage at position `number` of a plan, on the result of the stages before it."""
         found: list[StepReport] = []
         log = ReportLog()
-        one = replace(plan, stages=(plan.stages[number],))
+        one = replace(plan, stages=(plan.stages[number],), numbers=())
         listening = replace(job, on_step_report=found.append, on_report=log.add)
         array = run_unmapped(self.values, one, listening, cached.batches, is_final=False)
         batches = [
@@ -124,10 +124,10 @@ class StepCache:
         ]
         step_reports = dict(cached.step_reports)
         if found:
-            step_reports[number] = found[0]
+            step_reports[plan.number_of(number)] = found[0]
         for summary in log.summaries:
             # The drawn gain comes from the first plane or colour, but the text covers them all.
-            step_reports[number] = replace(
+            step_reports[plan.number_of(number)] = replace(
                 found[0], remark=str(summary), is_doubtful=summary.is_doubtful
             )
         return CachedResult(array, batches, step_reports)

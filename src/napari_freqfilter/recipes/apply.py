@@ -7,15 +7,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..engine.inputs import as_image, is_dask, require_memory, warn_if_alpha_is_data, working_dtype
+from ..engine.axes import Axes, AxesLike
+from ..engine.inputs import (
+    as_image,
+    is_dask,
+    layout_of,
+    require_memory,
+    warn_if_alpha_is_data,
+    working_dtype,
+)
 from ..engine.job import JobContext, count_workers
-from ..engine.layout import Layout
 from ..engine.planes import StepContext
-from ..filters.grid import Array, Pixels
+from ..files.header import made_by
+from ..filters.grid import Array
 from ..filters.step import Step
 from ..filters.units import SpacingLike
+from .calibrated import CalibratedImage, calibrated, header_of, parse_given_spacing
 from .doubts import run_and_warn
-from .recipe import Recipe, execute, plan_for
+from .header_axes import plan_for_header
+from .plan import Plan
+from .recipe import Recipe, plan_for_array, recipe_to_data
 from .run import PlaneBatch, for_each_batch
 
 if TYPE_CHECKING:
@@ -23,35 +34,37 @@ if TYPE_CHECKING:
 
 
 def apply(
-    image: ArrayLike,
+    image: ArrayLike | CalibratedImage,
     steps: Step | Sequence[Step],
     *,
     boundary: str = "mirror",
-    axes: int | Sequence[int] | None = None,
+    axes: AxesLike = None,
     spacing: SpacingLike = None,
     keep_mean: bool = False,
     output: str = "float",
     workers: int | None = None,
-) -> "Array | da.Array":
+) -> "Array | da.Array | CalibratedImage":
     """Filter an image in the frequency domain.
 
     A filter H gives ``real(ifftn(fftn(padded) * H))``, cropped to the image.
 
     Parameters
     ----------
-    image : array_like
+    image : array_like or CalibratedImage
         The image, which is never changed. NaN, infinite and masked pixels are gaps: they are filled
         from their surroundings, and are NaN in the result. A dask array gives a lazy result.
     steps : step or list of steps
         The steps to apply, in order. Consecutive filters are multiplied, and share one transform.
     boundary : {"mirror", "zero", "periodic"}
         What lies beyond the edges: the image's reflection, zeros, or its opposite side.
-    axes : int or sequence of int, optional
+    axes : int, str or sequence of int, optional
         The one to three axes to transform; the others are a stack of independent planes.
+        A `CalibratedImage` takes them by name too, such as "T" or "ZYX".
         By default the last two, or for RGB and RGBA the two before the colours. Alpha is then
         left alone, with a warning if it looks like data.
     spacing : str, quantity or sequence of them, optional
-        The pixel size, such as "0.1 um", or one for each of `axes`. A physical unit needs it.
+        The pixel size, such as "0.1 um", or one for each of `axes`. A physical unit needs it. Along
+        time it is the time step, such as "50 ms". It replaces that of a `CalibratedImage`.
     keep_mean : bool
         Give each plane the mean that it had.
     output : {"float", "clip", "stretch", "offset", "magnitude", "equalize", "threshold"}
@@ -62,9 +75,10 @@ def apply(
 
     Returns
     -------
-    array
+    array or CalibratedImage
         The result has the image's shape. With the output "float", it is float32 for bool, 8- and
         16-bit integers, float16 and float32; complex for a complex image; and otherwise float64.
+        A `CalibratedImage` gives another, with the same axes and metadata.
 
     Warns
     -----
@@ -91,23 +105,17 @@ class Prepared:
     """An image with its stored forward transform, which `prepare` returns."""
 
     def __init__(
-        self,
-        image: Pixels,
-        layout: Layout,
-        boundary: str,
-        job: JobContext,
-        lazy_workers: int | None = None,
-        axes: tuple[int, ...] | None = None,
+        self, given: Any, boundary: str, axes: Axes, spacing: SpacingLike, workers: int | None
     ) -> None:
+        self._boundary, self._axes, self._spacing = boundary, axes, spacing
         #: The `workers` argument as it was given. A dask task counts the cores where it runs.
-        self._lazy_workers = lazy_workers
-        #: The axes in the order in which they were given, which the widths of a PSF follow.
-        self._axes = axes
-        self._layout = layout
-        self._boundary = boundary
-        self._workers = job.workers
-        self._image: Any = image
+        self._workers, job = workers, JobContext(count_workers(workers))
+        self._image = image = as_image(given)
+        self._header = header_of(given) if isinstance(given, CalibratedImage) else None
+        self._layout = layout = layout_of(given, axes, spacing)
         self._batches: list[Any] = []
+        if layout.has_alpha and self._header is None:
+            warn_if_alpha_is_data(image)
         if is_dask(image):
             return
         padding = 2 ** len(layout.axes) if boundary == "zero" else 1
@@ -128,7 +136,7 @@ class Prepared:
 
     def apply(
         self, steps: Step | Sequence[Step], *, keep_mean: bool = False, output: str = "float"
-    ) -> "Array | da.Array":
+    ) -> "Array | da.Array | CalibratedImage":
         """Return the filtered image.
 
         Parameters
@@ -143,17 +151,31 @@ class Prepared:
         recipe = Recipe(
             steps, boundary=self._boundary, axes=self._axes, keep_mean=keep_mean, output=output
         )
-        plan = plan_for(recipe, self._layout, self._image.dtype)
-        if is_dask(self._image):
-            return execute(self._image, plan, self._lazy_workers)
-        return run_and_warn(self._image, plan, JobContext(self._workers), self._batches)
+        image, plan, header = self._image, None, self._header
+        if header is None:
+            plan = plan_for_array(recipe, image, self._spacing)
+        elif not header.has_alpha:
+            header, plan = plan_for_header(recipe, header, parse_given_spacing(self._spacing))
+        if not self._batches or plan is None or not self._is_transformed_for(plan):
+            whole = image if self._header is None else calibrated(image, self._header)
+            return recipe.apply(whole, self._spacing, workers=self._workers)
+        job = JobContext(count_workers(self._workers))
+        result = run_and_warn(image, plan, job, self._batches)
+        if header is None:
+            return result
+        return calibrated(result, made_by(header, recipe_to_data(recipe), result.dtype))
+
+    def _is_transformed_for(self, plan: Plan) -> bool:
+        """Return whether the stored transform suits a plan, as it does unless it has groups."""
+        is_alike = (plan.layout, plan.boundary) == (self._layout, self._boundary)
+        return is_alike and not plan.sections
 
 
 def prepare(
     image: ArrayLike,
     *,
     boundary: str = "mirror",
-    axes: int | Sequence[int] | None = None,
+    axes: AxesLike = None,
     spacing: SpacingLike = None,
     workers: int | None = None,
 ) -> Prepared:
@@ -166,8 +188,9 @@ def prepare(
         result. A dask array stays lazy, and preparing it saves no time.
     boundary : {"mirror", "zero", "periodic"}
         What lies beyond the edges: the image's reflection, zeros, or its opposite side.
-    axes : int or sequence of int, optional
+    axes : int, str or sequence of int, optional
         The one to three axes to transform; the others are a stack of independent planes.
+        A `CalibratedImage` takes them by name too, such as "T" or "ZYX".
         By default the last two, or for RGB and RGBA the two before the colours.
     spacing : str, quantity or sequence of them, optional
         The pixel size, such as "0.1 um", which a physical unit needs.
@@ -187,10 +210,5 @@ def prepare(
     >>> [prepared.apply(ff.LowPass(cutoff)).shape for cutoff in (0.1, 0.2)]
     [(8, 8), (8, 8)]
     """
-    pixels = as_image(image)
     options = Recipe([], boundary=boundary, axes=axes)
-    layout = Layout.of(pixels.shape, options.axes, spacing)
-    if layout.has_alpha:
-        warn_if_alpha_is_data(pixels)
-    job = JobContext(count_workers(workers))
-    return Prepared(pixels, layout, options.boundary, job, workers, options.axes)
+    return Prepared(image, options.boundary, options.axes, spacing, workers)

@@ -16,12 +16,13 @@ from ..filters.algebra import MAX_NESTING, Constant, Parts
 from ..filters.arrays import MAX_ARRAY_SIZE
 from ..filters.fields import Choice, Kind, UnitName
 from ..filters.step import STEP_TYPES, Step, kinds_of, required_fields
+from ..steps.group import Group
 
 #: The version of the format that is written, and the newest that can be read.
 FORMAT = 1
 #: The size of the largest recipe file that is read or written, in bytes.
 MAX_FILE_BYTES = 32 * 2**20
-#: The most steps that a recipe may have, counting each part of a sum or a product.
+#: The most steps that a recipe may have, counting each part of a sum, a product or a group.
 MAX_STEPS = 1000
 #: The most values that all the packed arrays of a recipe may have together.
 MAX_PACKED_VALUES = 4 * MAX_ARRAY_SIZE
@@ -141,9 +142,16 @@ def decode(data: object, option_names: Sequence[str]) -> tuple[list[Step], dict[
         raise ValueError(f'"format" must be {FORMAT}, not {reprlib.repr(version)}.')
     _check_limits(data["steps"])
     steps = [_decode_step(step, f"step {n}") for n, step in enumerate(data["steps"], 1)]
-    if any(isinstance(step, Constant) for step in steps):
-        raise ValueError("a Constant can stand only in a Sum or a Product.")
+    _refuse_constants(steps)
     return steps, {name: _lower(data[name]) for name in option_names if name in data}
+
+
+def _refuse_constants(steps: Sequence[Step]) -> None:
+    for step in steps:
+        if isinstance(step, Constant):
+            raise ValueError("a Constant can stand only in a Sum or a Product.")
+        if isinstance(step, Group):
+            _refuse_constants(step.steps)
 
 
 def _check_limits(steps: object) -> None:
@@ -158,10 +166,11 @@ def _check_limits(steps: object) -> None:
         for value in (value for step in level for value in step.values()):
             if isinstance(value, dict) and isinstance(shape := value.get("shape"), list):
                 packed += math.prod(abs(n) for n in shape[:3] if type(n) is int)
-        # The next level holds the parts of this level's sums and products.
-        level = [p for step in level if isinstance(step.get("parts"), list) for p in step["parts"]]
+        # The next level holds the parts of this level's sums, products and groups.
+        inner = (step.get(name) for step in level for name in ("parts", "steps"))
+        level = [part for parts in inner if isinstance(parts, list) for part in parts]
     if level:
-        raise ValueError(f"sums and products can nest {MAX_NESTING} deep at most.")
+        raise ValueError(f"sums, products and groups can nest {MAX_NESTING} deep at most.")
     if packed > MAX_PACKED_VALUES:
         raise ValueError(f"a recipe's arrays can have {MAX_PACKED_VALUES:,} values in all at most.")
 

@@ -9,29 +9,51 @@ import reprlib
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..engine.axes import Axes, AxesLike, check_axes
 from ..engine.boundaries import BOUNDARIES
-from ..engine.inputs import as_image, is_dask, warn_if_alpha_is_data
+from ..engine.call_site import warn_caller
+from ..engine.inputs import (
+    ALPHA_WARNING,
+    alpha_looks_like_data,
+    as_image,
+    is_dask,
+    warn_if_alpha_is_data,
+)
 from ..engine.job import JobContext, count_workers
-from ..engine.layout import Layout, check_axes
-from ..filters.algebra import Filter
+from ..engine.layout import ArrayAxes, Layout
+from ..files.header import made_by
 from ..filters.fields import flag, one_of
 from ..filters.grid import Array, Pixels
 from ..filters.step import Step
 from ..filters.text_files import read_text, write_text
 from ..filters.units import SpacingLike
+from ..steps.group import check_steps
 from . import file_format
 from .axis_order import in_array_order
+from .calibrated import (
+    CalibratedImage,
+    calibrated,
+    filtered_without_alpha,
+    header_of,
+    parse_given_spacing,
+)
 from .doubts import BlockWarner, run_and_warn
+from .header_axes import plan_for_header
 from .outputs import OUTPUTS
 from .plan import Plan
+from .sections import placed_steps, plan_on
 
 if TYPE_CHECKING:
     import dask.array as da
+
+
+#: A recipe is printed on one line if that takes at most this many characters.
+_ONE_LINE = 88
 
 
 @dataclass(frozen=True, repr=False, init=False)
@@ -44,8 +66,9 @@ class Recipe:
         The steps to apply, in order.
     boundary : {"mirror", "zero", "periodic"}
         What lies beyond the edges: the image's reflection, zeros, or its opposite side.
-    axes : int or sequence of int, optional
+    axes : int, str or sequence of int, optional
         The one to three axes to transform; the others are a stack of independent planes.
+        A `CalibratedImage` takes them by name too, such as "T" or "ZYX".
         By default the last two, or for RGB and RGBA the two before the colours.
     keep_mean : bool
         Give each plane the mean that it had.
@@ -66,7 +89,7 @@ class Recipe:
     steps: tuple[Step, ...]
     _: KW_ONLY
     boundary: str = "mirror"
-    axes: tuple[int, ...] | None = None
+    axes: Axes = None
     keep_mean: bool = False
     output: str = "float"
     disabled: tuple[int, ...] = ()
@@ -76,12 +99,16 @@ class Recipe:
         steps: Step | Sequence[Step],
         *,
         boundary: str = "mirror",
-        axes: int | Sequence[int] | None = None,
+        axes: AxesLike = None,
         keep_mean: bool = False,
         output: str = "float",
         disabled: Sequence[int] = (),
     ) -> None:
-        checked = _check_steps(steps)
+        checked = check_steps(steps)
+        if len(checked) > file_format.MAX_STEPS:
+            raise ValueError(
+                f"steps has {len(checked):,} steps; the most is {file_format.MAX_STEPS:,}."
+            )
         # The dataclass is frozen, so its fields cannot be assigned in the usual way.
         self.__dict__.update(
             steps=checked,
@@ -96,24 +123,45 @@ class Recipe:
         options = "".join(f", {name}={value!r}" for name, value in changed_options(self).items())
         return f"Recipe({list(self.steps)!r}{options})"
 
+    def _repr_pretty_(self, printer: Any, is_cycle: bool) -> None:
+        """Let IPython, and so napari's console, print a long recipe with a step on each line."""
+        printer.text(str(self))
+
+    def __str__(self) -> str:
+        from .script import in_lines
+
+        text = repr(self)
+        return text if len(text) <= _ONE_LINE else in_lines(self.steps, changed_options(self))
+
+    @overload
+    def apply(  # type: ignore[overload-overlap]
+        self, image: CalibratedImage, spacing: Any = None, *, workers: int | None = None
+    ) -> CalibratedImage: ...
+
+    @overload
     def apply(
         self, image: ArrayLike, spacing: SpacingLike = None, *, workers: int | None = None
-    ) -> "Array | da.Array":
+    ) -> "Array | da.Array": ...
+
+    def apply(self, image: Any, spacing: Any = None, *, workers: int | None = None) -> Any:
         """Return the filtered image.
 
         Parameters
         ----------
-        image : array_like
+        image : array_like or CalibratedImage
             The image, which is never changed. NaN, infinite and masked pixels are gaps: they are
             filled from their surroundings, and are NaN in the result. A dask array gives a lazy
-            result.
-        spacing : str, quantity or sequence of them, optional
-            The pixel size, such as "0.1 um", which a physical unit needs.
+            result, and a `CalibratedImage` gives another.
+        spacing : str, quantity, sequence of them or dict, optional
+            The pixel size, such as "0.1 um", or the time step, which a physical unit needs. It
+            replaces that of a `CalibratedImage`, for which it can also be ``{"Z": "0.5 um"}``.
         workers : int, optional
             The number of threads; by default, one for each core.
         """
+        if isinstance(image, CalibratedImage):
+            return _apply_to_calibrated(self, image, spacing, workers)
         pixels = as_image(image)
-        plan = plan_for(self, Layout.of(pixels.shape, self.axes, spacing), pixels.dtype)
+        plan = plan_for_array(self, pixels, spacing)
         if plan.layout.has_alpha:
             warn_if_alpha_is_data(pixels)
         return execute(pixels, plan, workers)
@@ -171,6 +219,18 @@ class Recipe:
 _OPTION_NAMES = [field.name for field in dataclasses.fields(Recipe) if field.name != "steps"]
 
 
+def _apply_to_calibrated(
+    recipe: Recipe, image: CalibratedImage, spacing: Any, workers: int | None
+) -> CalibratedImage:
+    """Filter an image by the axes and the pixel size in its header, as the command does."""
+    header, plan = plan_for_header(recipe, header_of(image), parse_given_spacing(spacing))
+    is_checked = header.has_alpha and not is_dask(image.data)
+    if is_checked and alpha_looks_like_data(image.data, header.axes.index("S")):
+        warn_caller(f"In this image {ALPHA_WARNING}; name its axis C to filter it.")
+    result = filtered_without_alpha(image.data, header, plan, lambda x: execute(x, plan, workers))
+    return calibrated(result, made_by(header, recipe_to_data(recipe), result.dtype))
+
+
 def _is_result_file(path: Path) -> bool:
     """Return whether a path names an image, rather than a recipe saved under any name."""
     if path.suffix.lower() == ".json":
@@ -201,24 +261,17 @@ def active_steps(recipe: Recipe) -> tuple[Step, ...]:
 
 
 def plan_for(recipe: Recipe, layout: Layout, dtype: np.dtype) -> Plan:
-    """Check a recipe against an array of one layout and type, and return the plan to run."""
-    steps = [in_array_order(step, recipe.axes, len(layout.shape)) for step in active_steps(recipe)]
+    """Return the plan of a recipe with no groups, for an array whose layout is settled."""
+    axes = recipe.axes if isinstance(recipe.axes, tuple) else None
+    steps = [in_array_order(step, axes, len(layout.shape)) for step in active_steps(recipe)]
     return Plan.of(steps, layout, dtype, recipe.boundary, recipe.keep_mean, recipe.output)
 
 
-def step_indices(recipe: Recipe, plan: Plan) -> dict[int, int]:
-    """Map the index of a stage in the plan to the index of its step in the recipe.
-
-    Stages that are made of filters are left out, because one such stage may hold several steps.
-    """
-    indices = [
-        index
-        for index, step in enumerate(recipe.steps)
-        if index not in recipe.disabled and not isinstance(step, Filter)
-    ]
-    classes = {type(recipe.steps[index]) for index in indices}
-    stages = [number for number, stage in enumerate(plan.stages) if type(stage) in classes]
-    return dict(zip(stages, indices, strict=True))
+def plan_for_array(recipe: Recipe, pixels: Pixels, spacing: SpacingLike) -> Plan:
+    """Check a recipe against a plain array, and return the plan to run."""
+    has_groups = any(placed.axes != recipe.axes for placed in placed_steps(recipe))
+    axes = ArrayAxes(tuple(pixels.shape), recipe.axes, spacing, has_groups)
+    return plan_on(recipe, axes, pixels.dtype)
 
 
 def changed_options(recipe: Recipe) -> dict[str, Any]:
@@ -245,22 +298,6 @@ def execute(image: Pixels, plan: Plan, workers: int | None) -> "Array | da.Array
 
         return run_lazily(image, plan, workers, BlockWarner())
     return run_and_warn(image, plan, job)
-
-
-def _check_steps(steps: object) -> tuple[Step, ...]:
-    """Check the public argument `steps`, and return it as a tuple."""
-    listed: Sequence[Any] = steps if isinstance(steps, list | tuple) else [steps]
-    for step in listed:
-        if isinstance(step, Recipe):
-            raise TypeError("steps cannot be a Recipe; call its apply, or give its steps.")
-        if not isinstance(step, Step):
-            raise TypeError(
-                "steps must be a step such as LowPass(0.1), or a list of steps, "
-                f"not {reprlib.repr(step)}."
-            )
-    if len(listed) > file_format.MAX_STEPS:
-        raise ValueError(f"steps has {len(listed):,} steps; the most is {file_format.MAX_STEPS:,}.")
-    return tuple(listed)
 
 
 def _check_disabled(disabled: object, count: int) -> tuple[int, ...]:

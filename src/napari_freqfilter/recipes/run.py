@@ -1,6 +1,7 @@
 """This module runs a plan in memory, one batch of planes at a time."""
 
 import math
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -14,6 +15,7 @@ from ..engine.planes import ForwardTransform, StepContext
 from ..filters.algebra import Filter
 from ..filters.grid import Array
 from ..steps.base import Procedure, run_procedure
+from ..steps.pooled import BatchProcedure, PooledMethod
 from .outputs import OutputMap
 from .plan import Plan
 
@@ -81,6 +83,16 @@ def run_unmapped(
     If `is_final` is false, further stages will work on the result. The gaps then stay filled, and
     `keep_mean` is not applied.
     """
+    if plan.sections:
+        return _run_sections(image, plan, job)
+    if methods := plan.pooled_methods():
+        rounds = len(methods) + 1
+        for number, (position, method) in enumerate(methods.items()):
+            part = job.part(number, rounds)
+            total = pooled_measure(image, plan, position, method, part, prepared)
+            stage = method.decide(total, job.quiet().for_stage(plan.number_of(position)))
+            plan = plan.with_stage(position, stage)
+        job = job.part(rounds - 1, rounds)
     layout = plan.layout
     result = np.empty(layout.shape, plan.float_dtype)
     if layout.has_alpha:
@@ -102,6 +114,73 @@ def run_unmapped(
 
     for_each_batch(run_batch, len(indices), plan.plane_bytes, job)
     return result
+
+
+def _run_sections(image: Any, plan: Plan, job: JobContext) -> Array:
+    """Return the float result of a plan that is made of sections."""
+    parts = (job.part(number, len(plan.stages)) for number in range(len(plan.stages)))
+    by_channel = plan.sections_by_channel()
+    result = np.empty(() if None in by_channel else plan.layout.shape, plan.float_dtype)
+    for channel, sections in by_channel.items():
+        values = image if channel is None else image[channel.selection]
+        for section in sections:
+            values = run_unmapped(values, section.plan(values.shape, values.dtype), next(parts))
+        if channel is None:
+            return values
+        result[channel.selection] = as_float(values, plan.float_dtype)
+    if plan.layout.has_alpha:
+        result[..., 3] = image[..., 3]
+    return result
+
+
+def as_float(values: Array, dtype: np.dtype) -> Array:
+    """Return values in a float type, with NaN in place of any that are masked."""
+    return np.ma.filled(values.astype(dtype, copy=False), np.nan)
+
+
+def pooled_measure(
+    image: Any,
+    plan: Plan,
+    position: int,
+    method: PooledMethod,
+    job: JobContext,
+    prepared: Sequence[PlaneBatch] | None = None,
+) -> Array:
+    """Return the sum of a method's measures over all lines, after the stages before `position`."""
+    indices, before = plan.layout.batches(), replace(plan, stages=plan.stages[:position])
+    # The stages before the method run again in the last round, and report only then.
+    job = replace(job, on_report=None, on_step_report=None)
+    shared = StepContext(plan.geometry, plan.boundary, job, {})
+    total = _OrderedSum()
+
+    def measure(number: int, job: JobContext) -> None:
+        if prepared:
+            batch = prepared[number]
+        else:
+            batch = PlaneBatch.read(plan.layout.planes(image, indices[number]), job)
+        lines = batch.planes
+        if before.stages:
+            lines = np.empty(lines.shape, plan.float_dtype)
+            _run_stages(batch, before, replace(shared, job=job.quiet()), lines)
+        total.add(number, method.measure(lines, batch.gaps, job))
+
+    for_each_batch(measure, len(indices), plan.plane_bytes, job)
+    return total.value
+
+
+class _OrderedSum:
+    """A sum whose terms come from several threads, but are added in order, so that it repeats."""
+
+    def __init__(self) -> None:
+        self.value: Any = 0
+        self._count, self._early, self._lock = 0, dict[int, Array](), threading.Lock()
+
+    def add(self, number: int, term: Array) -> None:
+        with self._lock:
+            self._early[number] = term
+            while self._count in self._early:
+                self.value = self.value + self._early.pop(self._count)
+                self._count += 1
 
 
 def for_each_batch(
@@ -127,7 +206,8 @@ def _run_stages(batch: PlaneBatch, plan: Plan, context: StepContext, out: Array)
     """Run every stage of a plan on one batch, and write the result into `out`."""
     current = batch.planes
     for number, stage in enumerate(plan.stages):
-        here = replace(context, job=context.job.part(number, len(plan.stages)).for_stage(number))
+        job = context.job.part(number, len(plan.stages)).for_stage(plan.number_of(number))
+        here = replace(context, job=job)
         # The passes work in the target's memory, which is slow unless it is contiguous.
         is_last = number == len(plan.stages) - 1 and out.flags.c_contiguous
         target = out if is_last else np.empty(out.shape, out.dtype)
@@ -138,6 +218,8 @@ def _run_stages(batch: PlaneBatch, plan: Plan, context: StepContext, out: Array)
             forward.apply(stage, here, target)
         elif isinstance(stage, Procedure):
             _run_on_each_plane(stage, current, batch.gaps, here, target)
+        elif isinstance(stage, BatchProcedure):
+            stage.run(current, batch.gaps, job, target)
         current = target
     if current is not out:
         out[...] = current

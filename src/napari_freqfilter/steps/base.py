@@ -9,6 +9,7 @@ from ..engine.planes import StepContext, filter_plane
 from ..filters.algebra import Filter, Symmetry, sample, symmetry_of
 from ..filters.grid import Array, Geometry, Grid
 from ..filters.step import Step
+from .pooled import PooledMethod
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,6 +27,10 @@ class Procedure(Step):
     def _working_planes(self, geometry: Geometry) -> float:
         """Return about how much memory `_run` takes, as a multiple of the plane's size."""
         return 8
+
+    def _pooled(self, geometry: Geometry, line_count: int) -> PooledMethod | None:
+        """Return the method that replaces `_run`, if this step measures all lines together."""
+        return None
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,6 +75,11 @@ def run_procedure(step: Procedure, plane: Array, context: StepContext) -> Array:
 def working_planes(step: Procedure, geometry: Geometry) -> float:
     """Return about how much memory a procedure takes, as a multiple of the plane's size."""
     return step._working_planes(geometry)
+
+
+def pooled_method_of(step: Step, geometry: Geometry, line_count: int) -> PooledMethod | None:
+    """Return how a step measures the `line_count` lines of an image together, if it does."""
+    return step._pooled(geometry, line_count) if isinstance(step, Procedure) else None
 
 
 def transfer_of(step: Step, geometry: Geometry) -> Filter | None:

@@ -56,6 +56,8 @@ class LayerRecord:
     is_concealed: bool = False
     #: The `Origin` of the layer's pixels, if napari does not know which file they came from.
     origin: Any = None
+    #: The origin and the shape for which the file's header was last read, and that header.
+    header: Any = None
     #: The `SpectrumPicture` that a kept spectrum layer was made from.
     picture: Any = None
 

@@ -129,3 +129,33 @@ def drifted_pair() -> LayerData:
         (rng.normal(frame[64:-64, 64:-64], 8).astype(np.float32), {"name": name}, "image")
         for name, frame in frames.items()
     ]
+
+
+def flickering_movie() -> LayerData:
+    """Return ten seconds of two channels, nuclei and calcium flashes, under a flickering lamp.
+
+    The frames are 50 ms apart, and the lamp's brightness varies by 12 % at 4.73 Hz.
+    """
+    rng, times = np.random.default_rng(6), 0.05 * np.arange(200)
+    rows, columns = np.ogrid[:128, :128]
+    light = np.full((len(times), 2, 128, 128), 150, np.float32)
+    for row, column in np.mgrid[20:128:30, 20:128:30].reshape(2, -1).T + rng.normal(0, 4, (16, 2)):
+        distance = np.hypot(rows - row, (columns - column) * rng.uniform(0.8, 1.25))
+        since = (times[:, None] - rng.uniform(-1, 10, 3)).clip(0)
+        flashes = (np.exp(-since / 0.9) - np.exp(-since / 0.25)).sum(axis=1)
+        light[:, 0] += rng.uniform(500, 900) * np.exp(-((distance / 5) ** 4))
+        light[:, 1] += (250 + 1200 * flashes[:, None, None]) * np.exp(-((distance / 11) ** 4))
+    lamp = 1 + 0.12 * np.cos(2 * np.pi * 4.73 * times + 0.7)
+    movie = rng.poisson(light * lamp[:, None, None, None]).astype(np.uint16)
+    axes = {"axis_labels": ("T", "Y", "X"), "scale": (0.05, 0.5, 0.5), "units": ("s", "um", "um")}
+    looks = (("Nuclei", "magenta", 1100), ("Calcium", "green", 1500))
+    # The channels are views of one array, which is how the widget knows that they belong together.
+    return [
+        (
+            movie[:, number],
+            {"name": name, "colormap": colours, "contrast_limits": (0, white), **axes}
+            | {"blending": "additive"},
+            "image",
+        )
+        for number, (name, colours, white) in enumerate(looks)
+    ]

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from ...engine.axes import CHANNEL_AXES
 from ..details import Detail
-from ..header import CHANNEL_AXES, Header, PerPlane
+from ..header import Header, PerPlane
 from ..outgoing import ImageToWrite
 
 #: The further axes that OME can fold into T or Z, with its "modulo" annotation: angle, phase,

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+import dask
 import dask.array as da
 import numpy as np
 
@@ -14,9 +15,10 @@ from ...engine.reports import PlaneReport
 from ...engine.summaries import ReportLog, Summary
 from ...filters.algebra import Filter
 from ...filters.grid import Array
+from ...steps.pooled import PooledMethod
 from ..outputs import OutputMap
 from ..plan import Plan
-from ..run import finish, run_unmapped
+from ..run import as_float, finish, pooled_measure, run_unmapped
 from .limits import goes_in_passes
 from .passes import unmapped_in_passes
 from .reread import reread
@@ -36,29 +38,19 @@ def run_lazily(
     image: da.Array, plan: Plan, workers: int | None, listener: BlockListener
 ) -> da.Array:
     """Return the finished result as a dask array. Nothing is read or computed yet."""
-    in_passes = goes_in_passes(plan)
 
     def unmapped(source: da.Array) -> tuple[da.Array, da.Array]:
         """Return the float result, and in the same chunks the `source` argument of `finish`."""
-        if in_passes:
-            values = unmapped_in_passes(source, plan)
-            if plan.layout.has_alpha:
-                return values, source.rechunk(values.chunks)
-            # With no alpha and no gaps, `finish` needs nothing of the source.
-            return values, values
-        source = source.rechunk(_whole_planes(source.chunks, plan))
-        work = partial(_filter_block, plan, workers, source.npartitions)
-        # Filters have nothing to report, and a task that is told its block's id costs dask more.
-        if not all(isinstance(stage, Filter) for stage in plan.stages):
-            work = partial(_filter_and_report, work, listener)
-        meta = np.empty((0,) * source.ndim, plan.float_dtype)
-        return source.map_blocks(work, meta=meta, dtype=meta.dtype), source
+        values = _unmapped(source, plan, workers, listener)
+        needs_source = plan.layout.has_alpha or np.ma.isMaskedArray(empty_block_of(source))
+        return values, source.rechunk(values.chunks) if needs_source else values
 
     values, source = unmapped(image)
     if plan.output.name == "float":
         return values
 
-    is_stack = any(values.numblocks[axis] > 1 for axis in plan.layout.stack_axes)
+    stack_axes = range(values.ndim) if plan.sections else plan.layout.stack_axes
+    is_stack = any(values.numblocks[axis] > 1 for axis in stack_axes)
     # A measure is a statistic of the whole result that the output mapping needs. The histogram
     # comes second, because its bins span the extremes.
     needed = []
@@ -87,6 +79,89 @@ def run_lazily(
     )
 
 
+def _unmapped(
+    source: da.Array, plan: Plan, workers: int | None, listener: BlockListener
+) -> da.Array:
+    """Return the float result of a plan, before the output mapping."""
+    if plan.sections:
+        return _unmapped_in_sections(source, plan, workers, listener)
+    if goes_in_passes(plan):
+        return unmapped_in_passes(source, plan)
+    source = source.rechunk(_whole_planes(source.chunks, plan))
+    work = partial(_filter_block, workers, source.npartitions)
+    # Filters have nothing to report, and a task that is told its block's id costs dask more.
+    if not all(isinstance(stage, Filter) for stage in plan.stages):
+        work = partial(_filter_and_report, work, listener)
+    meta = np.empty((0,) * source.ndim, plan.float_dtype)
+    if methods := plan.pooled_methods():
+        return _unmapped_after_pooling(source, plan, methods, work, listener)
+    return source.map_blocks(partial(work, plan), meta=meta, dtype=meta.dtype)
+
+
+def _unmapped_after_pooling(
+    source: da.Array,
+    plan: Plan,
+    methods: dict[int, PooledMethod],
+    work: Callable[..., Array],
+    listener: BlockListener,
+) -> da.Array:
+    """Return the float result of a plan with stages that first measure all lines together."""
+    decided = dask.delayed(plan, traverse=False)
+    for position, method in methods.items():
+        blocks = source.to_delayed(optimize_graph=False).flat
+        measures = [dask.delayed(_measure)(decided, position, method, block) for block in blocks]
+        decided = dask.delayed(_decide)(decided, position, method, listener, measures)
+    meta = np.empty((0,) * source.ndim, plan.float_dtype)
+    return da.map_blocks(work, decided, source, meta=meta, dtype=meta.dtype)
+
+
+def _measure(plan: Plan, position: int, method: PooledMethod, block: Array) -> Array:
+    return pooled_measure(block, _for_block(plan, block), position, method, JobContext())
+
+
+def _decide(
+    plan: Plan, position: int, method: PooledMethod, listener: BlockListener, measures: list[Array]
+) -> Plan:
+    log = ReportLog()
+    job = JobContext(on_report=log.add).for_stage(plan.number_of(position))
+    stage = method.decide(np.sum(measures, axis=0), job)
+    listener((-1, position), log.summaries)
+    return plan.with_stage(position, stage)
+
+
+def _unmapped_in_sections(
+    source: da.Array, plan: Plan, workers: int | None, listener: BlockListener
+) -> da.Array:
+    """Return the float result of a plan that is made of sections."""
+    parts: list[da.Array] = []
+    meta = np.empty((0,) * source.ndim, plan.float_dtype)
+    for channel, sections in plan.sections_by_channel().items():
+        values = source if channel is None else source[channel.selection]
+        for section in sections:
+            marked = partial(_in_section, listener, (plan.stages.index(section), len(parts)))
+            values = _unmapped(values, section.plan(values.shape, values.dtype), workers, marked)
+        if not sections:
+            values = values.map_blocks(as_float, meta.dtype, meta=meta, dtype=meta.dtype)
+        parts.append(values)
+    if channel is None:
+        return parts[0]
+    if len(parts) < source.shape[channel.axis]:  # The channels are colours, and alpha follows.
+        parts.append(source[..., 3:].map_blocks(as_float, meta.dtype, meta=meta, dtype=meta.dtype))
+    result = da.concatenate(parts, channel.axis)
+    return result.rechunk({-1: -1}) if plan.layout.has_alpha else result
+
+
+def _in_section(
+    listener: BlockListener, section_id: BlockId, block_id: BlockId, summaries: Sequence[Summary]
+) -> None:
+    """Pass a block's reports on, under an id that no block of another section has."""
+    listener((*section_id, *block_id), summaries)
+
+
+def _for_block(plan: Plan, block: Array) -> Plan:
+    return replace(plan, layout=replace(plan.layout, shape=block.shape))
+
+
 def _whole_planes(chunks: tuple[tuple[int, ...], ...], plan: Plan) -> tuple[tuple[int, ...], ...]:
     """Return new chunks that hold whole planes.
 
@@ -107,24 +182,28 @@ def _whole_planes(chunks: tuple[tuple[int, ...], ...], plan: Plan) -> tuple[tupl
 
 
 def _filter_block(
-    plan: Plan,
     workers: int | None,
     block_count: int,
+    plan: Plan,
     block: Array,
     on_report: Callable[[PlaneReport], None] | None = None,
 ) -> Array:
     """Return the float result for a block of whole planes, which is one of `block_count`."""
     # dask runs the blocks side by side, so a block gets only the threads that are left over.
     job = JobContext(max(count_workers(workers) // block_count, 1), on_report=on_report)
-    return run_unmapped(block, replace(plan, layout=replace(plan.layout, shape=block.shape)), job)
+    return run_unmapped(block, _for_block(plan, block), job)
 
 
 def _filter_and_report(
-    work: Callable[..., Array], listener: BlockListener, block: Array, block_id: BlockId = ()
+    work: Callable[..., Array],
+    listener: BlockListener,
+    plan: Plan,
+    block: Array,
+    block_id: BlockId = (),
 ) -> Array:
     """Filter a block with `work`, and give the summaries of its reports to `listener`."""
     log = ReportLog()
-    result = work(block, on_report=log.add)
+    result = work(plan, block, on_report=log.add)
     if log.summaries:
         listener(block_id, log.summaries)
     return result

@@ -12,7 +12,7 @@ from napari.utils.events import Event
 from ..changes import ChangeDetector
 from ..napari_compat import blend_as_bottom, conceal, filter_unit_notice, grid_of, reveal
 from ..registry import layer_record, viewer_record
-from ..source.snapshot import role_of
+from ..source.roles import role_of
 
 
 class SourcePane:

@@ -22,7 +22,8 @@ from ..napari_compat import (
     use_canvas_context,
 )
 from ..registry import layer_record
-from ..source.snapshot import METADATA_KEY, Source, role_of
+from ..source.roles import METADATA_KEY, role_of
+from ..source.snapshot import Source
 from .arrangement import Arrangement, Panel, boxes_of
 from .canvases import Canvases
 from .placement import Box, Placement

@@ -3,7 +3,8 @@
 1. `model.py` wires the parts together, and is the place to start.
 2. `recipe_editor.py` holds the recipe, and is the only code that changes it. `edits.py` has the
    changes to its list of steps, and `checks.py` finds the step that does not suit an image.
-   `carrying.py` converts what the next image cannot take.
+   `carrying.py` converts what the next image cannot take. `groups.py` and `step_axes.py` give a
+   step axes of its own.
 3. `comparison.py` holds the options for showing the preview beside the source.
 4. `preview/` keeps the preview up to date, and `tools/` edits the recipe from the canvas.
 5. `applying.py` and `results.py` filter whole layers, and `report_lines.py` words what the

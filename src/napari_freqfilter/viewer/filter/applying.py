@@ -12,7 +12,8 @@ from ...recipes.recipe import Recipe
 from ..canvas.working_layers import source_choices
 from ..model import WidgetModel
 from ..naming import shorten
-from ..source.snapshot import METADATA_KEY, Source, role_of
+from ..source.roles import METADATA_KEY, role_of
+from ..source.snapshot import Source
 from ..wording import LabelledError
 from .recipe_editor import RecipeEditor
 from .report_lines import WARNING_SIGN, ReportLine, result_lines

@@ -7,6 +7,7 @@ from typing import Self
 
 from napari.layers import Image
 
+from ...engine.axes import axes_named
 from ...engine.layout import Layout
 from ...filters.fields import Positions, Vector
 from ...filters.formula import FormulaText
@@ -31,15 +32,20 @@ class FormerImage:
     shape: tuple[int, ...]
     ndim: int
     plane_axes: tuple[int, ...]
+    #: The letter of each axis, or no letters if the image named none.
+    letters: str = ""
 
     @classmethod
     def of(cls, source: Source, geometry: Geometry) -> Self:
-        shape = tuple(source.data.shape)
-        return cls(weakref.ref(source.layer), geometry, shape, source.ndim, source.plane_axes)
+        shape, layer = tuple(source.data.shape), weakref.ref(source.layer)
+        letters = source.names.letters if source.names.is_known else ""
+        return cls(layer, geometry, shape, source.ndim, source.plane_axes, letters)
 
     def axes_of(self, recipe: Recipe) -> tuple[int, ...] | None:
         """Return the axes that a recipe transformed, or None if the image lacked them."""
         try:
+            if isinstance(recipe.axes, str):
+                return tuple(sorted(axes_named(recipe.axes, self.letters)))
             return Layout.of(self.shape, recipe.axes or (self.ndim - 2, self.ndim - 1)).axes
         except ValueError:
             return None

@@ -2,16 +2,16 @@
 
 from ...filters.step import check_step
 from ...recipes.recipe import Recipe
+from ...recipes.sections import placed_steps
 from ..source.snapshot import Source
 from ..wording import StepError
 
 
 def check_recipe(recipe: Recipe, source: Source) -> None:
     """Raise a `StepError` for the first enabled step that cannot run on a source."""
-    geometry = source.layout(recipe.axes).geometry(recipe.boundary)
-    for index, step in enumerate(recipe.steps):
+    source.layout(recipe.axes)  # This raises if the recipe's own axes do not fit.
+    for placed in placed_steps(recipe):
         try:
-            if index not in recipe.disabled:
-                check_step(step, geometry)
+            check_step(placed.step, source.layout(placed.axes).geometry(placed.boundary))
         except ValueError as error:
-            raise StepError(index, error) from None
+            raise StepError(placed.index, error) from None

@@ -6,12 +6,14 @@ from ...filters.fields import Positions
 from ...filters.step import Step
 from ...recipes.recipe import Recipe
 from ..steps.fields import marks_of, with_value_of_kind
+from .groups import member_of, with_member
 
 
 def without_marks(recipe: Recipe) -> Recipe:
     """Return the recipe with the marked peaks taken out of every step."""
     steps = [
-        with_value_of_kind(step, Positions, ()) if marks_of(step) else step for step in recipe.steps
+        with_member(row, with_value_of_kind(step, Positions, ())) if marks_of(step) else row
+        for row, step in zip(recipe.steps, map(member_of, recipe.steps), strict=True)
     ]
     return replace(recipe, steps=tuple(steps))
 

@@ -146,15 +146,15 @@ class FilterModel(WidgetModel):
     def _request_preview(self, source: Source) -> None:
         """Freeze everything that the preview depends on, and hand it to the scheduler."""
         editor, options = self.editor, self.comparison.options
-        layout = self.preview_layers.layout_for(source)
+        layout, axes = self.preview_layers.layout_for(source), editor.step_axes.of_preview
         last = self.scheduler.latest_request
         last_region = last.region if last else None
         region = region_to_preview(
-            source, editor.axes, editor.recipe.boundary, layout.focus(), last_region
+            source, axes, editor.recipe.boundary, layout.focus(), last_region
         )
         request = PreviewRequest(
             region=region,
-            axes=editor.axes,
+            axes=axes,
             recipe=editor.recipe,
             options=options,
             before=options.before and Source.of(self.viewer, options.before),

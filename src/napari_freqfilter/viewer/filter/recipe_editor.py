@@ -8,17 +8,21 @@ import numpy as np
 from napari.layers import Image
 from psygnal import Signal
 
+from ...engine.axes import Axes
 from ...filters.grid import Geometry
 from ...filters.radial import LowPass
 from ...filters.step import S, Step
 from ...recipes.recipe import Recipe
 from ..naming import describe, shorten
 from ..source.origins import are_channels
-from ..source.snapshot import NO_IMAGE_GEOMETRY, Source, role_of
-from ..steps.catalogue import suited_to
+from ..source.roles import role_of
+from ..source.snapshot import Source
+from ..steps.catalogue import moved_to_axes, suited_to
 from ..wording import CHOOSE_AXES, LabelledError, StepError
 from .carrying import FormerImage, carried_over, has_axes
 from .edits import spliced, without_marks
+from .groups import member_of, with_member, with_own_axes, with_single_groups
+from .step_axes import StepAxes
 
 #: The step that the widget starts with, so that there is a preview to look at.
 _FIRST_STEP = LowPass(0.1)
@@ -76,9 +80,19 @@ class RecipeEditor:
         return self._selected
 
     @property
+    def steps(self) -> tuple[Step, ...]:
+        """The recipe's steps, each without the group that gives it axes of its own."""
+        return tuple(map(member_of, self.recipe.steps))
+
+    @property
     def step(self) -> Step | None:
-        """The selected step, or None if the recipe has no steps."""
-        return self.recipe.steps[self.selected] if self.recipe.steps else None
+        """The selected step without its group, or None if the recipe has no steps."""
+        return member_of(self.recipe.steps[self.selected]) if self.recipe.steps else None
+
+    @property
+    def step_axes(self) -> StepAxes:
+        """The axes along which each step runs on the source."""
+        return StepAxes(self.recipe, self.source, self.selected)
 
     @property
     def can_undo(self) -> bool:
@@ -91,7 +105,7 @@ class RecipeEditor:
     @property
     def is_untouched(self) -> bool:
         """Whether the only step is the low-pass filter that the editor started with."""
-        return len(self.recipe.steps) == 1 and self.recipe.steps[0] is self._first_step
+        return len(self.recipe.steps) == 1 and self.step is self._first_step
 
     @property
     def axes_fit(self) -> bool:
@@ -101,11 +115,7 @@ class RecipeEditor:
     @property
     def axes(self) -> tuple[int, ...]:
         """The source's axes that are transformed, or those on screen if the recipe's do not fit."""
-        if self.source is None:
-            return (0, 1)
-        if not self.axes_fit:
-            return self.source.plane_axes
-        return self.source.layout(self.recipe.axes).axes
+        return self.step_axes.of_recipe
 
     @property
     def is_by_plane(self) -> bool:
@@ -115,9 +125,7 @@ class RecipeEditor:
     @property
     def geometry(self) -> Geometry:
         """The shape and pixel size of what is transformed, which give a unit its meaning."""
-        if self.source is None:
-            return NO_IMAGE_GEOMETRY
-        return self.source.layout(self.axes).geometry(self.recipe.boundary)
+        return self.step_axes.geometry_along(self.axes)
 
     @property
     def last_image(self) -> FormerImage | None:
@@ -128,12 +136,12 @@ class RecipeEditor:
 
     @property
     def axis_names(self) -> tuple[str, ...]:
-        """A name for each of `axes`: its label, or else Z, Y or X by its place from the end."""
+        """A name for each of the selected step's axes: its label, or else Z, Y or X by place."""
         labels = self.source.labels if self.source else ("", "")
         usual = ("Z",) * len(labels) + ("Y", "X")
         return tuple(
             labels[axis].upper() if labels[axis].isalpha() else usual[axis - len(labels)]
-            for axis in self.axes
+            for axis in self.step_axes.of_selected
         )
 
     @property
@@ -176,9 +184,23 @@ class RecipeEditor:
     def set_step(
         self, index: int, step: Step, gesture: Hashable = None, *, held: bool = False
     ) -> None:
-        """Replace one step and select it. `gesture` and `held` are as for `set_recipe`."""
-        steps = (*self.recipe.steps[:index], step, *self.recipe.steps[index + 1 :])
-        self.set_recipe(replace(self.recipe, steps=steps), gesture, select=index, held=held)
+        """Replace one step, keep its axes, and select it. The rest is as for `set_recipe`."""
+        steps = list(self.recipe.steps)
+        steps[index] = with_member(steps[index], step)
+        self.set_recipe(replace(self.recipe, steps=tuple(steps)), gesture, select=index, held=held)
+
+    def set_step_axes(self, axes: Axes) -> None:
+        """Let the selected step run along axes of its own, or with None along the recipe's."""
+        steps, index, was_untouched = list(self.recipe.steps), self.selected, self.is_untouched
+        old = self.step_axes.selected_geometry
+        steps[index] = with_own_axes(steps[index], axes)
+        moved = replace(self.step_axes, recipe=replace(self.recipe, steps=tuple(steps)))
+        unit = self.source.length_unit if self.source else None
+        step = moved_to_axes(member_of(steps[index]), old, moved.selected_geometry, unit)
+        if was_untouched:
+            self._first_step = step  # A search along the new axes should still replace it.
+        steps[index] = with_member(steps[index], step)
+        self.set_recipe(replace(self.recipe, steps=tuple(steps)))
 
     def add_step(self, step: Step, *, first: bool = False) -> None:
         """Add a step at the end, or at the start, and select it.
@@ -193,7 +215,7 @@ class RecipeEditor:
     def load(self, recipe: Recipe, *, select: int | None = None) -> None:
         """Take a recipe from a file or a script. Its marks stay when the source changes."""
         self.marked_layer = None
-        self.set_recipe(recipe, select=select)
+        self.set_recipe(with_single_groups(recipe), select=select)
 
     def select(self, index: int) -> None:
         if index != self._selected:
@@ -259,7 +281,7 @@ class RecipeEditor:
     def with_step_name(self, error: Exception) -> Exception:
         """Return an error that says which step is at fault, unless that is the selected step."""
         if isinstance(error, StepError) and self.selected != error.index < len(self.recipe.steps):
-            return LabelledError(describe(self.recipe.steps[error.index]), error)
+            return LabelledError(describe(self.steps[error.index]), error)
         if self.source is not None and not self.axes_fit:
             labels = ", ".join(self.source.labels)
             return ValueError(
@@ -288,7 +310,7 @@ class RecipeEditor:
         for recipes in (history.past, history.future):
             recipes[:] = [carried_over(recipe, former, source)[0] for recipe in recipes]
         if was_untouched:
-            self._first_step = self.recipe.steps[0]
+            self._first_step = self.steps[0]
         if sentences:
             self._conversion = self.recipe, before, former
         return sentences
@@ -354,6 +376,7 @@ class _History:
 
     def _array_bytes(self) -> int:
         """Return the memory of the arrays in past recipes. Recipes share their unchanged steps."""
-        steps = {id(step): step for recipe in self.past for step in recipe.steps}
+        members = (member_of(row) for recipe in self.past for row in recipe.steps)
+        steps = {id(step): step for step in members}
         values = (value for step in steps.values() for value in vars(step).values())
         return sum(value.nbytes for value in values if isinstance(value, np.ndarray))

@@ -22,18 +22,19 @@ from ...recipes.recipe import (
     Recipe,
     changed_options,
     execute,
-    plan_for,
     recipe_from_data,
     recipe_to_data,
 )
 from ...recipes.run import run
+from ...recipes.sections import placed_steps, plan_on
 from ..canvas.contrast import IntensityStats, result_limits
 from ..canvas.working_layers import is_working, source_choices
 from ..naming import describe_recipe
 from ..source.arrays import as_dask
 from ..source.origins import Origin
 from ..source.region import Region
-from ..source.snapshot import METADATA_KEY, Source, check_viewer, role_of
+from ..source.roles import METADATA_KEY, role_of
+from ..source.snapshot import Source, check_viewer
 from .preview.input import ORDINARY_PIXELS, REGION_PIXELS
 
 #: The attributes that a result layer copies from its source layer.
@@ -56,13 +57,15 @@ class Fingerprint:
     """Everything that decides a result's pixels. If it is unchanged, the result is up to date."""
 
     recipe: Recipe
-    layout: Layout
+    #: The layout of each step's axes, which holds the pixel size or the time step along them.
+    layouts: tuple[Layout, ...]
     pixels: object
 
     @classmethod
     def of(cls, source: Source, recipe: Recipe) -> Self:
         """Return the fingerprint. This reads all pixels that are in memory, so it is slow."""
-        return cls(recipe, source.layout(recipe.axes), _identify_pixels(source))
+        wanted = [recipe.axes, *(placed.axes for placed in placed_steps(recipe))]
+        return cls(recipe, tuple(map(source.layout, wanted)), _identify_pixels(source))
 
 
 def _identify_pixels(source: Source) -> object:
@@ -110,7 +113,7 @@ class FilteredLayer:
     @staticmethod
     def plan(source: Source, recipe: Recipe) -> Plan:
         """Check the recipe against the layer, and return the plan for running it."""
-        return plan_for(recipe, source.layout(recipe.axes), source.data.dtype)
+        return plan_on(recipe, source, source.data.dtype)
 
     @classmethod
     def compute(cls, source: Source, recipe: Recipe, job: JobContext) -> Self:
@@ -135,16 +138,15 @@ class FilteredLayer:
             if region.size > ORDINARY_PIXELS:
                 region = region.at_most(REGION_PIXELS, axes)
             before = region.read()
-            after = run(before, replace(plan, layout=region.layout(axes)), job)
+            after = run(before, plan_on(recipe, region, source.data.dtype), job)
             affordable = max(math.prod(region.shape), _MOST_PIXELS_FOR_EXTREMES)
             more_than_shown = math.prod(source.shape) > affordable
             costly = region.is_cropped or (plan.output.needs_extremes and more_than_shown)
         # Like the argument `spacing`, the stored pixel size follows the order of the recipe's axes.
-        given_axes = tuple(axis % len(plan.layout.shape) for axis in recipe.axes or ())
         metadata = {
             "role": "result",
             "recipe": recipe_to_data(recipe),
-            "spacing": spell_spacing(source.spacing(given_axes or plan.layout.axes)),
+            "spacing": spell_spacing(source.spacing(source.numbered(recipe.axes))),
             "source": source.layer.name,
         }
         if origin := Origin.of(source.layer):

@@ -5,6 +5,7 @@
 2. `region.py` defines `Region`, the part of a source that is read and transformed.
 3. `arrays.py` gives one interface to NumPy, dask, Zarr and other arrays.
 4. `watcher.py` tells a widget's model when the layer or the viewer has changed.
-5. `origins.py` remembers which file a layer came from.
+5. `origins.py` remembers which file a layer came from, and `roles.py` whether the plugin made it.
+   `axis_names.py` finds which axis is time, depth or the channel.
 6. `calibration.py` sets a layer's pixel size, from that file or from what the user has typed.
 """

@@ -10,7 +10,8 @@ from napari.layers import Image, Layer
 from ...filters.units import micrometres_in, parse_spacing
 from ..canvas.working_layers import is_working, source_choices
 from .origins import Origin, are_channels, watch_splits
-from .snapshot import Source, role_of, transform_of, unit_ratios
+from .roles import role_of
+from .snapshot import Source, transform_of, unit_ratios
 
 #: Pixel sizes in micrometres, by the layer's axis.
 Sizes = Mapping[int, float]

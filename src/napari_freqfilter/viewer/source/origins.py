@@ -14,7 +14,7 @@ from ...files.channels import Channel
 from ...files.header import Header
 from ...files.images import open_images
 from ..registry import layer_record, viewer_record
-from .snapshot import METADATA_KEY
+from .roles import METADATA_KEY
 
 #: The metadata key for an origin. Our reader plugin returns only the settings of layers, so it has
 #: no layer whose record could hold the origin.

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from ...engine.axes import Axes
 from ...engine.inputs import in_memory
 from ...engine.layout import Layout
 from ...filters.grid import Array
@@ -23,7 +24,8 @@ _LEAST_FREE_SIDE = 32
 class Region:
     """The part of a source that is read and transformed: a range of indices along each axis.
 
-    Two regions are compared by their indices and `is_cropped`, and not by their sources.
+    Two regions are compared by their indices and `is_cropped`, and not by their sources. Like a
+    source, a region is an `ImageAxes` that a recipe can be planned on.
     """
 
     source: Source = field(compare=False)
@@ -93,7 +95,15 @@ class Region:
             spans[axis] = range(start, start + size)
         return replace(self.with_spans(spans), is_cropped=True)
 
-    def layout(self, axes: tuple[int, ...]) -> Layout:
+    @property
+    def channels(self) -> tuple[int | None, int]:
+        axis, count = self.source.channels
+        return axis, count if axis is None or axis >= len(self.spans) else len(self.spans[axis])
+
+    def numbered(self, axes: Axes) -> tuple[int, ...]:
+        return self.source.numbered(axes)
+
+    def layout(self, axes: Axes) -> Layout:
         """Return the layout for transforming the region along `axes`.
 
         After a crop, a size in bins still means bins of the whole source.

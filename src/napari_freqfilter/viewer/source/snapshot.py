@@ -10,17 +10,19 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from pint import Unit
 
-from ...engine.layout import Layout
-from ...filters.errors import MissingAxesError
+from ...engine.axes import CHANNEL_AXES, UNNAMED_AXES, Axes, axes_named, channel_axis_in
+from ...engine.layout import ArrayAxes, Layout
+from ...filters.errors import MissingAxesError, UnknownChannelsError
 from ...filters.grid import Array, Geometry, Shear
-from ...filters.units import Spacing, micrometres_in
+from ...filters.step import Step
+from ...filters.units import Spacing, micrometres_in, size_of_unit
 from ...recipes.axis_order import in_array_order
 from ...recipes.recipe import Recipe
+from ...steps.group import Group
 from ..registry import unwrap
 from .arrays import pixels_of
+from .axis_names import AxisNames
 
-#: The key in a layer's metadata under which the plugin notes the layer's role and other facts.
-METADATA_KEY = "freqfilter"
 #: The geometry that gives sizes and sliders their range while there is no source image.
 NO_IMAGE_GEOMETRY = Geometry((512, 512))
 
@@ -32,18 +34,12 @@ def check_viewer(viewer: object) -> ViewerModel:
     return unwrap(viewer)
 
 
-def role_of(layer: Layer) -> str | None:
-    """Return the role of a layer that the plugin made, such as "result", or None for any other."""
-    info = layer.metadata.get(METADATA_KEY)
-    return info.get("role") if isinstance(info, dict) else None
-
-
 @dataclass(frozen=True, eq=False)
 class Source:
     """A snapshot of an image layer: its data, its place in the world, and the slice on screen.
 
     Axes are numbered as in the layer, and the colour axis of an RGB layer is not among them. The
-    pixels are not copied.
+    pixels are not copied. A source is the `ImageAxes` that a recipe is planned on.
     """
 
     layer: Image
@@ -55,7 +51,9 @@ class Source:
     matrix: Array
     origin: Array
     units: tuple[Unit, ...]
+    #: What the widget calls each axis: its letter if that is known, and otherwise napari's label.
     labels: tuple[str, ...]
+    names: AxisNames
     #: The two or three axes on screen. The last runs across, and the one before it runs down.
     displayed: tuple[int, ...]
     #: The world position of napari's slider for each axis, in the layer's units.
@@ -100,6 +98,11 @@ class Source:
         is_out_of_range = any(
             a.start >= b.stop or a.stop <= b.start for a, b in zip(wanted, shown, strict=True)
         )
+        names = AxisNames.of(viewer, layer, tuple(data.shape))
+        labels = (*layer.axis_labels, *dims.axis_labels[-ndim:])[-ndim:]
+        if names.is_known:
+            known = zip(names.letters, layer.axis_labels, strict=True)
+            labels = tuple(own if letter in UNNAMED_AXES else letter for letter, own in known)
         return cls(
             layer=layer,
             data=data,
@@ -107,7 +110,8 @@ class Source:
             matrix=matrix[:-1, :-1],
             origin=matrix[:-1, -1],
             units=tuple(layer.units),
-            labels=(*layer.axis_labels, *dims.axis_labels[-ndim:])[-ndim:],
+            labels=labels,
+            names=names,
             displayed=displayed,
             sliders=world[0],
             shown=shown,
@@ -158,7 +162,8 @@ class Source:
             for a in range(min(self.displayed), self.ndim)
             if a not in self.plane_axes
         ]
-        return picked, positions, self.matrix.tolist(), self.origin.tolist(), self.units
+        place = self.matrix.tolist(), self.origin.tolist(), self.units
+        return picked, positions, place, self.names
 
     @property
     def pixel_sizes(self) -> Array:
@@ -191,37 +196,104 @@ class Source:
             return None
         return f"{self.units[self.plane_axes[1]]:~}".replace("\u03bc", "\u00b5")
 
-    def layout(self, axes: Sequence[int] | None = None) -> Layout:
-        """Return how a recipe's `axes` divide the data into planes. None means the last two."""
-        key = None if axes is None else tuple(axes)
-        if key not in self._layouts:
-            self._layouts[key] = self._layout_of(axes)
-        return self._layouts[key]
+    @property
+    def time_axis(self) -> int | None:
+        """The axis that is known to be time, if there is one."""
+        return self.names.letters.index("T") if "T" in self.names.letters else None
 
-    def _layout_of(self, axes: Sequence[int] | None) -> Layout:
-        shape = tuple(self.data.shape)
-        found = Layout.of(shape, (self.ndim - 2, self.ndim - 1) if axes is None else axes).axes
-        if found[-1] >= self.ndim:
+    def seconds_along(self, axis: int) -> float | None:
+        """Return the layer's step along an axis in seconds, or None if its unit is not a time."""
+        unit = _seconds_per(self.units[axis])
+        return unit and float(f"{self.pixel_sizes[axis] * unit:.15g}")
+
+    @property
+    def seconds(self) -> float | None:
+        """The time step: the layer's own, or its file's if the layer has no scale along time."""
+        if (axis := self.time_axis) is None:
+            return None
+        is_unset = self.pixel_sizes[axis] == 1 and _micrometres_per(self.units[axis]) is None
+        return self.seconds_along(axis) or (self.names.seconds_in_file if is_unset else None)
+
+    @property
+    def channels(self) -> tuple[int | None, int]:
+        """The axis of the layer's own channels or colours, and their number."""
+        letters = self.names.letters
+        if (axis := channel_axis_in(letters)) is not None:
+            return axis, self.shape[axis]
+        if self.rgb:
+            return self.ndim, 3
+        if any(n > 1 for n, a in zip(self.shape, letters, strict=True) if a in UNNAMED_AXES):
+            raise UnknownChannelsError
+        return None, 1
+
+    def numbered(self, axes: Axes) -> tuple[int, ...]:
+        """Return the numbers of a recipe's `axes` in their order. None means the last two."""
+        if isinstance(axes, str):
+            if not self.names.is_known:
+                problem = "needs a layer that names its axes, and this one names none"
+                raise MissingAxesError(axes, f"{problem}; set its axis_labels, or use numbers.")
+            return axes_named(axes, self.names.letters)
+        found = ArrayAxes(tuple(self.data.shape)).numbered(axes or (self.ndim - 2, self.ndim - 1))
+        if max(found) >= self.ndim:
             raise MissingAxesError(
                 axes, "includes the colour axis of this RGB layer; choose among its others."
             )
-        has_alpha = self.rgb and shape[-1] == 4
-        return Layout(shape, found, self.spacing(found), has_alpha, shear=self.shear(found))
+        return found
+
+    def layout(self, axes: Axes = None) -> Layout:
+        """Return how a recipe's `axes` divide the data into planes. None means the last two."""
+        if axes not in self._layouts:
+            found, shape = tuple(sorted(self.numbered(axes))), tuple(self.data.shape)
+            has_time = self.time_axis in found
+            self._layouts[axes] = Layout(
+                shape,
+                found,
+                self.spacing(found),
+                has_alpha=self.rgb and shape[-1] == 4,
+                shear=self.shear(found),
+                has_time=has_time,
+                seconds=self.seconds if has_time else None,
+            )
+        return self._layouts[axes]
+
+    def to_store(self, axes: tuple[int, ...]) -> Axes:
+        """Return ascending axes as a recipe should hold them: by name if they have names."""
+        letters = "".join(self.names.letters[axis] for axis in axes)
+        if self.names.is_known and not set(letters) & set(UNNAMED_AXES + CHANNEL_AXES):
+            return letters
+        # The axes are counted from the end, so that the recipe also suits a stack with more axes.
+        return tuple(axis - len(self.data.shape) for axis in axes)
 
     def with_axes(self, recipe: Recipe, axes: tuple[int, ...]) -> Recipe:
         """Return a recipe that transforms these axes, both in the viewer and through `apply`."""
         shape = tuple(self.data.shape)
         # The new axes are ascending, so values by axis, such as a PSF's widths, must be too.
-        steps = tuple(in_array_order(step, recipe.axes, len(shape)) for step in recipe.steps)
+        old = self.in_order(recipe.axes)
+        steps = tuple(_in_array_order(step, old, len(shape)) for step in recipe.steps)
         recipe = replace(recipe, steps=steps)
         if tuple(axes) == Layout.of(shape).axes == self.layout().axes:
             return replace(recipe, axes=None)
-        # The axes are counted from the end, so that the recipe also suits a stack with more axes.
-        return replace(recipe, axes=tuple(axis - len(shape) for axis in axes))
+        return replace(recipe, axes=self.to_store(tuple(axes)))
+
+    def in_order(self, axes: Axes) -> tuple[int, ...] | None:
+        """Return numbers that are in the same order as `axes`, even for axes that are missing."""
+        if not isinstance(axes, str):
+            return axes
+        # A missing axis is taken to lie before the others, as Z and T usually do.
+        return tuple(self.names.letters.find(name) + 1 for name in axes)
 
     def explicit(self, recipe: Recipe) -> Recipe:
         """Return the recipe with its axes spelled out, if `apply` would guess other ones."""
         return recipe if recipe.axes else self.with_axes(recipe, self.layout().axes)
+
+
+def _in_array_order(step: Step, axes: tuple[int, ...] | None, ndim: int) -> Step:
+    """Like `in_array_order`, but also for the steps of a group that has no axes of its own."""
+    if not isinstance(step, Group):
+        return in_array_order(step, axes, ndim)
+    if step.axes is not None:
+        return step
+    return replace(step, steps=[_in_array_order(each, axes, ndim) for each in step.steps])
 
 
 def _indices_at(
@@ -275,6 +347,12 @@ def transform_of(layer: Layer) -> Array:
 def _micrometres_per(unit: Unit) -> float | None:
     """Return the length of a unit in micrometres, or None if it is not a length."""
     return micrometres_in(f"{unit:D}")
+
+
+@lru_cache(maxsize=64, typed=True)
+def _seconds_per(unit: Unit) -> float | None:
+    """Return the length of a unit in seconds, or None if it is not a time."""
+    return size_of_unit(f"{unit:D}", "s")
 
 
 def grey(plane: Array, rgb: bool) -> Array:

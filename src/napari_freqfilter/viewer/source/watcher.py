@@ -12,7 +12,8 @@ from ..registry import unwrap
 from ..subscriptions import Subscriptions
 from ..tasks import TaskRunner
 from .origins import Origin, are_channels
-from .snapshot import Source, role_of
+from .roles import role_of
+from .snapshot import Source
 
 #: The display settings that a preview takes from its source layer.
 SHARED_SETTINGS = ("colormap", "gamma", "interpolation2d", "rendering")
@@ -22,7 +23,7 @@ _LIST_EVENTS = {"inserted", "removed", "reordered", "visible", "name", "blending
 #: The events of the source layer that can change its pixels, its place or its colours.
 _SOURCE_EVENTS = {
     *("data", "set_data", "scale", "translate", "rotate", "shear", "affine", "units"),
-    *("projection_mode", "contrast_limits", *SHARED_SETTINGS),
+    *("axis_labels", "projection_mode", "contrast_limits", *SHARED_SETTINGS),
 }
 #: Undo on a Labels layer sends only `set_data`, and a brush stroke sends only the next two.
 _EDIT_EVENTS = {"set_data", "paint", "labels_update", "data"}
@@ -63,6 +64,7 @@ class LayerWatcher:
         dims = viewer.dims.events
         for event in (dims.point, dims.order, dims.ndisplay, dims.margin_left, dims.margin_right):
             listen(event, self._check_soon)
+        listen(dims.axis_labels, self._check_soon)
         listen(viewer.events.theme, self._check_soon)
         listen(grid_of(viewer).events.enabled, self._check_soon)
 

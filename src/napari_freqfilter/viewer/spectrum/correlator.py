@@ -19,7 +19,8 @@ from ..canvas.placement import Box, Placement
 from ..changes import ChangeDetector
 from ..naming import shorten, size_text
 from ..source.region import Region
-from ..source.snapshot import METADATA_KEY, Source
+from ..source.roles import METADATA_KEY
+from ..source.snapshot import Source
 from .layers import SpectrumPicture
 from .model import SpectrumModel
 

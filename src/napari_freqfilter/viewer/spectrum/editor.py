@@ -12,7 +12,7 @@ from napari.utils.colormaps import DirectLabelColormap, label_colormap
 from ...engine.job import JobContext
 from ..canvas.arrangement import RIGHT, Arrangement, Panel, box_of
 from ..canvas.placement import Placement
-from ..source.snapshot import METADATA_KEY
+from ..source.roles import METADATA_KEY
 from .inverse import PARTS, EditedSpectrum, Inverse, invert
 from .layers import SpectrumPicture, look_of, picture_of, pixels_of
 from .model import SpectrumModel

@@ -18,7 +18,8 @@ from ..canvas.placement import Box, Placement
 from ..naming import describe_frequency
 from ..registry import layer_record
 from ..source.region import Region
-from ..source.snapshot import METADATA_KEY, Source, check_viewer
+from ..source.roles import METADATA_KEY
+from ..source.snapshot import Source, check_viewer
 
 #: The attributes of `Spectrum` that can be shown, each with its title.
 KINDS = {

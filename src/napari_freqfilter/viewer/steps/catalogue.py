@@ -71,7 +71,7 @@ def suited_to(step: S, geometry: Geometry, length_unit: str | None) -> S:
     kind = kinds_of(type(step)).get("unit")
     # A formula's numbers are in its text, where they cannot be converted.
     has_text = any(values_of_kind(step, FormulaText))
-    if isinstance(kind, UnitName) and length_unit and geometry.spacing and not has_text:
+    if isinstance(kind, UnitName) and _period_unit(geometry, length_unit) and not has_text:
         # A step that cannot work on these axes stays in cycles/px, and the preview then says why.
         with contextlib.suppress(ArgumentError):
             step = in_unit(step, unit_choices(kind, geometry, length_unit)[0], geometry)
@@ -89,10 +89,49 @@ def _rounded(size: float | tuple[float, ...]) -> float | tuple[float, ...]:
 
 def unit_choices(kind: UnitName, geometry: Geometry, length_unit: str | None) -> list[str]:
     """Return the units that a step can take on an image. A new step takes the first."""
-    periods = [length_unit, "px"] if length_unit and geometry.spacing else ["px"]
+    physical = _period_unit(geometry, length_unit)
+    periods = [physical, "px"] if physical else ["px"]
     if isinstance(kind, LengthUnit):
         return periods
+    if geometry.is_along_time and geometry.seconds:
+        # Along time, people think in hertz rather than in periods.
+        return ["Hz", *(["s", "ms", "px"] if kind.allows_period else []), "cycles/px", "bins"]
     return [*(periods if kind.allows_period else []), *map(frequency_unit_of, periods), "bins"]
+
+
+def _period_unit(geometry: Geometry, length_unit: str | None) -> str | None:
+    """Return the physical unit of a period along the transformed axes, if they have one."""
+    if geometry.is_along_time and geometry.seconds:
+        return "s"
+    return length_unit if geometry.spacing else None
+
+
+def has_meaning(unit: str, geometry: Geometry) -> bool:
+    """Return whether the transformed axes have the calibration that a unit needs."""
+    try:
+        return bool(geometry.scales(unit))
+    except ArgumentError:
+        return False
+
+
+def moved_to_axes(step: Step, old: Geometry, new: Geometry, length_unit: str | None) -> Step:
+    """Return a step for other axes. It keeps its sizes in pixels, in the unit that suits those."""
+    if old.ndim != new.ndim:
+        # Marks, masks and a PSF's several widths belong to the old axes.
+        usual = next((s for s in catalogue().values() if type(s) is type(step)), step)
+        step = dataclasses.replace(
+            step,
+            **{name: () for name, points in values_of_kind(step, Positions) if points},
+            **{name: v[-1] for name, v in values_of_kind(step, Psf) if isinstance(v, tuple)},
+            **dict(values_of_kind(usual, Weights)),
+        )
+    elif not parse_unit(unit_of(step)).is_physical or has_meaning(unit_of(step), new):
+        return step
+    if hasattr(step, "unit") and not any(values_of_kind(step, FormulaText)):
+        is_length = isinstance(kinds_of(type(step))["unit"], LengthUnit)
+        with contextlib.suppress(ValueError):  # The preview then says what does not fit.
+            step = change_unit(step, "px" if is_length else "cycles/px", old)
+    return suited_to(step, new, length_unit)
 
 
 def change_unit(step: Step, unit: str, geometry: Geometry) -> Step:
@@ -101,7 +140,7 @@ def change_unit(step: Step, unit: str, geometry: Geometry) -> Step:
     A physical unit cannot be converted on an image that has no pixel size. In that case the step's
     sizes go back to those that it starts with in the menu.
     """
-    if geometry.spacing is None and parse_unit(unit_of(step)).micrometres is not None:
+    if not has_meaning(unit_of(step), geometry):
         usual = next(s for s in catalogue().values() if type(s) is type(step))
         lost = [
             pair for kind in (Size, Positions, Vector, Psf) for pair in values_of_kind(usual, kind)
@@ -117,7 +156,7 @@ def size_span(unit: str, geometry: Geometry, current: float) -> tuple[float, flo
     the `current` size.
     """
     parsed = parse_unit(unit)
-    if geometry.spacing is None and parsed.micrometres is not None:
+    if not has_meaning(unit, geometry):
         return (current or 1) / 10, (current or 1) * 10
     scale = max(geometry.scales(unit))
     lowest = 0.5 / max(*geometry.shape, 8)

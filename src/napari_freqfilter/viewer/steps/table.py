@@ -26,6 +26,7 @@ from ...filters.step import Step
 from ...steps.deconvolve import Deconvolve
 from ...steps.denoise import Denoise
 from ...steps.destripe import Destripe
+from ...steps.group import Group
 from ...steps.homomorphic import Homomorphic
 from ...steps.imagej import ImageJBandpass
 from ...steps.periodic_noise import PeriodicNoise
@@ -168,6 +169,7 @@ STEP_TABLE: dict[type[Step], StepEntry] = {
     Sum: StepEntry(is_in_menu=False, sign="+"),
     Product: StepEntry(is_in_menu=False, sign="×"),
     Constant: StepEntry(is_in_menu=False),
+    Group: StepEntry(is_in_menu=False),
 }
 _NO_ENTRY = StepEntry()
 

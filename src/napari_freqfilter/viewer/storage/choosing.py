@@ -8,7 +8,7 @@ from napari.utils.events import Event
 from ..canvas.working_layers import source_choices
 from ..changes import ChangeDetector
 from ..filter.model import FilterModel
-from ..source.snapshot import role_of
+from ..source.roles import role_of
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pint
 
-from ...files.header import Header, unnamed_axes
+from ...files.header import Header
 from ...files.measures import LENGTH_UNITS, OtherStep
 from ...files.recalibrating import without_old_calibration
 from ..source.origins import Origin
 from ..source.snapshot import Source
 
-#: The axis letter for each of napari's axis labels that is recognised, in lower case.
-_LETTERS = {"t": "T", "time": "T", "z": "Z", "c": "C", "channel": "C", "y": "Y", "x": "X"}
 #: Two steps count as the same if they differ by at most this fraction, which allows for rounding.
 STEP_TOLERANCE = 1e-9
 
@@ -25,7 +23,7 @@ def header_of(source: Source, origin: Origin | None) -> Header:
     has none because another plugin has read the file.
     """
     known = origin.header(tuple(source.data.shape)) if origin else None
-    header = old = known or _bare_header(source)
+    header = old = _with_layer_letters(known, source) if known else _bare_header(source)
     is_read_by_us = known is not None and origin is not None and origin.is_ours
     lost = ["what only the source's file said"] if origin and not known else []
     unitless = [axis for axis in range(source.ndim) if _has_no_unit(source, axis)]
@@ -57,25 +55,27 @@ def origin_in_pixels(source: Source) -> list[float]:
 
 
 def _bare_header(source: Source) -> Header:
-    """Return a header for a layer that has no file.
-
-    The axes are named by their labels. An axis without a known label is Z if its unit is a length,
-    and T if its unit is a time.
-    """
-    letters = [_LETTERS.get(label.lower(), "Q") for label in source.labels[:-2]]
-    for axis in reversed(range(len(letters))):
-        guess = "Q"
-        if source.spacing((axis,)):
-            guess = "Z"
-        elif _seconds(source, axis):
-            guess = "T"
-        if letters[axis] in "QYX":
-            letters[axis] = guess if guess not in letters else "Q"
-    axes = "".join(letters) + unnamed_axes(2)
-    if source.rgb:
-        axes += "S"
-    shape = source.data.shape
+    """Return a header for a layer that has no file."""
+    axes, shape = source.names.letters + "S" * source.rgb, source.data.shape
     return Header.of(shape, source.data.dtype, axes, has_alpha=source.rgb and shape[-1] == 4)
+
+
+def _with_layer_letters(header: Header, source: Source) -> Header:
+    """Return a file's header with the names that the user has given to the layer's axes.
+
+    Many movies are stored as unnamed planes, or as a Z stack.
+    """
+    old, new = header.axes[: source.ndim], source.names.letters
+    renamed = [axis for axis, a in enumerate(new) if a != old[axis] and a in "TZC"]
+    if not renamed or not source.names.is_known or set("YXS") & {old[a] for a in renamed}:
+        return header
+    letters = [
+        new[axis] if axis in renamed else "Q" if a in (new[n] for n in renamed) else a
+        for axis, a in enumerate(header.axes)
+    ]
+    header = _without_steps(header, renamed)
+    channels = header.channels if header.axes.find("C") == "".join(letters).find("C") else ()
+    return replace(header, axes="".join(letters), is_guessed=False, channels=channels)
 
 
 def _has_no_unit(source: Source, axis: int) -> bool:
@@ -123,7 +123,7 @@ def _with_layer_steps(header: Header, source: Source) -> Header:
         if spacing := source.spacing((axis,)):
             sizes = (*header.micrometres[:axis], *spacing, *header.micrometres[axis + 1 :])
             header = replace(header, micrometres=sizes)
-        elif letter == "T" and (seconds := _seconds(source, axis)):
+        elif letter == "T" and (seconds := source.seconds_along(axis)):
             header = replace(header, seconds=seconds)
         else:
             step = OtherStep(float(source.pixel_sizes[axis]), f"{source.units[axis]:~}")
@@ -136,7 +136,7 @@ def _is_as_in_file(source: Source, header: Header, axis: int) -> bool:
     letter, size = header.axes[axis], float(source.pixel_sizes[axis])
     if spacing := source.spacing((axis,)):
         own, stated = spacing[0], header.micrometres[axis]
-    elif letter == "T" and (seconds := _seconds(source, axis)):
+    elif letter == "T" and (seconds := source.seconds_along(axis)):
         own, stated = seconds, header.seconds
     elif other := header.other_steps.get(letter):
         own, stated = size, other.size if _is_unit(source, axis, other.unit) else None
@@ -151,9 +151,3 @@ def _is_unit(source: Source, axis: int, word: str) -> bool:
         return bool(source.units[axis] == pint.get_application_registry().Unit(word))
     except Exception:  # pint raises errors of every kind on a word that it cannot parse.
         return False
-
-
-def _seconds(source: Source, axis: int) -> float | None:
-    """Return the layer's step along an axis in seconds, or None if its unit is not a time."""
-    step = float(source.pixel_sizes[axis]) * source.units[axis]
-    return float(step.m_as("s")) if step.is_compatible_with("s") else None

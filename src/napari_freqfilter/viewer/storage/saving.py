@@ -14,8 +14,8 @@ from napari.layers import Image
 from ...engine.casting import saturate
 from ...engine.job import JobContext
 from ...files.channels import Channel
-from ...files.header import Header
-from ...files.images import made_by, write_image
+from ...files.header import Header, made_by
+from ...files.images import write_image
 from ...filters.errors import MissingPixelSizeError
 from ...filters.units import Spacing
 from ...recipes.recipe import Recipe, plan_for, recipe_to_data
@@ -24,7 +24,8 @@ from ..filter.results import FilteredLayer, recipe_of, spacing_of
 from ..naming import describe_recipe, shorten
 from ..source.arrays import as_dask
 from ..source.origins import Origin
-from ..source.snapshot import METADATA_KEY, Source, role_of
+from ..source.roles import METADATA_KEY, role_of
+from ..source.snapshot import Source
 from .layer_header import STEP_TOLERANCE, header_of, origin_in_pixels
 from .opening import table_of
 
@@ -192,7 +193,7 @@ def _recipe_to_store(
         return None, ["the recipes, which differ"]
     source = parts[0].source
     layout = source.layout(recipe.axes)
-    sizes = [header.micrometres[axis] for axis in recipe.axes or layout.axes]
+    sizes = [header.micrometres[axis] for axis in source.numbered(recipe.axes)]
     if all(_are_close(part.spacing or (), sizes) for part in parts):
         return recipe, []
     try:

@@ -10,7 +10,7 @@ from napari.types import FullLayerData
 from napari.utils.notifications import show_info
 
 from ...files.outgoing import TypeNotHeldError
-from ..source.snapshot import METADATA_KEY
+from ..source.roles import METADATA_KEY
 from .open_files import check_not_open, open_paths
 from .saving import LayerToSave, describe_channels, save
 

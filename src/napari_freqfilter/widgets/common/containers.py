@@ -16,7 +16,7 @@ _LONGEST_CAPTION = 16
 _MOST_NESTING = 8
 
 
-class Group(Container):
+class ControlGroup(Container):
     """A compact container, with no margins and no automatic labels."""
 
     def __init__(self, *widgets: Widget, layout: str = "vertical") -> None:
@@ -34,19 +34,19 @@ class Group(Container):
         """Do nothing. napari calls this for every new layer, but our choices follow the model."""
 
 
-def column(*widgets: Widget) -> Group:
+def column(*widgets: Widget) -> ControlGroup:
     """Return widgets one above the other."""
-    return Group(*widgets)
+    return ControlGroup(*widgets)
 
 
-def row(*widgets: Widget, stretch: Sequence[int] = ()) -> Group:
+def row(*widgets: Widget, stretch: Sequence[int] = ()) -> ControlGroup:
     """Return widgets side by side. `stretch` gives their shares of the spare width."""
-    group = Group(*widgets, layout="horizontal")
+    group = ControlGroup(*widgets, layout="horizontal")
     group.share_room(*stretch)
     return group
 
 
-class QtHolder(Group):
+class QtHolder(ControlGroup):
     """Holds a Qt widget that magicgui has no class for, such as a plot, within a container."""
 
     def __init__(self, widget: QWidget) -> None:
@@ -58,11 +58,11 @@ def descendants(container: Container) -> Iterator[Widget]:
     """Yield all the widgets within a container, at any depth."""
     for widget in container:
         yield widget
-        if isinstance(widget, Group):
+        if isinstance(widget, ControlGroup):
             yield from descendants(widget)
 
 
-class Form(Group):
+class Form(ControlGroup):
     """Controls one above the other, each after its caption. The captions all have one width.
 
     magicgui's own labels would not do, because they leave no way for a row to span both columns.
@@ -71,7 +71,7 @@ class Form(Group):
     def __init__(self, *rows: tuple[str | None, Widget]) -> None:
         super().__init__()
         #: The caption and the row of each control that has a caption, by the control's `id`.
-        self._rows: dict[int, tuple[Label, Group]] = {}
+        self._rows: dict[int, tuple[Label, ControlGroup]] = {}
         self._least_characters = 0
         # A caption's width is known only once napari's style sheet has reached it.
         self._show_watcher = _ShowWatcher(self.native, self._align_captions)
@@ -143,13 +143,13 @@ def align_captions(container: Container, characters: int) -> None:
             widget.widen_captions(characters)
 
 
-class Folded(Group):
+class Folded(ControlGroup):
     """A section under a title, which the user clicks to unfold it. It starts folded."""
 
     def __init__(
         self,
         title: str,
-        content: Group,
+        content: ControlGroup,
         tooltip: str,
         on_toggle: Callable[[bool], object] = lambda is_open: None,
     ) -> None:
@@ -184,7 +184,7 @@ class Folded(Group):
             area.ensureWidgetVisible(self._toggle.native, 0, 0)
 
 
-class Scrolling(Group):
+class Scrolling(ControlGroup):
     """A column of widgets that scrolls up and down, and is never too narrow for them."""
 
     def __init__(self, *widgets: Widget) -> None:

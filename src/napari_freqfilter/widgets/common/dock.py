@@ -16,7 +16,7 @@ from ...viewer.registry import viewer_record
 from ...viewer.source.snapshot import check_viewer
 from ...viewer.subscriptions import Subscriptions
 from ..panes.area import host_of
-from .containers import Group, Scrolling, column
+from .containers import ControlGroup, Scrolling, column
 from .controls import Note, checkbox, show_value
 from .dock_events import DockEvents
 from .gui_thread import GuiDispatcher
@@ -29,7 +29,7 @@ T = TypeVar("T", bound=WidgetModel)
 _AUTO_FIT_MILLISECONDS = 300
 
 
-class _OnePerViewer(type(Group)):  # type: ignore[misc]
+class _OnePerViewer(type(ControlGroup)):  # type: ignore[misc]
     """Makes a widget's class return the viewer's open widget, if there is one, and not a second.
 
     napari knows a dock by a name that differs between its menus, its command line and scripts. It
@@ -43,7 +43,7 @@ class _OnePerViewer(type(Group)):  # type: ignore[misc]
         return widget
 
 
-class DockWidget(Group, Generic[T], metaclass=_OnePerViewer):
+class DockWidget(ControlGroup, Generic[T], metaclass=_OnePerViewer):
     """A widget that shows a `WidgetModel`, with its source, messages, progress and panes.
 
     A subclass builds its controls, passes them to `_lay_out`, and extends `_update_from_model`.

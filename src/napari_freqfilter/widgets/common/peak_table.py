@@ -18,7 +18,7 @@ from superqt.utils import signals_blocked
 
 from ...filters.text_files import write_text
 from ...viewer.peaks.marked import MarkedPeaks, MarkState
-from .containers import Group, QtHolder, row
+from .containers import ControlGroup, QtHolder, row
 from .controls import Note, button
 from .dialogs import ask_where_to_save
 
@@ -29,7 +29,7 @@ _MOST_ROWS_SHOWN = 8
 _MOST_LISTED = 200
 
 
-class PeakTable(Group):
+class PeakTable(ControlGroup):
     """Lists each peak's period, angle and amplitude, below a row of buttons.
 
     The owner calls `update_from_model` when the peaks have changed. Remarks go below the table.

@@ -6,7 +6,7 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QProgressBar
 
 from ...viewer.tasks import TaskRunner
-from .containers import Group, QtHolder
+from .containers import ControlGroup, QtHolder
 from .controls import button
 
 _TICK_MILLISECONDS = 100
@@ -14,7 +14,7 @@ _TICK_MILLISECONDS = 100
 _TICKS_BEFORE_SHOWING = 3
 
 
-class Progress(Group):
+class Progress(ControlGroup):
     """A bar and a Cancel button, which show while a task is running.
 
     Parameters

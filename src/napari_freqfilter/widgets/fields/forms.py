@@ -15,7 +15,7 @@ from ...viewer.changes import ChangeDetector
 from ...viewer.naming import label_of
 from ...viewer.steps.catalogue import change_unit, unit_choices
 from ...viewer.steps.table import OtherSizes, entry_of, title_of
-from ..common.containers import Form, Group, descendants
+from ..common.containers import ControlGroup, Form, descendants
 from ..common.controls import Note, checkbox, show_value
 from .context import FieldContext
 from .table import control_for
@@ -78,7 +78,7 @@ class FieldForm(Form):
             self.is_sliding = False
 
 
-class StepForm(Group):
+class StepForm(ControlGroup):
     """Shows the controls of one step, and reports the step that each of the user's edits makes.
 
     The form never changes the step itself. Its owner takes the new step from `edited`, and then

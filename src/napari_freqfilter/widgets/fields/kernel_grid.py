@@ -10,14 +10,14 @@ from ...filters.grid import Array
 from ...filters.kernel import NAMED_KERNELS, Kernel
 from ...filters.kernel_text import parse_number
 from ...viewer.naming import size_text
-from ..common.containers import Group, QtHolder, row
+from ..common.containers import ControlGroup, QtHolder, row
 from ..common.controls import Note, button, checkbox, choice, show_value
 
 _LARGEST_TYPED = 15
 _ROW_HEIGHT = 22
 
 
-class KernelGrid(Group):
+class KernelGrid(ControlGroup):
     """The control of a kernel. The user picks a named one, loads a file, or types the weights."""
 
     #: Carries the value that the user has given.

@@ -7,14 +7,14 @@ from psygnal import Signal
 
 from ...filters.fields import Number, Size
 from ...filters.kernel_text import parse_number
-from ..common.containers import Group
+from ..common.containers import ControlGroup
 from ..common.controls import ignore_wheel
 
 #: The slider's positions run from 0 to this.
 _POSITIONS = 1000
 
 
-class NumberControl(Group):
+class NumberControl(ControlGroup):
     """The slider covers the usual range of a number. The box takes any number, and rounds none."""
 
     #: The user has given a new number, or None to leave the number for the step to find.

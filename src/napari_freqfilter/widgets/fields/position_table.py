@@ -10,13 +10,13 @@ from ...filters.kernel_text import parse_number
 from ...filters.step import unit_of
 from ...viewer.peaks.marked import MarkedPeaks, frequencies_of, name_marks
 from ...viewer.tasks import TaskRunner
-from ..common.containers import Group
+from ..common.containers import ControlGroup
 from ..common.controls import Note, button
 from ..common.peak_table import MEASURED, PeakTable
 from .context import FieldContext
 
 
-class PositionTable(Group):
+class PositionTable(ControlGroup):
     """The control of a step's marks. It has one row for each peak and its opposite."""
 
     #: Carries the value that the user has given.

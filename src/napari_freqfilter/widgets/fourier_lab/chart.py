@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from qtpy.QtCore import Qt
 
 from ...viewer.lab.experiment import Chart
-from ..common.containers import Group, QtHolder
+from ..common.containers import ControlGroup, QtHolder
 from ..common.controls import Note
 from ..common.plot import ThemedPlot
 
@@ -16,7 +16,7 @@ from ..common.plot import ThemedPlot
 _COLOURS = ("#3d9be9", "#e69f00", "#1fb58f", "#d6629f", "#d55e00", "#9b7fe8", "#8c8c8c", "#a8a800")
 
 
-class ChartView(Group):
+class ChartView(ControlGroup):
     """A plot, under a line that names its curves. A legend inside the plot would cover them."""
 
     def __init__(self, viewer: ViewerModel) -> None:

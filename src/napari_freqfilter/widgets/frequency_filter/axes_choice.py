@@ -2,7 +2,7 @@
 
 from ...viewer.filter.recipe_editor import RecipeEditor
 from ...viewer.source.snapshot import Source
-from ..common.containers import Group
+from ..common.containers import ControlGroup
 from ..common.controls import choice, show_value
 
 
@@ -14,7 +14,7 @@ def is_stack(source: Source | None) -> bool:
     return source is not None and sum(length > 1 for length in source.shape) > 2
 
 
-class AxesChoice(Group):
+class AxesChoice(ControlGroup):
     """Shows the recipe's axes, and offers the others that the source has."""
 
     def __init__(self, editor: RecipeEditor) -> None:

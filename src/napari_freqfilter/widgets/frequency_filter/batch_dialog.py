@@ -9,12 +9,12 @@ from magicgui.widgets import FileEdit, LineEdit
 from napari.utils.notifications import show_warning
 from qtpy.QtWidgets import QDialog, QPlainTextEdit, QVBoxLayout, QWidget
 
-from ...batch.filtering import NoPixelSizeError
 from ...batch.paths import InputFiles, Pair, pair_up
 from ...batch.running import Batch, FileOutcome
 from ...engine.job import JobContext
 from ...files.outgoing import TypeNotHeldError
 from ...files.replacing import TargetExistsError
+from ...recipes.header_axes import NoPixelSizeError
 from ...viewer.filter.model import FilterModel
 from ...viewer.naming import count_text, describe_recipe
 from ...viewer.source.calibration import parse_sizes

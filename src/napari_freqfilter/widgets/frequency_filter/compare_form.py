@@ -9,7 +9,7 @@ from ...viewer.changes import ChangeDetector
 from ...viewer.filter.comparison import Comparison
 from ...viewer.filter.model import FilterModel
 from ...viewer.filter.tools.mouse import FLIP_KEY
-from ...viewer.source.snapshot import role_of
+from ...viewer.source.roles import role_of
 from ..common.containers import Form, row
 from ..common.controls import button, checkbox, choice, show_value
 from ..common.source_picker import SourcePicker

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from ...viewer.filter.model import FilterModel
-from ..common.containers import Group
+from ..common.containers import ControlGroup
 from ..common.controls import Note, button
 
 #: The offer appears if at least this share of the preview's pixels has become negative.
 _MIN_NEGATIVE_SHARE = 0.25
 
 
-class MeanOffer(Group):
+class MeanOffer(ControlGroup):
     """A remark, and a button that switches the recipe's option `keep_mean` on."""
 
     def __init__(self, model: FilterModel) -> None:

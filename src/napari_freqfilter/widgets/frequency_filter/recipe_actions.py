@@ -14,7 +14,7 @@ from ...viewer.filter.model import FilterModel
 from ...viewer.filter.results import recipe_of
 from ...viewer.storage.notices import notify_of_save
 from ...viewer.storage.open_files import check_not_open, open_paths
-from ..common.containers import Group, row
+from ..common.containers import ControlGroup, row
 from ..common.controls import Note, button
 from ..common.dialogs import ask_where_to_save
 from .batch_dialog import BatchDialog
@@ -26,7 +26,7 @@ _FILES = "Recipes (*.json);;All files (*)"
 _TO_LOAD = f"Recipes and results (*.json {IMAGE_PATTERNS} .zattrs);;All files (*)"
 
 
-class RecipeActions(Group):
+class RecipeActions(ControlGroup):
     """The "Recipe" section, whose buttons export the recipe or replace it with another."""
 
     def __init__(self, model: FilterModel, note: Note) -> None:
@@ -99,8 +99,7 @@ class RecipeActions(Group):
         spacing, usage = None, ""
         if source := model.source:
             # The pixel sizes follow the order of the recipe's own axes, which may not ascend.
-            own = [axis % len(source.data.shape) for axis in recipe.axes or ()]
-            axes = tuple(own) if sorted(own) == list(model.editor.axes) else model.editor.axes
+            axes = source.numbered(recipe.axes) if model.editor.axes_fit else model.editor.axes
             spacing = spell_spacing(source.spacing(axes))
             # The layer's name is written as its repr, so that a line break in it cannot end the
             # comment.

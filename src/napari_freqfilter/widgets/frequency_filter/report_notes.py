@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ...viewer.filter.report_lines import WARNING_SIGN, ReportLine
-from ..common.containers import Group
+from ..common.containers import ControlGroup
 from ..common.controls import Note
 
 #: An amber that is legible in both themes, and unlike the red of an error.
@@ -20,7 +20,7 @@ class ReportNote(Note):
             self.native.setStyleSheet(style)
 
 
-class ReportNotes(Group):
+class ReportNotes(ControlGroup):
     """The lines of a report, one above the other. It takes no room while there are none."""
 
     def __init__(self) -> None:

@@ -15,7 +15,7 @@ from ...files.outgoing import TypeNotHeldError
 from ...viewer.filter.model import FilterModel
 from ...viewer.naming import shorten
 from ...viewer.source.origins import Origin
-from ...viewer.source.snapshot import METADATA_KEY, role_of
+from ...viewer.source.roles import METADATA_KEY, role_of
 from ...viewer.storage.choosing import SaveChoice, SaveChooser
 from ...viewer.storage.notices import notify_of_save
 from ...viewer.storage.save_job import SaveJob, SaveOutcome

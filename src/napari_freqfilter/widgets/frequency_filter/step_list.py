@@ -18,7 +18,7 @@ from ...viewer.naming import describe
 from ...viewer.steps.catalogue import catalogue_by_purpose
 from ...viewer.steps.fields import can_find_own_peaks, field_of, marks_of, with_value_of_kind
 from ...viewer.steps.table import inversion_of
-from ..common.containers import Group, QtHolder, row
+from ..common.containers import ControlGroup, QtHolder, row
 from ..common.controls import button
 from ..fields.context import FieldContext
 from ..fields.forms import StepForm
@@ -29,7 +29,7 @@ from .report_notes import ReportNote, ReportNotes
 _MOST_ROWS_SHOWN = 4
 
 
-class StepList(Group):
+class StepList(ControlGroup):
     """Lets the user add, remove, reorder, switch off and edit steps.
 
     Attributes
@@ -62,7 +62,7 @@ class StepList(Group):
         self.extend([QtHolder(names), self._build_list_buttons(), self._step_form])
         self.extend([self._remark, self._tools, self._reports])
 
-    def _build_list_buttons(self) -> Group:
+    def _build_list_buttons(self) -> ControlGroup:
         add = button("Add step", "Add a filter or another step to the list.", lambda: None)
         menu = QMenu(self.native)
         for purpose, steps in catalogue_by_purpose().items():
@@ -77,7 +77,7 @@ class StepList(Group):
         self._down = button("↓", "Apply the selected step later.", partial(self._move, 1))
         return row(add, self._remove, self._up, self._down, stretch=(3, 3, 1, 1))
 
-    def _build_tools(self) -> Group:
+    def _build_tools(self) -> ControlGroup:
         """Return the row of buttons that show only for some steps."""
         start = self._model.painter.start
         self._paint = button("Paint", "Paint on the spectrum.", partial(start, "paint"))
@@ -105,9 +105,14 @@ class StepList(Group):
         self._down.enabled = editor.selected < len(editor.recipe.steps) - 1
         self.undo.enabled, self.redo.enabled = editor.can_undo, editor.can_redo
         # The controls name a PSF's widths by the array's axes, whatever the recipe's order is.
-        shown = step and in_array_order(step, editor.recipe.axes, self._source_ndim)
+        shown = step and in_array_order(step, *self._axis_order)
         context = FieldContext(
-            model, editor.geometry, model.length_unit, shown, model.peaks, editor.axis_names
+            model,
+            editor.step_axes.selected_geometry,
+            model.length_unit,
+            shown,
+            model.peaks,
+            editor.axis_names,
         )
         self._step_form.show_step(context)
         self._paint.visible = self._draw.visible = field_of(step, Gains) is not None
@@ -167,13 +172,17 @@ class StepList(Group):
                 names.item(index).setText(sign + describe(step))
 
     @property
-    def _source_ndim(self) -> int:
-        """The number of axes of the source's array. With no source, the most that a plane has."""
-        return self._editor.source.data.ndim if self._editor.source else 3
+    def _axis_order(self) -> tuple[tuple[int, ...] | None, int]:
+        """Numbers in the order of the selected step's axes, and the array's number of axes."""
+        editor, source = self._editor, self._editor.source
+        axes = editor.step_axes.stored(editor.selected)
+        if source is None:
+            return None if isinstance(axes, str) else axes, 3  # No plane has more axes.
+        return source.in_order(axes), source.data.ndim
 
     def _field_edited(self, step: Step, field: str) -> None:
         editor = self._editor
-        step = in_order_of_axes(step, editor.recipe.axes, self._source_ndim)
+        step = in_order_of_axes(step, *self._axis_order)
         # A slider's many small moves are undone as one. Any other edit is undone by itself.
         gesture = (editor.selected, field) if self._step_form.is_sliding else None
         editor.set_step(editor.selected, step, gesture)
@@ -197,7 +206,10 @@ class StepList(Group):
         editor = self._editor
         if inversion := inversion_of(editor.step):
             try:
-                editor.set_step(editor.selected, inversion.invert(editor.step, editor.geometry))
+                editor.set_step(
+                    editor.selected,
+                    inversion.invert(editor.step, editor.step_axes.selected_geometry),
+                )
             except ValueError as error:
                 self._model.messages.set_message("found", error)
 

@@ -3,7 +3,7 @@
 from ...filters.fields import Number
 from ...viewer.spectrum.editor import SpectrumEditor
 from ...viewer.spectrum.inverse import PARTS
-from ..common.containers import Form, Group
+from ..common.containers import ControlGroup, Form
 from ..common.controls import Note, button
 from ..common.source_picker import SourcePicker
 from ..fields.context import FieldContext
@@ -17,7 +17,7 @@ _GAIN = Number(
 )
 
 
-class InversePanel(Group):
+class InversePanel(ControlGroup):
     """The controls of a `SpectrumEditor`. `problem` is the note that shows its errors."""
 
     def __init__(self, editor: SpectrumEditor, problem: Note) -> None:

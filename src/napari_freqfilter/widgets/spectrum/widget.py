@@ -21,7 +21,7 @@ from ...viewer.spectrum.marks import PeakMarks
 from ...viewer.spectrum.model import SpectrumModel
 from ...viewer.spectrum.power import Numbers, RadialPower, Rings, frequency_units
 from ...viewer.spectrum.rectangle import ACCENT
-from ..common.containers import Folded, Form, Group, QtHolder, align_captions, column, row
+from ..common.containers import ControlGroup, Folded, Form, QtHolder, align_captions, column, row
 from ..common.controls import Note, button, checkbox, choice, show_value
 from ..common.dialogs import ask_where_to_save
 from ..common.dock import DockWidget
@@ -109,7 +109,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
             (None, self._note("rectangle")),
         )
 
-    def _build_power(self) -> Group:
+    def _build_power(self) -> ControlGroup:
         """Build the plot of the radial profile, and the controls for its unit and its rings."""
         self._plot = ThemedPlot(self._viewer)
         self._plot.setToolTip("The radial profile: the mean power in rings one bin wide.")

@@ -14,7 +14,8 @@ from ...canvas.placement import Box, Placement
 from ...changes import ChangeDetector
 from ...model import WidgetModel
 from ...source.region import Region
-from ...source.snapshot import METADATA_KEY, Source
+from ...source.roles import METADATA_KEY
+from ...source.snapshot import Source
 from ...source.watcher import SHARED_SETTINGS
 from ..comparison import Comparison
 from ..recipe_editor import RecipeEditor

@@ -9,7 +9,8 @@ from ....engine.layout import Layout
 from ....preview.downsampling import Sampling
 from ....preview.drafts import sampling_for
 from ....recipes.plan import Plan
-from ....recipes.recipe import Recipe, plan_for
+from ....recipes.recipe import Recipe
+from ....recipes.sections import plan_on
 from ...source.region import Region
 from ...source.snapshot import Source
 from ..checks import check_recipe
@@ -36,7 +37,7 @@ class PreviewRequest:
 
     #: The part of the source layer that is previewed.
     region: Region
-    #: The source's axes that are transformed.
+    #: The source's axes that any step transforms.
     axes: tuple[int, ...]
     recipe: Recipe
     options: CompareOptions
@@ -80,7 +81,7 @@ class PreviewRequest:
     def plan(self) -> Plan:
         """The recipe, ready to run on the region. Use this only if there is no `error`."""
         check_recipe(self.recipe, self.region.source)
-        return plan_for(self.recipe, self.layout, self.region.source.data.dtype)
+        return plan_on(self.recipe, self.region, self.region.source.data.dtype)
 
     @cached_property
     def error(self) -> Exception | None:

@@ -14,7 +14,7 @@ from ....filters.step import Step
 from ....preview.downsampling import Sampling
 from ....preview.step_cache import cacheable_stages
 from ....recipes.plan import Plan
-from ....recipes.recipe import step_indices
+from ....recipes.sections import placed_steps
 from ...canvas.contrast import (
     IntensityStats,
     Limits,
@@ -206,5 +206,5 @@ def _difference(
 
 def _reports_by_index(request: PreviewRequest, pixels: PreviewInput) -> Mapping[int, StepReport]:
     _, cached = pixels.cache.longest_prefix(cacheable_stages(request.plan))
-    indices = step_indices(request.recipe, request.plan)
-    return {indices[stage]: report for stage, report in cached.step_reports.items()}
+    placed = placed_steps(request.recipe)
+    return {placed[number].index: report for number, report in cached.step_reports.items()}

@@ -1,0 +1,73 @@
+"""Tells along which of the source's axes each step of the widget's recipe runs."""
+
+from dataclasses import dataclass
+
+from ...engine.axes import Axes
+from ...filters.grid import Geometry
+from ...recipes.recipe import Recipe
+from ..source.snapshot import NO_IMAGE_GEOMETRY, Source
+from .groups import own_axes
+
+
+@dataclass(frozen=True)
+class StepAxes:
+    """The axes of a recipe's steps on one source. All axes are ascending numbers.
+
+    Axes that the source lacks give way to those on screen, so that the controls can still be shown.
+    """
+
+    #: A recipe in which each group holds one step.
+    recipe: Recipe
+    source: Source | None
+    #: The index of the selected step.
+    selected: int = 0
+
+    @property
+    def of_recipe(self) -> tuple[int, ...]:
+        """The recipe's own axes."""
+        return self._on_source(self.recipe.axes)
+
+    def stored(self, index: int) -> Axes:
+        """Return a step's axes as the recipe holds them: its own, or else the recipe's."""
+        rows = self.recipe.steps[index : index + 1]
+        return (own_axes(rows[0]) if rows else None) or self.recipe.axes
+
+    def of_step(self, index: int) -> tuple[int, ...]:
+        return self._on_source(self.stored(index))
+
+    @property
+    def of_selected(self) -> tuple[int, ...]:
+        return self.of_step(self.selected)
+
+    @property
+    def of_preview(self) -> tuple[int, ...]:
+        """Every axis that an enabled step transforms. With no such step, the recipe's own."""
+        enabled = (i for i in range(len(self.recipe.steps)) if i not in self.recipe.disabled)
+        return tuple(sorted({axis for i in enabled for axis in self.of_step(i)})) or self.of_recipe
+
+    def is_along_time(self, index: int) -> bool:
+        """Return whether there is a step at an index, and it runs along time alone."""
+        has_step = self.source is not None and index < len(self.recipe.steps)
+        return has_step and self.geometry_along(self.of_step(index)).is_along_time
+
+    @property
+    def is_selected_along_time(self) -> bool:
+        return self.is_along_time(self.selected)
+
+    @property
+    def selected_geometry(self) -> Geometry:
+        """The shape and calibration of what the selected step transforms."""
+        return self.geometry_along(self.of_selected)
+
+    def geometry_along(self, axes: tuple[int, ...]) -> Geometry:
+        if self.source is None:
+            return NO_IMAGE_GEOMETRY
+        return self.source.layout(axes).geometry(self.recipe.boundary)
+
+    def _on_source(self, axes: Axes) -> tuple[int, ...]:
+        if self.source is None:
+            return (0, 1)
+        try:
+            return self.source.layout(axes).axes
+        except ValueError:
+            return self.source.plane_axes
