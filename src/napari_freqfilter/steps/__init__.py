@@ -10,6 +10,7 @@ order:
 4. `whiten`, `denoise`, `deconvolve` (with `wiener`), `destripe` and `periodic_noise` are the
    automatic steps. Most of their numerical methods are in the package `restoration`.
 5. `lattice_to_borders` runs a `Lattice` that keeps its contrast up to the borders.
-6. `pooled` defines how a step measures all lines of an image together.
+6. `pooled` defines how a step measures all lines of an image together. `shared_tones` does so for
+   `PeriodicNoise` along one axis.
 7. `group` runs steps along other axes than their recipe's, or on some channels only.
 """

@@ -23,6 +23,8 @@ from ..restoration.periodic.peaks import SENSITIVITY
 from ..restoration.periodic.ripple import Ripple
 from ..restoration.periodic.sinusoids import Waves
 from .automatic import AutomaticStep, Restored
+from .pooled import PooledMethod
+from .shared_tones import SharedTones
 
 #: The report mentions a wave that was left only if the amplitude that is left exceeds this share of
 #: the strongest removed wave's.
@@ -43,18 +45,25 @@ class PeriodicNoise(AutomaticStep):
     Without `at`, a resonant scanner's ripple is removed too: one waveform along every row, or
     along every column, with another phase in each.
 
+    Along one axis of a movie or a stack, such as time, the step removes tones like a heartbeat or
+    a lamp's flicker. It finds them in the power of all lines together, and fits each line's own
+    amplitude and phase, so that the first and last frames come out as clean as the middle. The
+    fit follows a tone that fades with bleaching, grows with a line's brightness or wanders a
+    little in rate. A regular response to a regular stimulus is a tone too, and is removed.
+
     Parameters
     ----------
     at : list of positions, optional
         Each in array-axis order, (row, column), in `unit`, and within about a bin of its peak.
         A position with no peak is ignored. With None, the step removes the waves that
         `find_peaks` gives for each plane, and any ripple; a wave that barely stands out is then
-        removed only in part. A plane with no pattern comes back unchanged.
+        removed only in part. A plane with no pattern comes back unchanged. Along one axis,
+        a position is one number, as in ``[(4.7,)]``, and its harmonics must be given too.
     sensitivity : float
         From 0, for only the clearest peaks, to 1, for faint and local ones too. It is used only
         when `at` is None.
     unit : str
-        A frequency ("cycles/px", "1/um"), or "bins" of the spectrum.
+        A frequency ("cycles/px", "1/um", or "Hz" along time), or "bins" of the spectrum.
 
     See Also
     --------
@@ -89,6 +98,15 @@ class PeriodicNoise(AutomaticStep):
 
     def _expectation(self, geometry: Geometry) -> Expectation:
         return PATTERNS
+
+    def _pooled(self, geometry: Geometry, line_count: int) -> PooledMethod | None:
+        if geometry.ndim != 1 or line_count < 2:
+            return None
+        marks = None
+        if self.at is not None:
+            (scale,) = geometry.scales(self.unit)
+            marks = tuple(position / scale for (position,) in self.at)
+        return SharedTones(geometry, marks, self.sensitivity)
 
     def _restore(self, plane: Array, context: StepContext) -> Restored:
         flat, job = np.atleast_2d(plane), context.job

@@ -17,6 +17,8 @@ Read the modules in this order:
 4. `skirts.py` and `saturation.py` handle waves that vary in strength and waves that were clipped.
 5. `ripple_search.py` guesses a ripple, `ripple_fit.py` fits it, and `ripple.py` judges the fit.
 6. `peaks.py` and `lattice.py` hold the public searches, `find_peaks` and `find_lattice`.
+7. `tones.py` finds the tones that the lines along one axis share, as in a movie. `tone_power.py`
+   pools the lines' power, `tone_search.py` judges its peaks, and `tone_fit.py` subtracts the tones.
 
 `measured.py`, `coverage.py` and `lines.py` give the other modules access to a plane and its gaps.
 
