@@ -35,14 +35,14 @@ RNG = np.random.default_rng(0)
 class Window:
     """A viewer on one image, and the seconds that the widget took to show its first preview."""
 
-    def __init__(self, image: np.ndarray) -> None:
+    def __init__(self, image: np.ndarray, **settings: object) -> None:
         self.viewer = napari.Viewer(show=False)
         window = self.viewer.window._qt_window
         window.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
         window.resize(1920, 1080)
         window.show()
         window.setUpdatesEnabled(False)
-        self.viewer.add_image(image)
+        self.viewer.add_image(image, **settings)
         QTest.qWait(300)
         gc.collect()
         start = time.perf_counter()
@@ -120,6 +120,17 @@ def sizes(runs: int, plain: Window) -> None:
     volume.viewer.close()
 
 
+def movies(runs: int, plain: Window) -> None:
+    for frames in (200, 2000):
+        movie = Window(RNG.integers(0, 4096, (frames, 512, 512), np.uint16), axis_labels=[*"TYX"])
+        movie.use(axes="T")
+        race(runs, f"Along time, on {frames:,}×512²", "2048²", movie.move, plain.move, 3)
+        movie.use(ff.Group(ff.HighPass(0.01), axes="T"))
+        work = f"In the plane, after a step along time, on {frames:,}×512²"
+        race(runs, work, "2048²", movie.move, plain.move, 3)
+        movie.viewer.close()
+
+
 def later_steps(runs: int, plain: Window) -> None:
     for side in (512, 2048):
         image = noise(side, side) + noise(side) + np.sin(np.arange(side) * 0.8, dtype="f4")[:, None]
@@ -155,7 +166,8 @@ def memory(runs: int, plain: Window) -> None:
 
 
 def main() -> None:
-    parts = {"sizes": sizes, "later-steps": later_steps, "opening": opening, "memory": memory}
+    parts = {"sizes": sizes, "movies": movies, "later-steps": later_steps}
+    parts |= {"opening": opening, "memory": memory}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default, all")
     parser.add_argument("--runs", type=int, default=15)

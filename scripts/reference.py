@@ -35,7 +35,9 @@ def group_of(thing: object) -> str:
     if isinstance(thing, type) and issubclass(thing, Step):
         return "Filters" if issubclass(thing, Filter) else "Other steps"
     package = thing.__module__.split(".")[1]
-    return {"recipes": "Applying", "viewer": "In napari"}.get(package, "Measuring")
+    return {"recipes": "Applying", "batch": "Applying", "viewer": "In napari"}.get(
+        package, "Measuring"
+    )
 
 
 def call_of(name: str, function: object) -> str:

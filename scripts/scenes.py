@@ -55,6 +55,10 @@ def show_removed(driver: WidgetDriver) -> None:
     driver.close_section("Compare")
 
 
+def run_along_time(driver: WidgetDriver) -> None:
+    driver.tick("Run this step along time")
+
+
 def pick_the_bead(driver: WidgetDriver) -> None:
     driver.choose("PSF", "Bead")
 
@@ -95,6 +99,7 @@ SCENES = {
     "periodic-noise": scene(
         "periodic_noise", MAIN, press("Find periodic noise"), show_removed, look_at_the_cell
     ),
+    "movie": scene("flickering_movie", MAIN, run_along_time, press("Find periodic noise")),
     "stripes": scene("striped_stack", MAIN, press("Find stripes"), show_removed),
     "denoise": scene("noisy_photograph", MAIN, press("Denoise"), show_removed, zoom(None, 2)),
     "deconvolve": scene(

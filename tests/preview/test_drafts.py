@@ -12,7 +12,7 @@ from napari_freqfilter.engine.job import JobContext
 from napari_freqfilter.engine.layout import Layout
 from napari_freqfilter.preview.drafts import DraftRenderer, sampling_for
 from napari_freqfilter.preview.step_cache import StepCache
-from napari_freqfilter.recipes.recipe import plan_for
+from napari_freqfilter.recipes.recipe import plan_for_array
 
 RNG = np.random.default_rng(0)
 PICTURE = 500 + sum(
@@ -23,7 +23,7 @@ STEPS = [ff.LowPass(0.2), ff.HighPass(0.05), ff.Homomorphic(0.1), ff.Denoise(), 
 
 
 def plan_of(recipe, image):
-    return plan_for(recipe, Layout.of(image.shape, recipe.axes), image.dtype)
+    return plan_for_array(recipe, image, None)
 
 
 def cache_of(recipe, image, **options):
@@ -101,3 +101,19 @@ def test_a_psf_keeps_its_size_in_a_draft(psf):
     places = np.meshgrid(sampling[0].centres, sampling[1].centres, indexing="ij")
     expected = ndi.map_coordinates(recipe.apply(image), places, order=1)
     assert np.std(draft - expected) < 0.05 * expected.std()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("is_cached", [False, True])
+def test_steps_along_different_axes_have_drafts_and_exact_results(order, is_cached):
+    frames = np.arange(12, dtype=np.float32)[:, None, None]
+    movie = PICTURE[:192, :192] * (1 + 0.2 * np.cos(2 * frames))
+    recipe = ff.Recipe([ff.Group(ff.LowPass(0.1), axes=0), ff.HighPass(0.02)][::order])
+    plan, expected, job = plan_of(recipe, movie), recipe.apply(movie), JobContext()
+    cache = StepCache(movie, plan.layout, "mirror", job)
+    if is_cached:
+        np.testing.assert_array_equal(cache.result(plan, job), expected)
+    sampling = sampling_for(movie.shape, dict.fromkeys((1, 2), range(192)), {1: 3, 2: 3})
+    draft = DraftRenderer(cache).draft(plan, sampling, np.s_[5:6, :, :], job)
+    samples = expected[5:6, 1::3, 1::3]
+    assert np.std(draft - samples) < 0.2 * np.std(samples)

@@ -70,11 +70,11 @@ class Directional(Filter):
         return Symmetry.EVEN if self.angle % 90 == 0 else Symmetry.POINT
 
     def _check(self, geometry: Geometry) -> None:
-        super()._check(geometry)
         if geometry.ndim < 2:
             raise AxisCountError(
                 type(self).__name__, "needs rows and columns", geometry.ndim, "two or three"
             )
+        super()._check(geometry)
 
     def _in_unit(self, unit: str, geometry: Geometry) -> Self:
         angle = convert_angle(self.angle, unit_of(self), unit, geometry)

@@ -1,6 +1,6 @@
 """Make a small copy of a part of an image, and run steps on it as if it were the whole image."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,8 @@ from ..filters.grid import Array, Geometry
 from ..filters.psf import Psf
 from ..filters.step import Step, in_unit, unit_of, values_of_kind
 from ..filters.units import parse_unit
-from ..recipes.plan import Plan
+from ..recipes.plan import Plan, Section
+from ..recipes.run import run_unmapped
 from ..restoration.blur.measured_psf import prepare_psf
 from ..steps.base import MappedFilter, PixelMap, Restated, parts_of, transfer_of
 from .step_cache import Prefix, StepCache
@@ -85,39 +86,65 @@ class DownsampledImage:
         self, array: Array, layout: Layout, boundary: str, sampling: Sampling, job: JobContext
     ) -> None:
         self.values = band_limited(array, sampling, job)
-        self._coarseness = np.array([sampling[a].step if a in sampling else 1 for a in layout.axes])
-        self._spacing = layout.spacing or (1.0,) * len(layout.axes)
-        spacing = tuple((self._coarseness * self._spacing).tolist())
-        small = replace(layout, shape=self.values.shape, spacing=spacing, whole=None)
-        is_part = any(len(sampling[a].span) < layout.shape[a] for a in layout.axes if a in sampling)
-        # A part of an image does not wrap around, even if the whole image does.
-        boundary = "mirror" if is_part and boundary == "periodic" else boundary
-        self._cache = StepCache(self.values, small, boundary, job)
+        self._sampling = sampling
+        self._cache = StepCache(self.values, *self._small(layout, boundary), job)
 
     def run(self, stages: Prefix, plan: Plan, job: JobContext) -> Array:
         """Return the samples after some stages of a plan, before the output mapping."""
         small = self._cache
-        stages = tuple(self._restated(stage, plan.geometry) for stage in stages)
+        stages = tuple(self._restated(stage, plan.layout, plan.boundary) for stage in stages)
         output = replace(plan.output, name="float")
         return small.result(Plan(stages, small.layout, small.boundary, False, output), job)
 
-    def _restated(self, stage: Step, geometry: Geometry) -> Step:
-        """Return the stage that does to the samples what `stage` does to a plane of `geometry`."""
-        coarseness = tuple(self._coarseness.tolist())
+    def run_sections(
+        self, sections: Sequence[Section], slab: tuple[slice, ...], job: JobContext
+    ) -> Array:
+        """Return the samples within `slab` after some sections, which work on all channels."""
+        values, axes_left = self.values, set(range(len(slab)))
+        for number, section in enumerate([*sections, None]):
+            # An axis is cut to the slab as soon as no further section transforms it.
+            done = axes_left - {axis for each in sections[number:] for axis in each.layout.axes}
+            values = values[tuple(s if a in done else slice(None) for a, s in enumerate(slab))]
+            axes_left -= done
+            if section is not None:
+                whole = section.layout, section.boundary
+                stages = tuple(self._restated(stage, *whole) for stage in section.stages)
+                layout, boundary = self._small(*whole)
+                small = replace(section, stages=stages, layout=layout, boundary=boundary)
+                values = run_unmapped(values, small.plan(values.shape, values.dtype), job)
+        return values
+
+    def _coarseness(self, layout: Layout) -> Array:
+        """Return how many pixels make one sample, along each transformed axis."""
+        return np.array([self._sampling[a].step if a in self._sampling else 1 for a in layout.axes])
+
+    def _small(self, layout: Layout, boundary: str) -> tuple[Layout, str]:
+        """Return the layout and the boundary of the samples, given those of the whole array."""
+        spacing = tuple((self._coarseness(layout) * (layout.spacing or 1.0)).tolist())
+        small = replace(layout, shape=self.values.shape, spacing=spacing, whole=None)
+        spans = {axis: samples.span for axis, samples in self._sampling.items()}
+        is_part = any(len(spans[axis]) < layout.shape[axis] for axis in spans.keys() & layout.axes)
+        # A part of an image does not wrap around, even if the whole image does.
+        return small, "mirror" if is_part and boundary == "periodic" else boundary
+
+    def _restated(self, stage: Step, layout: Layout, boundary: str) -> Step:
+        """Return the stage that does to the samples what `stage` does to the whole array."""
+        geometry, coarseness = layout.geometry(boundary), tuple(self._coarseness(layout).tolist())
         if isinstance(stage, MappedFilter):
             into, transfer, back = parts_of(stage, geometry)
             return _Mapped(into, Restated(transfer, geometry, coarseness), back)
         if (own := transfer_of(stage, geometry)) is not None:
             return Restated(own, geometry, coarseness)
         for name, psf in values_of_kind(stage, Psf):
-            if isinstance(psf, np.ndarray) and (self._coarseness > 1).any():
+            if isinstance(psf, np.ndarray) and max(coarseness) > 1:
                 coarse, _ = prepare_psf(psf, np.ones(psf.ndim).tolist(), coarseness)
                 return replace(stage, **{name: coarse})
         if not hasattr(stage, "unit"):
             return stage
         # The copy has its own pixel size, so sizes in a physical unit mean the same on it.
         unit = "um" if parse_unit(unit_of(stage)).is_period else "1/um"
-        return in_unit(stage, unit, replace(geometry, spacing=self._spacing))
+        spacing = layout.spacing or (1.0,) * len(layout.axes)
+        return in_unit(stage, unit, replace(geometry, spacing=spacing))
 
 
 @dataclass(frozen=True)

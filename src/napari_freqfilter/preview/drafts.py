@@ -89,6 +89,12 @@ class DraftRenderer:
     def is_worthwhile(self, plan: Plan, sampling: Sampling) -> bool:
         """Return whether the exact result would be slow, and a draft would be much quicker."""
         done, _ = self._cache.longest_prefix(cacheable_stages(plan))
+        if plan.sections:
+            # A section's result has NaN in its gaps, which downsampling would spread.
+            can_draft = self._cache.gaps is None and plan.sections[0].channel is None
+            return (
+                can_draft and len(plan.stages[done:]) * math.prod(plan.layout.shape) > _QUICK_PIXELS
+            )
         cost = sum(1 if isinstance(s, Filter) else _PROCEDURE_COST for s in plan.stages[done:])
         padding = 2 ** len(plan.layout.axes) if plan.boundary == "zero" else 1
         shape = plan.layout.shape
@@ -109,7 +115,9 @@ class DraftRenderer:
         ]
         local = self._downsampled(cached_stages, cached, sampling, job)
         wide: Sampling
-        if cropped_axes and len(rest) == 1 and isinstance(rest[0], Filter):
+        if plan.sections:
+            values = local.run_sections(plan.sections[done:], slab, job)
+        elif cropped_axes and len(rest) == 1 and isinstance(rest[0], Filter):
             # H = H·low + H·(1 − low). The first term is run on a coarse copy of the whole plane,
             # and the second on the part in view.
             side = min(_COARSE_SIDE, max(samples.count for samples in sampling.values()))

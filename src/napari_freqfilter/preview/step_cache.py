@@ -18,8 +18,8 @@ from ..engine.summaries import ReportLog
 from ..filters.algebra import Filter
 from ..filters.grid import Array
 from ..filters.step import Step
-from ..recipes.plan import Plan
-from ..recipes.run import PlaneBatch, for_each_batch, run, run_unmapped
+from ..recipes.plan import Plan, Section
+from ..recipes.run import PlaneBatch, finish, for_each_batch, measured, run, run_unmapped
 
 #: The first few stages of a plan.
 Prefix = tuple[Step, ...]
@@ -30,7 +30,7 @@ _MOST_RESULTS = 6
 
 @dataclass(eq=False)
 class CachedResult:
-    """The array after some stages, with its gaps filled."""
+    """The array after some stages, with its gaps filled unless those stages are sections."""
 
     array: Array
     #: The array's planes. Their forward transform is added when a filter first runs on them.
@@ -41,7 +41,13 @@ class CachedResult:
 
 def cacheable_stages(plan: Plan) -> Prefix:
     """Return the stages whose result is worth caching: all but a last filter, which is quick."""
-    return plan.stages[:-1] if plan.stages and isinstance(plan.stages[-1], Filter) else plan.stages
+    return plan.stages[:-1] if plan.stages and _is_quick(plan.stages[-1]) else plan.stages
+
+
+def _is_quick(stage: Step) -> bool:
+    """Return whether a stage is a filter, or a section of filters alone."""
+    members = stage.stages if isinstance(stage, Section) else [stage]
+    return all(isinstance(member, Filter) for member in members)
 
 
 class StepCache:
@@ -105,6 +111,14 @@ class StepCache:
     def result(self, plan: Plan, job: JobContext) -> Array:
         """Return the finished result of a plan."""
         cached, rest = self.run_early_steps(plan, job), plan.stages[len(cacheable_stages(plan)) :]
+        if plan.sections:
+            values = self._with_gaps(cached)
+            if rest:
+                values = run_unmapped(values, replace(plan, stages=rest), job)
+            if plan.output.name == "float":
+                return values
+            output = measured(plan.output, values[plan.layout.filtered], job)
+            return finish(values, self.values, plan, output, job)
         if rest:
             self._transform(cached, job)
         return run(self.values, replace(plan, stages=rest), job, cached.batches)
@@ -113,6 +127,8 @@ class StepCache:
         self, cached: CachedResult, number: int, plan: Plan, job: JobContext
     ) -> CachedResult:
         """Run the stage at position `number` of a plan, on the result of the stages before it."""
+        if plan.sections:
+            return self._advance_section(cached, number, plan, job)
         found: list[StepReport] = []
         log = ReportLog()
         one = replace(plan, stages=(plan.stages[number],), numbers=())
@@ -131,6 +147,21 @@ class StepCache:
                 found[0], remark=str(summary), is_doubtful=summary.is_doubtful
             )
         return CachedResult(array, batches, step_reports)
+
+    def _advance_section(
+        self, cached: CachedResult, number: int, plan: Plan, job: JobContext
+    ) -> CachedResult:
+        """Like `_advance`, for a plan of sections. Their reports have only text."""
+        log, one = ReportLog(), replace(plan, stages=(plan.stages[number],))
+        array = run_unmapped(self._with_gaps(cached), one, replace(job, on_report=log.add))
+        step_reports = dict(cached.step_reports)
+        for summary in log.summaries:
+            step_reports[summary.stage] = StepReport(str(summary), is_doubtful=summary.is_doubtful)
+        return CachedResult(array, [], step_reports)
+
+    def _with_gaps(self, cached: CachedResult) -> Array:
+        """Return the input of the next section, which fills the gaps along its own axes."""
+        return self.values if cached is self.source else cached.array
 
     def _transform(self, cached: CachedResult, job: JobContext) -> None:
         """Add the forward transform to a cached result, so that a filter needs only the inverse."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.axes import check_axes
 from ..filters.algebra import Parts
 from ..filters.fields import Angle, Kind, Positions, Vector
 from ..filters.formula import FormulaText
@@ -15,6 +16,7 @@ from ..filters.psf import Psf
 from ..filters.step import Step, kinds_of, sizes_of, unit_of, values_of_kind
 from ..filters.units import frequency_unit_of
 from ..recipes.recipe import Recipe, active_steps
+from ..steps.group import Group
 from .steps.table import title_of
 
 
@@ -54,6 +56,8 @@ _DESCRIBERS: dict[type[Kind], Callable[[Any], str]] = {
 
 def describe(step: Step) -> str:
     """Return a step in a few words, such as "Low-pass 2 µm"."""
+    if isinstance(step, Group):
+        return _describe_group(step)
     title = title_of(type(step))
     for name, kind in kinds_of(type(step)).items():
         if describe_value := _DESCRIBERS.get(type(kind)):
@@ -65,6 +69,30 @@ def describe(step: Step) -> str:
         return f"{title} {'×'.join(f'{width:.4g}' for width in np.ravel(psf))} {unit_of(step)}"
     sizes = "–".join(f"{size:.4g}" for size in sizes_of(step).values())
     return f"{title} {sizes} {unit_of(step)}" if sizes else title
+
+
+def _describe_group(group: Group) -> str:
+    """Return a group's steps with their axes and channels, such as "Low-pass 2 Hz along time"."""
+    count = len(group.steps)
+    words = [describe(group.steps[0]) if count == 1 else count_text(count, "step")]
+    if axes := check_axes(group.axes):
+        words.append(_along(axes))
+    if group.channels is not None:
+        words.append(f"on channel {', '.join(map(str, group.channels))}")
+    return " ".join(words)
+
+
+def _along(axes: str | tuple[int, ...]) -> str:
+    if isinstance(axes, str):
+        return "along time" if axes == "T" else f"along {axes}"
+    return f"along axis {', '.join(map(str, axes))}"
+
+
+def period_unit_of(geometry: Geometry, length_unit: str | None) -> str:
+    """Return the unit of a period along the transformed axes: "s", the layer's length or "px"."""
+    if geometry.is_along_time and geometry.seconds:
+        return "s"
+    return length_unit if length_unit and geometry.spacing else "px"
 
 
 def describe_recipe(recipe: Recipe) -> str:
@@ -80,7 +108,7 @@ def describe_recipe(recipe: Recipe) -> str:
 
 def describe_frequency(frequency: Array, geometry: Geometry, length_unit: str | None) -> str:
     """Return the frequency, period and angle at a (row, column) point given in cycles/px."""
-    period_unit = length_unit if length_unit and geometry.spacing else "px"
+    period_unit = period_unit_of(geometry, length_unit)
     unit = frequency_unit_of(period_unit)
     row, column = geometry.matrix(unit) @ frequency
     distance = math.hypot(row, column)

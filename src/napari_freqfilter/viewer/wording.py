@@ -49,6 +49,17 @@ def in_widget_words(error: Exception) -> str:
                 f"A size in {unit} needs the image's pixel size. "
                 "Type it under Options, or take another Unit."
             )
+        case errors.MissingTimeStepError(unit):
+            return f"A size in {unit} needs the Time step. Type it above, or take another Unit."
+        case errors.TimeUnitError(unit, has_time, count):
+            if not has_time:
+                return f"A size in {unit} is for a step that runs along time. Take another Unit."
+            others = "Hz or s" if count == 1 else "px or cycles/px"
+            return f"A size in {unit} does not suit these axes, as one is time. Take {others}."
+        case errors.UnknownChannelsError():
+            return "The recipe names channels, but none of this layer's axes is labelled C."
+        case errors.MissingAxesError(str(names)):
+            return f"The recipe needs the axes {names}, and this image does not name them all."
         case errors.MissingAxesError():
             return f"The recipe is for axes that this image lacks. {CHOOSE_AXES}"
         case errors.AxisCountError(step_name, requirement):

@@ -7,7 +7,7 @@ from typing import Self
 
 from napari.layers import Image
 
-from ...engine.axes import axes_named
+from ...engine.axes import Axes, axes_named
 from ...engine.layout import Layout
 from ...filters.fields import Positions, Vector
 from ...filters.formula import FormulaText
@@ -20,6 +20,7 @@ from ..naming import describe
 from ..source.snapshot import Source
 from ..steps.catalogue import size_span
 from ..steps.fields import field_of
+from .groups import member_of, own_axes, with_member
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,16 @@ class FormerImage:
     ndim: int
     plane_axes: tuple[int, ...]
     #: The letter of each axis, or no letters if the image named none.
-    letters: str = ""
+    letters: str
+    #: The geometry along time, if the image had that axis.
+    along_time: Geometry | None
 
     @classmethod
     def of(cls, source: Source, geometry: Geometry) -> Self:
         shape, layer = tuple(source.data.shape), weakref.ref(source.layer)
         letters = source.names.letters if source.names.is_known else ""
-        return cls(layer, geometry, shape, source.ndim, source.plane_axes, letters)
+        time = None if source.time_axis is None else source.layout("T").geometry()
+        return cls(layer, geometry, shape, source.ndim, source.plane_axes, letters, time)
 
     def axes_of(self, recipe: Recipe) -> tuple[int, ...] | None:
         """Return the axes that a recipe transformed, or None if the image lacked them."""
@@ -60,39 +64,58 @@ def carried_over(recipe: Recipe, former: FormerImage, source: Source) -> tuple[R
     if (axes := former.axes_of(recipe)) is None:
         return recipe, []  # The fault does not come from the new image, and the preview names it.
     sentences = []
-    # napari aligns layers by their last axes, so an axis keeps its place from the end.
-    moved = tuple(axis + source.ndim - former.ndim for axis in axes)
-    if axes == former.plane_axes:
-        moved = source.plane_axes
-    elif moved[0] < 0 or moved[-1] >= source.ndim or any(source.shape[a] == 1 for a in moved):
+    if (moved := _axes_on(source, recipe, axes, former)) is None:
         moved = source.plane_axes
         sentences.append("This image lacks the recipe's axes, so each plane is filtered.")
     if not has_axes(source, recipe) or source.layout(recipe.axes).axes != moved:
         recipe = source.with_axes(recipe, moved)
-    old, new = former.geometry, source.layout(recipe.axes).geometry(recipe.boundary)
-    steps, disabled, conversions = list(recipe.steps), list(recipe.disabled), []
-    for index, step in enumerate(recipe.steps):
-        if not _can_run(step, old):
+    rows, disabled, conversions = list(recipe.steps), list(recipe.disabled), []
+    reason = ""
+    for index, row in enumerate(recipe.steps):
+        step, own = member_of(row), own_axes(row)
+        old = former.geometry if own is None else former.along_time if own == "T" else None
+        if (old is None and own == "T") or (old is not None and not _can_run(step, old)):
             continue
-        converted = _converted(step, old, new)
-        if _can_run(converted, new):
-            steps[index] = converted
-            if converted != step:
+        new = _geometry_on(source, own or recipe.axes, recipe.boundary)
+        converted = _converted(step, old, new) if old and new else step
+        if new and _can_run(converted, new):
+            rows[index] = row if converted is step else with_member(row, converted)
+            if old and converted != step:
+                reason = reason or _reason(old, new)
                 conversions.append(_change_in_words(step, converted))
         elif index not in disabled:
             disabled.append(index)
-            sentences.append(f"{describe(step)} cannot run on this image, and is switched off.")
+            sentences.append(f"{describe(row)} cannot run on this image, and is switched off.")
     if conversions:
-        sentences.append(f"{_reason(old, new)}: {'; '.join(conversions)}.")
-    return replace(recipe, steps=tuple(steps), disabled=tuple(disabled)), sentences
+        sentences.append(f"{reason}: {'; '.join(conversions)}.")
+    return replace(recipe, steps=tuple(rows), disabled=tuple(disabled)), sentences
+
+
+def _axes_on(
+    source: Source, recipe: Recipe, axes: tuple[int, ...], former: FormerImage
+) -> tuple[int, ...] | None:
+    """Return the source's axes that stand for the former image's `axes`, or None if none do."""
+    if axes == former.plane_axes:
+        return source.plane_axes
+    if isinstance(recipe.axes, str):
+        moved = source.layout(recipe.axes).axes if has_axes(source, recipe) else (-1,)
+    else:  # napari aligns layers by their last axes, so an axis keeps its place from the end.
+        moved = tuple(axis + source.ndim - former.ndim for axis in axes)
+    is_there = all(0 <= axis < source.ndim and source.shape[axis] > 1 for axis in moved)
+    return moved if is_there else None
+
+
+def _geometry_on(source: Source, axes: Axes, boundary: str) -> Geometry | None:
+    """Return the geometry along some axes of a source, or None if the source lacks them."""
+    try:
+        return source.layout(axes).geometry(boundary)
+    except ValueError:
+        return None
 
 
 def has_axes(source: Source, recipe: Recipe) -> bool:
     """Return whether a source has the axes that a recipe names."""
-    try:
-        return bool(source.layout(recipe.axes))
-    except ValueError:
-        return False
+    return _geometry_on(source, recipe.axes, recipe.boundary) is not None
 
 
 def _can_run(step: Step, geometry: Geometry) -> bool:
@@ -111,7 +134,7 @@ def _converted(step: Step, old: Geometry, new: Geometry) -> Step:
     unit = parse_unit(unit_of(step))
     is_fine = _can_run(kept, new) and (_is_too_coarse(step, old) or not _is_too_coarse(kept, new))
     # A formula's numbers are in its text, where they cannot be converted.
-    if is_fine or unit.micrometres is None or field_of(step, FormulaText):
+    if is_fine or not unit.is_physical or field_of(step, FormulaText):
         return kept
     with contextlib.suppress(ValueError):
         return _with_widths_for(
@@ -140,6 +163,10 @@ def _is_too_coarse(step: Step, geometry: Geometry) -> bool:
 
 
 def _reason(old: Geometry, new: Geometry) -> str:
+    if old.is_along_time and new.is_along_time:
+        if new.seconds is None:
+            return "This image has no time step, so the recipe keeps its sizes in frames"
+        return "At this image's time step, the recipe keeps its sizes in frames"
     if old.spacing and new.spacing is None:
         return "This image has no pixel size, so the recipe keeps its sizes in pixels"
     if old.spacing and old.spacing[-1] != new.spacing[-1]:  # type: ignore[index]

@@ -16,6 +16,7 @@ from ..registry import dereference, viewer_record
 from ..source.origins import watch_splits
 from ..source.snapshot import Source
 from ..steps.fields import marks_of
+from .along_time.view import TimeView
 from .applying import Applier
 from .comparison import Comparison
 from .preview.input import region_to_preview
@@ -67,6 +68,7 @@ class FilterModel(WidgetModel):
             self, editor, layers, self.handle_layer, self.auto_detect, self.peaks
         )
         self.painter = MaskPainter(self, editor, layers)
+        self.time_view = TimeView(self, editor, layers)
         self.applier = Applier(self, editor)
 
         self.listen(editor.changed, self._settings_changed)
@@ -101,6 +103,8 @@ class FilterModel(WidgetModel):
         region = result.request.region
         if region.source.is_out_of_range:
             return "The sliders are beyond this image, so the preview is of its nearest plane."
+        if region.is_cropped and (caveat := _caveat_on_movie(result.request)):
+            return caveat
         if region.is_cropped:
             size = size_text(n for n in region.shape if n > 1)
             return (
@@ -117,7 +121,7 @@ class FilterModel(WidgetModel):
     @property
     def lattice_read_out(self) -> str | None:
         """The spacings and the angle of the selected step's two vectors, if it has two."""
-        step, geometry = self.editor.step, self.editor.geometry
+        step, geometry = self.editor.step, self.editor.step_axes.selected_geometry
         vectors = [vector for _, vector in values_of_kind(step, Vector)] if step else []
         basis = frequencies_of(vectors, unit_of(step), geometry)
         return describe_lattice(basis, geometry, self.length_unit) if len(basis) == 2 else None
@@ -146,15 +150,13 @@ class FilterModel(WidgetModel):
     def _request_preview(self, source: Source) -> None:
         """Freeze everything that the preview depends on, and hand it to the scheduler."""
         editor, options = self.editor, self.comparison.options
-        layout, axes = self.preview_layers.layout_for(source), editor.step_axes.of_preview
+        layout = self.preview_layers.layout_for(source)
         last = self.scheduler.latest_request
         last_region = last.region if last else None
-        region = region_to_preview(
-            source, axes, editor.recipe.boundary, layout.focus(), last_region
-        )
+        region = region_to_preview(source, editor.step_axes, layout.focus(), last_region)
         request = PreviewRequest(
             region=region,
-            axes=axes,
+            axes=editor.step_axes.of_preview,
             recipe=editor.recipe,
             options=options,
             before=options.before and Source.of(self.viewer, options.before),
@@ -186,13 +188,33 @@ class FilterModel(WidgetModel):
 
     def _measure_peaks(self) -> None:
         editor, spectrum = self.editor, self.scheduler.spectrum
-        frequencies = frequencies_of(marks_of(editor.step), unit_of(editor.step), editor.geometry)
-        plane = spectrum.plane if spectrum and editor.is_by_plane else None
+        geometry = editor.step_axes.selected_geometry
+        frequencies = frequencies_of(marks_of(editor.step), unit_of(editor.step), geometry)
+        plane = spectrum.plane if spectrum and editor.step_axes.is_selected_in_plane else None
         region = spectrum.region if spectrum else None
-        self.peaks.show(frequencies, editor.geometry, self.length_unit, plane, region)
+        self.peaks.show(frequencies, geometry, self.length_unit, plane, region)
 
     def _forget(self) -> None:
         self.auto_detect.forget()
+        self.time_view.forget()
         self.messages.clear("preview", "found", "open", "apply", "recipe")
         self.scheduler.forget()
         self.preview_layers.forget()
+
+
+def _caveat_on_movie(request: PreviewRequest) -> str | None:
+    """Return a sentence on a cropped preview that has a step along time, or else None."""
+    region, time = request.region, request.region.source.time_axis
+    if time is None or time not in request.axes or time in region.source.displayed:
+        return None
+    size, frames = size_text(region.plane_shape), region.spans[time]
+    if request.axes != (time,) or len(frames) < region.source.shape[time]:
+        return (
+            f"Too large to preview whole: this {size} region of frames {frames.start} to "
+            f"{frames.stop - 1} follows the view. It can differ near its edges and in slow "
+            "changes. Apply filters everything."
+        )
+    plan = None if request.error else request.plan
+    is_exact = plan is not None and not (plan.pooled_methods() or plan.output.needs_extremes)
+    how = "" if is_exact else " The recipe measures only this region, so Apply can differ."
+    return f"Too large to preview whole: this {size} region follows the view.{how}"

@@ -1,12 +1,13 @@
 """Tells along which of the source's axes each step of the widget's recipe runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...engine.axes import Axes
 from ...filters.grid import Geometry
 from ...recipes.recipe import Recipe
+from ...steps.group import Group
 from ..source.snapshot import NO_IMAGE_GEOMETRY, Source
-from .groups import own_axes
+from .groups import member_of, own_axes
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,13 @@ class StepAxes:
     @property
     def of_preview(self) -> tuple[int, ...]:
         """Every axis that an enabled step transforms. With no such step, the recipe's own."""
-        enabled = (i for i in range(len(self.recipe.steps)) if i not in self.recipe.disabled)
-        return tuple(sorted({axis for i in enabled for axis in self.of_step(i)})) or self.of_recipe
+        axes = {axis for index in self._enabled for axis in self.of_step(index)}
+        return tuple(sorted(axes)) or self.of_recipe
+
+    @property
+    def are_mixed(self) -> bool:
+        """Whether the enabled steps differ in their axes."""
+        return len({self.of_step(index) for index in self._enabled}) > 1
 
     def is_along_time(self, index: int) -> bool:
         """Return whether there is a step at an index, and it runs along time alone."""
@@ -55,9 +61,36 @@ class StepAxes:
         return self.is_along_time(self.selected)
 
     @property
+    def is_selected_in_plane(self) -> bool:
+        """Whether the selected step transforms the two axes on screen, and no others."""
+        return self.source is not None and self.of_selected == self.source.plane_axes
+
+    @property
     def selected_geometry(self) -> Geometry:
         """The shape and calibration of what the selected step transforms."""
         return self.geometry_along(self.of_selected)
+
+    @property
+    def of_spectrum(self) -> tuple[int, ...]:
+        """The axes of the steps whose gain and handles are drawn on the spectrum of the plane.
+
+        Those are the recipe's own axes, unless no enabled step runs along them.
+        """
+        used = [self.of_step(index) for index in self._enabled]
+        return self.of_recipe if self.of_recipe in used or not used else used[0]
+
+    def recipe_along(self, axes: tuple[int, ...]) -> Recipe:
+        """Return the recipe without groups, and with the steps along other axes switched off."""
+        rows = self.recipe.steps
+        if not any(isinstance(row, Group) for row in rows) and axes == self.of_recipe:
+            return self.recipe
+        others = [index for index in range(len(rows)) if self.of_step(index) != axes]
+        disabled = (*self.recipe.disabled, *others)
+        return replace(self.recipe, steps=tuple(map(member_of, rows)), disabled=disabled)
+
+    @property
+    def _enabled(self) -> list[int]:
+        return [i for i in range(len(self.recipe.steps)) if i not in self.recipe.disabled]
 
     def geometry_along(self, axes: tuple[int, ...]) -> Geometry:
         if self.source is None:

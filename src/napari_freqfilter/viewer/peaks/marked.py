@@ -16,7 +16,7 @@ from ...filters.grid import Array, Geometry
 from ...filters.units import frequency_unit_of
 from ...restoration.periodic.peaks import Peak, amplitudes_at
 from ..changes import ChangeDetector
-from ..naming import count_text, describe_frequency
+from ..naming import count_text, describe_frequency, period_unit_of
 from ..source.region import Region
 from ..source.snapshot import NO_IMAGE_GEOMETRY
 from ..tasks import TaskRunner
@@ -98,7 +98,7 @@ class MarkedPeaks:
         plane came from. Without `states`, each mark is also tested for a peak under it.
         """
         self._region = region
-        unit = length_unit if length_unit and geometry.spacing else "px"
+        unit = period_unit_of(geometry, length_unit)
         # The plane's `id` is safe to compare, because `_plane` keeps the last plane alive.
         if not self._inputs.has_changed((frequencies.tolist(), id(plane), geometry, unit, states)):
             return
@@ -203,6 +203,7 @@ class MarkedPeaks:
         """
         unit, text = frequency_unit_of(self.period_unit), io.StringIO()
         axes = ("plane", "row", "column")[-self.geometry.ndim :]
+        axes = ("time",) if self.geometry.is_along_time else axes
         table = csv.writer(text)
         measured = [f"period ({self.period_unit})", "angle (degrees)", "amplitude"]
         measured += [f"{axis} frequency ({unit})" for axis in axes]
@@ -249,7 +250,7 @@ def describe_lattice(basis: Array, geometry: Geometry, length_unit: str | None) 
 
     `basis` holds the two vectors as rows, in cycles/px.
     """
-    unit = length_unit if length_unit and geometry.spacing else "px"
+    unit = period_unit_of(geometry, length_unit)
     a, b = basis @ geometry.matrix(frequency_unit_of(unit)).T
     first, second = (f"{1 / np.linalg.norm(vector):.5g} {unit}" for vector in (a, b))
     return f"Spacings {first} and {second}, at {angle_between(a, b):.2f}°."

@@ -1,4 +1,4 @@
-"""Give a layer its pixel size, from its file or from the user."""
+"""Give a layer its pixel size and its time step, from its file or from the user."""
 
 import re
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from ...filters.units import micrometres_in, parse_spacing
+from ...filters.units import micrometres_in, parse_duration, parse_spacing
 from ..canvas.working_layers import is_working, source_choices
 from .origins import Origin, are_channels, watch_splits
 from .roles import role_of
@@ -55,26 +55,58 @@ def calibrate(viewer: ViewerModel, layer: Image, sizes: Sizes) -> None:
     The layers that are selected with it get the same sizes, as do the results and the other
     channels that lie exactly over it.
     """
-    before = Source.of(viewer, layer)
-    unit = before.length_unit or ("nm" if max(sizes.values()) < 0.01 else "um")
-    selected = viewer.layers.selection if layer in viewer.layers.selection else ()
+    unit = Source.of(viewer, layer).length_unit or ("nm" if max(sizes.values()) < 0.01 else "um")
+    steps = {axis: size / (micrometres_in(unit) or 1) for axis, size in sizes.items()}
+    _set_steps(viewer, layer, steps, unit)
+
+
+def parse_time_step(text: str) -> float:
+    """Read a time such as "50 ms" or "0,05 s", in seconds."""
+    if (seconds := parse_duration(text.replace(",", "."))) is None:
+        raise ValueError(f'The time step must be a time such as "50 ms", not {text[:40]!r}.')
+    return seconds
+
+
+def describe_time_step(seconds: float) -> str:
+    """Return a time step as text that `parse_time_step` reads."""
+    return f"{seconds * 1000:.4g} ms" if seconds < 1 else f"{seconds:.4g} s"
+
+
+def set_time_step(viewer: ViewerModel, layer: Image, seconds: float) -> None:
+    """Set a layer's scale and unit along time. The same layers follow as for `calibrate`."""
+    if (axis := Source.of(viewer, layer).time_axis) is not None:
+        _set_steps(viewer, layer, {axis: seconds}, "s")
+
+
+def name_time_axis(viewer: ViewerModel, layer: Image, axis: int) -> None:
+    """Label an axis T, in a layer and in the results and other channels that lie over it."""
+    for each in _with_layers_over(viewer, layer):
+        each.axis_labels = (*each.axis_labels[:axis], "T", *each.axis_labels[axis + 1 :])
+
+
+def _with_layers_over(viewer: ViewerModel, layer: Image) -> list[Image]:
+    """Return a layer, and the results and the other channels that lie exactly over it."""
+    own = Source.of(viewer, layer)
 
     def lies_on_it(other: Image) -> bool:
-        """Return whether an image is a result or another channel, exactly over the layer."""
         is_result = role_of(other) == "result" and other.data.shape == layer.data.shape
-        if not (is_result or are_channels(layer, other)):
+        if other is layer or not (is_result or are_channels(layer, other)):
             return False
         place = Source.of(viewer, other)
-        return np.allclose(place.matrix, before.matrix) and np.allclose(place.origin, before.origin)
+        return np.allclose(place.matrix, own.matrix) and np.allclose(place.origin, own.origin)
 
-    related = [layer, *filter(lies_on_it, source_choices(viewer))]
+    return [layer, *filter(lies_on_it, source_choices(viewer))]
+
+
+def _set_steps(viewer: ViewerModel, layer: Image, steps: Mapping[int, float], unit: str) -> None:
+    """Give a layer, and those that go with it, these steps in `unit` along some axes."""
+    before, related = Source.of(viewer, layer), _with_layers_over(viewer, layer)
+    selected = viewer.layers.selection if layer in viewer.layers.selection else ()
     # napari aligns layers by their last axes, so the axes are counted from the end.
-    lengths = {
-        axis - layer.ndim: size / (micrometres_in(unit) or 1) for axis, size in sizes.items()
-    }
+    from_end = {axis - layer.ndim: step for axis, step in steps.items()}
     for each in viewer.layers:
         if each in related or (each in selected and not is_working(each)):
-            _resize(each, lengths, unit)
+            _resize(each, from_end, unit)
     watch_splits(viewer)
     # The sliders count in world units, so they have to move to stay on the same plane.
     after = Source.of(viewer, layer)

@@ -201,6 +201,12 @@ class Source:
         """The axis that is known to be time, if there is one."""
         return self.names.letters.index("T") if "T" in self.names.letters else None
 
+    @property
+    def possible_time_axes(self) -> list[int]:
+        """The unnamed axes of a stack, unless another axis is known to be time."""
+        unnamed = (axis for axis, a in enumerate(self.names.letters) if a in UNNAMED_AXES)
+        return [axis for axis in unnamed if self.shape[axis] > 1 and self.time_axis is None]
+
     def seconds_along(self, axis: int) -> float | None:
         """Return the layer's step along an axis in seconds, or None if its unit is not a time."""
         unit = _seconds_per(self.units[axis])

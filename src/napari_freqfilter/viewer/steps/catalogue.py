@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...filters.errors import ArgumentError
+from ...filters.errors import ArgumentError, AxisCountError
 from ...filters.fields import LengthUnit, Positions, Size, UnitName, Vector
 from ...filters.formula import FormulaText
 from ...filters.grid import Geometry
@@ -17,6 +17,7 @@ from ...filters.step import (
     STEP_TYPES,
     S,
     Step,
+    check_step,
     in_unit,
     kinds_of,
     required_fields,
@@ -25,6 +26,7 @@ from ...filters.step import (
     values_of_kind,
 )
 from ...filters.units import frequency_unit_of, parse_unit
+from ..naming import period_unit_of
 from .table import STEP_TABLE, Purpose, entry_of, title_of
 
 #: A new mask has one gain for each bin of the spectrum, up to this many along an axis.
@@ -71,7 +73,8 @@ def suited_to(step: S, geometry: Geometry, length_unit: str | None) -> S:
     kind = kinds_of(type(step)).get("unit")
     # A formula's numbers are in its text, where they cannot be converted.
     has_text = any(values_of_kind(step, FormulaText))
-    if isinstance(kind, UnitName) and _period_unit(geometry, length_unit) and not has_text:
+    is_calibrated = period_unit_of(geometry, length_unit) != "px"
+    if isinstance(kind, UnitName) and is_calibrated and not has_text:
         # A step that cannot work on these axes stays in cycles/px, and the preview then says why.
         with contextlib.suppress(ArgumentError):
             step = in_unit(step, unit_choices(kind, geometry, length_unit)[0], geometry)
@@ -89,8 +92,7 @@ def _rounded(size: float | tuple[float, ...]) -> float | tuple[float, ...]:
 
 def unit_choices(kind: UnitName, geometry: Geometry, length_unit: str | None) -> list[str]:
     """Return the units that a step can take on an image. A new step takes the first."""
-    physical = _period_unit(geometry, length_unit)
-    periods = [physical, "px"] if physical else ["px"]
+    periods = list(dict.fromkeys([period_unit_of(geometry, length_unit), "px"]))
     if isinstance(kind, LengthUnit):
         return periods
     if geometry.is_along_time and geometry.seconds:
@@ -99,19 +101,22 @@ def unit_choices(kind: UnitName, geometry: Geometry, length_unit: str | None) ->
     return [*(periods if kind.allows_period else []), *map(frequency_unit_of, periods), "bins"]
 
 
-def _period_unit(geometry: Geometry, length_unit: str | None) -> str | None:
-    """Return the physical unit of a period along the transformed axes, if they have one."""
-    if geometry.is_along_time and geometry.seconds:
-        return "s"
-    return length_unit if geometry.spacing else None
-
-
 def has_meaning(unit: str, geometry: Geometry) -> bool:
     """Return whether the transformed axes have the calibration that a unit needs."""
     try:
         return bool(geometry.scales(unit))
     except ArgumentError:
         return False
+
+
+def works_on_lines(step: Step) -> bool:
+    """Return whether a step of this kind can transform one axis alone."""
+    try:
+        check_step(step, Geometry((1,)))
+    except ValueError as error:
+        # Marks can be placed again along other axes, but a lattice needs a plane.
+        return not isinstance(error, AxisCountError) and not any(values_of_kind(step, Vector))
+    return True
 
 
 def moved_to_axes(step: Step, old: Geometry, new: Geometry, length_unit: str | None) -> Step:

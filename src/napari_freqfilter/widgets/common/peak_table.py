@@ -79,6 +79,8 @@ class PeakTable(ControlGroup):
             table.setRowCount(len(rows))
             table.setColumnCount(MEASURED + len(headings))
             table.setHorizontalHeaderLabels([*measured, *headings])
+            for column in (1, 2):  # A tone has no angle, and each pixel has its own amplitude.
+                table.setColumnHidden(column, peaks.geometry.is_along_time)
             for index, (period, angle, amplitude) in enumerate(rows):
                 texts = [_text(period, ".5g"), _text(round(angle, 2) % 180, ".2f")]
                 texts += [_text(amplitude, ".4g"), *(typed[index] if typed else ())]

@@ -5,6 +5,9 @@ from napari.components import ViewerModel
 from napari.utils.theme import get_theme
 from qtpy.QtGui import QWheelEvent
 
+#: The colour of a gain's curve.
+GAIN_COLOUR = "#e8a100"
+
 
 class ThemedPlot(pg.PlotWidget):
     """A plot that ignores the mouse, so that the wheel still scrolls the dock around it."""

@@ -44,11 +44,13 @@ class PositionTable(ControlGroup):
             frequencies = frequencies_of(self._points, unit, context.geometry)
             peaks.show(frequencies, context.geometry, context.length_unit, None)
         if points is None:
-            self._hint.set_message("Peaks are found anew in each plane.")
+            where = "image" if context.geometry.is_along_time else "plane"
+            self._hint.set_message(f"Peaks are found anew in each {where}.")
         else:
             self._hint.set_message(None if points else "Click a peak in the spectrum to mark it.")
         self.delete.enabled = bool(points)
-        self._headings = [f"{axis}\n{unit}" for axis in ("Plane", "Row", "Column")[-self._ndim :]]
+        axes = ("Frequency",) if context.geometry.is_along_time else ("Plane", "Row", "Column")
+        self._headings = [f"{axis}\n{unit}" for axis in axes[-self._ndim :]]
         self.update_from_model()
 
     def update_from_model(self) -> None:

@@ -13,9 +13,9 @@ from ...filters.fields import Size
 from ...filters.grid import Array
 from ...filters.psf import Psf, PsfValue
 from ...filters.step import unit_of
-from ...filters.units import parse_unit
 from ...viewer.naming import shorten, size_text
 from ...viewer.source.snapshot import Source
+from ...viewer.steps.catalogue import has_meaning
 from ...viewer.steps.psf_sources import psf_of_file, psf_of_layer
 from ..common.containers import Form, row
 from ..common.controls import Note, button, checkbox, show_value
@@ -94,8 +94,8 @@ class PsfControl(Form):
     @property
     def _pixel(self) -> float:
         """The size of a pixel in the step's unit."""
-        spacing, unit = self._context.geometry.spacing, parse_unit(unit_of(self._context.step))
-        return min(spacing) / unit.micrometres if spacing and unit.micrometres else 1
+        geometry, unit = self._context.geometry, unit_of(self._context.step)
+        return 1 / max(geometry.scales(unit)) if has_meaning(unit, geometry) else 1
 
     def _set_width(self, place: int, width: float) -> None:
         if isinstance(old := self._value, tuple):

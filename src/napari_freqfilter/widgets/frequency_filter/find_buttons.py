@@ -24,7 +24,8 @@ class FindButtons(Form):
         self._searched: Image | None = None
         self.noise = button(
             "Find periodic noise",
-            "Mark the peaks that stand out, and remove their waves.",
+            "Mark the peaks that stand out, and remove their waves. If the selected step runs "
+            "along time, find a flicker or a heartbeat.",
             self._search,
         )
         self.stripes = button(
@@ -81,7 +82,7 @@ class FindButtons(Form):
     def _has_search_to_adjust(self) -> bool:
         """Whether a search is running, or its answer or its step is still there."""
         model = self._model
-        has_step = any(field_of(step, Positions) for step in model.editor.recipe.steps)
+        has_step = any(field_of(step, Positions) for step in model.editor.steps)
         return has_step or model.tasks.is_busy("find") or model.messages.get("found") is not None
 
     def _destripe(self, direction: str) -> None:

@@ -12,10 +12,9 @@ from qtpy.QtCore import Qt
 from ...filters.grid import Array
 from ...viewer.changes import ChangeDetector
 from ...viewer.filter.preview.gain_profile import GainProfile
-from ..common.plot import ThemedPlot
+from ..common.plot import GAIN_COLOUR, ThemedPlot
 
 _HEIGHT = 124
-_GAIN_COLOUR = "#e8a100"
 _FITTED_COLOURS = ("#2fa866", "#e5533d")
 
 
@@ -33,7 +32,7 @@ class GainPlot(ThemedPlot):
             "image's log power by radius (grey)."
         )
         self.power = pg.PlotCurveItem(pen=None, brush=(128, 128, 128, 90), fillLevel=0)
-        self.gain = pg.PlotCurveItem(pen=pg.mkPen(_GAIN_COLOUR, width=2))
+        self.gain = pg.PlotCurveItem(pen=pg.mkPen(GAIN_COLOUR, width=2))
         self.own_gain = pg.PlotCurveItem(pen=pg.mkPen("#3d9be9", style=Qt.PenStyle.DashLine))
         self.addItem(self.power)
         self.addItem(self.gain)
@@ -100,7 +99,7 @@ class GainPlot(ThemedPlot):
         if list(curves) != list(self.fitted):
             for curve in self.fitted.values():
                 self.removeItem(curve)
-            self.fitted, keys = {}, [_key("Gain", _GAIN_COLOUR)]
+            self.fitted, keys = {}, [_key("Gain", GAIN_COLOUR)]
             for name, colour in zip(curves, itertools.cycle(_FITTED_COLOURS)):
                 self.fitted[name] = pg.PlotCurveItem(pen=pg.mkPen(colour, width=1.5))
                 self.addItem(self.fitted[name])

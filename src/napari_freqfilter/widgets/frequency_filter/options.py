@@ -110,7 +110,11 @@ class OptionsForm(Form):
     def _sized_axes(self) -> tuple[int, ...]:
         """The axes that the pixel size is given for: the plane's, or any others in use."""
         source, axes = self._model.source, self._editor.axes
-        return source.plane_axes if source and set(axes) <= set(source.plane_axes) else axes
+        if source is None:
+            return axes
+        spatial = tuple(axis for axis in axes if axis != source.time_axis)
+        in_plane = tuple(axis for axis in source.plane_axes if axis != source.time_axis)
+        return in_plane if set(spatial) <= set(in_plane) else spatial
 
     def _set(self, **options: Any) -> None:
         self._editor.set_recipe(replace(self._editor.recipe, **options))

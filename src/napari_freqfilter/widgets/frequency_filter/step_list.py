@@ -12,12 +12,15 @@ from ...filters.mask import Gains
 from ...filters.step import Step
 from ...recipes.axis_order import in_array_order, in_order_of_axes
 from ...viewer.filter import edits
+from ...viewer.filter.groups import own_axes, with_own_axes
 from ...viewer.filter.model import FilterModel
 from ...viewer.filter.report_lines import WARNING_SIGN, ReportLine, current_reports, preview_lines
 from ...viewer.naming import describe
-from ...viewer.steps.catalogue import catalogue_by_purpose
+from ...viewer.steps.catalogue import catalogue_by_purpose, suited_to
 from ...viewer.steps.fields import can_find_own_peaks, field_of, marks_of, with_value_of_kind
 from ...viewer.steps.table import inversion_of
+from ..along_time.choice import AlongTimeChoice
+from ..along_time.panel import TimePanel
 from ..common.containers import ControlGroup, QtHolder, row
 from ..common.controls import button
 from ..fields.context import FieldContext
@@ -59,7 +62,9 @@ class StepList(ControlGroup):
         #: The step that would do to every plane what the selected step did to this one.
         self._fixed_step: Step | None = None
         self._tools = self._build_tools()
-        self.extend([QtHolder(names), self._build_list_buttons(), self._step_form])
+        self._along_time, self._time_panel = AlongTimeChoice(model), TimePanel(model)
+        self.extend([QtHolder(names), self._build_list_buttons(), self._along_time])
+        self.extend([self._time_panel, self._step_form])
         self.extend([self._remark, self._tools, self._reports])
 
     def _build_list_buttons(self) -> ControlGroup:
@@ -85,7 +90,7 @@ class StepList(ControlGroup):
         self._done = button("Done", "Put the brush and the shapes away.", self._stop_painting)
         self._each_plane = button(
             "Find in each plane",
-            "Drop these marks, and search every plane by itself.",
+            "Drop these marks, and search every plane or movie by itself.",
             self._search_each_plane,
         )
         self._invert = button(
@@ -115,10 +120,14 @@ class StepList(ControlGroup):
             editor.axis_names,
         )
         self._step_form.show_step(context)
+        self._along_time.update_from_model()
+        self._time_panel.update_from_model()
         self._paint.visible = self._draw.visible = field_of(step, Gains) is not None
         self._done.visible = model.painter.is_editing
         is_marked = bool(marks_of(step)) and can_find_own_peaks(step)
-        self._each_plane.visible = is_marked and editor.has_many_planes
+        is_along_time = editor.step_axes.is_selected_along_time
+        self._each_plane.text = f"Find in each {'movie' if is_along_time else 'plane'}"
+        self._each_plane.visible = is_marked and (is_along_time or editor.has_many_planes)
         inversion = inversion_of(step)
         self._invert.text = inversion.label if inversion else ""
         self._invert.visible = inversion is not None
@@ -188,7 +197,11 @@ class StepList(ControlGroup):
         editor.set_step(editor.selected, step, gesture)
 
     def _add(self, step: Step) -> None:
-        self._editor.add_step(self._editor.suited(step))
+        """Add a step. If it replaces a first step that runs along time, it does so too."""
+        editor = self._editor
+        axes = own_axes(editor.recipe.steps[0]) if editor.is_untouched else None
+        geometry = editor.step_axes.selected_geometry if axes else editor.geometry
+        editor.add_step(with_own_axes(suited_to(step, geometry, self._model.length_unit), axes))
 
     def _remove_step(self) -> None:
         editor = self._editor

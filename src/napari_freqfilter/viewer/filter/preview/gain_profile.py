@@ -65,7 +65,9 @@ class GainProfile:
         if selected >= len(recipe.steps) or selected in recipe.disabled:
             return None
         step = recipe.steps[selected]
-        geometry = source_spectrum.input.layout.geometry(recipe.boundary)
+        geometry = source_spectrum.region.layout(source_spectrum.axes).geometry(recipe.boundary)
+        if geometry.is_along_time:
+            return None  # The spectrum along time has a plot of its own.
         unit = frequency_unit_of(unit_of(step))
         if unit not in source_spectrum.profiles or not hasattr(step, "unit"):
             unit = list(source_spectrum.profiles)[-1] if geometry.spacing else "cycles/px"

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....engine.layout import Layout
 from ....engine.step_report import StepReport
 from ....filters.algebra import sample
-from ....filters.grid import Array, Geometry, Grid
+from ....filters.grid import Array, Grid
 from ....filters.step import Step
 from ....recipes.recipe import Recipe
 from ....steps.base import transfer_of
@@ -77,15 +78,18 @@ class Bins:
 def overlay(
     recipe: Recipe,
     source: Source,
-    geometry: Geometry,
+    layout: Layout,
     bins: list[Bins],
     step_reports: Mapping[Step, StepReport],
 ) -> Array:
     """Return H at the given bins of the spectrum on screen.
 
-    For a volume, the result is the section of H through zero frequency.
+    For a volume, the result is the section of H through zero frequency. Steps along time have no
+    gain on the spectrum of a frame.
     """
-    axes = source.layout(recipe.axes).axes
+    axes, geometry = layout.axes, layout.geometry(recipe.boundary)
+    if geometry.is_along_time and axes[0] not in source.plane_axes:
+        return np.ones([len(each.shown) for each in bins], np.float32)
     vectors = {axis: each.frequencies for axis, each in zip(source.plane_axes, bins, strict=True)}
     grid = Grid(tuple(vectors.get(axis, np.zeros(1)) for axis in axes), geometry, np.float32)
     gain = total_gain(recipe, grid, step_reports)

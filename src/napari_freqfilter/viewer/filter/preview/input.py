@@ -18,6 +18,7 @@ from ....preview.step_cache import StepCache
 from ...canvas.contrast import Limits, spectrum_limits
 from ...source.region import Region
 from ...source.snapshot import Source, grey
+from ..step_axes import StepAxes
 
 #: Up to this many pixels are previewed whole on any machine, and given to napari whole.
 ORDINARY_PIXELS = 4096**2
@@ -25,6 +26,12 @@ ORDINARY_PIXELS = 4096**2
 MAX_WHOLE_PIXELS = 16384**2
 #: The size of the region that is previewed in a larger image.
 REGION_PIXELS = 2048**2
+#: The size of that region if time alone is transformed. The region then holds every frame, so it
+#: needs more pixels to show much of one.
+_TIME_REGION_PIXELS = 2**24
+#: The most pixels that are previewed if the steps differ in their axes. A step in the plane then
+#: has to run on every frame of the region.
+_MIXED_AXES_PIXELS = 2**23
 #: A preview holds about this many copies of its pixels: the source, its transform, two results,
 #: and the working arrays of the spectrum.
 _COPIES = 8
@@ -45,18 +52,23 @@ def is_shown_whole(pixel_count: int) -> bool:
 
 
 def region_to_preview(
-    source: Source, axes: tuple[int, ...], boundary: str, focus: Focus | None, last: Region | None
+    source: Source, step_axes: StepAxes, focus: Focus | None, last: Region | None
 ) -> Region:
     """Return the pixels to preview: all that are on screen or are transformed with those.
 
     If they are too many, return a part around `focus`. That part stays where the `last` one was
-    until the view comes near its edge, so that a small pan does not filter everything again.
+    until the view comes near its edge, so that a small pan or a step to the next frame does
+    not filter everything again.
     """
+    axes, boundary = step_axes.of_preview, step_axes.recipe.boundary
     region = Region.transforming(source, axes)
     copies = _COPIES + (2 ** (len(axes) + 1) if boundary == "zero" else 0)
     pixel_bytes = copies * working_dtype(source.data.dtype).itemsize * (4 if source.rgb else 1)
     affordable = min(_MEMORY / 2 / pixel_bytes, MAX_WHOLE_PIXELS)
     most = ORDINARY_PIXELS if source.layer.multiscale else max(affordable, ORDINARY_PIXELS)
+    size = _TIME_REGION_PIXELS if axes == (source.time_axis,) else REGION_PIXELS
+    if step_axes.are_mixed:
+        most = size = _MIXED_AXES_PIXELS
     if region.size <= most:
         return region
     if last is not None and last.is_cropped and last.source.plane_axes == source.plane_axes:
@@ -64,7 +76,18 @@ def region_to_preview(
         middle = {axis: (span.start + span.stop) / 2 for axis, span in spans.items()}
         if not focus or all(abs(focus[a] - middle[a]) < len(spans[a]) / 4 for a in spans):
             focus = middle
-    return region.at_most(REGION_PIXELS, axes, focus)
+        time = source.time_axis
+        if (
+            time is not None
+            and time in axes
+            and time == last.source.time_axis
+            and time not in spans
+        ):
+            frames = last.spans[time]
+            centre = (frames.start + frames.stop) / 2
+            if abs(source.plane[time].start - centre) < len(frames) / 4:
+                focus = {**(focus or {}), time: centre}
+    return region.at_most(size, axes, focus)
 
 
 class PreviewInput:
@@ -79,8 +102,8 @@ class PreviewInput:
         self.boundary = boundary
         self.cache = StepCache(self.values, self.layout, boundary, job, _MEMORY / 8)
         self.drafts = DraftRenderer(self.cache)
-        self._power: PowerTable | None = None
-        self._profiles: dict[str, RadialProfile] = {}
+        #: What was last measured, its power, and the power's radial profile by unit.
+        self._power: tuple[object, PowerTable, dict[str, RadialProfile]] | None = None
 
     @classmethod
     def load(
@@ -99,19 +122,25 @@ class PreviewInput:
         return cls(region, values, axes, boundary, job)
 
     def power(
-        self, length_unit: str | None, job: JobContext
+        self, region: Region, axes: tuple[int, ...], job: JobContext
     ) -> tuple[PowerTable, dict[str, RadialProfile]]:
-        """Return the power at each frequency, and its radial profile in each usable unit."""
-        if self._power is None:
-            batches = [batch.planes for batch in self.cache.source.batches]
-            planes = np.concatenate(batches) if len(batches) > 1 else batches[0]
-            self._power = PowerTable(planes, self.layout.geometry(self.boundary), job)
-        physical = [frequency_unit_of(length_unit)] if length_unit and self.layout.spacing else []
+        """Return the power along some of the axes, and its radial profile in each usable unit."""
+        geometry = region.layout(axes).geometry(self.boundary)
+        # If other steps transform further axes, only the planes at the sliders are measured.
+        is_whole = axes == self.layout.axes
+        slab = () if is_whole else region.slab((*axes, *region.source.screen_axes))
+        if (known := self._power) is None or known[0] != (axes, slab):
+            pixels = self.cache.source.array[slab][self.layout.filtered]
+            planes = np.moveaxis(pixels, axes, range(-len(axes), 0))
+            known = self._power = (axes, slab), PowerTable(planes, geometry, job), {}
+        _, power, profiles = known
+        length_unit = region.source.length_unit
+        physical = [frequency_unit_of(length_unit)] if length_unit and geometry.spacing else []
         for unit in ("cycles/px", "bins", *physical):
             job.check()
-            if unit not in self._profiles:
-                self._profiles[unit] = self._power.profile(unit)
-        return self._power, self._profiles
+            if unit not in profiles:
+                profiles[unit] = power.profile(unit)
+        return power, profiles
 
     def _holds(self, values: Array) -> bool:
         """Return whether some pixels equal ours, and have their gaps in the same places."""
@@ -129,6 +158,8 @@ class SourceSpectrum:
     input: PreviewInput
     region: Region
     window: str | None
+    #: The axes along which `power` is measured.
+    axes: tuple[int, ...]
     #: The plane in grey with its gaps filled, which the one-click searches work on.
     plane: Array
     gaps: Array | None
@@ -139,7 +170,14 @@ class SourceSpectrum:
     profiles: dict[str, RadialProfile]
 
     @classmethod
-    def of(cls, pixels: PreviewInput, region: Region, window: str | None, job: JobContext) -> Self:
+    def of(
+        cls,
+        pixels: PreviewInput,
+        region: Region,
+        window: str | None,
+        axes: tuple[int, ...],
+        job: JobContext,
+    ) -> Self:
         plane = filled_grey(region, pixels.cache.source.array, job)
         levels = spectrum_levels(plane, window, job)
         job.report(0.5)
@@ -147,13 +185,13 @@ class SourceSpectrum:
         gaps = pixels.cache.gaps
         if gaps is not None:
             gaps = grey(region.plane_of(gaps), region.source.rgb) > 0
-        power, profiles = pixels.power(region.source.length_unit, job)
-        return cls(pixels, region, window, plane, gaps, levels, limits, power, profiles)
+        power, profiles = pixels.power(region, axes, job)
+        return cls(pixels, region, window, axes, plane, gaps, levels, limits, power, profiles)
 
     @property
     def key(self) -> tuple[object, ...]:
         """Everything that this spectrum depends on."""
-        return self.input, self.region.source.view_state, self.window
+        return self.input, self.region.source.view_state, self.window, self.axes
 
 
 def spectrum_levels(plane: Array, window: str | None, job: JobContext) -> list[Array]:

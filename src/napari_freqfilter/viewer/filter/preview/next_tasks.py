@@ -181,7 +181,7 @@ def _picture_tasks(request: PreviewRequest, progress: PreviewProgress) -> list[P
     is_first_draft = progress.result is None and tasks and tasks[0].kind is TaskKind.DRAFT
     if is_first_draft and not progress.has_failed(tasks[0]):
         return tasks[:1]  # The screen is empty, so the draft gets all the cores.
-    key = (progress.input, request.view_key, request.options.window)
+    key = (progress.input, request.view_key, request.options.window, request.step_axes.of_spectrum)
     if progress.spectrum is None or progress.spectrum.key != key:
         tasks.append(PreviewTask(TaskKind.SPECTRUM, key, request))
     return tasks

@@ -10,11 +10,12 @@ from ....preview.downsampling import Sampling
 from ....preview.drafts import sampling_for
 from ....recipes.plan import Plan
 from ....recipes.recipe import Recipe
-from ....recipes.sections import plan_on
+from ....recipes.sections import placed_steps, plan_on
 from ...source.region import Region
 from ...source.snapshot import Source
 from ..checks import check_recipe
 from ..comparison import CompareOptions
+from ..step_axes import StepAxes
 from .input import is_shown_whole
 
 #: The edges of the part that napari is given lie on multiples of this many samples.
@@ -58,6 +59,15 @@ class PreviewRequest:
         return self.region.layout(self.axes)
 
     @cached_property
+    def boundary(self) -> str:
+        """The boundary of the first step, for which the input's transform is kept."""
+        return next((placed.boundary for placed in placed_steps(self.recipe)), self.recipe.boundary)
+
+    @cached_property
+    def step_axes(self) -> StepAxes:
+        return StepAxes(self.recipe, self.region.source)
+
+    @cached_property
     def input_key(self) -> tuple[object, ...]:
         """A value that is equal for requests which can use the same `PreviewInput`."""
         return self.region, self.plane_key
@@ -65,7 +75,7 @@ class PreviewRequest:
     @cached_property
     def plane_key(self) -> tuple[object, ...]:
         """A value that is equal for inputs which differ only in their place within the layer."""
-        return self.layout, self.recipe.boundary, self.region.source.data.dtype
+        return self.layout, self.boundary, self.region.source.data.dtype
 
     @cached_property
     def view_key(self) -> object:

@@ -23,6 +23,7 @@ from ...canvas.contrast import (
     symmetric_limits,
 )
 from ...source.snapshot import Source, grey
+from ..groups import member_of
 from .input import PreviewInput, filled_grey, spectrum_levels
 from .request import PreviewRequest
 
@@ -75,7 +76,7 @@ class PreviewResult:
     def step_reports(self) -> Mapping[Step, StepReport]:
         """The same reports by step. If a step is in the recipe twice, its later report counts."""
         steps = self.request.recipe.steps
-        return {steps[index]: report for index, report in self.reports_by_index.items()}
+        return {member_of(steps[index]): report for index, report in self.reports_by_index.items()}
 
     @property
     def is_draft(self) -> bool:

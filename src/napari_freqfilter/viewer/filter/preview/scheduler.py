@@ -142,13 +142,12 @@ def _work_of(task: PreviewTask, progress: PreviewProgress) -> Callable[[JobConte
         loaded_for = progress.loaded_for
         may_be_same = loaded_for is not None and loaded_for.input_key == request.input_key
         known = pixels if may_be_same else None
-        return partial(
-            PreviewInput.load, request.region, request.axes, request.recipe.boundary, known
-        )
+        return partial(PreviewInput.load, request.region, request.axes, request.boundary, known)
     assert pixels is not None
     match task.kind:
         case TaskKind.SPECTRUM:
-            return partial(SourceSpectrum.of, pixels, request.region, request.options.window)
+            window, axes = request.options.window, request.step_axes.of_spectrum
+            return partial(SourceSpectrum.of, pixels, request.region, window, axes)
         case TaskKind.EARLY_STEPS:
             return partial(pixels.cache.run_early_steps, request.plan)
         case TaskKind.EXACT:

@@ -59,10 +59,12 @@ class SpectrumLayers:
         if not self._gain_inputs.has_changed(inputs) and is_drawn:
             return
         self.gain_error = None
+        axes = request.step_axes.of_spectrum
+        recipe = request.step_axes.recipe_along(axes)
         try:
-            gain = overlay(request.recipe, layout.source, request.plan.geometry, bins, reports)
-            if spectrum.input.layout.axes == request.layout.axes:
-                self.gain_profile = GainProfile.of(spectrum, request.recipe, selected, reports)
+            gain = overlay(recipe, layout.source, request.region.layout(axes), bins, reports)
+            if spectrum.axes == axes:
+                self.gain_profile = GainProfile.of(spectrum, recipe, selected, reports)
         except ValueError as error:  # For example, a formula that is not finite between the bins.
             self.gain_error = error
             return

@@ -1,6 +1,6 @@
 """Places steps from the image itself, by a one-click search or by a click on a peak."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ....analysis.exclusions.usable import PATTERNS, UsablePixels
+from ....engine.gaps import split_gaps
 from ....engine.inputs import working_dtype
 from ....engine.job import JobContext
 from ....engine.layout import Layout
@@ -19,6 +20,7 @@ from ....filters.step import S, Step, unit_of
 from ....restoration.periodic.interference import find_ripple
 from ....restoration.periodic.lattice import FoundLattice, fit_lattice, lattice_peaks
 from ....restoration.periodic.peaks import SENSITIVITY, Peak, peaks_in
+from ....restoration.periodic.tones import tone_frequencies
 from ....restoration.stripes.direction import find_stripe_angle
 from ....steps.denoise import Denoise
 from ....steps.destripe import Destripe
@@ -27,6 +29,8 @@ from ...model import WidgetModel
 from ...naming import count_text
 from ...peaks.marked import frequencies_of
 from ...peaks.picker import PeakPicker, mark_near
+from ...source.region import Region
+from ...steps.catalogue import suited_to
 from ...steps.fields import (
     can_find_own_peaks,
     field_of,
@@ -35,8 +39,10 @@ from ...steps.fields import (
     position_in,
     with_value_of_kind,
 )
+from ..along_time.traces import traces_to_search
 from ..edits import spliced
-from ..preview.input import SourceSpectrum
+from ..groups import with_member, with_own_axes
+from ..preview.input import REGION_PIXELS, SourceSpectrum
 from ..preview.scheduler import PreviewScheduler
 from ..recipe_editor import RecipeEditor
 from .lattices import Cell, cell_of, lattice_step, moved_to, what_was_found, why_no_lattice
@@ -79,8 +85,12 @@ class AutoDetect:
     def find_periodic_noise(self, sensitivity: float) -> None:
         """Mark the peaks that stand out, in place of the marks that were there.
 
-        If the plane has a scanner's ripple, the step is left to search each plane instead.
+        If the plane has a scanner's ripple, the step is left to search each plane instead. If the
+        selected step runs along time, the search does too.
         """
+        if self._editor.step_axes.is_selected_along_time:
+            self._find_tones(sensitivity)
+            return
 
         def search(spectrum: SourceSpectrum, job: JobContext) -> tuple[list[Peak], bool]:
             checked = SENSITIVITY.check("Sensitivity", sensitivity)
@@ -94,7 +104,7 @@ class AutoDetect:
             if has_ripple:
                 self._remove_ripple(sensitivity)
             else:
-                self._mark_peaks(peaks, sensitivity)
+                self._mark_peaks([peak.frequency for peak in peaks], sensitivity)
 
         self._search(search, done)
 
@@ -150,7 +160,8 @@ class AutoDetect:
     def other_cell(self) -> Cell | None:
         """The cell that `switch_cell` would switch to, or None if there is nothing to switch."""
         found, editor = self._lattice, self._editor
-        if found is None or found.cell_count == 1 or not editor.is_by_plane:
+        is_in_plane = editor.is_by_plane and editor.step_axes.is_selected_in_plane
+        if found is None or found.cell_count == 1 or not is_in_plane:
             return None
         if (cell := cell_of(editor.step, found, editor.geometry)) is None:
             return None
@@ -166,6 +177,22 @@ class AutoDetect:
     def denoise(self) -> None:
         """Add a `Denoise`, or select the one that the recipe has."""
         self._change_or_add(Denoise(), lambda step: step)
+
+    def _find_tones(self, sensitivity: float) -> None:
+        """Mark the tones that stand out in the traces of the pixels on screen."""
+        model, editor, source = self._model, self._editor, self._model.source
+        if source is None or (axis := source.time_axis) is None:
+            return
+
+        def search(job: JobContext) -> list[float]:
+            checked = SENSITIVITY.check("Sensitivity", sensitivity)
+            return tone_frequencies(*traces_to_search(source, axis, job), checked, job)
+
+        def done(tones: list[float]) -> None:
+            if model.layer is source.layer and editor.step_axes.is_selected_along_time:
+                self._mark_peaks([(tone,) for tone in tones], sensitivity, along_time=True)
+
+        model.tasks.submit("find", search, done, self._set_message)
 
     def _add_mark(self, axes: tuple[int, ...], peak: Array) -> Callable[[], None] | None:
         """Mark a peak, and return a function that undoes the mark, or None if nothing changed.
@@ -189,12 +216,15 @@ class AutoDetect:
         editor.marked_layer = self._model.layer
         return None if editor.recipe == before else partial(editor.take_back, editor.recipe)
 
-    def _mark_peaks(self, peaks: list[Peak], sensitivity: float) -> None:
-        """Put the peaks of a search into a step as its marks, and say how many there are."""
+    def _mark_peaks(
+        self, peaks: Sequence[Sequence[float]], sensitivity: float, *, along_time: bool = False
+    ) -> None:
+        """Make a search's peaks, in cycles/px, the marks of a step, and say how many there are."""
         editor = self._editor
+        geometry = editor.step_axes.selected_geometry if along_time else editor.geometry
 
         def with_peaks(step: Any) -> Step:
-            marks = [position_in(unit_of(step), peak.frequency, editor.geometry) for peak in peaks]
+            marks = [position_in(unit_of(step), peak, geometry) for peak in peaks]
             if hasattr(step, "sensitivity"):
                 # The step then finds the same peaks if it is later left to search each plane.
                 step = replace(step, sensitivity=sensitivity)
@@ -202,9 +232,17 @@ class AutoDetect:
 
         if peaks or can_find_own_peaks(editor.step):
             # Notches that the user has placed get the new marks only if they are selected.
-            self._change_or_add(PeriodicNoise(), with_peaks, or_selected_with=Positions, first=True)
+            self._change_or_add(
+                PeriodicNoise(),
+                with_peaks,
+                or_selected_with=Positions,
+                first=True,
+                along_time=along_time,
+            )
             editor.marked_layer = self._model.layer
-        if peaks:
+        if peaks and along_time:
+            self._set_message(f"Found {count_text(len(peaks), 'tone')} along time.")
+        elif peaks:
             count = count_text(len(peaks), "peak")
             self._set_message(f"Found {count}. Drag a mark to move it, right-click to delete it.")
         else:
@@ -233,6 +271,7 @@ class AutoDetect:
         or_selected_with: type[Kind] | None = None,
         or_any_with: type[Kind] | None = None,
         first: bool = False,
+        along_time: bool = False,
     ) -> bool:
         """Change a suitable step of the recipe, or else add a new one. Return whether that worked.
 
@@ -248,21 +287,29 @@ class AutoDetect:
             The selected step, or any step, is also suitable if it has a field of this kind.
         first : bool
             Add the new step at the start of the recipe, and not at the end.
+        along_time : bool
+            Only steps along time are suitable, as the selected one is, and a new step runs along
+            time too. Otherwise the same goes for the recipe's own axes.
         """
-        editor = self._editor
+        editor, step_axes = self._editor, self._editor.step_axes
+        axes = step_axes.of_selected if along_time else step_axes.of_recipe
 
         def is_suitable(index: int, step: Step) -> bool:
+            if step_axes.of_step(index) != axes:
+                return False
             kinds = [or_any_with, or_selected_with if index == editor.selected else None]
             return isinstance(step, type(new)) or any(field_of(step, k) for k in kinds if k)
 
-        suitable = [i for i, step in enumerate(editor.recipe.steps) if is_suitable(i, step)]
+        suitable = [i for i, step in enumerate(editor.steps) if is_suitable(i, step)]
         try:
             if suitable:
                 index = editor.selected if editor.selected in suitable else suitable[-1]
-                step = change(editor.recipe.steps[index])
-                editor.set_recipe(spliced(editor.recipe, index, index + 1, step), select=index)
+                row = with_member(editor.recipe.steps[index], change(editor.steps[index]))
+                editor.set_recipe(spliced(editor.recipe, index, index + 1, row), select=index)
             else:
-                editor.add_step(change(editor.suited(new)), first=first)
+                step = suited_to(new, step_axes.geometry_along(axes), self._model.length_unit)
+                own = None if axes == step_axes.of_recipe else "T"
+                editor.add_step(with_own_axes(change(step), own), first=first)
         except ValueError as error:
             self._set_message(error)
             return False
@@ -293,7 +340,19 @@ class AutoDetect:
             if searched == (self._model.layer, self._editor.axes):
                 done(found)
 
-        self._model.tasks.submit("find", partial(search, spectrum), finish, self._set_message)
+        def work(job: JobContext) -> T:
+            return search(_of_whole_frame(spectrum, job), job)
+
+        self._model.tasks.submit("find", work, finish, self._set_message)
+
+
+def _of_whole_frame(spectrum: SourceSpectrum, job: JobContext) -> SourceSpectrum:
+    """Return a spectrum with more of the plane, if the preview was cropped to hold many frames."""
+    source = spectrum.region.source
+    if not spectrum.region.is_cropped or source.time_axis not in spectrum.input.layout.axes:
+        return spectrum
+    planes, gaps = split_gaps(Region.of_plane(source, REGION_PIXELS).read_plane()[None], job)
+    return replace(spectrum, plane=planes[0], gaps=None if gaps is None else gaps[0])
 
 
 def _with_gaps(spectrum: SourceSpectrum) -> Array:

@@ -90,18 +90,22 @@ class HandleLayer:
     def _draw_handles(self, layout: PanelLayout, guides: list[Array]) -> None:
         """Build and draw the handles, with any `guides` in the same layer, if anything changed."""
         editor, pixel, reports = self._editor, layout.frequency_pixel(), self._layers.step_reports
-        spots = self._peaks.selected_spots() if editor.is_by_plane else []
+        spots = self._peaks.selected_spots() if editor.step_axes.is_selected_in_plane else []
         places = [each.tolist() for each in (pixel, layout.spectrum.outline(), *guides, *spots)]
         inputs = (editor.recipe, layout.source.view_state, dict(reports), places)
         is_drawn = self._model.working_layers.get("handles") is not None
         if not self._inputs.has_changed(inputs) and is_drawn:
             return
-        axes, geometry = editor.axes, editor.geometry
+        axes = editor.step_axes.of_spectrum
+        recipe, geometry = (
+            editor.step_axes.recipe_along(axes),
+            editor.step_axes.geometry_along(axes),
+        )
         shown = [axes.index(axis) if axis in axes else None for axis in layout.source.plane_axes]
         self.handles = [
             (index, handle)
-            for index, step in enumerate(editor.recipe.steps)
-            if index not in editor.recipe.disabled
+            for index, step in enumerate(recipe.steps)
+            if index not in recipe.disabled
             for handle in handles_of(step, geometry, shown, pixel, reports.get(step))
         ]
         # A line of no length keeps the layer from being empty, so that it need not be removed.

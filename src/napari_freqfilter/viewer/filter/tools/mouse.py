@@ -187,7 +187,7 @@ class MouseTool:
                     frequency = (anchor + shift).clip(-0.5, 0.5)
                     step, dropped_at = handle.moved_to(frequency), frequency
                 except ValueError:  # Two edges of a band, or two vectors, are passing each other.
-                    step = expected.steps[index]
+                    step = editor.steps[index]
                 editor.set_step(index, step, handle, held=True)
                 expected = editor.recipe
             yield

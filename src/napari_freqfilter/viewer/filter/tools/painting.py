@@ -90,7 +90,7 @@ class MaskPainter:
         step, source, layout = self._editor.step, self._model.source, self._layers.layout
         if source is None or layout is None or layout.source.layer is not source.layer:
             return None
-        is_by_plane = self._editor.axes == source.screen_axes == source.plane_axes
+        is_by_plane = self._editor.step_axes.of_selected == source.screen_axes == source.plane_axes
         if not is_by_plane or (name := field_of(step, Gains)) is None:
             return None
         gains = getattr(step, name)
@@ -195,7 +195,7 @@ class MaskPainter:
         # has erased the bin, so it gets the other of 0 and 1.
         uncovered = np.where(original == gain, 1 - gain, original)
         gains = np.where(covered | opposite(covered), gain, uncovered)
-        step = with_value_of_kind(editor.recipe.steps[self._index], Gains, gains)
+        step = with_value_of_kind(editor.steps[self._index], Gains, gains)
         _, self._gains = next(values_of_kind(step, Gains))
         editor.set_step(self._index, step, ("paint", self._stroke), held=True)
 
