@@ -17,13 +17,13 @@ from ..common.controls import Note, button
 from ..common.dock import DockWidget
 from .axes_choice import AxesChoice, is_stack
 from .compare_form import CompareForm, SpectrumForm
+from .exporting.recipe_actions import RecipeActions
+from .exporting.saver import Saver
 from .find_buttons import FindButtons
 from .gain_plot import GainPlot
 from .mean_offer import MeanOffer
 from .opener import Opener
 from .options import OptionsForm
-from .recipe_actions import RecipeActions
-from .saver import Saver
 from .step_list import StepList
 
 _PROGRESS_LABELS = {

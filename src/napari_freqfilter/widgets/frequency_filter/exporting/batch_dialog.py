@@ -9,19 +9,19 @@ from magicgui.widgets import FileEdit, LineEdit
 from napari.utils.notifications import show_warning
 from qtpy.QtWidgets import QDialog, QPlainTextEdit, QVBoxLayout, QWidget
 
-from ...batch.paths import InputFiles, Pair, pair_up
-from ...batch.running import Batch, FileOutcome
-from ...engine.job import JobContext
-from ...files.outgoing import TypeNotHeldError
-from ...files.replacing import TargetExistsError
-from ...recipes.header_axes import NoPixelSizeError
-from ...viewer.filter.model import FilterModel
-from ...viewer.naming import count_text, describe_recipe
-from ...viewer.source.calibration import parse_sizes
-from ...viewer.storage.open_files import open_paths
-from ..common.containers import Form, QtHolder, column
-from ..common.controls import Note, button, checkbox, choice
-from ..common.progress import Progress
+from ....batch.paths import InputFiles, Pair, pair_up
+from ....batch.running import Batch, FileOutcome
+from ....engine.job import JobContext
+from ....files.outgoing import TypeNotHeldError
+from ....files.replacing import TargetExistsError
+from ....recipes.header_axes import NoPixelSizeError
+from ....viewer.filter.model import FilterModel
+from ....viewer.naming import count_text, describe_recipe
+from ....viewer.source.calibration import parse_sizes
+from ....viewer.storage.open_files import open_paths
+from ...common.containers import Form, QtHolder, column
+from ...common.controls import Note, button, checkbox, choice
+from ...common.progress import Progress
 
 #: What to do about an error, in the words of this dialog.
 _ADVICE = {

@@ -9,18 +9,18 @@ from napari.layers import Image
 from napari.utils.notifications import show_info
 from qtpy.QtWidgets import QMessageBox, QWidget
 
-from ...files.formats import format_to_write
-from ...files.images import check_holds
-from ...files.outgoing import TypeNotHeldError
-from ...viewer.filter.model import FilterModel
-from ...viewer.naming import shorten
-from ...viewer.source.origins import Origin
-from ...viewer.source.roles import METADATA_KEY, role_of
-from ...viewer.storage.choosing import SaveChoice, SaveChooser
-from ...viewer.storage.notices import notify_of_save
-from ...viewer.storage.save_job import SaveJob, SaveOutcome
-from ..common.controls import button
-from ..common.dialogs import ask_where_to_save
+from ....files.formats import format_to_write
+from ....files.images import check_holds
+from ....files.outgoing import TypeNotHeldError
+from ....viewer.filter.model import FilterModel
+from ....viewer.naming import shorten
+from ....viewer.source.origins import Origin
+from ....viewer.source.roles import METADATA_KEY, role_of
+from ....viewer.storage.choosing import SaveChoice, SaveChooser
+from ....viewer.storage.notices import notify_of_save
+from ....viewer.storage.save_job import SaveJob, SaveOutcome
+from ...common.controls import button
+from ...common.dialogs import ask_where_to_save
 
 _TO_SAVE = (
     "TIFF (*.tif *.tiff);;OME-TIFF (*.ome.tif);;OME-Zarr (*.ome.zarr);;MRC (*.mrc);;PNG (*.png);;"

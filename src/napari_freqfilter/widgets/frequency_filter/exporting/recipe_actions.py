@@ -7,18 +7,18 @@ from typing import TypeVar
 
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from ...engine.job import JobContext
-from ...filters.units import spell_spacing
-from ...recipes.recipe import Recipe
-from ...viewer.filter.model import FilterModel
-from ...viewer.filter.results import recipe_of
-from ...viewer.storage.notices import notify_of_save
-from ...viewer.storage.open_files import check_not_open, open_paths
-from ..common.containers import ControlGroup, row
-from ..common.controls import Note, button
-from ..common.dialogs import ask_where_to_save
+from ....engine.job import JobContext
+from ....filters.units import spell_spacing
+from ....recipes.recipe import Recipe
+from ....viewer.filter.model import FilterModel
+from ....viewer.filter.results import recipe_of
+from ....viewer.storage.notices import notify_of_save
+from ....viewer.storage.open_files import check_not_open, open_paths
+from ...common.containers import ControlGroup, row
+from ...common.controls import Note, button
+from ...common.dialogs import ask_where_to_save
+from ..opener import IMAGE_PATTERNS, image_path
 from .batch_dialog import BatchDialog
-from .opener import IMAGE_PATTERNS, image_path
 
 T = TypeVar("T")
 
