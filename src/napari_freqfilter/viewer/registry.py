@@ -1,9 +1,10 @@
-"""What the plugin remembers about each viewer and each layer, for as long as that exists.
+"""What the plugin remembers about each viewer, layer and array, for as long as that exists.
 
 These facts cannot go into a layer's `metadata`, because napari copies and saves that. A record
 must not hold its own viewer or layer, except through a weak reference, or neither would be freed.
 """
 
+import uuid
 import weakref
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -11,8 +12,6 @@ from typing import Any, TypeVar
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from napari.utils.events import EventEmitter
-
-from ..recipes.recipe import Recipe
 
 T = TypeVar("T")
 
@@ -23,10 +22,12 @@ class ViewerRecord:
 
     #: The `FilterModel` that the main widget and the console share.
     filter_model: weakref.ref[Any] | None = None
-    #: The recipe that the main widget closed with, and the layer that its marks were placed on.
-    last_recipe: Recipe | None = None
+    #: The `ChannelRecipes` that the main widget closed with, whether it took all channels together,
+    #: and the layer that the marks were placed on.
+    last_recipes: Any = None
+    were_channels_together: bool = False
     last_marked_layer: weakref.ref[Image] | None = None
-    #: The `FormerImage` on which that recipe was made.
+    #: The `FormerImage` on which those recipes were made.
     last_image: Any = None
     #: The `PaneHost`, which lays out the window's panes.
     pane_host: weakref.ref[Any] | None = None
@@ -58,8 +59,20 @@ class LayerRecord:
     origin: Any = None
     #: The origin and the shape for which the file's header was last read, and that header.
     header: Any = None
+    #: The origin for which the axes of the file's whole image were last read, and those axes.
+    axes_in_file: Any = None
     #: The `SpectrumPicture` that a kept spectrum layer was made from.
     picture: Any = None
+
+
+@dataclass
+class ArrayRecord:
+    """The facts about a layer's pixels, or about the array that they are a view of."""
+
+    #: A text that no other array has, even after this one is freed.
+    name: str = field(default_factory=lambda: uuid.uuid4().hex)
+    #: The `ChannelId` of the pixels, once they are known to be a channel.
+    channel: Any = None
 
 
 #: By `id`, because comparing two viewers would compare all their fields.
@@ -81,6 +94,14 @@ def layer_record(layer: Layer) -> LayerRecord:
     return _record(layer, LayerRecord)
 
 
+def array_record(array: object) -> ArrayRecord:
+    """Return the record of an array. It is always new if the array takes no weak reference."""
+    try:
+        return _record(array, ArrayRecord)
+    except TypeError:
+        return ArrayRecord()
+
+
 def dereference(reference: weakref.ref[T] | None) -> T | None:
     """Return what a record's weak reference points to, or None if it is unset or dead."""
     return None if reference is None else reference()
@@ -89,6 +110,6 @@ def dereference(reference: weakref.ref[T] | None) -> T | None:
 def _record(owner: object, kind: type[T]) -> T:
     owner = unwrap(owner)
     if id(owner) not in _RECORDS:
-        _RECORDS[id(owner)] = kind()
         weakref.finalize(owner, _RECORDS.pop, id(owner), None)
+        _RECORDS[id(owner)] = kind()
     return _RECORDS[id(owner)]

@@ -13,7 +13,6 @@ from qtpy.QtWidgets import QFileDialog
 
 import napari_freqfilter as ff
 from napari_freqfilter.batch.running import Batch
-from napari_freqfilter.files.images import open_images
 from napari_freqfilter.viewer.filter.results import FilteredLayer
 
 PAIR = np.random.default_rng(1).integers(0, 999, (2, 20, 24), np.uint16)
@@ -130,8 +129,8 @@ def test_a_raw_channel_is_saved_unfiltered_in_its_place(widget, channels, save, 
     widget.viewer.layers.selection = [widget.workbench.apply(), channels[1]]
     np.testing.assert_array_equal(save(), [ff.apply(PAIR[0], SOFT), PAIR[1]])
     assert titles == ["Save 2 channels, 1 of them unfiltered"]
-    assert "“actin” unfiltered. Not kept: the recipe" in widget.message_with("Saved out.tif")
-    assert open_images(tmp_path / "out.tif")[0].header.recipe is None
+    assert widget.message_with("Saved out.tif").endswith("“actin” unfiltered.")
+    assert ff.Recipe.load(tmp_path / "out.tif") == ff.Recipe(ff.Group(SOFT, channels=[0]))
 
 
 def test_nothing_that_is_open_is_replaced(model, open_widget, answer, tmp_path):

@@ -8,16 +8,16 @@ from napari.layers import Image
 from psygnal import Signal
 
 from ...engine.job import JobContext
-from ...recipes.recipe import Recipe
 from ..canvas.working_layers import source_choices
 from ..model import WidgetModel
 from ..naming import shorten
 from ..source.roles import METADATA_KEY, role_of
-from ..source.snapshot import Source
 from ..wording import LabelledError
+from .channels.orders import FilterOrder, as_one_image, order_for
+from .channels.recipes import ChannelRecipes
 from .recipe_editor import RecipeEditor
 from .report_lines import WARNING_SIGN, ReportLine, result_lines
-from .results import FilteredLayer, Fingerprint
+from .results import FilteredLayer, Fingerprint, filter_layers
 
 _LAZY = (
     "The lazy result starts hidden, as napari waits while it computes what it shows. "
@@ -45,9 +45,9 @@ class Applier:
             WeakKeyDictionary()
         )
         self._report: list[ReportLine] = []
-        #: The recipe and the source layer's id at the last Apply. The report is out of date once
+        #: The recipes and the source layer's id at the last Apply. The report is out of date once
         #: either has changed.
-        self._reported_for: tuple[Recipe, int] | None = None
+        self._reported_for: tuple[ChannelRecipes, int] | None = None
         model.closed.connect(self._show_withheld)
 
     @property
@@ -58,42 +58,65 @@ class Applier:
     @property
     def is_current(self) -> bool:
         """Whether the recipe and the source layer are those of the last Apply."""
-        return self._reported_for == (self._editor.recipe, id(self._model.layer))
+        return self._reported_for == (self._editor.channels.recipes, id(self._model.layer))
 
     @property
     def is_busy(self) -> bool:
         return self._model.tasks.is_busy("apply", "add")
 
-    def apply(
-        self, layers: Sequence[Image], done: Callable[[list[Image]], object] = lambda added: None
-    ) -> None:
-        """Filter layers with the current recipe, and call `done` with the layers that were added.
+    @property
+    def channel_layers(self) -> list[Image]:
+        """The layers of all of the source's channels, in order, or the source alone, or none."""
+        source = self._model.watcher.source()
+        return self._editor.channels.layers_to_filter(source) if source else []
 
-        If the recipe cannot run on one of the layers, an error is shown and none is filtered.
+    def orders_for(self, layers: Sequence[Image], *, as_whole: bool = False) -> list[FilterOrder]:
+        """Return the recipe for each layer, or raise a `LabelledError` if one cannot run.
+
+        All channels get one output mapping if they are taken together, or with `as_whole`.
         """
-        model, recipe = self._model, self._editor.recipe
+        channels, orders = self._editor.channels, []
+        for layer in layers:
+            try:
+                order = order_for(self._model.viewer, layer, channels.recipes, channels.present)
+                FilteredLayer.plan(order.source, order.recipe)
+            except (TypeError, ValueError) as error:
+                raise LabelledError(layer.name, error) from error
+            orders.append(order)
+        is_whole = len(layers) > 1 and set(layers) == set(self.channel_layers)
+        return as_one_image(orders) if is_whole and (as_whole or channels.are_together) else orders
+
+    def apply(
+        self,
+        layers: Sequence[Image],
+        done: Callable[[list[Image]], object] = lambda added: None,
+        *,
+        as_whole: bool = False,
+    ) -> None:
+        """Filter each layer with its recipe, and call `done` with the layers that were added.
+
+        If a recipe cannot run on its layer, an error is shown and none is filtered. `as_whole`
+        treats all channels as one image, even if the user has not asked to take them together.
+        """
+        model, channels = self._model, self._editor.channels
 
         def failed(error: Exception) -> None:
             model.messages.set_message("apply", error)
             model.changed.emit()
 
         model.messages.clear("apply")
-        self._report, self._reported_for = [], (recipe, id(model.layer))
-        sources = []
-        for layer in layers:
-            try:
-                sources.append(Source.of(model.viewer, layer))
-                FilteredLayer.plan(sources[-1], recipe)
-            except (TypeError, ValueError) as error:
-                failed(LabelledError(layer.name, error))
-                return
+        self._report, self._reported_for = [], (channels.recipes, id(model.layer))
+        try:
+            orders = self.orders_for(layers, as_whole=as_whole)
+        except ValueError as error:
+            failed(error)
+            return
 
         fingerprints: list[Fingerprint] = []
 
         def compute(job: JobContext) -> list[FilteredLayer]:
-            fingerprints.extend(Fingerprint.of(source, recipe) for source in sources)
-            parts = enumerate(sources)
-            return [FilteredLayer.compute(s, recipe, job.part(n, len(sources))) for n, s in parts]
+            fingerprints.extend(map(Fingerprint.of, orders))
+            return filter_layers(orders, job)
 
         def add(results: list[FilteredLayer]) -> None:
             if not model.tasks.is_threaded:  # No widget is open to show the doubts.
@@ -121,9 +144,11 @@ class Applier:
         """Return what a result was computed from, or None unless this applier has made it."""
         return self._made_from[result][1] if result in self._made_from else None
 
-    def report_on(self, results: Sequence[FilteredLayer], recipe: Recipe, layer_id: int) -> None:
-        """Show the report on results that were computed elsewhere, for a recipe and a source."""
-        self._report, self._reported_for = result_lines(results), (recipe, layer_id)
+    def report_on(
+        self, results: Sequence[FilteredLayer], recipes: ChannelRecipes, layer_id: int
+    ) -> None:
+        """Show the report on results that were computed elsewhere, for recipes and a source."""
+        self._report, self._reported_for = result_lines(results), (recipes, layer_id)
         self._model.refresh()
 
     def show_if_withheld(self, layer: Image) -> None:
@@ -152,7 +177,7 @@ class Applier:
                 self._withheld.add(added[-1])
                 added[-1].events.visible.connect(self._visibility_changed)
             yield
-        if were_several and added:
+        if added and (were_several or len(added) > 1):
             layers.selection = [layer for layer in added if layer in layers]
         self.added.emit()
         model.refresh()

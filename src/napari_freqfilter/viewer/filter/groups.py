@@ -30,7 +30,7 @@ def with_single_groups(recipe: Recipe) -> Recipe:
         }
         if placed.index in recipe.disabled:
             disabled.append(len(steps))
-        steps.append(_grouped(Group([placed.step], channels=placed.channels, **options)))
+        steps.append(without_idle_group(Group([placed.step], channels=placed.channels, **options)))
     return replace(recipe, steps=tuple(steps), disabled=tuple(disabled))
 
 
@@ -40,9 +40,9 @@ def _is_single(step: Step) -> bool:
     return len(step.steps) == 1 and not isinstance(step.steps[0], Group)
 
 
-def _grouped(group: Group) -> Step:
+def without_idle_group(group: Group) -> Step:
     """Return a group, or its one step if the group changes nothing about that step."""
-    return group.steps[0] if group == Group(group.steps) else group
+    return group.steps[0] if len(group.steps) == 1 and group == Group(group.steps) else group
 
 
 def member_of(row: Step) -> Step:
@@ -62,4 +62,4 @@ def own_axes(row: Step) -> Axes:
 
 def with_own_axes(row: Step, axes: Axes) -> Step:
     """Return a row that runs along these axes, or with None along the recipe's."""
-    return _grouped(replace(row if isinstance(row, Group) else Group([row]), axes=axes))
+    return without_idle_group(replace(row if isinstance(row, Group) else Group([row]), axes=axes))

@@ -1,10 +1,9 @@
 """The widget's recipe, its undo history and its selected step."""
 
-import time
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 
-import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Image
 from psygnal import Signal
 
@@ -20,33 +19,32 @@ from ..source.snapshot import Source
 from ..steps.catalogue import moved_to_axes, suited_to
 from ..wording import CHOOSE_AXES, LabelledError, StepError
 from .carrying import FormerImage, carried_over, has_axes
+from .channels.recipes import ChannelRecipes
+from .channels.state import ChannelState
 from .edits import spliced, without_marks
-from .groups import member_of, with_member, with_own_axes, with_single_groups
+from .groups import member_of, with_member, with_own_axes
 from .step_axes import StepAxes
 
 #: The step that the widget starts with, so that there is a preview to look at.
 _FIRST_STEP = LowPass(0.1)
-#: Undo remembers this many recipes.
-_MOST_RECIPES = 200
-#: Undo remembers fewer if their masks and kernels would take more memory than this.
-_MOST_ARRAY_BYTES = 2**28
-#: Changes to one control that follow each other this closely are undone as one.
-_PAUSE_SECONDS = 1.0
 
 
 class RecipeEditor:
     """The only writer of the recipe. Controls, handles, the brush and the console all call it.
 
     Every change emits `changed`, and the layers and controls are then drawn from the new recipe.
+    In an image with channels, "the recipe" is that of the source's channel.
 
     Parameters
     ----------
-    recipe : Recipe, optional
-        The recipe to go on with. By default, the editor starts with a low-pass filter.
+    recipes : ChannelRecipes, optional
+        The recipes to go on with. By default, the editor starts with a low-pass filter.
     marked_layer : Image, optional
-        The layer on whose spectrum that recipe's peaks were marked.
+        The layer on whose spectrum those recipes' peaks were marked.
     last_image : FormerImage, optional
-        The image on which that recipe was made.
+        The image on which those recipes were made.
+    viewer : ViewerModel, optional
+        The viewer that holds the layers of the source's other channels.
     """
 
     #: The recipe or the selection has changed. The argument is False if `adapt_to_source` made the
@@ -55,24 +53,30 @@ class RecipeEditor:
 
     def __init__(
         self,
-        recipe: Recipe | None = None,
+        recipes: ChannelRecipes | None = None,
         marked_layer: Image | None = None,
         last_image: FormerImage | None = None,
+        viewer: ViewerModel | None = None,
     ) -> None:
         self._first_step: Step = _FIRST_STEP
-        self._history = _History(Recipe([self._first_step]) if recipe is None else recipe)
+        #: The recipes of all channels, for reading.
+        self.channels = ChannelState(recipes or ChannelRecipes(Recipe([_FIRST_STEP])), viewer)
+        self._history = self.channels.history
         self._selected = 0
         #: The layer on whose spectrum the recipe's peaks were marked, if they were marked on one.
         self.marked_layer = marked_layer
         #: The image that the recipe was last adapted to.
         self.source: Source | None = None
         self._former_image = last_image
-        #: What the last conversion made of the recipe, the recipe before it, and that one's image.
-        self._conversion: tuple[Recipe, Recipe, FormerImage] | None = None
+        #: What the last conversion made of the recipes, the recipes before it, and their image.
+        self._conversion: tuple[ChannelRecipes, ChannelRecipes, FormerImage] | None = None
+        #: Whether that conversion also reached recipes that were set aside, and so went untold.
+        self._was_conversion_unseen = False
 
     @property
     def recipe(self) -> Recipe:
-        return self._history.current
+        """The recipe of the source's channel. It names channels only if they are RGB colours."""
+        return self.channels.present
 
     @property
     def selected(self) -> int:
@@ -174,11 +178,7 @@ class RecipeEditor:
         """
         if select is not None:
             self._selected = select
-        if recipe == self.recipe:
-            # There is nothing to undo, but the first step is now the user's own choice.
-            self._history.current = recipe
-        else:
-            self._history.push(recipe, gesture, held)
+        self.channels.edit(recipe, gesture, held)
         self._announce()
 
     def set_step(
@@ -213,9 +213,25 @@ class RecipeEditor:
         self.set_recipe(spliced(self.recipe, start, stop, step), select=start)
 
     def load(self, recipe: Recipe, *, select: int | None = None) -> None:
-        """Take a recipe from a file or a script. Its marks stay when the source changes."""
+        """Take a recipe from a file or a script. Its marks stay when the source changes.
+
+        A recipe that names channels goes to all of them, and raises if the image lacks one.
+        """
+        self.channels.give(recipe, self.source)
         self.marked_layer = None
-        self.set_recipe(with_single_groups(recipe), select=select)
+        if select is not None:
+            self._selected = select
+        self._announce()
+
+    def share_recipe(self) -> None:
+        """Give all channels the recipe of the source's."""
+        self.channels.share()
+        self._announce()
+
+    def set_together(self, are_together: bool) -> None:
+        """Say whether Apply and Save take all channels."""
+        self.channels.are_together = are_together
+        self._announce(is_by_user=False)
 
     def select(self, index: int) -> None:
         if index != self._selected:
@@ -223,11 +239,11 @@ class RecipeEditor:
             self._announce()
 
     def undo(self) -> None:
-        self._history.undo()
+        self.channels.step_through_history(back=True)
         self._announce()
 
     def redo(self) -> None:
-        self._history.redo()
+        self.channels.step_through_history(back=False)
         self._announce()
 
     def take_back(self, recipe: Recipe) -> None:
@@ -246,24 +262,28 @@ class RecipeEditor:
         With `may_convert`, whatever a new image cannot take is converted; see `carried_over`. That
         needs a widget to tell the user. A script gets an error instead.
         """
-        before, old_source, was_by_plane = self.recipe, self.source, self.is_by_plane
+        before, old_source = self.recipe, self.source
         is_same_layer = bool(old_source and source and old_source.layer is source.layer)
         if not is_same_layer:
             self._former_image = self.last_image
-        self.source = source
+        self.source, former = source, None if is_same_layer else self._former_image
+        is_same_image = is_same_layer or bool(former and source and _is_part_of(source, former))
+        sentences = self.channels.follow(
+            source,
+            is_new_image=not is_same_image,
+            is_made=not self._is_as_it_started,
+            may_convert=may_convert,
+        )
         if source is None:
             return []
-        former, sentences = None if is_same_layer else self._former_image, []
-        if former and may_convert and not self._is_as_it_started:
-            sentences = self._convert(former, source)
-        else:
-            if former:
-                was_by_plane = former.axes_of(before) == former.plane_axes
-            has_rolled = bool(old_source and old_source.plane_axes != source.plane_axes)
-            if (has_rolled or not is_same_layer) and (was_by_plane or self.is_untouched):
-                # "Each plane" goes on meaning the plane on screen, after a roll too.
-                self._history.current = source.with_axes(self.recipe, source.plane_axes)
-        self._history.current = source.explicit(self.recipe)
+        has_rolled = bool(old_source and old_source.plane_axes != source.plane_axes)
+        # Another channel on the same grid takes every recipe as it is.
+        is_alike = is_same_image and old_source and old_source.view_state == source.view_state
+        if former and may_convert and not is_alike and not self._is_as_it_started:
+            sentences += self._convert(former, source)
+        elif has_rolled or not (is_same_layer or is_alike):
+            self._keep_to_planes(source, former or old_source)
+        self._change_all(source.explicit)
         self._adapt_first_step()
         if marked_layer := self._drop_foreign_marks(source.layer):
             name = shorten(marked_layer.name, 30)
@@ -291,29 +311,48 @@ class RecipeEditor:
 
     @property
     def _is_as_it_started(self) -> bool:
-        return self.is_untouched and not self.can_undo
+        return self.is_untouched and not self.can_undo and not self._history.current.own
+
+    def _change_all(self, change: Callable[[Recipe], Recipe]) -> None:
+        """Make a change that cannot be undone to the recipe of each channel."""
+        self._history.current = self._history.current.mapped(change)
+
+    def _keep_to_planes(self, source: Source, old: FormerImage | Source | None) -> None:
+        """Let "each plane" go on meaning the plane on screen, after a roll too."""
+        former = FormerImage.of(old, self.geometry) if isinstance(old, Source) else old
+        untouched = self.recipe if self.is_untouched else None
+
+        def adapted(recipe: Recipe) -> Recipe:
+            if recipe is untouched or (former and former.axes_of(recipe) == former.plane_axes):
+                return source.with_axes(recipe, source.plane_axes)
+            return recipe
+
+        self._change_all(adapted)
 
     def _convert(self, former: FormerImage, source: Source) -> list[str]:
         """Convert what a new source cannot take, in the undo history too, and say what was done.
 
-        A look at another image, such as a bead, must not cost the user their recipe. So the recipe
-        from before a conversion returns with its image, unless it has been edited since.
+        A look at another image, such as a bead, must not cost the user their recipes. So the
+        recipes from before a conversion return with their image, unless an edit has followed.
         """
-        history, before = self._history, self.recipe
+        history, before, made_on = self._history, self._history.current, former
         if self._conversion is not None and self._conversion[0] == before:
             _, original, its_image = self._conversion
-            if its_image.layer() is source.layer:
+            if _is_part_of(source, its_image):
                 history.current, self._conversion = original, None
                 return []
-        was_untouched = self.is_untouched
-        history.current, sentences = carried_over(self.recipe, former, source)
-        for recipes in (history.past, history.future):
-            recipes[:] = [carried_over(recipe, former, source)[0] for recipe in recipes]
+            if self._was_conversion_unseen:
+                history.current, before, made_on = original, original, its_image
+        was_untouched, in_use = self.is_untouched, self.channels.recipes.all
+        said = [each for recipe in in_use for each in carried_over(recipe, made_on, source)[1]]
+        history.rewrite(lambda entry: entry.mapped(lambda x: carried_over(x, former, source)[0]))
+        history.current = before.mapped(lambda recipe: carried_over(recipe, made_on, source)[0])
         if was_untouched:
             self._first_step = self.steps[0]
-        if sentences:
-            self._conversion = self.recipe, before, former
-        return sentences
+        self._was_conversion_unseen = len(before.all) > len(in_use)
+        if said or self._was_conversion_unseen:
+            self._conversion = history.current, before, made_on
+        return list(dict.fromkeys(said))
 
     def _adapt_first_step(self) -> None:
         """Give the first low-pass the source's unit, as long as the user has changed nothing."""
@@ -321,7 +360,7 @@ class RecipeEditor:
             suited = self.suited(_FIRST_STEP)
             if suited != self._first_step:
                 self._first_step = suited
-                self._history.current = replace(self.recipe, steps=(suited,))
+                self._change_all(lambda recipe: replace(recipe, steps=(suited,)))
 
     def _drop_foreign_marks(self, layer: Image) -> Image | None:
         """Drop the marks of another image, unless `layer` is one of its channels or results."""
@@ -333,9 +372,10 @@ class RecipeEditor:
             self.marked_layer = layer
             return None
         self.marked_layer = None
-        if (cleared := without_marks(self.recipe)) == self.recipe:
+        recipes = self._history.current
+        if (cleared := recipes.mapped(without_marks)) == recipes:
             return None
-        self._history.push(cleared, gesture=None, held=False)
+        self._history.push(cleared)
         return marked
 
     def _announce(self, is_by_user: bool = True) -> None:
@@ -343,40 +383,7 @@ class RecipeEditor:
         self.changed.emit(is_by_user)
 
 
-class _History:
-    """The current recipe, with the recipes that undo and redo lead to."""
-
-    def __init__(self, recipe: Recipe) -> None:
-        self.current = recipe
-        self.past: list[Recipe] = []
-        self.future: list[Recipe] = []
-        self._gesture: Hashable = None
-        self._changed_at = 0.0
-
-    def push(self, recipe: Recipe, gesture: Hashable, held: bool) -> None:
-        """Make a recipe current, and remember the old one unless a gesture is going on."""
-        has_paused = time.monotonic() - self._changed_at > _PAUSE_SECONDS and not held
-        if gesture is None or gesture != self._gesture or has_paused:
-            self.past.append(self.current)
-            while len(self.past) > _MOST_RECIPES or self._array_bytes() > _MOST_ARRAY_BYTES:
-                del self.past[0]
-        self.current, self.future = recipe, []
-        self._gesture, self._changed_at = gesture, time.monotonic()
-
-    def undo(self) -> None:
-        self._move(self.past, self.future)
-
-    def redo(self) -> None:
-        self._move(self.future, self.past)
-
-    def _move(self, origin: list[Recipe], destination: list[Recipe]) -> None:
-        if origin:
-            destination.append(self.current)
-            self.current, self._gesture = origin.pop(), None
-
-    def _array_bytes(self) -> int:
-        """Return the memory of the arrays in past recipes. Recipes share their unchanged steps."""
-        members = (member_of(row) for recipe in self.past for row in recipe.steps)
-        steps = {id(step): step for step in members}
-        values = (value for step in steps.values() for value in vars(step).values())
-        return sum(value.nbytes for value in values if isinstance(value, np.ndarray))
+def _is_part_of(source: Source, image: FormerImage) -> bool:
+    """Return whether a source is the layer of a former image, or another of its channels."""
+    layer = image.layer()
+    return layer is not None and (layer is source.layer or are_channels(layer, source.layer))

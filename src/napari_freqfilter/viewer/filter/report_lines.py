@@ -9,6 +9,7 @@ from ...filters.step import STEP_TYPES
 from ...recipes.recipe import Recipe
 from ..naming import shorten
 from ..steps.table import title_of
+from .groups import member_of
 from .preview.result import PreviewResult
 from .results import FilteredLayer
 
@@ -41,7 +42,7 @@ def current_reports(result: PreviewResult | None, recipe: Recipe) -> dict[int, S
 
 def preview_lines(step_reports: Mapping[int, StepReport], recipe: Recipe) -> dict[int, ReportLine]:
     """Return each step report as a line that starts with the name of its step."""
-    names = numbered([title_of(type(recipe.steps[index])) for index in step_reports])
+    names = numbered([title_of(type(member_of(recipe.steps[index]))) for index in step_reports])
     return {
         index: ReportLine(f"{name}: {step_report.remark}", step_report.is_doubtful)
         for name, (index, step_report) in zip(names, step_reports.items(), strict=True)

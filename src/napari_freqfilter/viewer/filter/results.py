@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,8 +14,9 @@ from ...engine.inputs import is_dask
 from ...engine.job import JobContext, count_workers
 from ...engine.layout import Layout
 from ...engine.summaries import ReportLog, Summary
+from ...filters.grid import Array
 from ...filters.step import Step
-from ...filters.units import Spacing, parse_spacing, spell_spacing
+from ...filters.units import spell_spacing
 from ...recipes.doubts import warn_of_doubts
 from ...recipes.plan import Plan
 from ...recipes.recipe import (
@@ -35,6 +36,11 @@ from ..source.origins import Origin
 from ..source.region import Region
 from ..source.roles import METADATA_KEY, role_of
 from ..source.snapshot import Source, check_viewer
+from .channels.image import ImageChannels
+from .channels.mapping import mapped_together, output_map_of
+from .channels.orders import FilterOrder, orders_for_recipe
+from .channels.whole import with_new_steps
+from .groups import with_single_groups
 from .preview.input import ORDINARY_PIXELS, REGION_PIXELS
 
 #: The attributes that a result layer copies from its source layer.
@@ -60,12 +66,15 @@ class Fingerprint:
     #: The layout of each step's axes, which holds the pixel size or the time step along them.
     layouts: tuple[Layout, ...]
     pixels: object
+    #: The recipe of the whole image, if the other channels have a say in the output mapping.
+    whole: Recipe | None
 
     @classmethod
-    def of(cls, source: Source, recipe: Recipe) -> Self:
+    def of(cls, order: FilterOrder) -> Self:
         """Return the fingerprint. This reads all pixels that are in memory, so it is slow."""
+        source, recipe = order.source, order.recipe
         wanted = [recipe.axes, *(placed.axes for placed in placed_steps(recipe))]
-        return cls(recipe, tuple(map(source.layout, wanted)), _identify_pixels(source))
+        return cls(recipe, tuple(map(source.layout, wanted)), _identify_pixels(source), order.whole)
 
 
 def _identify_pixels(source: Source) -> object:
@@ -84,6 +93,22 @@ def _identify_pixels(source: Source) -> object:
     return data.dtype, checksum
 
 
+@dataclass(frozen=True)
+class RunCalibration:
+    """What a layer's axes were when a recipe ran on it. A result keeps this in its metadata."""
+
+    letters: str
+    has_names: bool
+    #: The pixel size along each axis, or None for an axis that had none.
+    micrometres: list[float | None]
+    seconds: float | None
+
+    @classmethod
+    def of(cls, source: Source) -> Self:
+        sizes = [(source.spacing((axis,)) or [None])[0] for axis in range(source.ndim)]
+        return cls(source.names.letters, source.names.is_known, sizes, source.seconds)
+
+
 @dataclass(frozen=True, eq=False)
 class FilteredLayer:
     """A filtered layer that is not yet in the viewer."""
@@ -100,6 +125,8 @@ class FilteredLayer:
     is_costly_to_show: bool
     #: What the automatic steps reported on all planes or, for a lazy result, on the part in view.
     summaries: tuple[Summary, ...]
+    #: The pixels that `stats` describes: all, or for a lazy result those that were in view.
+    measured: Array
 
     @property
     def is_lazy(self) -> bool:
@@ -148,6 +175,7 @@ class FilteredLayer:
             "recipe": recipe_to_data(recipe),
             "spacing": spell_spacing(source.spacing(source.numbered(recipe.axes))),
             "source": source.layer.name,
+            "ran_with": asdict(RunCalibration.of(source)),
         }
         if origin := Origin.of(source.layer):
             metadata["file"] = origin.to_data()
@@ -155,7 +183,8 @@ class FilteredLayer:
             metadata["shear"] = list(map(list, plan.layout.shear))
         stats = IntensityStats.of(after, source.rgb)
         source_stats = IntensityStats.of(before, source.rgb)
-        return cls(source, recipe, data, stats, source_stats, metadata, costly, log.summaries)
+        summaries = log.summaries
+        return cls(source, recipe, data, stats, source_stats, metadata, costly, summaries, after)
 
     def add_to(
         self,
@@ -193,6 +222,48 @@ class FilteredLayer:
         return layer
 
 
+def filter_layers(orders: Sequence[FilterOrder], job: JobContext) -> list[FilteredLayer]:
+    """Carry out some orders, and return a result for each."""
+    whole, results = orders[0].whole if orders else None, []
+    parts = len(orders) + (whole is not None)
+    for number, order in enumerate(orders):
+        recipe = order.recipe if whole is None else replace(order.recipe, output="float")
+        results.append(FilteredLayer.compute(order.source, recipe, job.part(number, parts)))
+        if order.channel is not None:
+            results[-1].metadata["channel"] = asdict(order.channel)
+    if whole is None:
+        return results
+    return _mapped_as_one(results, orders, whole, job.part(parts - 1, parts))
+
+
+def _mapped_as_one(
+    floats: list[FilteredLayer], orders: Sequence[FilterOrder], whole: Recipe, job: JobContext
+) -> list[FilteredLayer]:
+    """Return the float results of all of an image's channels, after the image's output mapping."""
+    dtype = np.result_type(*(order.source.data.dtype for order in orders))
+    output = output_map_of([order.recipe for order in orders], dtype)
+    mapped = in_view = mapped_together([each.data for each in floats], output, job)
+    is_costly = False
+    if any(each.is_lazy for each in floats):
+        lines = [each.measured.reshape(1, -1) for each in floats]
+        in_view = mapped_together([x[:, : min(y.size for y in lines)] for x in lines], output, job)
+        size = len(floats) * math.prod(floats[0].source.shape)
+        is_costly = output.needs_extremes and size > _MOST_PIXELS_FOR_EXTREMES
+    return [
+        replace(
+            result,
+            recipe=order.recipe,
+            data=data,
+            stats=IntensityStats.of(measured, False),
+            # The channel's own recipe would not give these pixels again.
+            metadata={**result.metadata, "recipe": recipe_to_data(whole)},
+            is_costly_to_show=is_costly or result.is_costly_to_show,
+            measured=measured,
+        )
+        for result, order, data, measured in zip(floats, orders, mapped, in_view, strict=True)
+    ]
+
+
 def _name_for(viewer: ViewerModel, source: Image, recipe: Recipe) -> str:
     """Return a result's name, which joins the source's name and a description of the recipe.
 
@@ -204,9 +275,8 @@ def _name_for(viewer: ViewerModel, source: Image, recipe: Recipe) -> str:
     starts_alike = role_of(source) is None and any(
         x.name[:_ALIKE_CHARACTERS] == start for x in others
     )
-    if starts_alike:
-        return f"{describe_recipe(recipe)} · {source.name}"
-    return f"{source.name} · {describe_recipe(recipe)}"
+    steps = describe_recipe(with_single_groups(recipe))
+    return f"{steps} · {source.name}" if starts_alike else f"{source.name} · {steps}"
 
 
 def recipe_of(layer: Layer | None) -> Recipe:
@@ -214,12 +284,6 @@ def recipe_of(layer: Layer | None) -> Recipe:
     if layer is None or role_of(layer) != "result":
         raise ValueError("Select a result layer in the layer list first.")
     return recipe_from_data(layer.metadata[METADATA_KEY].get("recipe"))
-
-
-def spacing_of(metadata: dict[str, Any]) -> Spacing | None:
-    """Return the pixel size with which a result was made, from the plugin's metadata of it."""
-    lengths = metadata.get("spacing")
-    return parse_spacing(lengths, len(lengths)) if lengths else None
 
 
 def add_filtered(
@@ -243,7 +307,9 @@ def add_filtered(
     layer : napari.layers.Image
         The source. It is never changed.
     steps_or_recipe : step, list of steps or Recipe
-        Steps alone work on the plane that is on screen. A recipe has its own axes.
+        Steps alone work on the plane that is on screen. A recipe has its own axes, which it can
+        name if the layer's file or its axis labels do. If a group names channels and the layer is
+        one channel of an image, the result is that channel of the whole image's result.
     name : str, optional
         The new layer's name; by default, the source's name and a description of the steps.
     workers : int, optional
@@ -282,8 +348,11 @@ def add_filtered(
         )
     recipe = steps_or_recipe
     if not isinstance(recipe, Recipe):
-        recipe = source.with_axes(Recipe(recipe), source.plane_axes)
+        by_plane = source.with_axes(Recipe(recipe), source.plane_axes)
+        image = ImageChannels.of(source, viewer.layers)
+        recipe = with_new_steps(by_plane, by_plane.steps, image.axis_map if image else None)
     recipe = Recipe(recipe.steps, **{**changed_options(recipe), **options})
-    result = FilteredLayer.compute(source, recipe, JobContext(count_workers(workers)))
+    orders = orders_for_recipe(viewer, source, recipe)
+    result = filter_layers(orders, JobContext(count_workers(workers)))[0]
     result.warn_of_doubts()
     return result.add_to(viewer, name=name)

@@ -7,11 +7,13 @@ from napari.layers import Image
 
 from ...engine.error_text import error_line
 from ...filters.step import Step
-from ...recipes.recipe import Recipe, changed_options
+from ...recipes.recipe import Recipe
 from ..canvas.working_layers import default_source
 from ..source.snapshot import Source, check_viewer
+from .channels.whole import with_new_steps
 from .checks import check_recipe
 from .model import FilterModel, filter_model_of
+from .recipe_editor import RecipeEditor
 
 
 class Workbench:
@@ -46,7 +48,7 @@ class Workbench:
         viewer = check_viewer(viewer)
         if layer is not None:
             Source.of(viewer, layer)
-        self._model = filter_model_of(viewer) or FilterModel(viewer)
+        self._model = filter_model_of(viewer) or FilterModel(viewer, RecipeEditor(viewer=viewer))
         if layer is None and self.layer is not None:
             self._model.refresh()  # An open widget may be about to take up a new image.
         else:
@@ -71,19 +73,34 @@ class Workbench:
 
     @property
     def recipe(self) -> Recipe:
-        """What is previewed. Set it to a recipe, or to steps, which keep the other options."""
-        return self._model.editor.recipe
+        """What is previewed. Set it to a recipe, or to steps, which keep the other options.
+
+        In an image with channels, this is the recipe of the source's channel. A recipe whose groups
+        name channels is distributed over them, and is read back whole until the next edit.
+        """
+        self._catch_up()
+        return self._model.editor.channels.as_given
 
     @recipe.setter
     def recipe(self, recipe: Recipe | Step | Sequence[Step]) -> None:
         model = self._open
+        self._catch_up()
         if not isinstance(recipe, Recipe):
-            recipe = Recipe(recipe, **{**changed_options(self.recipe), "disabled": ()})
+            image = model.editor.channels.image
+            recipe = with_new_steps(model.editor.recipe, recipe, image.axis_map if image else None)
         if model.source is not None:
-            check_recipe(recipe, model.source)
+            for part in model.editor.channels.parts_of(recipe, model.source) or [recipe]:
+                check_recipe(part, model.source)
         model.editor.load(recipe)
         if (problem := model.messages.problems.get("preview")) and not model.tasks.is_threaded:
             raise ValueError(error_line(problem))
+
+    def _catch_up(self) -> None:
+        """Notice a move of the slider along C, which an open widget would notice only later."""
+        model = self._model
+        old, new = model.source, model.watcher.source() if model.editor.channels.image else None
+        if old and new and old.shown != new.shown:
+            model.refresh()
 
     def undo(self) -> None:
         """Go back to the previous recipe, if there is one."""
@@ -98,17 +115,24 @@ class Workbench:
         self._model.tasks.wait()
 
     def apply(self) -> Image:
-        """Filter the whole source, and return the result layer that this adds."""
+        """Filter the whole source, and return the result layer that this adds.
+
+        If `recipe` names channels, each of the source's channels gets a result layer, and the
+        source's is returned.
+        """
         model = self._open
         added: list[Image] = []
         if self.layer is None:
             raise ValueError("There is no image layer to filter; open one first.")
         self.wait()
-        model.applier.apply([self.layer], added.extend)
+        layer, is_whole = self.layer, model.editor.channels.recipes.given_whole is not None
+        layers = model.applier.channel_layers if is_whole else [layer]
+        model.applier.apply(layers, added.extend, as_whole=is_whole)
         self.wait()
-        if not added:
+        own = [result for result in added if model.applier.source_of(result) is layer]
+        if not own:
             raise model.messages.problems.get("apply") or ValueError("The source was deleted.")
-        return added[0]
+        return own[0]
 
     def close(self) -> None:
         """Remove the working layers. Results stay."""

@@ -3,7 +3,8 @@
 1. `snapshot.py` defines `Source`, a frozen record of the layer and of the slice that napari shows.
    Background threads work from this record. Start here.
 2. `region.py` defines `Region`, the part of a source that is read and transformed.
-3. `arrays.py` gives one interface to NumPy, dask, Zarr and other arrays.
+3. `arrays.py` gives one interface to NumPy, dask, Zarr and other arrays, and `slices.py` tells
+   whether such an array is one slice of a larger one.
 4. `watcher.py` tells a widget's model when the layer or the viewer has changed.
 5. `origins.py` remembers which file a layer came from, and `roles.py` whether the plugin made it.
    `axis_names.py` finds which axis is time, depth or the channel.

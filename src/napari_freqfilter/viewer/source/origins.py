@@ -15,6 +15,7 @@ from ...files.header import Header
 from ...files.images import open_images
 from ..registry import layer_record, viewer_record
 from .roles import METADATA_KEY
+from .slices import slice_of
 
 #: The metadata key for an origin. Our reader plugin returns only the settings of layers, so it has
 #: no layer whose record could hold the origin.
@@ -37,6 +38,8 @@ class Origin:
     is_ours: bool = False
     #: The axis and the index of each split that made the layer, such as taking a channel, in order.
     splits: tuple[tuple[int, int], ...] = ()
+    #: If this plugin made the first split: the place of the C axis in the file, and its length.
+    channel_axis: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, layer: Layer) -> Self | None:
@@ -55,11 +58,13 @@ class Origin:
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Self:
         """Return the origin that `to_data` has written."""
-        return cls(**{**data, "splits": tuple(map(tuple, data["splits"]))})
+        splits, channel_axis = tuple(map(tuple, data["splits"])), data.get("channel_axis", ())
+        return cls(**{**data, "splits": splits, "channel_axis": tuple(channel_axis)})
 
     def to_data(self) -> dict[str, Any]:
         """Return the origin as JSON data, for a layer's metadata."""
-        return {**vars(self), "splits": list(map(list, self.splits))}
+        lists = {"splits": list(map(list, self.splits)), "channel_axis": list(self.channel_axis)}
+        return {**vars(self), **lists}
 
     def whole_header(self) -> Header | None:
         """Return the header before any split, or None if the file cannot be read."""
@@ -88,14 +93,17 @@ class Origin:
 
 
 def are_channels(one: Image, other: Image) -> bool:
-    """Return whether two layers are parts of one image in a file, or of one array in memory."""
+    """Return whether two layers are parts of one image in a file, or of one array."""
     if one.data.shape != other.data.shape:
         return False
     ours, theirs = Origin.of(one), Origin.of(other)
     if ours and theirs:
         return (ours.path, ours.image) == (theirs.path, theirs.image)
     whole = getattr(one.data, "base", None)
-    return whole is not None and whole is getattr(other.data, "base", None)
+    if whole is not None:
+        return whole is getattr(other.data, "base", None)
+    slices = [slice_of(one), slice_of(other)]
+    return bool(slices[0] and slices[1] and slices[0].whole == slices[1].whole)
 
 
 def is_colour(header: Header) -> bool:

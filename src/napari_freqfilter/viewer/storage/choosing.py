@@ -56,6 +56,9 @@ class SaveChooser:
             return SaveChoice(self._in_channel_order(selected), is_filtered=False)
         if (shown := self._model.comparison.options.after) is not None:
             return SaveChoice([shown], is_filtered=False)
+        channels = self._model.applier.channel_layers
+        if self._model.editor.channels.are_together and len(channels) > 1:
+            return SaveChoice(channels, is_filtered=True)
         return SaveChoice(self._sources(), is_filtered=True)
 
     @property
@@ -130,7 +133,8 @@ class SaveChooser:
             source = None
         image = source and (id(source.layer), id(source.layer.data), source.units)
         place = source and (source.matrix.tolist(), source.origin.tolist())
-        inputs = (model.editor.recipe, id(model.comparison.options.after), image, place)
+        channels, after = model.editor.channels, model.comparison.options.after
+        inputs = (channels.recipes, channels.are_together, id(after), image, place)
         are_inputs_new = self._inputs.has_changed(inputs)
         # napari announces another plane just as it announces an edit in place.
         has_moved = self._view.has_changed(source and source.view_state)

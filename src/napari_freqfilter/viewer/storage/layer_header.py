@@ -1,6 +1,7 @@
 """Describes a layer as a header: what its file said, corrected by the layer's own calibration."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -52,6 +53,14 @@ def header_of(source: Source, origin: Origin | None) -> Header:
 def origin_in_pixels(source: Source) -> list[float]:
     """Return the position of a layer's first pixel along each axis, in pixels."""
     return [float(f"{start:.12g}") for start in source.origin / source.pixel_sizes]
+
+
+def are_close(ours: Sequence[float | None], theirs: Sequence[float | None]) -> bool:
+    """Return whether two lists of pixel sizes or time steps are the same, apart from rounding."""
+    return len(ours) == len(theirs) and all(
+        math.isclose(a or 0, b or 0, rel_tol=STEP_TOLERANCE)
+        for a, b in zip(ours, theirs, strict=True)
+    )
 
 
 def _bare_header(source: Source) -> Header:

@@ -1,7 +1,7 @@
 """Turns an image in a file into layers, one for each channel, with its pixel size and axes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -93,9 +93,8 @@ class OpenedImage:
                 part, own, *((title, colour) if count > 1 else (name, "gray"))
             )
             settings["blending"] = "additive" if index else "translucent_no_depth"
-            layers.append(
-                (Origin(origin.path, image, True, ((axis, index),)), data, settings, extent)
-            )
+            split = replace(origin, splits=((axis, index),), channel_axis=(order[axis], count))
+            layers.append((split, data, settings, extent))
         titles = [
             f"{n + 1}: {each.header.name or size_text(each.header.shape)}"
             for n, each in enumerate(sources)

@@ -8,12 +8,12 @@ import numpy as np
 from napari.layers import Image
 
 from ...engine.job import JobContext
-from ...recipes.recipe import Recipe
 from ..canvas.contrast import Limits, result_limits
 from ..canvas.working_layers import source_choices
+from ..filter.channels.orders import FilterOrder
 from ..filter.model import FilterModel
 from ..filter.report_lines import WARNING_SIGN, result_lines
-from ..filter.results import FilteredLayer, Fingerprint
+from ..filter.results import FilteredLayer, Fingerprint, filter_layers
 from ..wording import LabelledError
 from .choosing import SaveChoice
 from .open_files import check_not_open, open_paths
@@ -33,8 +33,8 @@ class SaveJob:
     """A snapshot of everything that a save needs, so that it can outlive the widget."""
 
     parts: list[LayerToSave]
-    #: The recipe to run on the parts first, or None if they are written as they are.
-    recipe: Recipe | None
+    #: The recipe to run on each part first. The list is empty if they are written as they are.
+    orders: list[FilterOrder]
     #: The type of the values that are to be written.
     dtype: np.dtype[Any]
     #: The selected results of Apply, by their source layer. One that is up to date spares
@@ -50,16 +50,15 @@ class SaveJob:
     def of(cls, model: FilterModel, choice: SaveChoice) -> Self:
         """Take the snapshot, or raise if the recipe cannot run on one of the layers."""
         viewer = model.viewer
-        recipe = model.editor.recipe if choice.is_filtered else None
-        parts, dtypes = [], []
+        orders = model.applier.orders_for(choice.layers) if choice.is_filtered else []
+        parts = []
         for layer in choice.layers:
             try:
                 parts.append(LayerToSave.of(viewer, layer))
-                source = parts[-1].source
-                plan = None if recipe is None else FilteredLayer.plan(source, recipe)
-                dtypes.append(plan.output.dtype if plan else source.data.dtype)
             except (TypeError, ValueError) as error:
                 raise LabelledError(layer.name, error) from error
+        planned = [FilteredLayer.plan(order.source, order.recipe).output.dtype for order in orders]
+        dtypes = planned or [part.source.data.dtype for part in parts]
         applied = {
             model.applier.source_of(layer): (LayerToSave.of(viewer, layer), fingerprint)
             for layer in source_choices(viewer)
@@ -71,16 +70,16 @@ class SaveJob:
         if preview is not None and is_drawn and len(parts) == 1:
             limits = preview.contrast_limits[0], preview.contrast_limits[1]
         paths = open_paths(viewer.layers)
-        return cls(parts, recipe, np.result_type(*dtypes), applied, limits, paths)
+        return cls(parts, orders, np.result_type(*dtypes), applied, limits, paths)
 
     def run(self, path: Path, job: JobContext) -> SaveOutcome:
         """Write the file, and return what to tell the user."""
         check_not_open(path, self.open_paths)
         parts = self.parts
         results: list[FilteredLayer] = []
-        if self.recipe is not None:
+        if self.orders:
             checked_headers(parts)  # Layers that do not fit are refused before the slow work.
-            parts, results = self._filtered(self.recipe, job.part(0, 2))
+            parts, results = self._filtered(job.part(0, 2))
             job = job.part(1, 2)
         lost = save(parts, path, job, as_bytes=self.as_bytes)
         converted = ", converted to 8 bits" if self.as_bytes else ""
@@ -90,24 +89,21 @@ class SaveJob:
             message += f"\n{WARNING_SIGN} The result is doubtful. {doubts[0]}"
         return SaveOutcome(message, results)
 
-    def _filtered(
-        self, recipe: Recipe, job: JobContext
-    ) -> tuple[list[LayerToSave], list[FilteredLayer]]:
+    def _filtered(self, job: JobContext) -> tuple[list[LayerToSave], list[FilteredLayer]]:
         """Return the parts with their filtered pixels, and the results that had to be computed."""
-        parts, results = [], []
-        for number, part in enumerate(self.parts):
-            if kept := self._up_to_date_result(part, recipe):
-                parts.append(kept)
-                continue
-            result = FilteredLayer.compute(part.source, recipe, job.part(number, len(self.parts)))
-            limits = result_limits(result.stats, result.source_stats, part.source.layer)
-            parts.append(part.holding(result, self.preview_limits or limits))
-            results.append(result)
-        return parts, results
+        kept = [self._up_to_date_result(order) for order in self.orders]
+        if self.orders[0].whole is not None and not all(kept):
+            kept = [None] * len(kept)  # One channel's change moves the output mapping of all.
+        missing = [number for number, part in enumerate(kept) if part is None]
+        results = filter_layers([self.orders[number] for number in missing], job)
+        for number, result in zip(missing, results, strict=True):
+            limits = result_limits(result.stats, result.source_stats, result.source.layer)
+            kept[number] = self.parts[number].holding(result, self.preview_limits or limits)
+        return [part for part in kept if part is not None], results
 
-    def _up_to_date_result(self, part: LayerToSave, recipe: Recipe) -> LayerToSave | None:
+    def _up_to_date_result(self, order: FilterOrder) -> LayerToSave | None:
         """Return a part with the pixels of a result layer, if filtering would give those again."""
-        if part.source.layer not in self.applied:
+        if order.source.layer not in self.applied:
             return None
-        result, made_from = self.applied[part.source.layer]
-        return result if made_from == Fingerprint.of(part.source, recipe) else None
+        result, made_from = self.applied[order.source.layer]
+        return result if made_from == Fingerprint.of(order) else None

@@ -1,7 +1,6 @@
 """Saves layers as one image, with the metadata of both their source file and the layers."""
 
 import itertools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,18 +15,18 @@ from ...engine.job import JobContext
 from ...files.channels import Channel
 from ...files.header import Header, made_by
 from ...files.images import write_image
-from ...filters.errors import MissingPixelSizeError
-from ...filters.units import Spacing
-from ...recipes.recipe import Recipe, plan_for, recipe_to_data
+from ...recipes.recipe import Recipe, recipe_to_data
 from ..canvas.contrast import Limits
-from ..filter.results import FilteredLayer, recipe_of, spacing_of
+from ..filter.groups import with_single_groups
+from ..filter.results import FilteredLayer
 from ..naming import describe_recipe, shorten
 from ..source.arrays import as_dask
 from ..source.origins import Origin
 from ..source.roles import METADATA_KEY, role_of
 from ..source.snapshot import Source
-from .layer_header import STEP_TOLERANCE, header_of, origin_in_pixels
+from .layer_header import STEP_TOLERANCE, are_close, header_of, origin_in_pixels
 from .opening import table_of
+from .stored_recipe import Provenance, filtered_axes, recipe_to_store
 
 if TYPE_CHECKING:
     from dask.array import Array as DaskArray
@@ -38,10 +37,7 @@ class LayerToSave:
     """A snapshot of one layer, which can be written on another thread."""
 
     source: Source
-    #: The recipe that made the pixels, or None if they are unfiltered.
-    recipe: Recipe | None
-    #: The pixel size with which the recipe ran, in the order of the recipe's axes.
-    spacing: Spacing | None
+    provenance: Provenance
     origin: Origin | None
     #: Has the name of the layer that was filtered, and the colours of the layer that is saved.
     channel: Channel
@@ -50,22 +46,20 @@ class LayerToSave:
     @classmethod
     def of(cls, viewer: ViewerModel, layer: Image) -> Self:
         """Take a snapshot of a result, or of an unfiltered layer."""
-        recipe, spacing, name = None, None, layer.name
+        provenance, name = Provenance.of_layer(layer, viewer.layers), layer.name
         if role_of(layer) == "result":
-            about = layer.metadata[METADATA_KEY]
-            recipe, spacing, name = recipe_of(layer), spacing_of(about), about.get("source")
+            name = layer.metadata[METADATA_KEY].get("source")
         channel = Channel.from_table(table_of(layer.colormap), name)
         low, high = layer.contrast_limits
         source = Source.of(viewer, layer)
-        return cls(source, recipe, spacing, Origin.of(layer), channel, (low, high))
+        return cls(source, provenance, Origin.of(layer), channel, (low, high))
 
     def holding(self, result: FilteredLayer, limits: Limits) -> Self:
         """Return this layer's snapshot with the pixels of its result, which needs no layer."""
         return replace(
             self,
             source=replace(self.source, data=result.data),
-            recipe=result.recipe,
-            spacing=spacing_of(result.metadata),
+            provenance=Provenance.of_result(result.metadata),
             channel=replace(self.channel, name=result.metadata["source"]),
             limits=limits,
         )
@@ -101,10 +95,12 @@ def save(
     """
     import dask.array
 
+    parts = _in_channel_order(parts)
     headers = checked_headers(parts)
     # A result knows its file even where napari hands over copies of the layers.
     main = next((n for n, part in enumerate(parts) if part.origin), 0)
-    recipe, lost = _recipe_to_store(parts, headers[main])
+    made = [part.provenance for part in parts]
+    recipe, lost = recipe_to_store(made, headers[main], parts[main].origin)
     header, axis, lost_by_stacking = _stacked_header(parts, headers[main])
     lost += lost_by_stacking
     starts = [origin_in_pixels(part.source) for part in parts]
@@ -114,31 +110,46 @@ def save(
     arrays = [part.pixels(as_bytes) for part in parts]
     pixels = arrays[0] if axis is None else dask.array.stack(arrays, axis)
     header = replace(header, value_unit=None) if as_bytes else header
-    for each in filter(None, (part.recipe for part in parts)):
+    for one in filter(None, (each.recipe for each in made)):
         # A recipe can take the unit from the values, whether or not the file stores that recipe.
-        header = made_by(header, recipe_to_data(each), pixels.dtype)
+        header = made_by(header, recipe_to_data(one), pixels.dtype)
     stored, axes = None, []
     if recipe is not None:
         stored = recipe_to_data(recipe)
         # A new channel axis moves the filtered axes that come after it.
-        axes = [
-            a + 1 if axis is not None and a >= axis else a
-            for a in parts[0].source.layout(recipe.axes).axes
-        ]
+        in_layers = filtered_axes(made, headers[main])
+        axes = [a + 1 if axis is not None and a >= axis else a for a in in_layers]
     lost += write_image(path, pixels, header, stored, filtered_axes=axes, overwrite=True, job=job)
     lost += [words for each in headers for words in each.unread]
     return f" Not kept: {', '.join(dict.fromkeys(lost))}." if lost else ""
 
 
+def _in_channel_order(parts: Sequence[LayerToSave]) -> Sequence[LayerToSave]:
+    """Return the channels of one image in that image's order, and any other layers as they are."""
+    places = [part.provenance.channel for part in parts]
+    numbers = [place.number for place in places if place]
+    if len(set(numbers)) < len(parts) or len({place and place.image for place in places}) > 1:
+        return parts
+    return [parts[index] for index in np.argsort(numbers)]
+
+
 def describe_channels(parts: Sequence[LayerToSave]) -> str:
     """Return what layers hold, in their order, such as "“dna” and “actin” with Low-pass 2 um"."""
     phrases = []
-    for recipe, alike in itertools.groupby(parts, lambda part: part.recipe):
+    for recipe, alike in itertools.groupby(_in_channel_order(parts), _own_recipe):
         names = [f"“{shorten(part.channel.name or '', 30)}”" for part in alike]
         what = " and ".join(names) if len(names) <= 2 else f"{len(names)} channels"
-        how = "unfiltered" if recipe is None else f"with {describe_recipe(recipe)}"
+        how = (
+            "unfiltered"
+            if recipe is None
+            else f"with {describe_recipe(with_single_groups(recipe))}"
+        )
         phrases.append(f"{what} {how}")
     return "; ".join(phrases)
+
+
+def _own_recipe(part: LayerToSave) -> Recipe | None:
+    return part.provenance.own_recipe
 
 
 def checked_headers(parts: Sequence[LayerToSave]) -> list[Header]:
@@ -148,7 +159,7 @@ def checked_headers(parts: Sequence[LayerToSave]) -> list[Header]:
     stated = next((h for h in headers if any(h.micrometres)), headers[0])
     for part, header in zip(parts, headers, strict=True):
         is_alike = _has_same_grid(part.source, parts[0].source)
-        if not is_alike or (part.origin and not _are_close(header.micrometres, stated.micrometres)):
+        if not is_alike or (part.origin and not are_close(header.micrometres, stated.micrometres)):
             other = parts[-1] if part is parts[0] else part
             names = " and ".join(f"“{shorten(x.source.layer.name, 30)}”" for x in (parts[0], other))
             raise ValueError(
@@ -172,35 +183,6 @@ def _has_same_grid(one: Source, other: Source) -> bool:
     ratios = np.array([[(1 * ours).m_as(theirs)] for ours, theirs in pairs])
     apart = np.abs(one.matrix * ratios - other.matrix)
     return bool((apart <= STEP_TOLERANCE * other.pixel_sizes).all())
-
-
-def _are_close(ours: Sequence[float | None], theirs: Sequence[float | None]) -> bool:
-    """Return whether two lists of pixel sizes are the same, apart from rounding."""
-    return len(ours) == len(theirs) and all(
-        math.isclose(a or 0, b or 0, rel_tol=STEP_TOLERANCE)
-        for a, b in zip(ours, theirs, strict=True)
-    )
-
-
-def _recipe_to_store(
-    parts: Sequence[LayerToSave], header: Header
-) -> tuple[Recipe | None, list[str]]:
-    """Return the recipe that gives all the pixels at the header's pixel size, or why none does."""
-    recipe = parts[0].recipe
-    if recipe is None or any(part.recipe is None for part in parts):
-        return None, ["the recipe, which did not make every channel"]
-    if any(part.recipe != recipe for part in parts):
-        return None, ["the recipes, which differ"]
-    source = parts[0].source
-    layout = source.layout(recipe.axes)
-    sizes = [header.micrometres[axis] for axis in source.numbered(recipe.axes)]
-    if all(_are_close(part.spacing or (), sizes) for part in parts):
-        return recipe, []
-    try:
-        plan_for(recipe, replace(layout, spacing=None, shear=None), np.dtype(float))
-    except MissingPixelSizeError:
-        return None, ["the recipe, which ran with another pixel size"]
-    return recipe, []
 
 
 def _stacked_header(

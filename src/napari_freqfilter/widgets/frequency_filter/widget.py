@@ -16,6 +16,7 @@ from ..common.containers import Folded, Form, QtHolder, row
 from ..common.controls import Note, button
 from ..common.dock import DockWidget
 from .axes_choice import AxesChoice, is_stack
+from .channel_row import ChannelRow
 from .compare_form import CompareForm, SpectrumForm
 from .exporting.recipe_actions import RecipeActions
 from .exporting.saver import Saver
@@ -37,6 +38,8 @@ _PROGRESS_LABELS = {
     TaskKind.EXACT: "Previewing",
     TaskKind.SPECTRUM: "Spectrum",
 }
+_APPLY_TO_ONE = "Filter the whole layer, and add the result."
+_APPLY_TO_CHANNELS = "Filter each channel's whole layer with its own recipe, and add the results."
 
 
 class FrequencyFilterWidget(DockWidget[FilterModel]):
@@ -68,24 +71,26 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         self._spectrum = SpectrumForm(model.comparison)
         self._mean_offer = MeanOffer(model)
         self._axes = AxesChoice(model.editor)
+        self._channels = ChannelRow(model.editor)
         recipe_actions = RecipeActions(model, self._note("recipe"))
         self._plot = GainPlot(viewer)
         self._plot_holder = QtHolder(self._plot)
         self._opener = Opener(model)
         self._saver = Saver(model, self.native)
-        self._apply = button(
-            "Apply", "Filter the whole layer, and add the result.", self._apply_to_source
-        )
+        self._apply = button("Apply", _APPLY_TO_ONE, self._apply_to_source)
         self._apply_all = button(
             "",
-            "Filter every selected image with this recipe.",
+            "Filter every selected image with this recipe, or with its channel's own.",
             lambda: model.applier.apply(self._selected_layers),
         )
         self._image_form = Form(
-            ("Image", row(self._picker, self._opener.button, stretch=(1, 0))), ("Axes", self._axes)
+            ("Image", row(self._picker, self._opener.button, stretch=(1, 0))),
+            ("Axes", self._axes),
+            ("Channels", self._channels),
         )
         body = [
             self._image_form,
+            self._channels.note,
             self._opener,
             self._note("open"),
             self._options.offer,
@@ -120,10 +125,12 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         self.workbench = Workbench(viewer)
 
     def _remember_recipe(self) -> None:
-        """Keep the recipe for the next time that the widget opens, if the user has made one."""
+        """Keep the recipes for the next time that the widget opens, if the user has made one."""
         editor, record = self._model.editor, viewer_record(self._viewer)
-        is_users_own = editor.can_undo or not editor.is_untouched
-        record.last_recipe = editor.recipe if is_users_own else None
+        recipes = editor.channels.history.current
+        is_users_own = editor.can_undo or not editor.is_untouched or recipes.own
+        record.last_recipes = recipes if is_users_own else None
+        record.were_channels_together = editor.channels.are_together
         record.last_marked_layer = editor.marked_layer and weakref.ref(editor.marked_layer)
         record.last_image = editor.last_image
 
@@ -138,6 +145,7 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         super()._update_from_model()
         for section in (
             self._axes,
+            self._channels,
             self._steps,
             self._find_buttons,
             self._options,
@@ -146,6 +154,7 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         ):
             section.update_from_model()
         self._image_form.show_row(self._axes, is_stack(self._model.source))
+        self._image_form.show_row(self._channels, self._model.editor.channels.image is not None)
         self._update_apply_buttons()
         if self._model.scheduler.result is None:
             self._show_preview()  # No drawing is coming that would do this.
@@ -166,16 +175,25 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         return [x for x in source_choices(self._viewer) if x in self._viewer.layers.selection]
 
     def _update_apply_buttons(self) -> None:
-        count, is_free = len(self._selected_layers), not self._model.applier.is_busy
+        selected, is_free = self._selected_layers, not self._model.applier.is_busy
         self._apply.enabled = is_free and self._model.source is not None
+        channels = self._model.editor.channels
+        layers = channels.image.layers.values() if channels.image and channels.are_together else ()
+        together = len(layers)
+        self._apply.text = f"Apply to {together} channels" if together > 1 else "Apply"
+        self._apply.tooltip = _APPLY_TO_CHANNELS if together > 1 else _APPLY_TO_ONE
         self._saver.button.enabled = self._apply.enabled
         self._apply_all.enabled = is_free
-        self._apply_all.visible = count > 1
-        self._apply_all.text = f"Apply to the {count} selected"
+        is_redundant = together > 1 and set(selected) == set(layers)
+        self._apply_all.visible = len(selected) > 1 and not is_redundant
+        self._apply_all.text = f"Apply to the {len(selected)} selected"
 
     def _apply_to_source(self) -> None:
-        layer = self._model.layer
-        self._model.applier.apply([layer] if layer in self._viewer.layers else [])
+        model = self._model
+        layers = model.applier.channel_layers
+        if not model.editor.channels.are_together:
+            layers = [layer for layer in layers if layer is model.layer]
+        model.applier.apply(layers)
 
     def _cancelled(self, key: str) -> None:
         if isinstance(key, TaskKind):
@@ -198,9 +216,9 @@ def _hint_for(model: FilterModel) -> str:
 
 
 def _model_with_last_recipe(viewer: ViewerModel) -> FilterModel:
-    """Return a new model, with the recipe that the widget last closed with, if there is one."""
+    """Return a new model, with the recipes that the widget last closed with, if there are any."""
     record = viewer_record(viewer)
-    editor = RecipeEditor(
-        record.last_recipe, dereference(record.last_marked_layer), record.last_image
-    )
+    marked_layer = dereference(record.last_marked_layer)
+    editor = RecipeEditor(record.last_recipes, marked_layer, record.last_image, viewer)
+    editor.set_together(record.were_channels_together)
     return FilterModel(viewer, editor)

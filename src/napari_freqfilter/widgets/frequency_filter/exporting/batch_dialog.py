@@ -14,10 +14,13 @@ from ....batch.running import Batch, FileOutcome
 from ....engine.job import JobContext
 from ....files.outgoing import TypeNotHeldError
 from ....files.replacing import TargetExistsError
-from ....recipes.header_axes import NoPixelSizeError
+from ....filters.errors import MissingTimeStepError
+from ....recipes.header_axes import GivenSpacing, NoPixelSizeError
+from ....recipes.sections import placed_steps
+from ....viewer.filter.groups import with_single_groups
 from ....viewer.filter.model import FilterModel
 from ....viewer.naming import count_text, describe_recipe
-from ....viewer.source.calibration import parse_sizes
+from ....viewer.source.calibration import parse_sizes, parse_time_step
 from ....viewer.storage.open_files import open_paths
 from ...common.containers import Form, QtHolder, column
 from ...common.controls import Note, button, checkbox, choice
@@ -27,6 +30,7 @@ from ...common.progress import Progress
 _ADVICE = {
     TargetExistsError: "its result is there already. To replace it, tick Replace.",
     NoPixelSizeError: "the recipe needs a pixel size, and the file has none. Type one above.",
+    MissingTimeStepError: "the recipe needs a time step, and the file has none. Type one above.",
     TypeNotHeldError: "its format cannot hold the result. Save as TIFF, or choose another Output.",
 }
 
@@ -55,6 +59,8 @@ class BatchDialog(QDialog):
         )
         self.pixel_size = LineEdit(tooltip="Used for every file, in place of its own.")
         self.pixel_size.native.setPlaceholderText("each file's own, or such as 0.1 um")
+        self.time_step = LineEdit(tooltip="The time between frames, used in place of each file's.")
+        self.time_step.native.setPlaceholderText("each file's own, or such as 50 ms")
         self.overwrite = checkbox(
             "Replace results that are there", "The images are never replaced.", lambda _: None
         )
@@ -68,41 +74,66 @@ class BatchDialog(QDialog):
             lambda _: self._end("Cancelled. The finished files stay."),
         )
         self.progress.timer.timeout.connect(self._show_lines)
-        form = Form(
+        self._form = form = Form(
             ("Images in", self.inputs),
             ("Results in", self.output),
             ("Save as", self.ending),
             ("Pixel size", self.pixel_size),
+            ("Time step", self.time_step),
             ("", self.overwrite),
         )
+        self._offer_time_step()
+        model.listen(model.changed, self._offer_time_step)
         self._content = column(form, self.start, QtHolder(self.log), self.note, self.progress)
         self._content.share_room(0, 0, 1)
         QVBoxLayout(self).addWidget(self._content.native)
         self.layout().setContentsMargins(8, 8, 8, 8)
         self.resize(640, 420)
 
+    @property
+    def _has_time(self) -> bool:
+        """Whether the source is a movie, or the recipe of any channel names the T axis."""
+        source, recipes = self._model.source, self._model.editor.channels.recipes.all
+        named = (placed.axes for recipe in recipes for placed in placed_steps(recipe))
+        is_movie = source is not None and source.time_axis is not None
+        return is_movie or any(isinstance(axes, str) and "T" in axes for axes in named)
+
+    def _offer_time_step(self) -> None:
+        self._form.show_row(self.time_step, self._has_time)
+
     def _start(self) -> None:
         model = self._model
         folder, output = (edit.line_edit.value.strip() for edit in (self.inputs, self.output))
         try:
             _check_folders(folder, output)
-            batch = Batch(model.editor.recipe, self._spacing(), self.overwrite.value)
+            batch = Batch(model.editor.channels.whole, self._spacing(), self.overwrite.value)
         except ValueError as error:
             self.note.set_message(error)
             return
         self.start.enabled = False
         self.log.clear()
-        self.note.set_message(f"Applying {describe_recipe(batch.recipe)}.")
+        steps = describe_recipe(with_single_groups(batch.recipe))
+        differ = model.editor.channels.recipes.differ
+        self.note.set_message(f"Applying {'a recipe for each channel' if differ else steps}.")
         self._running_into = output
         opened = open_paths(model.viewer.layers)
         work = partial(self._run, batch, folder, output, self.ending.value, opened)
         model.tasks.submit("batch", work, self._end, self._end)
 
-    def _spacing(self) -> tuple[float, ...] | None:
-        """Return the pixel size that the user has typed, or None if the box is empty."""
-        if not (text := self.pixel_size.value.strip()):
-            return None
-        return tuple(parse_sizes(text, self._model.editor.axes).values())
+    def _spacing(self) -> GivenSpacing | None:
+        """Return the pixel size and the time step that the user has typed, or None for neither."""
+        editor, source, text = self._model.editor, self._model.source, self.pixel_size.value.strip()
+        sizes = parse_sizes(text, editor.axes) if text else {}
+        lengths = tuple(sizes.values())
+        is_uniform = len(set(lengths)) == 1
+        time = self.time_step.value.strip() if self._has_time else ""
+        if not time:
+            # One length also reaches the axes of groups and of other channels.
+            return lengths[:1] if is_uniform else lengths or None
+        seconds = parse_time_step(time)
+        letters = source.names.letters if source else "YX"
+        by_letter = {letters[axis]: size for axis, size in sizes.items()}
+        return {**dict.fromkeys("YX" * is_uniform, *lengths[:1]), **by_letter, "T": seconds}
 
     def _run(
         self,

@@ -7,13 +7,19 @@ from typing import TypeVar
 
 from qtpy.QtWidgets import QApplication, QFileDialog
 
+from ....engine.axes import UNNAMED_AXES
 from ....engine.job import JobContext
 from ....filters.units import spell_spacing
 from ....recipes.recipe import Recipe
+from ....steps.group import Group
+from ....viewer.filter.channels.image import ImageChannels
+from ....viewer.filter.channels.whole import names_channels
 from ....viewer.filter.model import FilterModel
-from ....viewer.filter.results import recipe_of
+from ....viewer.filter.results import RunCalibration, recipe_of
+from ....viewer.source.snapshot import Source
 from ....viewer.storage.notices import notify_of_save
 from ....viewer.storage.open_files import check_not_open, open_paths
+from ....viewer.wording import LabelledError
 from ...common.containers import ControlGroup, row
 from ...common.controls import Note, button
 from ...common.dialogs import ask_where_to_save
@@ -34,7 +40,9 @@ class RecipeActions(ControlGroup):
         self._model = model
         self._path = "recipe.json"
         self.save = button(
-            "Save…", "Save the recipe, to load later or to run in batch.", self._save
+            "Save…",
+            "Save the recipe, with every channel's steps, to load later or to run in batch.",
+            self._save,
         )
         self.load = button(
             "Load…", "Replace the recipe with a saved one, or that in a result file.", self._load
@@ -57,12 +65,22 @@ class RecipeActions(ControlGroup):
         """Run some work in the background, because a large mask takes a while to pack or unpack."""
         self._model.tasks.submit("file", lambda job: work(), done, self._set_message)
 
+    def _whole_recipe(self) -> Recipe | None:
+        """Return the recipe for all channels, or show why there is none."""
+        try:
+            return self._model.editor.channels.whole
+        except ValueError as error:
+            self._set_message(error)
+            return None
+
     def _save(self) -> None:
+        if (recipe := self._whole_recipe()) is None:
+            return
         answer = ask_where_to_save(self.native, "Save the recipe", self._path, _FILES, ".json")
         if not answer:
             return
         self._path, path, model = answer, Path(answer), self._model
-        recipe, opened = model.editor.recipe, open_paths(model.viewer.layers)
+        opened = open_paths(model.viewer.layers)
 
         def write(job: JobContext) -> str:
             check_not_open(path, opened)
@@ -91,15 +109,20 @@ class RecipeActions(ControlGroup):
 
     def _use(self, recipe: Recipe) -> None:
         self._set_message(None)
-        self._model.editor.load(recipe, select=0)
+        try:
+            self._model.editor.load(recipe, select=0)
+        except ValueError as error:
+            self._set_message(LabelledError("Not loaded", error))
 
     def _copy(self) -> None:
         """Copy a script for the recipe to the clipboard, with a comment on its use in napari."""
-        model, recipe = self._model, self._model.editor.recipe
-        spacing, usage = None, ""
+        if (recipe := self._whole_recipe()) is None:
+            return
+        model, spacing, process, usage = self._model, None, "", ""
         if source := model.source:
             # The pixel sizes follow the order of the recipe's own axes, which may not ascend.
-            axes = source.numbered(recipe.axes) if model.editor.axes_fit else model.editor.axes
+            own = model.editor.recipe
+            axes = source.numbered(own.axes) if model.editor.axes_fit else model.editor.axes
             spacing = spell_spacing(source.spacing(axes))
             # The layer's name is written as its repr, so that a line break in it cannot end the
             # comment.
@@ -107,13 +130,40 @@ class RecipeActions(ControlGroup):
                 "\n\n# In napari's console:\n"
                 f"# ff.add_filtered(viewer, viewer.layers[{source.layer.name!r}], recipe)\n"
             )
+            if _needs_names(recipe, source):
+                process = _process_with_names(recipe, source, model.editor.channels.image)
             if source.shear(model.editor.axes):
                 usage += (
                     "# That layer is sheared, which add_filtered allows for and process does not.\n"
                 )
 
         def copied(script: str) -> None:
+            if process:
+                script = script[: script.rindex("def process(")] + process
             QApplication.clipboard().setText(script + usage)
             self._set_message("The script is on the clipboard.")
 
         self._in_background(lambda: recipe.to_python(spacing), copied)
+
+
+def _needs_names(recipe: Recipe, source: Source) -> bool:
+    """Return whether a plain array and one pixel size would not do for a recipe."""
+    has_groups = any(isinstance(step, Group) for step in recipe.steps)
+    uses_names = isinstance(recipe.axes, str) or (has_groups and source.names.is_known)
+    return uses_names or (names_channels(recipe) and not source.rgb)
+
+
+def _process_with_names(recipe: Recipe, source: Source, channels: ImageChannels | None) -> str:
+    """Return the code of a `process` that gives an array the source's axes and calibration."""
+    axes = RunCalibration.of(source)
+    sizes = zip(axes.letters, axes.micrometres, strict=True)
+    spacing = {a: f"{size!r} um" for a, size in sizes if size and a not in UNNAMED_AXES + "T"}
+    if axes.seconds:
+        spacing["T"] = f"{axes.seconds!r} s"
+    letters = axes.letters + "S" * source.rgb
+    if channels and channels.axis_map and names_channels(recipe):
+        letters = channels.axis_map.whole.axes
+    return (
+        f"def process(image, spacing={spacing!r}):\n"
+        f"    return recipe.apply(ff.CalibratedImage(image, {letters!r}, spacing)).data\n"
+    )

@@ -47,8 +47,8 @@ class Saver:
         self.button = button(
             "Save result…",
             "Filter the whole image as the preview shows, and save it with its pixel size, axes "
-            "and recipe. Several selected layers become channels. To save an earlier result, "
-            "click its layer first.",
+            "and recipe. Channels that are taken together, or several selected layers, go into one "
+            "file. To save an earlier result, click its layer first.",
             self._ask,
         )
         model.closed.connect(self._tell_of_running_saves)
@@ -95,11 +95,11 @@ class Saver:
         model = self._model
 
         def done(outcome: SaveOutcome) -> None:
-            if job.recipe is not None and outcome.results:
-                model.applier.report_on(outcome.results, job.recipe, source_id)
+            if outcome.results:
+                model.applier.report_on(outcome.results, recipes, source_id)
             self._set_message(outcome.message)
 
-        source_id = id(model.layer)
+        recipes, source_id = model.editor.channels.recipes, id(model.layer)
         self._set_message(None)
         # Each file has a key of its own, because a second save must not cancel the first.
         model.tasks.submit(
