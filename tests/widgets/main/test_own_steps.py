@@ -86,7 +86,10 @@ def test_every_field_of_our_steps_has_a_control():
     fields = {(name, *field) for name, cls in STEP_TYPES.items() for field in kinds_of(cls).items()}
     without = {f"{name}.{field}" for name, field, kind in fields if control_for(kind) is None}
     # A mask is painted, and each part of a sum or a product has a form of its own.
-    assert without == {"Mask.gains", "Sum.parts", "Product.parts"}, "Add the kind to CONTROLS."
+    expected = {"Mask.gains", "Sum.parts", "Product.parts"}
+    # A group has no form. Its steps have theirs, and its axes and channels have other controls.
+    expected |= {"Group.steps", "Group.axes", "Group.channels"}
+    assert without == expected, "Add the kind to CONTROLS."
 
 
 def test_required_fields_that_have_no_first_value_leave_the_widget_working(model, open_widget):

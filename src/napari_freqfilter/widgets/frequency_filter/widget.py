@@ -208,6 +208,8 @@ def _hint_for(model: FilterModel) -> str:
     can_drag = any(handle.moved_to for _, handle in model.handle_layer.handles)
     if model.source is None or model.viewer.dims.ndisplay == 3:
         return ""
+    if model.time_view.is_active:
+        return "Point at the image for a pixel's trace. Drag a dashed line in the left plot."
     if not model.editor.is_by_plane:
         return "Drag a yellow handle on the spectrum." if can_drag else ""
     if can_drag:

@@ -183,13 +183,14 @@ class AutoDetect:
         model, editor, source = self._model, self._editor, self._model.source
         if source is None or (axis := source.time_axis) is None:
             return
+        searched = self._subject
 
         def search(job: JobContext) -> list[float]:
             checked = SENSITIVITY.check("Sensitivity", sensitivity)
             return tone_frequencies(*traces_to_search(source, axis, job), checked, job)
 
         def done(tones: list[float]) -> None:
-            if model.layer is source.layer and editor.step_axes.is_selected_along_time:
+            if searched == self._subject and editor.step_axes.is_selected_along_time:
                 self._mark_peaks([(tone,) for tone in tones], sensitivity, along_time=True)
 
         model.tasks.submit("find", search, done, self._set_message)
@@ -315,6 +316,12 @@ class AutoDetect:
             return False
         return True
 
+    @property
+    def _subject(self) -> object:
+        """What a search is of: the layer, the channel at its slider, and the recipe's axes."""
+        image = self._editor.channels.image
+        return self._model.layer, image and image.number, self._editor.axes
+
     def _spectrum_to_search(self) -> SourceSpectrum | None:
         """Return the spectrum on screen, or say why it cannot be searched and return None."""
         if self._scheduler.spectrum is None or self._scheduler.is_spectrum_coming:
@@ -330,14 +337,14 @@ class AutoDetect:
     ) -> None:
         """Run `search` on the spectrum in the background, and pass its result to `done`.
 
-        The result is dropped if the source layer or the recipe's axes change meanwhile.
+        The result is dropped if its `_subject` changes meanwhile.
         """
         if (spectrum := self._spectrum_to_search()) is None:
             return
-        searched = self._model.layer, self._editor.axes
+        searched = self._subject
 
         def finish(found: T) -> None:
-            if searched == (self._model.layer, self._editor.axes):
+            if searched == self._subject:
                 done(found)
 
         def work(job: JobContext) -> T:
