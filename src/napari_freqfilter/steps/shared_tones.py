@@ -63,7 +63,7 @@ class SharedTones(PooledMethod):
         remarks = [self._what_was_done(found), *self._what_was_left(found)]
         job.send_report(PlaneReport("PeriodicNoise", tuple(remarks)))
         with single_threaded_blas():
-            return ToneRemoval(ToneFit.of(found.tones) if found.tones else None)
+            return ToneRemoval(ToneFit.of(found.tones, found.kept) if found.tones else None)
 
     def _what_was_done(self, found: FoundTones) -> Remark:
         count = len(found.tones)
@@ -88,9 +88,9 @@ class SharedTones(PooledMethod):
 
     def _what_was_left(self, found: FoundTones) -> list[Remark]:
         remarks = []
-        if partial := [tone.frequency for tone in found.tones if tone.is_partial]:
-            words, numbers = self._worded(partial)
-            template = f"The rate or the strength varies too much {words}, so some was left."
+        if varying := [tone for tone in found.tones if tone.loose_envelopes is not None]:
+            words, numbers = self._worded([tone.frequency for tone in varying])
+            template = f"The rate or the strength varies {words}, so some may be left there."
             remarks.append(Remark(template, numbers))
         if found.surplus:
             template = "There are too many tones to fit, so {:.0f} of them were left."

@@ -1,8 +1,8 @@
 """This module fits known tones to each line of a batch, and subtracts them.
 
 The fit is by least squares, together with a spline that stands for the slow signal. The spline is
-the same for all lines, so it is solved for once, and a batch needs only two matrix products. Lines
-with gaps, with jumps or with a tone that follows their brightness then get more work.
+the same for all lines, so the first fit of a batch is only two matrix products. Lines with gaps,
+with jumps or with a tone that follows their brightness then get more work.
 """
 
 from collections.abc import Sequence
@@ -18,11 +18,27 @@ from ...filters.grid import Array
 from .tone_power import carriers, standardised
 
 #: The distance between the knots of the slow signal's spline, in periods of the slowest tone.
-_PERIODS_PER_KNOT = 1.5
+_PERIODS_PER_KNOT = 2
 #: The least distance between those knots, in pixels.
 _LEAST_KNOT_DISTANCE = 8
+#: A wave is not fitted if less than this share of it differs from the other waves.
+_LEAST_INDEPENDENT = 0.02
+#: A line starts to get the loose fit when that explains more than noise would, by this many
+#: standard deviations, and gets it fully at twice as many.
+_LOOSE_DEVIATIONS = 3
+#: The share of a line at each end that has no say in whether the line gets the loose fit.
+_END_SHARE = 0.1
+#: A line starts to lose the loose fit if its tone would be this many times stronger at an end than
+#: elsewhere, and loses it fully at twice as many.
+_MOST_RISE_AT_ENDS = 1.3
+#: The loose fit fades at an end where the noise's variance is more than this many times the usual.
+_MOST_NOISE_AT_ENDS = 3
+#: The usual noise includes this share of the variance of what the loose fit changes.
+_USUAL_MISFIT = 0.01
+#: Over how many periods of the slowest tone the noise is averaged for that test.
+_NOISE_PERIODS = 3
 #: A combination of waves is not fitted if less than this share of it differs from slow signal.
-_LEAST_DISTINCT = 0.3
+_LEAST_DISTINCT = 0.5
 #: A combination of waves is not fitted to a line that has measured less than this share of it.
 _LEAST_MEASURED = 0.02
 #: A line with gaps is left as it is unless it has this many pixels for each fitted number.
@@ -37,13 +53,18 @@ _JUMP_ROUNDS = 4
 _FLAT_RUN = 6
 #: Such runs are natural in a line that has more than this share of equal neighbours elsewhere.
 _MOST_TIES = 0.15
+#: A zero is a lost frame if the rest of its line is higher by this many usual differences.
+_DROPPED_RATIO = 3
+#: A line of whole numbers with at most this range counts photons, and has no jumps or blank runs.
+_FEW_COUNTS = 12
 #: How many of the strongest tones may follow a line's own brightness.
 _MOST_FOLLOWING = 3
-#: The standard deviation of the Gaussian that gives a line's brightness, in periods of the tone.
-_BRIGHTNESS_PERIODS = 0.4
 #: A tone starts to follow a line's brightness at this χ² with two degrees of freedom, and follows
 #: it fully at twice as much.
 _FOLLOWING_CHI2 = 16
+#: A tone starts to follow a change of brightness that lasts this many periods, and follows it fully
+#: at twice as many.
+_FOLLOWING_CYCLES = 1.5
 #: About how many values a temporary array with several rows for each line may have.
 _VALUES_AT_ONCE = 2**20
 
@@ -56,14 +77,18 @@ class Tone:
     frequency: float
     #: The curves, as (curve, pixel), of which each line's amplitude and phase are a combination.
     envelopes: Array
-    #: Whether the tone varies more than its envelopes can follow.
-    is_partial: bool = False
+    #: More curves, for the lines in which the tone clearly varies more than `envelopes` can.
+    loose_envelopes: Array | None = None
 
     @property
     def waves(self) -> Array:
         """The envelopes times the cosine and the sine, as (wave, pixel)."""
         length = self.envelopes.shape[1]
         return (self.envelopes[:, None] * carriers(self.frequency, length)).reshape(-1, length)
+
+    def loosened(self) -> "Tone":
+        """Return the tone with its loose envelopes in place of the others."""
+        return self if self.loose_envelopes is None else Tone(self.frequency, self.loose_envelopes)
 
 
 def splines(length: int, count: int) -> Any:
@@ -79,15 +104,14 @@ def without_slow_signal(rows: Array, frequency: float) -> Array:
     distance = max(_PERIODS_PER_KNOT / frequency, _LEAST_KNOT_DISTANCE)
     basis = splines(length, max(int(length / distance), 1) + 3)
     factors = scipy.sparse.linalg.splu((basis.T @ basis).tocsc())
-    return rows - (basis @ factors.solve(basis.T @ rows.T)).T
+    return np.subtract(rows, (basis @ factors.solve(basis.T @ rows.T)).T, order="C")
 
 
-def brightness_of(rows: Array, frequency: float) -> Array:
-    """Return rows smoothed so far that little is left at `frequency`, minus their means."""
-    # Two boxes are close to a Gaussian, and their cost does not grow with their width.
-    width = 2 * int(_BRIGHTNESS_PERIODS / frequency * 6**0.5 / 2) + 1
-    smooth = ndimage.uniform_filter1d(ndimage.uniform_filter1d(rows, max(width, 3)), max(width, 3))
-    return smooth - smooth.mean(axis=-1, keepdims=True)
+def smoothed(rows: Array, frequency: float) -> Array:
+    """Return rows smoothed so far that little is left at `frequency`."""
+    # Each box is about one period wide, and a box costs the same at any width.
+    width = max(2 * int(0.5 / frequency) + 1, 3)
+    return ndimage.uniform_filter1d(ndimage.uniform_filter1d(rows, width), width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,39 +124,53 @@ class ToneFit:
     waves: Array
     #: The rows whose products with a line are the factors of `waves`. They ignore slow signal.
     weights: Array
+    #: The fit with the tones' loose envelopes, if any tone has them.
+    loose: "ToneFit | None" = None
 
     @classmethod
-    def of(cls, tones: Sequence[Tone]) -> Self:
+    def of(cls, tones: Sequence[Tone], kept: Sequence[float] = ()) -> Self:
+        """Return the fit of `tones`, into which the tones at the frequencies `kept` do not leak."""
         frequencies = tuple(tone.frequency for tone in tones)
         waves = np.concatenate([tone.waves for tone in tones])
         waves /= np.linalg.norm(waves, axis=1, keepdims=True)
         _, sizes, waves = np.linalg.svd(waves, full_matrices=False)
-        waves = waves[sizes > 1e-6 * sizes[0]]
+        waves = waves[sizes > _LEAST_INDEPENDENT]
         fast = without_slow_signal(waves, min(frequencies))
+        if kept:
+            others = np.concatenate([carriers(each, waves.shape[1]) for each in kept])
+            others = without_slow_signal(others, min(frequencies))
+            fast -= np.linalg.lstsq(others.T, fast.T, rcond=1e-3)[0].T @ others
         turn, shares, fast = np.linalg.svd(fast, full_matrices=False)
-        kept = shares > _LEAST_DISTINCT
-        return cls(frequencies, (turn.T @ waves)[kept], fast[kept] / shares[kept, None])
+        used = shares > _LEAST_DISTINCT
+        loose = None
+        if any(tone.loose_envelopes is not None for tone in tones):
+            loose = cls.of([tone.loosened() for tone in tones], kept)
+        return cls(frequencies, (turn.T @ waves)[used], fast[used] / shares[used, None], loose)
 
     def remove(self, lines: Array, gaps: Array | None) -> Array:
         """Return the lines without the tones, in float64. Their gaps must have been filled."""
         values, units = standardised(lines)
-        flat = _flat_runs(values, gaps)
-        unused = flat if gaps is None else flat | gaps
         tones = np.empty_like(values)
+        # Single photons look like spikes between blank frames, but they are the signal.
+        is_dim = np.ptp(values, axis=1) <= _FEW_COUNTS / units[:, 0]
+        is_whole = lines[is_dim] % 1 == 0
+        is_dim[is_dim] = (is_whole if gaps is None else is_whole | gaps[is_dim]).all(axis=1)
+        flat = (_flat_runs(values, gaps) | _dropped(lines, values, gaps)) & ~is_dim[:, None]
+        unused = flat if gaps is None else flat | gaps
         has_gaps = unused.any(axis=1)
-        if not has_gaps.any():
-            tones = self._tones_in(values, None)
-        else:
-            tones[~has_gaps] = self._tones_in(values[~has_gaps], None)
-            rows = np.flatnonzero(has_gaps)
-            count = max(_VALUES_AT_ONCE // max(self.waves.size, 1), 1)
-            for part in np.split(rows, range(count, len(rows), count)):
+        at_once = max(_VALUES_AT_ONCE // max((self.loose or self).waves.size, 1), 1)
+        for seeks_jumps in (False, True):
+            rows = np.flatnonzero((is_dim != seeks_jumps) & ~has_gaps)
+            if len(rows):
+                tones[rows] = self._blended(values[rows], None, seeks_jumps)
+            rows = np.flatnonzero((is_dim != seeks_jumps) & has_gaps)
+            for part in (rows[at : at + at_once] for at in range(0, len(rows), at_once)):
                 bridges = _Bridges.over(unused[part])
-                found = self._tones_in(bridges.across(values[part]), bridges)
+                found = self._blended(bridges.across(values[part]), bridges, seeks_jumps)
                 # Later steps see the filled gaps, which should have no tone either.
                 tones[part] = values[part] - bridges.across(values[part] - found)
                 tones[part[(~unused[part]).sum(axis=1) < self._fewest_pixels]] = 0
-            tones[flat] = 0
+        tones[flat] = 0
         tones *= units
         return np.subtract(lines, tones, out=tones)
 
@@ -140,7 +178,37 @@ class ToneFit:
     def _fewest_pixels(self) -> int:
         return _PIXELS_PER_UNKNOWN * (len(self.waves) + 2)
 
-    def _tones_in(self, values: Array, bridges: "_Bridges | None") -> Array:
+    def _blended(self, values: Array, bridges: "_Bridges | None", seeks_jumps: bool) -> Array:
+        """Return the tones of each line, from the loose fit where that is clearly better.
+
+        The loose fit takes more of a line's own signal, so lines without the tone must not get it.
+        """
+        tones = self._tones_in(values, bridges, seeks_jumps)
+        if self.loose is None:
+            return tones
+        change = self.loose._tones_in(values - tones, bridges, seeks_jumps)
+        detail = without_slow_signal(values - tones - change, min(self.frequencies))
+        # The ends are left out of the test, because a transient there passes for a burst of tone.
+        margin = int(_END_SHARE * values.shape[1])
+        energy = (change if bridges is None else change * ~bridges.gaps)[:, margin:-margin] ** 2
+        width = int(_NOISE_PERIODS / min(self.frequencies))
+        local = ndimage.uniform_filter1d(detail**2, width)
+        noise = local[:, margin:-margin]
+        # The noise is taken where the change is, which is far higher near a transient.
+        total, unknowns = energy.sum(axis=1), max(len(self.loose.waves) - len(self.waves), 1)
+        excess = total**2 / np.maximum((energy * noise).sum(axis=1), 1e-200) - unknowns
+        shares = (excess / (2 * unknowns) ** 0.5 / _LOOSE_DEVIATIONS - 1).clip(0, 1)
+        # A tone is not much stronger at the very ends than anywhere else, but such a burst is.
+        sizes = np.abs(tones + change)
+        rises = sizes.max(axis=1) / np.maximum(sizes[:, margin:-margin].max(axis=1), 1e-200)
+        shares *= (2 - rises / _MOST_RISE_AT_ENDS).clip(0, 1)
+        # Nor is the change trusted at an end where even the loose fit leaves much unexplained.
+        usual = np.median(noise, axis=1, keepdims=True) + _USUAL_MISFIT * energy.mean(1)[:, None]
+        trust = (_MOST_NOISE_AT_ENDS * usual / np.maximum(local, 1e-200)).clip(0, 1)
+        trust[:, margin:-margin] = 1
+        return tones + shares[:, None] * trust * change
+
+    def _tones_in(self, values: Array, bridges: "_Bridges | None", seeks_jumps: bool) -> Array:
         """Return the tones of each line. If there are gaps, `values` and the result are bridged."""
         seen = inverse = None
         if bridges is not None:
@@ -157,28 +225,26 @@ class ToneFit:
             return (factors[:, None] @ inverse[rows] @ seen[rows])[:, 0]
 
         tones = fitted(values, slice(None))
-        rest = values - tones
-        rows, jumps = _jumps(rest)
-        calm = rest
+        calm = values - tones
+        rows, jumps = jumps_of(calm if seeks_jumps else calm[:0])
         if len(rows):
             # A step or a spike has power at every frequency, and would ring through its whole line.
             for _ in range(_JUMP_ROUNDS):
                 tones[rows] = fitted(values[rows] - jumps, rows)
-                again, found = _jumps(values[rows] - tones[rows])
+                again, found = jumps_of(values[rows] - tones[rows])
                 jumps[again] = found
-            rest = values - tones
-            calm = rest.copy()
-            calm[rows] -= jumps
+            calm[rows] = values[rows] - tones[rows] - jumps
 
+        fast = without_slow_signal(calm, min(self.frequencies))
+        slow = calm - fast
+        slow[rows] += jumps
+        slow -= slow.mean(axis=1, keepdims=True)
         for frequency in self.frequencies[:_MOST_FOLLOWING]:
-            brightness = brightness_of(calm, frequency)
-            detail = calm - brightness
-            if len(rows):
-                brightness[rows] += jumps - jumps.mean(axis=1, keepdims=True)
-            chosen, extra = self._following(frequency, brightness, detail, bridges)
+            smooth = smoothed(fast, frequency)
+            chosen, extra = self._following(frequency, slow + smooth, fast - smooth, bridges)
             extra -= fitted(extra, chosen)
             tones[chosen] += extra
-            calm[chosen] -= extra
+            fast[chosen] -= extra
         return tones
 
     def _following(
@@ -190,7 +256,6 @@ class ToneFit:
         """
         length = detail.shape[1]
         pair = carriers(frequency, length)
-        detail -= detail.mean(axis=1, keepdims=True)
         products = brightness * detail
         if bridges is not None:
             products[bridges.gaps] = 0
@@ -211,6 +276,10 @@ class ToneFit:
         errors = fast * (detail[rows, None] - factors.mT @ fast)
         scatter = np.linalg.pinv(errors @ errors.mT, rcond=1e-6, hermitian=True)
         shares = ((sums.mT @ scatter @ sums)[:, 0, 0] / _FOLLOWING_CHI2 - 1).clip(0, 1)
+        # In a flash that is as brief as one period, the flash's shape cannot be told from a tone.
+        squares = brightness[rows] ** 2
+        cycles = frequency * squares.sum(axis=1) ** 2 / np.maximum((squares**2).sum(axis=1), 1e-200)
+        shares *= (cycles / _FOLLOWING_CYCLES - 1).clip(0, 1)
         kept = shares > 0
         extra = shares[:, None] * (factors.mT @ waves)[:, 0]
         if bridges is not None:
@@ -245,7 +314,7 @@ class _Bridges:
         return values
 
 
-def _jumps(rest: Array) -> tuple[Array, Array]:
+def jumps_of(rest: Array) -> tuple[Array, Array]:
     """Return the lines that have steps or spikes, and for each a line made of only those."""
     slopes = np.diff(rest)
     sizes = np.abs(slopes)
@@ -277,3 +346,16 @@ def _flat_runs(values: Array, gaps: Array | None) -> Array:
         flat[rows, 1:] = runs
         flat[rows, :-1] |= runs
     return flat
+
+
+def _dropped(lines: Array, values: Array, gaps: Array | None) -> Array:
+    """Return the mask of the zeros that lie far below the rest of their line, as lost frames do."""
+    zeros = lines == 0 if gaps is None else (lines == 0) & ~gaps
+    rows = np.flatnonzero(zeros.any(axis=1))
+    if len(rows):
+        some = values[rows]
+        lowest = some.min(axis=1, where=~zeros[rows], initial=np.inf)
+        distances = lowest - some.max(axis=1, where=zeros[rows], initial=-np.inf)
+        usual = np.median(np.abs(np.diff(some)), axis=1)
+        zeros[rows] &= ((distances > _DROPPED_RATIO * usual) & (usual > 0))[:, None]
+    return zeros

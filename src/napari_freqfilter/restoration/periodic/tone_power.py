@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import scipy.fft
 import scipy.optimize
+from scipy import ndimage
 
 from ...filters.grid import Array
 
@@ -16,6 +17,10 @@ POINTS_PER_BIN = 4
 FEWEST_CYCLES = 3.5
 #: The degree of the polynomial that is subtracted from each line before its power is measured.
 _TREND_DEGREE = 2
+#: The bins below this one have lost their power with the trend.
+FIRST_INTACT_BIN = 2
+#: How often the baseline is fitted again, with the peaks clipped by the last fit.
+_BASELINE_ROUNDS = 12
 #: How close to the Nyquist frequency a tone is placed, in bins. At that frequency, a sine vanishes.
 _NYQUIST_MARGIN = 1e-3
 #: The distances from a line's highest peak at which its background is measured, in bins.
@@ -58,6 +63,28 @@ class Spectrum:
         # The lower limit hides the transforms' rounding errors, which have peaks too.
         return np.maximum(power, 1e-12 * max(power.max(), self.line_count * self.length))
 
+    @cached_property
+    def baseline(self) -> Array:
+        """A smooth curve under the peaks of `power`, made of white noise and slow signal."""
+        first = FIRST_INTACT_BIN * POINTS_PER_BIN
+        angles = np.linspace(0, np.pi / 2, len(self.power))
+        shapes = np.sin(np.maximum(angles, angles[first]))[:, None] ** -np.arange(0.0, 5, 2)
+        curve = ndimage.median_filter(self.power, 8 * POINTS_PER_BIN + 1, mode="mirror")
+        used, limit = slice(first, None, 2), 2.0
+        for _ in range(_BASELINE_ROUNDS):
+            # The errors are relative, and peaks are clipped so that they do not lift the curve.
+            ratios = np.minimum(self.power / curve, limit)[used]
+            model = shapes[used] / curve[used, None]
+            norms = np.linalg.norm(model, axis=0)
+            curve = shapes @ (scipy.optimize.nnls(model / norms, ratios)[0] / norms)
+            limit = 1 + 3 * np.quantile(np.abs(self.power / curve - 1)[used], 0.4)
+        return curve
+
+    @cached_property
+    def heights(self) -> Array:
+        """The power as a multiple of the baseline."""
+        return self.power / self.baseline
+
     def best_frequency(self, near: float, background: float) -> float:
         """Return the frequency, in bins, of the tone that fits the lines best by least squares."""
         length = self.length
@@ -84,14 +111,18 @@ class Pool:
     spectrum: Spectrum
     #: The sum of the lines, in which a tone with one phase everywhere stands out best.
     trace: Array
+    #: The level that was subtracted from `trace`, which is its first value.
+    offset: float
     #: For each bin, how many lines have a clear tone there by themselves.
     own_tones: Array
 
     @classmethod
     def of(cls, total: Array, length: int) -> Self:
         """Return the pool for the sum of some results of `measure_lines`."""
-        count, trace, own_tones, powers = np.split(total, np.cumsum([1, length, length // 2 + 1]))
-        return cls(Spectrum.of(powers.reshape(2, -1), length, float(count[0])), trace, own_tones)
+        ends = np.cumsum([2, length, length // 2 + 1])
+        (count, offset), trace, own_tones, powers = np.split(total, ends)
+        spectrum = Spectrum.of(powers.reshape(2, -1), length, float(count))
+        return cls(spectrum, trace, float(offset), own_tones)
 
     @cached_property
     def trace_spectrum(self) -> Spectrum:
@@ -100,15 +131,16 @@ class Pool:
 
 def measure_lines(lines: Array) -> Array:
     """Return the sums over some lines with no gaps, from which `Pool.of` makes a pool."""
-    values, _ = standardised(lines)
+    values, units = standardised(lines)
     slopes = np.diff(values)
     roughness = np.sqrt(np.einsum("lt,lt->l", slopes, slopes) / slopes.shape[1])
     # With this scale, a hot pixel counts no more than any other, and a constant line not at all.
-    values *= np.divide(1, roughness, out=np.zeros_like(roughness), where=roughness > 0)[:, None]
+    scales = np.divide(1, roughness, out=np.zeros_like(roughness), where=roughness > 0)
+    values *= scales[:, None]
     powers = _powers(values)
     own_tones = _count_own_tones(powers[0] + powers[1], lines.shape[1])
-    count = np.count_nonzero(roughness)
-    return np.concatenate([[count], values.sum(axis=0), own_tones, powers.sum(axis=1).ravel()])
+    numbers = np.count_nonzero(scales), float((lines[:, 0] / units[:, 0]) @ scales)
+    return np.concatenate([numbers, values.sum(axis=0), own_tones, powers.sum(axis=1).ravel()])
 
 
 def standardised(lines: Array) -> tuple[Array, Array]:

@@ -4,14 +4,14 @@ Lines share signal, so their number does not tell how much the pooled power scat
 scatter is measured beside each peak instead. All frequencies here are in bins.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.special
 from scipy import ndimage
 
 from ...filters.grid import Array
-from .tone_power import FEWEST_CYCLES, POINTS_PER_BIN, Spectrum
+from .tone_power import FEWEST_CYCLES, FIRST_INTACT_BIN, POINTS_PER_BIN, Spectrum
 
 #: The half-width of a steady tone's peak, in bins.
 LOBE = 2.25
@@ -21,6 +21,8 @@ WIDEST_SHARE = 0.15
 WIDEST = 60
 #: How many bins on each side of a peak give its background.
 _SIDE = 16
+#: One side of a peak is judged by itself only if it has this many points, two in each bin.
+_FEWEST_POINTS = 4
 #: How many of the highest local maxima are judged.
 _MOST_SUMMITS = 64
 #: The taper makes neighbouring bins alike, so this many of them count as one measurement.
@@ -28,6 +30,12 @@ _BINS_PER_SAMPLE = 2.0
 #: A peak is left out of other peaks' backgrounds if it is this many times the scatter of the lowest
 #: bins above them.
 _OBVIOUS = 25
+#: Up to this order, the harmonics of such a peak are left out too.
+_MASKED_HARMONICS = 4
+#: A peak is a narrow one if it has this surprise when it is judged by its nearest bins.
+_SURELY_NARROW = 12
+#: A peak is narrow too if it then has this share of its highest surprise.
+_NARROW_SHARE = 0.6
 #: The mean distance of an exponentially distributed power from its median, as a share of its mean.
 _LN2 = float(np.log(2))
 #: Power beside a tone belongs to its skirt if it exceeds the background by this many scatters.
@@ -46,51 +54,75 @@ class Summit:
     position: float
     #: The half-width of the band that was left out of the background.
     half_width: float
-    #: The median power that the spectrum would have here without the peak.
-    background: float
-    #: The exponent of the background's power law.
-    slope: float
+    #: The median height that the spectrum would have here without the peak.
+    level: float
     #: The background's standard deviation, as a share of the background.
     scatter: float
     #: The negated logarithm of the chance that the background alone is so high in one bin.
     surprise: float
+    #: Whether the peak stands out only as a whole band, as that of a wandering rate does.
+    is_wide: bool = False
+
+    @property
+    def point(self) -> int:
+        """The peak's index in the spectrum's power."""
+        return round(self.position * POINTS_PER_BIN)
+
+    @property
+    def background(self) -> float:
+        """The median power that the spectrum would have here without the peak."""
+        return float(self.level * self.spectrum.baseline[self.point])
 
     @property
     def excess(self) -> float:
         """The peak's power above the background."""
-        return float(self.spectrum.power[round(self.position * POINTS_PER_BIN)] - self.background)
+        return float(self.spectrum.power[self.point] - self.background)
+
+    def frequency(self) -> float:
+        """Return the frequency that fits best, or the centre of a wide peak."""
+        if not self.is_wide:
+            return self.spectrum.best_frequency(self.position, self.background)
+        bins = np.arange(len(self.spectrum.power)) / POINTS_PER_BIN
+        excess = (self.spectrum.heights - self.level * (1 + 2 * self.scatter)).clip(1e-30)
+        near = np.abs(bins - self.position) <= 1.5 * self.half_width
+        return float(np.average(bins[near], weights=excess[near]))
 
 
 def summits_of(spectrum: Spectrum) -> list[Summit]:
     """Return the highest local maxima of a spectrum, each judged against the bins beside it."""
-    power = spectrum.power
+    power, heights = spectrum.power, spectrum.heights
     is_summit = power == ndimage.maximum_filter1d(power, 2 * POINTS_PER_BIN + 1, mode="mirror")
     points = np.flatnonzero(is_summit & (power > power.min()))
     points = points[points >= FEWEST_CYCLES * POINTS_PER_BIN]
     if len(points) > _MOST_SUMMITS:
-        usual = ndimage.median_filter(power[::POINTS_PER_BIN], 4 * WIDEST + 1, mode="mirror")
-        heights = power[points] / usual[points // POINTS_PER_BIN]
-        points = points[np.argsort(-heights)[:_MOST_SUMMITS]]
+        usual = ndimage.median_filter(heights[::POINTS_PER_BIN], 4 * WIDEST + 1, mode="mirror")
+        prominences = heights[points] / usual[points // POINTS_PER_BIN]
+        points = points[np.argsort(-prominences)[:_MOST_SUMMITS]]
 
     # Harmonics can fill half of a short line's spectrum, and would hide each other.
-    is_free = np.ones(len(power), bool)
+    is_free, reach = np.ones(len(power), bool), int(LOBE * POINTS_PER_BIN) - 1
     for point in points.tolist():
-        if reach := _obvious_reach(power, point):
-            is_free[max(point - reach, 0) : point + reach + 1] = False
+        if _is_obvious(heights, point):
+            multiples = point * np.arange(1, _MASKED_HARMONICS + 1)
+            # A harmonic's place is known only as well as its order times the peak's place.
+            is_harmonic = (np.abs(points[:, None] - multiples) <= multiples / point).any(axis=1)
+            for each in points[is_harmonic].tolist():
+                is_free[max(each - reach, 0) : each + reach + 1] = False
 
     summits = []
     for point in points.tolist():
         widths = _half_widths(point / POINTS_PER_BIN)
         judged = [_judged(spectrum, point, width, is_free) for width in widths]
-        if found := [summit for summit in judged if summit]:
-            summits.append(max(found, key=lambda summit: summit.surprise))
+        best = max(judged, key=lambda summit: summit.surprise)
+        is_wide = judged[0].surprise < min(_SURELY_NARROW, _NARROW_SHARE * best.surprise)
+        summits.append(replace(best, is_wide=is_wide))
     return summits
 
 
 def _half_widths(position: float) -> list[float]:
     """Return the half-widths that a peak is tried with. A wandering rate makes a wide peak."""
     widest = min(WIDEST_SHARE * position, WIDEST)
-    return [LOBE, *(width for width in LOBE * 2.0 ** np.arange(1, 5) if width <= widest)]
+    return [LOBE, *(LOBE * times for times in (2, 4, 8, 16) if LOBE * times <= widest)]
 
 
 def _sides(size: int, point: int, half_width: float) -> tuple[Array, Array]:
@@ -98,42 +130,35 @@ def _sides(size: int, point: int, half_width: float) -> tuple[Array, Array]:
     side = max(_SIDE, 2 * half_width)
     offsets = np.arange(half_width * POINTS_PER_BIN, (half_width + side) * POINTS_PER_BIN, 2)
     below, above = point - offsets.astype(int), point + offsets.astype(int)
-    # The lowest bins have lost their power with the trend, and far lower ones say little.
-    return below[below >= max(2 * POINTS_PER_BIN, point / 4)], above[above < size]
+    return below[below >= FIRST_INTACT_BIN * POINTS_PER_BIN], above[above < size]
 
 
-def _obvious_reach(power: Array, point: int) -> int:
-    """Return how many points on each side belong to a peak that is obvious, and otherwise 0."""
-    beside = np.concatenate(_sides(len(power), point, LOBE))
-    if len(beside) < 4:
-        return 0
-    low, high = np.quantile(power[beside], [0.1, 0.4])
-    return int(LOBE * POINTS_PER_BIN) - 1 if power[point] - high > _OBVIOUS * (high - low) else 0
+def _is_obvious(heights: Array, point: int) -> bool:
+    """Return whether a peak is far above the lowest bins on each side, whatever the others hold."""
+    sides = [side for side in _sides(len(heights), point, LOBE) if len(side) >= _FEWEST_POINTS]
+    quantiles = (np.quantile(heights[side], [0.1, 0.4]) for side in sides)
+    return all(heights[point] - high > _OBVIOUS * (high - low) for low, high in quantiles)
 
 
-def _judged(spectrum: Spectrum, point: int, half_width: float, is_free: Array) -> Summit | None:
-    """Return a peak with its background, or None if too few bins are left to measure that."""
-    power = spectrum.power
-    below, above = (side[is_free[side]] for side in _sides(len(power), point, half_width))
-    beside = np.concatenate([below, above])
+def _judged(spectrum: Spectrum, point: int, half_width: float, is_free: Array) -> Summit:
+    """Return a peak with its background, which is measured beyond `half_width`."""
+    heights, position = spectrum.heights, point / POINTS_PER_BIN
+    sides = [heights[side[is_free[side]]] for side in _sides(len(heights), point, half_width)]
+    beside = np.concatenate(sides)
     samples = len(beside) * 2 / POINTS_PER_BIN / _BINS_PER_SAMPLE
     if samples < 1:
-        return None
-    slope = 0.0
-    if len(below) < 4:
-        slope = -2.0  # Slow signal can rise so steeply, and nothing shows that it does not.
-    elif len(above) >= 4:
-        rise = np.median(power[above]) / np.median(power[below])
-        slope = float(np.log(rise) / np.log(np.median(above) / np.median(below)))
-    levels = power[beside] * (point / beside) ** slope
-    background = float(np.median(levels))
+        return Summit(spectrum, position, half_width, level=1, scatter=1, surprise=0)
+    level = float(np.median(beside))
     # Independent lines scatter least, so a smaller scatter is an accident.
-    scatter = max(np.abs(levels / background - 1).mean() / _LN2, spectrum.line_count**-0.5)
-    height = max(power[point] / background - 1, 0) / scatter
+    scatter = max(np.abs(beside / level - 1).mean() / _LN2, spectrum.line_count**-0.5)
+    # The edge of a band, such as an earlier filter leaves, is no peak, so the higher side counts.
+    higher = max((np.median(side) for side in sides if len(side) >= _FEWEST_POINTS), default=level)
+    height = max(heights[point] - higher, 0) / level / scatter
+    if spectrum.length / 2 - position < 0.5:
+        height /= 2  # With no sine there, the power has one degree of freedom and a longer tail.
     # This is the tail of an exponential distribution whose scale is estimated from the samples.
     surprise = samples * np.log1p(height / samples)
-    position = point / POINTS_PER_BIN
-    return Summit(spectrum, position, half_width, background, slope, scatter, float(surprise))
+    return Summit(spectrum, position, half_width, level, scatter, float(surprise))
 
 
 def skirt_of(summit: Summit, frequency: float, others: list[float]) -> float:
@@ -149,7 +174,7 @@ def skirt_of(summit: Summit, frequency: float, others: list[float]) -> float:
         is_near &= (distances <= np.abs(bins - other)) & (np.abs(bins - other) > LOBE)
     is_near |= distances <= 0.5
     bins, distances = bins[is_near], distances[is_near]
-    background = summit.background * (bins / summit.position) ** summit.slope
+    background = summit.level * spectrum.baseline[1:][is_near]
     excess = spectrum.power[1:][is_near] - background
 
     direct, mirrored = _lobe(bins - frequency, length), _lobe(bins + frequency, length)
@@ -161,11 +186,12 @@ def skirt_of(summit: Summit, frequency: float, others: list[float]) -> float:
     # The tone beats with the background, which adds to the scatter inside the peak.
     beat = np.sqrt(background * (background + 2 * max(summit.excess, 0) * direct**2))
     least = np.maximum(_SKIRT_SCATTERS * summit.scatter * beat, _SKIRT_SHARE * summit.excess)
-    reach = 0.0
+    # A wide peak reaches into its own background, which hides the end of its skirt.
+    reach = summit.half_width + LOBE if summit.is_wide else 0.0
     for distance in np.sort(distances[excess > least]):
         if distance > max(reach, summit.half_width - LOBE) + _SKIRT_BREAK:
             break
-        reach = float(distance)
+        reach = max(reach, float(distance))
     return reach
 
 

@@ -3,8 +3,9 @@
 `docs/tones-method.md` describes the method, and `benchmarks/tone_quality.py` measures it.
 """
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ...engine.gaps import fill_gaps
 from ...engine.job import JobContext
 from ...engine.layout import blocks
 from ...filters.grid import Array
-from .tone_fit import Tone, brightness_of, splines, without_slow_signal
+from .tone_fit import Tone, jumps_of, smoothed, splines, without_slow_signal
 from .tone_power import Pool, Spectrum, carriers, measure_lines, taper
 from .tone_search import LOBE, WIDEST, WIDEST_SHARE, Summit, skirt_of, summits_of
 
@@ -26,17 +27,27 @@ _LEAST_SURPRISES = (10.0, 6.0, 3.0)
 _LEAST_SURPRISE_AT_MARK = 4.5
 #: How far a tone may be from a given position, in bins.
 _MARK_REACH = 1.8
+#: Narrow peaks that are closer than this, in bins, are one tone.
+_CLOSEST = 1.5
+#: A peak with this surprise that is not removed is fitted all the same, so that it cannot leak.
+_SURPRISE_OF_KEPT = 15
 #: The most tones that are removed.
 _MOST_TONES = 32
 #: The fit of all tones takes at most this share of a line's degrees of freedom, unless even steady
 #: tones need more.
-_MOST_FREEDOM = 1 / 3
+_MOST_FREEDOM = 1 / 5
 #: How many splines follow an envelope, for each bin of the half-width of its peak.
-_SPLINES_PER_BIN = 2.6
+_SPLINES_PER_BIN = 3.5
+#: All lines get a tone's splines only if there are this many pixels for each spline.
+_PIXELS_PER_SPLINE = 50
 #: In the summed trace, each further wave must explain this many times the noise's variance.
 _COST_PER_WAVE = 5
 #: Each further wave must also explain this share of the tone's energy.
 _LEAST_GAIN = 5e-5
+#: A faint tone is taken to follow the brightness only if that varies by this share of its mean.
+_LEAST_CHANGE = 0.02
+#: How far a harmonic may be from its exact place, in bins.
+_HARMONIC_REACH = 0.4
 #: About how many pixels are measured at a time.
 _PIXELS_AT_ONCE = 2**17
 
@@ -46,6 +57,8 @@ class FoundTones:
     """The tones to remove, strongest first, and what will be left."""
 
     tones: tuple[Tone, ...] = ()
+    #: The frequencies, in cycles/px, of clear tones that stay.
+    kept: tuple[float, ...] = ()
     #: How many more tones were found than can be removed.
     surplus: int = 0
     #: How many lines have a clear tone that is not among `tones`.
@@ -82,25 +95,28 @@ def find_tones(pool: Pool, marks: Sequence[float] | None, sensitivity: float) ->
         return FoundTones()
     length = len(pool.trace)
     with single_threaded_blas():
-        pooled, summed = summits_of(pool.spectrum), summits_of(pool.trace_spectrum)
+        pooled, summed = summits_of(pool.spectrum), _summits_of_trace(pool)
         # The peaks do not depend on the marks or the sensitivity, so both ways give equal pixels.
         peaks = _distinct_peaks([*pooled, *summed])
         if marks is None:
             least = np.interp(sensitivity, (0, 0.5, 1), _LEAST_SURPRISES) + np.log(length / 2)
-            chosen = [peak for peak in peaks if peak.summit.surprise > least]
+            chosen = _sure(peaks, float(least), length)
         else:
             chosen = _nearest_to(peaks, [abs(mark - round(mark)) * length for mark in marks])
         most = min(_MOST_TONES, length // 6)
         surplus, chosen = max(len(chosen) - most, 0), chosen[:most]
-        chosen = _refined_together(chosen, pool)
+        kept = [p for p in peaks if p not in chosen and p.summit.surprise > _SURPRISE_OF_KEPT]
+        every = _refined_together([*chosen, *kept[: most - len(chosen)]], pool)
+        chosen, kept = every[: len(chosen)], every[len(chosen) :]
         chosen.sort(key=lambda peak: -_strength(peak, pool))
-        tones = tuple(_tone(peak, chosen, pool, pooled, summed) for peak in chosen)
+        tones = tuple(_tone(peak, every, pool, pooled, summed) for peak in chosen)
 
     is_left = np.full(len(pool.own_tones), marks is None)
     for peak, tone in zip(chosen, tones, strict=True):
-        reach = LOBE + len(tone.envelopes) / 2
+        reach = LOBE + len(tone.loosened().envelopes) / 2
         is_left &= np.abs(np.arange(len(is_left)) - peak.bins) > reach
-    return FoundTones(tones, surplus, int(pool.own_tones[is_left].sum()))
+    staying = tuple(peak.bins / length for peak in kept)
+    return FoundTones(tones, staying, surplus, int(pool.own_tones[is_left].sum()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +126,24 @@ class _Peak:
     summit: Summit
     bins: float
 
+    @property
+    def mark_reach(self) -> float:
+        """How far from the peak a given position may be, in bins."""
+        return self.summit.half_width if self.summit.is_wide else _MARK_REACH
+
+
+def _summits_of_trace(pool: Pool) -> list[Summit]:
+    """Return the summits of the summed trace, each no surer than its lines are in step.
+
+    Where the lines are independent, the trace's power is exponentially distributed, and its mean is
+    the pooled power. The ratio of the two powers is therefore a surprise too.
+    """
+    ratios = pool.trace_spectrum.power / pool.spectrum.power
+    return [
+        replace(summit, surprise=min(summit.surprise, float(ratios[summit.point])))
+        for summit in summits_of(pool.trace_spectrum)
+    ]
+
 
 def _distinct_peaks(summits: list[Summit]) -> list[_Peak]:
     """Return the likely summits, surest first, without those that belong to a surer one."""
@@ -117,7 +151,7 @@ def _distinct_peaks(summits: list[Summit]) -> list[_Peak]:
     for summit in sorted(summits, key=lambda summit: -summit.surprise):
         if summit.surprise < _LEAST_SURPRISE_AT_MARK:
             break
-        bins = summit.spectrum.best_frequency(summit.position, summit.background)
+        bins = summit.frequency()
         if all(abs(bins - peak.bins) > _reach(peak.summit, summit) for peak in peaks):
             peaks.append(_Peak(summit, bins))
     return peaks
@@ -125,14 +159,38 @@ def _distinct_peaks(summits: list[Summit]) -> list[_Peak]:
 
 def _reach(surer: Summit, other: Summit) -> float:
     """Return the distance, in bins, within which two summits are one tone."""
-    return max(min(surer.half_width, other.half_width) - 0.75, 0)
+    widths = [summit.half_width for summit in (surer, other) if summit.is_wide]
+    return max(widths, default=_CLOSEST)
+
+
+def _sure(peaks: list[_Peak], least: float, length: int) -> list[_Peak]:
+    """Return the peaks that have the `least` surprise, alone or together with their harmonics."""
+    sure: list[_Peak] = []
+    for peak in peaks:
+        harmonics = _harmonics(peak, [other for other in peaks if other not in sure], length)
+        support = sum(other.summit.surprise - _LEAST_SURPRISE_AT_MARK for other in harmonics)
+        if peak not in sure and peak.summit.surprise + min(support, least / 2) > least:
+            sure += [peak, *harmonics]
+    return [peak for peak in peaks if peak in sure]
+
+
+def _harmonics(peak: _Peak, peaks: list[_Peak], length: int) -> list[_Peak]:
+    """Return the peaks at multiples of a peak's frequency, up to the first multiple with none."""
+    harmonics: list[_Peak] = []
+    for order in itertools.count(2):
+        alias = abs(order * peak.bins - length * round(order * peak.bins / length))
+        near = [other for other in peaks if abs(other.bins - alias) < _HARMONIC_REACH]
+        if not near or near[0] in (peak, *harmonics):
+            break
+        harmonics.append(near[0])
+    return harmonics
 
 
 def _nearest_to(peaks: list[_Peak], marks: list[float]) -> list[_Peak]:
     """Return the peaks that are the nearest one to a mark in bins, in their order."""
     named = []
     for mark in marks:
-        near = [peak for peak in peaks if abs(peak.bins - mark) <= _MARK_REACH]
+        near = [peak for peak in peaks if abs(peak.bins - mark) <= peak.mark_reach]
         if near:
             named.append(near[int(np.argmin([abs(peak.bins - mark) for peak in near]))])
     return [peak for peak in peaks if peak in named]
@@ -151,7 +209,7 @@ def _refined_together(peaks: list[_Peak], pool: Pool) -> list[_Peak]:
     rest, refined = pool.trace - tones.sum(axis=0), []
     for peak, tone in zip(peaks, tones, strict=True):
         bins = peak.bins
-        if peak.summit.spectrum is pool.trace_spectrum:
+        if peak.summit.spectrum is pool.trace_spectrum and not peak.summit.is_wide:
             bins = Spectrum.of_line(rest + tone).best_frequency(bins, peak.summit.background)
         refined.append(_Peak(peak.summit, bins))
     return refined
@@ -169,7 +227,7 @@ def _summit_at(summits: list[Summit], peak: _Peak) -> Summit | None:
     same = [
         summit
         for summit in summits
-        if abs(summit.position - peak.summit.position) <= _reach(peak.summit, summit)
+        if abs(summit.position - peak.bins) <= _reach(peak.summit, summit)
         and summit.surprise >= _LEAST_SURPRISE_AT_MARK
     ]
     return max(same, key=lambda summit: summit.excess, default=None)
@@ -182,20 +240,29 @@ def _tone(
     length, others = len(pool.trace), [other.bins for other in peaks if other is not peak]
     widest = min(WIDEST_SHARE * peak.bins + LOBE, WIDEST)
     most = max(min(_spline_count(widest), int(_MOST_FREEDOM * length / 2 / len(peaks))), 1)
+    in_pool, in_trace = _summit_at(pooled, peak), _summit_at(summed, peak)
+    if peak.summit.spectrum is pool.spectrum:
+        in_pool = peak.summit
 
-    count, brightness, is_shared = 1, None, False
-    if in_trace := _summit_at(summed, peak):
-        count, brightness = _envelopes_of_trace(pool.trace, peak.bins, others, in_trace, most)
-    if in_pool := _summit_at(pooled, peak):
-        if in_trace and brightness is not None:
-            is_shared = in_trace.excess > pool.spectrum.line_count * in_pool.excess / 2
-        # A flicker's skirt comes from each line's own brightness, which the fit follows anyway.
-        if not is_shared and (skirt := skirt_of(in_pool, peak.bins, others)):
-            count = max(count, _spline_count(skirt))
-    envelopes = splines(length, min(count, most)).toarray().T
-    if brightness is not None:
-        envelopes = np.array([*envelopes, brightness])
-    return Tone(peak.bins / length, envelopes, is_partial=count > most)
+    brightness: list[Array] = []
+    count, is_in_step = 1, False
+    if in_trace:
+        count, brightness = _envelopes_of_trace(pool, peak.bins, others, in_trace, most)
+        is_in_step = not in_pool or in_trace.excess > pool.spectrum.line_count * in_pool.excess / 2
+    # The summed trace speaks for all lines only if the tone has about the same phase in all.
+    shared = count if is_in_step and count <= min(most, length // _PIXELS_PER_SPLINE) else 1
+    # A flicker's skirt comes from each line's own brightness, which the fit follows anyway.
+    if (
+        in_pool
+        and not (is_in_step and brightness)
+        and (skirt := skirt_of(in_pool, peak.bins, others))
+    ):
+        count = max(count, _spline_count(skirt))
+
+    def envelopes(count: int) -> Array:
+        return np.array([*splines(length, min(count, most)).toarray().T, *brightness])
+
+    return Tone(peak.bins / length, envelopes(shared), envelopes(count) if count > shared else None)
 
 
 def _spline_count(half_width: float) -> int:
@@ -205,35 +272,50 @@ def _spline_count(half_width: float) -> int:
 
 
 def _envelopes_of_trace(
-    trace: Array, bins: float, others: list[float], summit: Summit, most: int
-) -> tuple[int, Array | None]:
+    pool: Pool, bins: float, others: list[float], summit: Summit, most: int
+) -> tuple[int, list[Array]]:
     """Return how many splines a tone needs in the summed trace, and the brightness if it follows.
 
     A count above `most` means that `most` splines are not enough.
     """
-    length, steady = len(trace), np.ones((1, len(trace)))
+    trace, length = pool.trace, len(pool.trace)
     slowest = min([bins, *others]) / length
+    steady = np.concatenate([carriers(each / length, length) for each in [bins, *others]])
 
-    def residual(waves: Array, rows: Array) -> Array:
-        fast = without_slow_signal(waves, slowest)
-        return rows - np.linalg.lstsq(fast.T, rows, rcond=1e-6)[0] @ fast
+    def fitted(waves: Array, line: Array) -> tuple[Array, float]:
+        """Return the tones in a line, and the energy of what is neither they nor slow."""
+        fast = without_slow_signal(np.array([line, *waves]), slowest)
+        factors = np.linalg.lstsq(fast[1:].T, fast[0], rcond=1e-6)[0]
+        return factors @ waves, float(np.sum((fast[0] - factors @ fast[1:]) ** 2))
 
-    every = np.concatenate([Tone(each / length, steady).waves for each in [bins, *others]])
-    fast = without_slow_signal(trace[None], slowest)[0]
-    rest = residual(every, fast)
-    brightness = brightness_of(trace - (fast - rest), slowest)
+    tones, _ = fitted(steady, trace)
+    jumps = jumps_of((trace - tones)[None])[1].sum(axis=0)
+    fast = without_slow_signal((trace - tones - jumps)[None], slowest)[0]
+    brightness = trace - tones - fast + smoothed(fast, bins / length)
+    brightness -= brightness.mean()
+
+    def misfit(envelopes: Sequence[Array]) -> float:
+        scaled = np.array([each / (np.abs(each).max() or 1) for each in envelopes])
+        waves = np.concatenate([Tone(bins / length, scaled).waves, steady[2:]])
+        return fitted(waves, trace - jumps)[1]
 
     window = taper(length)
     noise = summit.background / np.log(2) / (window @ window)
     energy = 2 * length * summit.excess / window.sum() ** 2
     price = 2 * max(_COST_PER_WAVE * noise, _LEAST_GAIN * energy)
-    counts = {*np.rint(np.geomspace(1, most, 10)).astype(int).tolist(), most + 1 + most // 3}
-    costs = {}
-    for count in sorted(counts):
-        smooth = splines(length, count).toarray().T
-        for follows in (False, True):
-            envelopes = np.array([*smooth, brightness / np.ptp(trace)]) if follows else smooth
-            left = residual(np.concatenate([Tone(bins / length, envelopes).waves, every[2:]]), fast)
-            costs[count, follows] = left @ left + price * len(envelopes)
+    too_many = most + 1 + most // 3
+    least_misfit = misfit([*splines(length, too_many).toarray().T, brightness])
+    costs: dict[tuple[int, bool], float] = {}
+    for count in sorted({*np.rint(np.geomspace(1, most, 10)).astype(int).tolist(), too_many}):
+        if costs and least_misfit + price * count > min(costs.values()):
+            break  # More splines cannot pay for themselves.
+        smooth = list(splines(length, count).toarray().T)
+        costs[count, False] = misfit(smooth) + price * count
+        costs[count, True] = misfit([*smooth, brightness]) + price * (count + 1)
+    # A tone in proportion to the light has no more unknowns than a steady one, so even a faint
+    # flicker shows that it follows the brightness.
+    level = pool.offset + trace.mean()
+    if brightness.std() > _LEAST_CHANGE * level > 0:
+        costs[1, True] = min(costs[1, True], misfit([level + brightness]) + price)
     count, follows = min(costs, key=costs.__getitem__)
-    return count, brightness if follows else None
+    return count, [brightness] if follows else []
