@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from ...filters.grid import Array
 
-#: How many points of a `Spectrum` fall into one bin, which is one cycle along the line.
+#: How many points of a `LinePower` fall into one bin, which is one cycle along the line.
 POINTS_PER_BIN = 4
 #: A wave with fewer cycles along the line than this is slow signal, and not a tone.
 FEWEST_CYCLES = 3.5
@@ -30,7 +30,7 @@ _OWN_TONE_RATIO = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class LinePower:
     """The summed power of tapered lines, which can be evaluated at any frequency.
 
     The cosines and sines about the line's middle are kept apart. Near the Nyquist frequency a tone
@@ -108,7 +108,7 @@ class Spectrum:
 class Pool:
     """What all the lines of an image show together. Each line is scaled by its own roughness."""
 
-    spectrum: Spectrum
+    spectrum: LinePower
     #: The sum of the lines, in which a tone with one phase everywhere stands out best.
     trace: Array
     #: The level that was subtracted from `trace`, which is its first value.
@@ -121,12 +121,12 @@ class Pool:
         """Return the pool for the sum of some results of `measure_lines`."""
         ends = np.cumsum([2, length, length // 2 + 1])
         (count, offset), trace, own_tones, powers = np.split(total, ends)
-        spectrum = Spectrum.of(powers.reshape(2, -1), length, float(count))
+        spectrum = LinePower.of(powers.reshape(2, -1), length, float(count))
         return cls(spectrum, trace, float(offset), own_tones)
 
     @cached_property
-    def trace_spectrum(self) -> Spectrum:
-        return Spectrum.of_line(self.trace)
+    def trace_spectrum(self) -> LinePower:
+        return LinePower.of_line(self.trace)
 
 
 def measure_lines(lines: Array) -> Array:

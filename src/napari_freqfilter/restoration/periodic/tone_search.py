@@ -11,7 +11,7 @@ import scipy.special
 from scipy import ndimage
 
 from ...filters.grid import Array
-from .tone_power import FEWEST_CYCLES, FIRST_INTACT_BIN, POINTS_PER_BIN, Spectrum
+from .tone_power import FEWEST_CYCLES, FIRST_INTACT_BIN, POINTS_PER_BIN, LinePower
 
 #: The half-width of a steady tone's peak, in bins.
 LOBE = 2.25
@@ -50,7 +50,7 @@ _SKIRT_BREAK = 3
 class Summit:
     """A local maximum of a spectrum, with its background."""
 
-    spectrum: Spectrum
+    spectrum: LinePower
     position: float
     #: The half-width of the band that was left out of the background.
     half_width: float
@@ -88,7 +88,7 @@ class Summit:
         return float(np.average(bins[near], weights=excess[near]))
 
 
-def summits_of(spectrum: Spectrum) -> list[Summit]:
+def summits_of(spectrum: LinePower) -> list[Summit]:
     """Return the highest local maxima of a spectrum, each judged against the bins beside it."""
     power, heights = spectrum.power, spectrum.heights
     is_summit = power == ndimage.maximum_filter1d(power, 2 * POINTS_PER_BIN + 1, mode="mirror")
@@ -140,7 +140,7 @@ def _is_obvious(heights: Array, point: int) -> bool:
     return all(heights[point] - high > _OBVIOUS * (high - low) for low, high in quantiles)
 
 
-def _judged(spectrum: Spectrum, point: int, half_width: float, is_free: Array) -> Summit:
+def _judged(spectrum: LinePower, point: int, half_width: float, is_free: Array) -> Summit:
     """Return a peak with its background, which is measured beyond `half_width`."""
     heights, position = spectrum.heights, point / POINTS_PER_BIN
     sides = [heights[side[is_free[side]]] for side in _sides(len(heights), point, half_width)]

@@ -15,7 +15,7 @@ from ...engine.job import JobContext
 from ...engine.layout import blocks
 from ...filters.grid import Array
 from .tone_fit import Tone, jumps_of, smoothed, splines, without_slow_signal
-from .tone_power import Pool, Spectrum, carriers, measure_lines, taper
+from .tone_power import LinePower, Pool, carriers, measure_lines, taper
 from .tone_search import LOBE, WIDEST, WIDEST_SHARE, Summit, skirt_of, summits_of
 
 #: A line with fewer pixels has too few bins to tell a tone from its background.
@@ -210,7 +210,7 @@ def _refined_together(peaks: list[_Peak], pool: Pool) -> list[_Peak]:
     for peak, tone in zip(peaks, tones, strict=True):
         bins = peak.bins
         if peak.summit.spectrum is pool.trace_spectrum and not peak.summit.is_wide:
-            bins = Spectrum.of_line(rest + tone).best_frequency(bins, peak.summit.background)
+            bins = LinePower.of_line(rest + tone).best_frequency(bins, peak.summit.background)
         refined.append(_Peak(peak.summit, bins))
     return refined
 
