@@ -12,7 +12,7 @@ Read the subpackages in this order. Each one's ``__init__.py`` says how to read 
 5. `steps` defines the steps that are more than one H, most of which use those methods.
 6. `files` reads and writes image files, with their axes and pixel size.
 7. `recipes` runs a list of steps on an array, in memory or with dask, and saves the list.
-8. `batch` applies a recipe to many files.
+8. `batch` applies a recipe to many files, and has `read` and `write` for a single one.
 9. `preview` computes fast previews, by caching and by downsampling.
 10. `viewer` has the widgets' models, which work on napari's layers without Qt.
 11. `widgets` has the Qt controls and plots.
@@ -27,6 +27,7 @@ from typing import TYPE_CHECKING, Any
 from .analysis.correlation import correlate
 from .analysis.registration.shift import find_shift
 from .analysis.spectrum import spectrum
+from .batch.scripting import read, write
 from .filters.directional import StripeReject, WedgeReject
 from .filters.enhance import DifferenceOfGaussians, Emphasis, Laplacian, RemoveMean, Sharpen
 from .filters.formula import Formula
@@ -93,7 +94,9 @@ __all__ = [
     "find_shift",
     "find_stripes",
     "prepare",
+    "read",
     "spectrum",
+    "write",
 ]
 
 #: The public names that need napari, each with its module in `viewer`. `__getattr__` imports such a

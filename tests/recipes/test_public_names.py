@@ -25,8 +25,11 @@ print(*sys.modules)
     assert not heavy.intersection(done.stdout.split())
 
 
-@pytest.mark.parametrize("package", ["filters", "analysis", "restoration", "steps", "recipes"])
-def test_docstring_examples(package):
+@pytest.mark.parametrize(
+    "package", ["filters", "analysis", "restoration", "steps", "recipes", "batch"]
+)
+def test_docstring_examples(package, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {**vars(ff), "np": np, "ff": ff}
     for found in pkgutil.walk_packages(
         [f"{ff.__path__[0]}/{package}"], f"{ff.__name__}.{package}."

@@ -149,9 +149,9 @@ def _summary(images: list[ImageToWrite], pair: Pair) -> str:
 def _description(image: ImageToWrite) -> str:
     """Describe one result: its axes, its dtype, the filtered axes and their pixel size."""
     header = image.header
-    along = "".join(header.axes[axis] for axis in image.filtered_axes)
+    along = "".join(header.axes[axis] for axis in header.filtered_axes)
     words = [f"{header.axes} {header.dtype.name}", f"filtered along {along}"]
-    sizes = [header.micrometres[axis] or 0 for axis in image.filtered_axes]
+    sizes = [header.micrometres[axis] or 0 for axis in header.filtered_axes]
     if all(sizes):
         unit = "m" if header.length_unit == "m" and min(sizes) >= _LEAST_SIZE_IN_METRES else "um"
         words.append(" x ".join(f"{size / LENGTH_UNITS[unit]:.4g}" for size in sizes) + f" {unit}")

@@ -126,9 +126,9 @@ def main() -> None:
 
 def _with_advice(line: str, error: Exception) -> str:
     """Return a failed file's line with the option that would have helped, if there is one."""
-    from ..batch.filtering import NeedsClusterError
     from ..files.replacing import TargetExistsError
     from ..recipes.header_axes import NoPixelSizeError
+    from ..recipes.lazy.limits import NeedsClusterError
 
     if isinstance(error, TargetExistsError):
         advice = "give --overwrite to replace it"

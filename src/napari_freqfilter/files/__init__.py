@@ -8,7 +8,8 @@ Read the modules in this order:
 
 - `images` has the entry points, and `formats` is the table of readers and writers.
 - `header` describes an image, with the help of `channels`, `measures` and `details`.
-- `source`, `values`, `raw` and `errors` are what the readers share.
+- `source`, `values`, `raw` and `errors` are what the readers share, and `stamps` notices when a
+  file is replaced while it is being read.
 - `outgoing`, `computing` and `replacing` are what the writers share, and `recalibrating` keeps a
   source's old pixel size out of a result that has another.
 - `npy` is the simplest format. The others are in `pictures`, `mrc`, `tiff`, `zarr_stores` and

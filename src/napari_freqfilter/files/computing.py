@@ -1,6 +1,7 @@
 """Computes a dask array into a file, on local threads or on a cluster."""
 
 import contextlib
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,16 @@ from ..filters.memory import TooLargeError
 
 #: How many seconds to wait for a cluster's running writes to end after they are cancelled.
 _WRITE_SECONDS = 30
+
+
+def current_client() -> Any:
+    """Return the client of the dask cluster that this process uses, or None if it uses none."""
+    if "distributed" not in sys.modules:
+        return None
+    try:
+        return sys.modules["distributed"].default_client()
+    except ValueError:
+        return None
 
 
 def store(

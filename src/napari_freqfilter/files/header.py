@@ -22,6 +22,14 @@ _KEPT_STEP = 0.02
 _UNEVEN_STEP = 0.5
 
 
+class Caveat(NamedTuple):
+    """A remark on a file that is a reason to distrust a result. Python gives it as a warning."""
+
+    text: str
+    #: The letter of the axis that must be transformed for it to matter, or "" if it always does.
+    along: str = ""
+
+
 class PerPlane(NamedTuple):
     """A number for each plane, in an array of `Header.stack_shape`. A missing number is NaN."""
 
@@ -77,8 +85,12 @@ class Header:
     orientation: int = 1
     #: The JSON data of the recipe that made the image.
     recipe: Any = None
+    #: The axes that the recipe transformed.
+    filtered_axes: tuple[int, ...] = ()
     #: Remarks for the user on how the file was interpreted.
     remarks: tuple[str, ...] = ()
+    #: Those of the remarks that are a reason to distrust a result.
+    caveats: tuple[Caveat, ...] = ()
     #: The names of things in the file that are not read, and so are missing from any result.
     unread: tuple[str, ...] = ()
 
@@ -133,21 +145,28 @@ class Header:
         it. It is therefore kept only if it agrees with the measured step. The measured step is the
         mean of the steps between frames, or their median if they are uneven.
         """
-        if "DeltaT" not in self.planes or self.count_along("T") < 2:
+        if (steps := self._frame_steps()) is None:
             return self
-        times = np.moveaxis(self.planes["DeltaT"].values, self.stack_axes.index("T"), 0)
-        steps = np.diff(times.reshape(len(times), -1)[:, 0])
-        if not np.isfinite(steps).all() or steps.mean() <= 0:
-            return self
-        usual = float(np.median(steps))
-        if np.abs(steps - usual).max() > _UNEVEN_STEP * usual:
-            uneven = f"its frames are {steps.min():.3g} to {steps.max():.3g} s apart, not evenly"
-            header, step = self.noting(uneven), usual
-        else:
-            header, step = self, float(steps.mean())
+        header = self.noting_uneven_frames()
+        step = float(steps.mean() if _are_even(steps) else np.median(steps))
         if self.seconds and abs(step / self.seconds - 1) <= _KEPT_STEP:
             return header
         return replace(header, seconds=duration(f"{step:.9g}", "s"))
+
+    def noting_uneven_frames(self) -> Self:
+        """Return a copy with a caveat if the planes' times show that the frames are uneven."""
+        if (steps := self._frame_steps()) is None or _are_even(steps):
+            return self
+        span = f"{steps.min():.3g} to {steps.max():.3g} {self.planes['DeltaT'].unit or 's'}"
+        return self.with_caveat(f"its frames are {span} apart, not evenly", "T")
+
+    def _frame_steps(self) -> Array | None:
+        """Return the time from each frame to the next, or None if the file does not tell."""
+        if "DeltaT" not in self.planes or self.count_along("T") < 2:
+            return None
+        times = np.moveaxis(self.planes["DeltaT"].values, self.stack_axes.index("T"), 0)
+        steps = np.diff(times.reshape(len(times), -1)[:, 0])
+        return steps if np.isfinite(steps).all() and steps.mean() > 0 else None
 
     def with_native(self, entries: Mapping[str, Any]) -> Self:
         """Return a copy with more entries in `native`. Empty or false entries are left out."""
@@ -156,6 +175,12 @@ class Header:
     def noting(self, *remarks: str, unread: Sequence[str] = ()) -> Self:
         """Return a copy with more entries in `remarks` and `unread`."""
         return replace(self, remarks=(*self.remarks, *remarks), unread=(*self.unread, *unread))
+
+    def with_caveat(self, text: str, along: str = "") -> Self:
+        """Return a copy with one more remark, which is also a `Caveat`."""
+        if text in self.remarks:
+            return self
+        return replace(self.noting(text), caveats=(*self.caveats, Caveat(text, along)))
 
     def transposed(self, order: Sequence[int]) -> Self:
         """Return the header of ``image.transpose(order)``."""
@@ -195,6 +220,7 @@ class Header:
             axes="".join(self.axes[axis] for axis in order),
             micrometres=tuple(self.micrometres[axis] for axis in order),
             levels=tuple(tuple(level[axis] for axis in order) for level in self.levels),
+            filtered_axes=tuple(new for new, old in enumerate(order) if old in self.filtered_axes),
         )
 
     def details(self) -> set[Detail]:
@@ -222,20 +248,32 @@ class Header:
         }
         return {detail for detail in Detail if has.get(detail) or detail in self.native}
 
-    def record(self, **more: Any) -> dict[str, Any]:
+    def record(self) -> dict[str, Any]:
         """Return the record: the JSON data in which a result stores its axes and its recipe."""
         return {
             "shape": list(self.shape),
             "axes": self.axes,
             "micrometres": list(self.micrometres),
             "alpha": self.has_alpha,
-            **more,
+            "filtered_axes": sorted(self.filtered_axes),
             **({} if self.recipe is None else {"recipe": self.recipe}),
         }
 
     def with_recipe_in(self, record: Any) -> Self:
-        """Return a copy with the recipe from a file's record, and nothing else from the record."""
-        return replace(self, recipe=parse_record(record).get("recipe"))
+        """Return a copy with the recipe from a file's record, and the axes that it transformed."""
+        data = parse_record(record)
+        return replace(self, recipe=data.get("recipe"), filtered_axes=self._filtered_axes_in(data))
+
+    def _filtered_axes_in(self, record: dict[str, Any]) -> tuple[int, ...]:
+        """Return the numbers that a record's filtered axes have in this header."""
+        try:
+            if tuple(record["shape"]) == self.shape:
+                return tuple(a for a in range(len(self.shape)) if a in record["filtered_axes"])
+            # A TIFF is read without its axes of length 1.
+            letters = [record["axes"][axis] for axis in record["filtered_axes"]]
+        except (LookupError, TypeError):
+            return ()
+        return tuple(axis for axis, letter in enumerate(self.axes) if letter in letters)
 
     def with_record(self, record: Any) -> Self:
         """Return a copy with the recipe, axes, pixel size and alpha from a file's record.
@@ -255,9 +293,20 @@ class Header:
         return replace(made, axes=axes, micrometres=sizes, has_alpha=has_alpha, is_guessed=False)
 
 
-def made_by(header: Header, recipe: dict[str, Any] | None, dtype: np.dtype[Any]) -> Header:
+def _are_even(steps: Array) -> bool:
+    usual = np.median(steps)
+    return bool(np.abs(steps - usual).max() <= _UNEVEN_STEP * usual)
+
+
+def made_by(
+    header: Header,
+    recipe: dict[str, Any] | None,
+    dtype: np.dtype[Any],
+    filtered_axes: tuple[int, ...] = (),
+) -> Header:
     """Return the header of a result, given the JSON data of the recipe that made it."""
     header = replace(header, dtype=dtype.newbyteorder("="), recipe=recipe)
+    header = replace(header, filtered_axes=filtered_axes)
     # The other output mappings rescale the values, so the values lose their unit.
     keeps_scale = recipe is None or recipe["output"] in ("float", "clip", "magnitude")
     return header if keeps_scale else replace(header, value_unit=None)

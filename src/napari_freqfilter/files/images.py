@@ -16,10 +16,8 @@ from .formats import Format, format_of, format_to_write
 from .header import Header, made_by
 from .outgoing import ImageToWrite, TypeNotHeldError
 from .replacing import replacing
-from .source import StoredImage
+from .source import StoredImage, chunks_as_stored
 
-#: The size in bytes of the blocks in which an array is written, unless it has dask chunks already.
-_BLOCK_BYTES = 2**24
 #: The characters that XML forbids. They include lone surrogates, which no format can encode.
 _FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -83,19 +81,24 @@ def write_image(
     TypeNotHeldError
         If the format cannot hold the dtype, as PNG cannot hold floats. Nothing is cast.
     """
+    pixels = as_image(pixels)
+    axes = tuple(axis % pixels.ndim for axis in filtered_axes)
+    image = image_to_write(pixels, made_by(header, recipe, pixels.dtype, axes), job)
+    return write_images(Path(path), format_to_write(Path(path)), [image], overwrite)
+
+
+def image_to_write(
+    pixels: Any, header: Header, job: JobContext | None = None, client: Any = None
+) -> ImageToWrite:
+    """Return any kind of array as an `ImageToWrite`, with the header's recipe and its own dtype."""
     import dask.array as da
 
-    pixels = as_image(pixels)
     if tuple(pixels.shape) != header.shape:
         raise ValueError(f"the header is for the shape {header.shape}, not {tuple(pixels.shape)}.")
+    header = replace(header, dtype=pixels.dtype.newbyteorder("="))
     if not is_dask(pixels):
-        with_rows = tuple(-1 if letter in "XS" else "auto" for letter in header.axes)
-        chunks = da.core.normalize_chunks(with_rows, header.shape, _BLOCK_BYTES, pixels.dtype)
-        pixels = da.from_array(pixels, chunks, name=False, asarray=False)
-    header = made_by(header, recipe, pixels.dtype)
-    axes = tuple(axis % pixels.ndim for axis in filtered_axes)
-    image = ImageToWrite(header, pixels, axes, job or JobContext(count_workers()))
-    return write_images(Path(path), format_to_write(Path(path)), [image], overwrite)
+        pixels = da.from_array(pixels, chunks_as_stored(header), name=False, asarray=False)
+    return ImageToWrite(header, pixels, job or JobContext(count_workers()), client)
 
 
 def write_images(

@@ -36,7 +36,6 @@ class ImageToWrite:
     header: Header
     #: A dask array of the header's shape and type.
     pixels: Any
-    filtered_axes: tuple[int, ...] = ()
     job: JobContext = field(default_factory=JobContext)
     #: The client of the dask cluster that computes the image, or None to use local threads.
     client: Any = None
@@ -44,7 +43,7 @@ class ImageToWrite:
     @property
     def record(self) -> dict[str, Any]:
         """The JSON data that the file stores about the image and its recipe."""
-        return self.header.record(filtered_axes=sorted(self.filtered_axes))
+        return self.header.record()
 
     @property
     def gap_value(self) -> Any:
@@ -62,12 +61,8 @@ class ImageToWrite:
         return self.header.details() | ({Detail.GAPS} if needs_marking else set())
 
     def transposed(self, order: Sequence[int]) -> Self:
-        return replace(
-            self,
-            header=self.header.transposed(order),
-            pixels=self.pixels.transpose(order),
-            filtered_axes=tuple(map(list(order).index, self.filtered_axes)),
-        )
+        header = self.header.transposed(order)
+        return replace(self, header=header, pixels=self.pixels.transpose(order))
 
     def block(self, in_runs: bool = True) -> tuple[int, ...]:
         """Return the shape of the blocks to write, which keeps a pixel's colours in one block.

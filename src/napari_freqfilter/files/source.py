@@ -17,6 +17,10 @@ from .header import Header
 Conversion = Callable[[Any], Any]
 #: `StoredImage.array` joins a plane's strips or tiles into chunks of up to this many pixels.
 _BLOCK_PIXELS = 2**24
+#: Small planes are read together up to this many pixels.
+READ_PIXELS = 2**18
+#: `chunks_as_stored` cuts a plane into bands of rows that have about this many bytes.
+_BAND_BYTES = 2**24
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,10 @@ class StoredImage:
         """Return a copy with more entries in its header's `remarks` and `unread`."""
         return replace(self, header=self.header.noting(*remarks, unread=unread))
 
+    def with_caveat(self, text: str) -> Self:
+        """Return a copy whose header has one more `Caveat`, which always matters."""
+        return replace(self, header=self.header.with_caveat(text))
+
     def split(self, letters: str) -> list["StoredImage"]:
         """Return a separate image for each index along the stack axes that `letters` names."""
         letter = next((letter for letter in self.header.axes if letter in letters), None)
@@ -95,6 +103,23 @@ class StoredImage:
                 letters
             )
         return parts
+
+
+def chunks_as_stored(header: Header, pieces: Sequence[int] = ()) -> tuple[int, ...]:
+    """Return the shape of blocks that are cheap to read, whichever axes will be transformed.
+
+    A block is made of whole `pieces`, so that none is decoded twice. It grows along the last axes
+    first, as those are contiguous: to a plane or a band of rows, and then to a few small planes.
+    """
+    shape = header.shape
+    chunks = list(map(min, (*pieces, *[1] * len(shape)), shape))
+    first_of_plane = len(shape) - 2 - header.axes.endswith("S")
+    for axis in reversed(range(len(shape))):
+        most = _BAND_BYTES // header.dtype.itemsize if axis >= first_of_plane else READ_PIXELS
+        chunks[axis] = min(chunks[axis] * max(most // math.prod(chunks), 1), shape[axis])
+        if chunks[axis] < shape[axis]:
+            break
+    return tuple(chunks)
 
 
 class _ExplainingReader:

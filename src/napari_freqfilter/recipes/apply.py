@@ -23,7 +23,7 @@ from ..filters.grid import Array
 from ..filters.step import Step
 from ..filters.units import SpacingLike
 from .calibrated import CalibratedImage, calibrated, header_of, parse_given_spacing
-from .doubts import run_and_warn
+from .doubts import run_and_warn, warn_of_caveats
 from .header_axes import plan_for_header
 from .plan import Plan
 from .recipe import Recipe, plan_for_array, recipe_to_data
@@ -163,7 +163,9 @@ class Prepared:
         result = run_and_warn(image, plan, job, self._batches)
         if header is None:
             return result
-        return calibrated(result, made_by(header, recipe_to_data(recipe), result.dtype))
+        warn_of_caveats(recipe, header, plan)
+        made = made_by(header, recipe_to_data(recipe), result.dtype, plan.layout.axes)
+        return calibrated(result, made)
 
     def _is_transformed_for(self, plan: Plan) -> bool:
         """Return whether the stored transform suits a plan, as it does unless it has groups."""

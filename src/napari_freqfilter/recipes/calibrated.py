@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..engine.axes import CHANNEL_AXES, UNNAMED_AXES, check_axes
 from ..engine.inputs import ImageWithAxes, as_image, in_memory, is_dask
+from ..engine.job import count_workers
 from ..engine.layout import Layout
 from ..files.header import Header
 from ..files.measures import LENGTH_UNITS, TIME_UNITS, length_unit, time_unit
 from ..filters.units import is_per_axis, parse_duration, parse_length, parse_spacing, unit_in
-from .header_axes import GivenSpacing, HeaderAxes, header_to_use
+from .header_axes import GivenSpacing, HeaderAxes, header_to_use, without_caveats_on_sizes
 from .plan import Plan
 
 if TYPE_CHECKING:
@@ -74,13 +75,13 @@ class CalibratedImage(ImageWithAxes):
         self._start(pixels, _with_steps(header, {} if spacing is None else spacing))
 
     @classmethod
-    def _of(cls, data: Any, header: Header) -> Self:
+    def _of(cls, data: Any, header: Header, most_threads: int | None) -> Self:
         image = cls.__new__(cls)
-        image._start(data, header)
+        image._start(data, header, most_threads)
         return image
 
-    def _start(self, data: Any, header: Header) -> None:
-        self._data, self._first_header = data, header
+    def _start(self, data: Any, header: Header, most_threads: int | None = None) -> None:
+        self._data, self._first_header, self._most_threads = data, header, most_threads
         self.spacing: dict[str, Any] = _spelled_steps(header)
 
     @property
@@ -131,6 +132,8 @@ class CalibratedImage(ImageWithAxes):
             lines.append(f"spacing: {', '.join(steps)}")
         if any(names := [channel.name or "" for channel in self._first_header.channels]):
             lines.append(f"channels: {', '.join(names)}")
+        if remarks := self._first_header.remarks:
+            lines.append(f"remarks: {'; '.join(remarks)}")
         try:
             if (recipe := self.recipe) is not None:
                 lines.append(f"recipe: {recipe!r}")
@@ -145,19 +148,29 @@ class CalibratedImage(ImageWithAxes):
         return replace(HeaderAxes(header).layout(checked), shape=self.shape, has_alpha=has_alpha)
 
 
-def calibrated(data: Any, header: Header) -> CalibratedImage:
-    """Return an image that carries all the metadata of a header."""
-    return CalibratedImage._of(data, header)
+def calibrated(data: Any, header: Header, most_threads: int | None = None) -> CalibratedImage:
+    """Return an image that carries all the metadata of a header.
+
+    `most_threads` is how many threads can compute lazy `data` within this machine's memory.
+    """
+    return CalibratedImage._of(data, header, most_threads)
+
+
+def most_threads_for(image: CalibratedImage) -> int:
+    """Return how many threads should compute a lazy image."""
+    return image._most_threads or count_workers()
 
 
 def header_of(image: CalibratedImage) -> Header:
     """Return an image's header, with any changes that the user has made to its `spacing`."""
     header = image._first_header
-    if image.spacing == _spelled_steps(header):
+    if image.spacing == (as_read := _spelled_steps(header)):
         return header
     from ..files.recalibrating import without_old_calibration
 
-    return without_old_calibration(_with_steps(header, image.spacing), header)
+    corrected = without_old_calibration(_with_steps(header, image.spacing), header)
+    changed = [letter for letter, step in as_read.items() if image.spacing.get(letter) != step]
+    return without_caveats_on_sizes(corrected, changed)
 
 
 def parse_given_spacing(spacing: Any) -> GivenSpacing | None:

@@ -8,13 +8,19 @@ import threading
 import uuid
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from ..engine.call_site import CallSite, warn_caller
 from ..engine.job import JobContext
 from ..engine.summaries import ReportLog, Summary, lines_of
+from ..files.header import Header
 from ..filters.grid import Array, Pixels
+from .header_axes import NoPixelSizeError, plan_for_header
 from .plan import Plan
 from .run import PlaneBatch, run
+
+if TYPE_CHECKING:
+    from .recipe import Recipe
 
 _OF_ONE_BLOCK = "This is from one block of a lazy result; other doubtful blocks may not warn again."
 
@@ -39,6 +45,25 @@ def warn_of_doubts(summaries: Sequence[Summary]) -> None:
     for summary, line in zip(summaries, lines_of(summaries), strict=True):
         if summary.is_doubtful:
             warn_caller(line)
+
+
+def warn_of_caveats(recipe: "Recipe", header: Header, plan: Plan) -> None:
+    """Warn of what the file's reader remarked on an axis, if the result depends on that."""
+    transformed = [header.axes[axis] for axis in plan.layout.axes]
+    for text, letter in header.caveats:
+        # Every transform along time takes the frames to be evenly spaced, whatever the unit.
+        if letter in transformed and (letter == "T" or _needs_size(recipe, header, letter)):
+            warn_caller(f"This image is filtered along {letter}, but {text}.")
+
+
+def _needs_size(recipe: "Recipe", header: Header, letter: str) -> bool:
+    """Return whether a recipe needs the pixel size along an axis."""
+    sizes = {other: header.size_along(other) for other in header.axes if other != letter}
+    try:
+        plan_for_header(recipe, header.with_sizes(sizes))
+    except NoPixelSizeError:
+        return True
+    return False
 
 
 class BlockWarner:

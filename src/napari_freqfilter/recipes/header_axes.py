@@ -170,7 +170,19 @@ def _with_spacing(header: Header, axes: tuple[int, ...], given: GivenSpacing | N
             )
         for axis, size in zip(axes, given, strict=True):
             sizes[axis] = size
-    return replace(header, micrometres=tuple(sizes))
+    named = given if isinstance(given, Mapping) else [header.axes[a] for a in axes if given]
+    return without_caveats_on_sizes(replace(header, micrometres=tuple(sizes)), named)
+
+
+def without_caveats_on_sizes(header: Header, letters: Iterable[str]) -> Header:
+    """Return a header without the caveats on the pixel size that the user has replaced."""
+    lengths = set(letters) - {"T"}
+    moot = [caveat.text for caveat in header.caveats if caveat.along in lengths]
+    return replace(
+        header,
+        caveats=tuple(caveat for caveat in header.caveats if caveat.text not in moot),
+        remarks=tuple(remark for remark in header.remarks if remark not in moot),
+    )
 
 
 def _lacking_a_size(recipe: "Recipe", image: HeaderAxes) -> str:

@@ -1,6 +1,7 @@
 """This module defines `Recipe`, which holds steps and the options for applying them."""
 
 import codecs
+import contextlib
 import dataclasses
 import numbers
 import os
@@ -26,7 +27,7 @@ from ..engine.inputs import (
 )
 from ..engine.job import JobContext, count_workers
 from ..engine.layout import ArrayAxes, Layout
-from ..files.header import made_by
+from ..files.header import Header, made_by
 from ..filters.fields import flag, one_of
 from ..filters.grid import Array, Pixels
 from ..filters.step import Step
@@ -40,9 +41,10 @@ from .calibrated import (
     calibrated,
     filtered_without_alpha,
     header_of,
+    most_threads_for,
     parse_given_spacing,
 )
-from .doubts import BlockWarner, run_and_warn
+from .doubts import BlockWarner, run_and_warn, warn_of_caveats
 from .header_axes import plan_for_header
 from .outputs import OUTPUTS
 from .plan import Plan
@@ -224,11 +226,31 @@ def _apply_to_calibrated(
 ) -> CalibratedImage:
     """Filter an image by the axes and the pixel size in its header, as the command does."""
     header, plan = plan_for_header(recipe, header_of(image), parse_given_spacing(spacing))
-    is_checked = header.has_alpha and not is_dask(image.data)
-    if is_checked and alpha_looks_like_data(image.data, header.axes.index("S")):
+    warn_of_caveats(recipe, header, plan)
+    if header.has_alpha and _alpha_is_data(image.data, header):
         warn_caller(f"In this image {ALPHA_WARNING}; name its axis C to filter it.")
-    result = filtered_without_alpha(image.data, header, plan, lambda x: execute(x, plan, workers))
-    return calibrated(result, made_by(header, recipe_to_data(recipe), result.dtype))
+    threads, settings = most_threads_for(image), contextlib.nullcontext()
+    if is_dask(image.data):
+        import dask
+
+        from ..files.computing import current_client
+        from .lazy.limits import resources_for
+
+        values, threads = resources_for(plan, threads, current_client())
+        settings = dask.config.set(values)
+    with settings:
+        result = filtered_without_alpha(
+            image.data, header, plan, lambda colours: execute(colours, plan, workers)
+        )
+    header = made_by(header, recipe_to_data(recipe), result.dtype, plan.layout.axes)
+    return calibrated(result, header, threads)
+
+
+def _alpha_is_data(pixels: Any, header: Header) -> bool:
+    """Return whether alpha looks like data. Of a lazy image, only `read` has looked at it."""
+    if is_dask(pixels):
+        return ALPHA_WARNING in header.remarks
+    return alpha_looks_like_data(pixels, header.axes.index("S"))
 
 
 def _is_result_file(path: Path) -> bool:

@@ -68,7 +68,7 @@ def _open_image(path: Path, image: Any) -> StoredImage | None:
     if layout is not planned:
         found, wanted = layout.axes[0], planned.axes[0]
         share = f"{found.length} of its {wanted.length} frames"
-        header = header.noting(f"{image.path} has only {share} along {found.letter}")
+        header = header.with_caveat(f"{image.path} has only {share} along {found.letter}")
     header = _with_calibration(header, planned)
     if "S" not in axes:
         tints = (colour_from_hex(_TINTS.get(grey.lut_name)) for (grey,) in layout.channels)

@@ -100,8 +100,9 @@ def _with_sizes(header: Header, found: dict[str, Any], page: Any, record: dict[s
                 sizes["Z"] = None  # In a result of ours, a missing `spacing` means an unknown step.
             else:
                 step = f"{sizes['Z']:g} um"
-                header = header.noting(
-                    f"the file has no spacing, which means a Z step of one unit, {step}"
+                header = header.with_caveat(
+                    f"the file has no spacing, which means a Z step of one unit, {step}",
+                    "Z" if "Z" in header.axes else "I",
                 )
     # ImageJ calls the pages of a stack slices, unless it is told otherwise.
     sizes["I"] = sizes.get("Z")

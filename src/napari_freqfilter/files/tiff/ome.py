@@ -85,7 +85,7 @@ def with_ome(header: Header, root: Element, image: Element) -> Header:
         time_unit=time_unit(unit) or "s",
         planes=_per_plane(header, image, pixels),
         channels=tuple(map(_channel, channels)),
-    )
+    ).noting_uneven_frames()
     unread = [
         words for tag, words in _NOT_CARRIED.items() if image.find(f".//{{*}}{tag}") is not None
     ]

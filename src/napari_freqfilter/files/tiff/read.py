@@ -48,7 +48,7 @@ def open_tiff(path: Path) -> list[StoredImage]:
         check_complaints(complaints)
     if any("Returning subset" in text for text in complaints):
         remark = "only a part of the planned acquisition is there"
-        return [source.noting(remark) for source in sources]
+        return [source.with_caveat(remark) for source in sources]
     return sources
 
 
@@ -115,7 +115,7 @@ def _images(opening: Opening, tiff: Any) -> list[StoredImage]:
         sources += positions
     if (master := master_of(opening.path, tiff)) is not None and not master.is_file():
         remark = f"its metadata file, {master.name}, is missing"
-        return [source.noting(remark) for source in sources]
+        return [source.with_caveat(remark) for source in sources]
     return sources
 
 

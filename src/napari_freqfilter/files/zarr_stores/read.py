@@ -17,14 +17,14 @@ from .ngff import ome_attributes, with_axis_names, with_ngff
 from .notes import other_attributes, with_notes
 
 #: A folder that has one of these files is a Zarr array or group.
-_MARKERS = ("zarr.json", ".zarray", ".zgroup")
+ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")
 #: The members of an OME-Zarr group that are not images to filter, with the name that the user sees.
 _SKIPPED_MEMBERS = {"labels": "label images", "tables": "tables", "OME": "OME-XML"}
 
 
 def is_zarr(path: Path) -> bool:
     # Unlike `Path.is_file`, this raises no error in a folder that may not be entered.
-    return any(os.path.isfile(path / marker) for marker in _MARKERS)  # noqa: PTH113
+    return any(os.path.isfile(path / marker) for marker in ZARR_MARKERS)  # noqa: PTH113
 
 
 def open_zarr(path: Path) -> list[StoredImage]:

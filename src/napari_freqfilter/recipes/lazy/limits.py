@@ -1,13 +1,14 @@
 """This module decides whether a plane is too big for one dask task, and sizes the tasks."""
 
 import math
-import sys
+from typing import Any
 
 import dask
 import dask.array as da
 import psutil
 from dask.utils import format_bytes, parse_bytes
 
+from ...files.computing import current_client
 from ...filters.algebra import Filter
 from ...filters.memory import TooLargeError
 from ...steps.base import MappedFilter
@@ -27,6 +28,14 @@ _SMALL_WORKER_BYTES = 2**32
 #: The most chunks that are rechunked by plain tasks, which take a task for each pair of an old and
 #: a new chunk.
 _MOST_CHUNKS_BY_TASKS = 512
+#: The fraction of the available memory that `resources_for` plans to use.
+_MEMORY_SHARE = 0.8
+#: The least that `resources_for` sets "array.chunk-size" to, in bytes. This is dask's own default.
+_LEAST_CHUNK_BYTES = 2**27
+
+
+class NeedsClusterError(TooLargeError):
+    """Raised when a plane does not fit this machine's memory."""
 
 
 def chunk_bytes() -> int:
@@ -85,13 +94,36 @@ def goes_in_passes(plan: Plan) -> bool:
     return False
 
 
+def resources_for(plan: Plan, workers: int, client: Any) -> tuple[dict[str, Any], int]:
+    """Return the dask settings to build a graph under, and a number of threads to compute it.
+
+    They let every section of the plan fit this machine's memory. `client` is a cluster's, or None.
+    """
+    if client is not None:
+        return {}, workers
+    free = int(psutil.virtual_memory().available * _MEMORY_SHARE)
+    plans = [each.plan(plan.layout.shape, plan.float_dtype) for each in plan.sections] or [plan]
+    settings = {}
+    if all(whole_plane_bytes(each) <= free for each in plans):
+        # Without a cluster, the passes hold a whole plane in memory anyway. So the chunk size is
+        # raised, and each plane is taken whole.
+        largest = max(each.plane_bytes for each in plans)
+        settings["array.chunk-size"] = max(largest, _LEAST_CHUNK_BYTES)
+    with dask.config.set(settings):
+        for each in plans:
+            if not goes_in_passes(each):
+                workers = min(workers, max(free // whole_plane_bytes(each) // 2, 1))
+            elif each.working_bytes * 2 > free:
+                raise NeedsClusterError(
+                    f"a plane of {each.geometry.shape} does not fit the {format_bytes(free)} of "
+                    "memory that are free."
+                )
+    return settings, workers
+
+
 def _worker_bytes() -> float:
     """Return the smallest memory limit among the cluster's workers, or infinity if none has one."""
-    if "distributed" not in sys.modules:
-        return math.inf
-    try:
-        client = sys.modules["distributed"].default_client()
-    except ValueError:
+    if (client := current_client()) is None:
         return math.inf
     workers = client.scheduler_info(n_workers=-1).get("workers", {}).values()
     return min((worker["memory_limit"] or math.inf for worker in workers), default=math.inf)
