@@ -9,12 +9,14 @@ from ..engine.error_text import error_line
 from ..engine.job import Cancelled, JobContext, count_workers
 from ..engine.summaries import Summary, lines_of
 from ..files.formats import ZARR, Format, format_of, format_to_write, is_image
+from ..files.header import Header
 from ..files.images import open_images, write_images
-from ..files.measures import LENGTH_UNITS
+from ..files.measures import LENGTH_UNITS, TIME_UNITS
 from ..files.outgoing import ImageToWrite
 from ..files.replacing import check_free
-from ..recipes.header_axes import GivenSpacing
+from ..recipes.header_axes import GivenSpacing, HeaderAxes
 from ..recipes.recipe import Recipe
+from ..recipes.sections import placed_steps
 from .filtering import filtered_image
 from .paths import Pair
 from .reports import FileReports
@@ -41,12 +43,14 @@ class FileOutcome:
     error: Exception | None = None
     #: What each automatic step said about all the planes of the file.
     reports: tuple[Summary, ...] = ()
+    #: Words on which of several images the error is about, such as "in image 2 of 3, ".
+    place: str = ""
 
     @property
     def line(self) -> str:
         """The outcome as one line for the user, without the reports."""
         if self.error is not None:
-            return f"{self.pair.source} failed: {error_line(self.error, OUT_OF_MEMORY)}"
+            return f"{self.pair.source} failed: {self.place}{error_line(self.error, OUT_OF_MEMORY)}"
         lost = f"; not kept: {', '.join(self.lost)}" if self.lost else ""
         return f"{self.pair.source} -> {self.pair.target} ({self.summary}{lost})"
 
@@ -64,12 +68,16 @@ class FileOutcome:
         return any(report.is_doubtful for report in self.reports)
 
 
+class _ImageError(Exception):
+    """One of a file's images was refused. The arguments are the error, and words on which image."""
+
+
 @dataclass(frozen=True)
 class Batch:
     """Applies one recipe, with the same options, to any number of files."""
 
     recipe: Recipe
-    #: The pixel size, in place of each file's.
+    #: The pixel size or the time step, in place of each file's.
     spacing: GivenSpacing | None = None
     overwrite: bool = False
     #: The client of the dask cluster that computes the results, or None to use local threads.
@@ -97,6 +105,8 @@ class Batch:
             return self._apply(pair, job)
         except Cancelled:
             raise
+        except _ImageError as refusal:
+            return FileOutcome(pair, error=refusal.args[0], place=refusal.args[1])
         except Exception as error:  # The readers raise errors of every kind on a damaged file.
             return FileOutcome(pair, error=error)
 
@@ -110,7 +120,8 @@ class Batch:
         with contextlib.closing(FileReports(self.client)) as reports:
             images = self._filtered_images(pair, writer, job, reports)
             lost = write_images(pair.target, writer, images, self.overwrite)
-            return FileOutcome(pair, _summary(images, pair), lost, reports=reports.summaries())
+            summary = _summary(images, pair, self.recipe)
+            return FileOutcome(pair, summary, lost, reports=reports.summaries())
 
     def _filtered_images(
         self, pair: Pair, writer: Format, job: JobContext, reports: FileReports
@@ -127,15 +138,15 @@ class Batch:
                 )
             except ValueError as error:
                 if len(sources) > 1:
-                    error.args = (f"in image {number + 1} of {len(sources)}, {error}",)
+                    raise _ImageError(error, f"in image {number + 1} of {len(sources)}, ") from None
                 raise
             images.append(image)
         return images
 
 
-def _summary(images: list[ImageToWrite], pair: Pair) -> str:
+def _summary(images: list[ImageToWrite], pair: Pair, recipe: Recipe) -> str:
     """Return the part of a file's line that describes its images and has the readers' remarks."""
-    kinds = list(dict.fromkeys(map(_description, images)))
+    kinds = list(dict.fromkeys(_description(image.header, recipe) for image in images))
     if len(kinds) > _MOST_KINDS:
         kinds = [*kinds[:_MOST_KINDS], "others"]
     text = " and ".join(kinds)
@@ -146,15 +157,21 @@ def _summary(images: list[ImageToWrite], pair: Pair) -> str:
     return "; ".join(parts)
 
 
-def _description(image: ImageToWrite) -> str:
-    """Describe one result: its axes, its dtype, the filtered axes and their pixel size."""
-    header = image.header
-    along = "".join(header.axes[axis] for axis in header.filtered_axes)
+def _description(header: Header, recipe: Recipe) -> str:
+    """Describe one result: its axes, its dtype, the filtered axes and the steps along them."""
+    wanted = [placed.axes for placed in placed_steps(recipe)] or [recipe.axes]
+    each = dict.fromkeys(tuple(sorted(HeaderAxes(header).numbered(axes))) for axes in wanted)
+    along = " and ".join("".join(header.axes[axis] for axis in axes) for axes in each)
     words = [f"{header.axes} {header.dtype.name}", f"filtered along {along}"]
-    sizes = [header.micrometres[axis] or 0 for axis in header.filtered_axes]
-    if all(sizes):
+    # Time has a length only if the user gave one to a recipe that numbers its axes.
+    times = [a for a in header.filtered_axes if header.axes[a] == "T" and not header.micrometres[a]]
+    sizes = [header.micrometres[axis] or 0 for axis in header.filtered_axes if axis not in times]
+    if sizes and all(sizes):
         unit = "m" if header.length_unit == "m" and min(sizes) >= _LEAST_SIZE_IN_METRES else "um"
         words.append(" x ".join(f"{size / LENGTH_UNITS[unit]:.4g}" for size in sizes) + f" {unit}")
+    if times and header.seconds:
+        unit = "s" if header.seconds >= 1 else "ms"
+        words.append(f"{header.seconds / TIME_UNITS[unit]:.4g} {unit} per frame")
     words += [
         f"{step.size:.4g} {step.unit} along {letter}" for letter, step in header.other_steps.items()
     ]

@@ -50,7 +50,7 @@ def apply(
         typer.Option(
             metavar="SIZE",
             help="The pixel size, in place of the file's: 0.1um, one for each transformed axis as "
-            "in 0.5um,0.1um,0.1um, or by name as in z=0.5um.",
+            "in 0.5um,0.1um,0.1um, or by name as in z=0.5um. The time step is t=50ms.",
         ),
     ] = None,
     overwrite: Annotated[
@@ -127,6 +127,7 @@ def main() -> None:
 def _with_advice(line: str, error: Exception) -> str:
     """Return a failed file's line with the option that would have helped, if there is one."""
     from ..files.replacing import TargetExistsError
+    from ..filters.errors import MissingTimeStepError
     from ..recipes.header_axes import NoPixelSizeError
     from ..recipes.lazy.limits import NeedsClusterError
 
@@ -134,6 +135,8 @@ def _with_advice(line: str, error: Exception) -> str:
         advice = "give --overwrite to replace it"
     elif isinstance(error, NoPixelSizeError):
         advice = f"give it, as in --spacing {'z=0.5um' if error.lacking == 'Z' else '0.1um'}"
+    elif isinstance(error, MissingTimeStepError):
+        advice = "give it, as in --spacing t=50ms"
     elif isinstance(error, NeedsClusterError):
         advice = "give --scheduler, as a cluster's workers spill to disk"
     else:

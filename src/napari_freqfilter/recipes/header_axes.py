@@ -122,6 +122,8 @@ def header_to_use(header: Header, wanted: Iterable[Axes], spacing: GivenSpacing 
     own, *of_groups = wanted
     for axes in (own, *of_groups):
         header = _without_guess(header, axes)
+    if isinstance(spacing, Mapping) and "T" in spacing and "T" not in header.axes:
+        header = _with_time_named(header, (own, *of_groups))
     image = HeaderAxes(header)
     axes = image.numbered(own)
     if isinstance(spacing, tuple) and len(spacing) == 1:
@@ -143,6 +145,21 @@ def _without_guess(header: Header, axes: Axes) -> Header:
     return replace(header, axes=letters, has_alpha=False)
 
 
+def _with_time_named(header: Header, wanted: Iterable[Axes]) -> Header:
+    """Return a header in which the one unnamed axis that is transformed alone, if any, is T.
+
+    A time step can mean no other axis, as in `apply` with a plain array.
+    """
+    image = HeaderAxes(header)
+    alone = {image.numbered(axes) for axes in wanted if isinstance(axes, tuple) and len(axes) == 1}
+    unnamed = [axis for (axis,) in alone if header.is_guessed or header.axes[axis] in UNNAMED_AXES]
+    if len(unnamed) != 1:
+        return header
+    letters = header.axes[: unnamed[0]] + "T" + header.axes[unnamed[0] + 1 :]
+    named = replace(header, axes=letters)
+    return named.with_sizes({a: header.size_along(a) for a in letters})
+
+
 def _with_spacing(header: Header, axes: tuple[int, ...], given: GivenSpacing | None) -> Header:
     """Return a header in which the given pixel sizes replace its own.
 
@@ -150,6 +167,8 @@ def _with_spacing(header: Header, axes: tuple[int, ...], given: GivenSpacing | N
     """
     sizes = list(header.micrometres)
     if isinstance(given, Mapping):
+        if "T" in given and "T" not in header.axes:
+            raise ValueError(f"the spacing names t, but this {header.axes} image has no T axis.")
         if missing := set(given) - set(header.axes):
             raise ValueError(
                 f"the spacing names {min(missing).lower()}, but the axes are {header.axes}; "
