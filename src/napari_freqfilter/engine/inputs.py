@@ -136,6 +136,14 @@ def warn_if_alpha_is_data(image: Any) -> None:
     warn_caller(f"In this image {ALPHA_WARNING}; give axes=(-3, -2) to filter it.")
 
 
+def masked(values: Any, gaps: Any) -> Any:
+    """Return a masked array that can be sent between a cluster's workers.
+
+    NumPy's default fill value for integers is 999999, which they cannot unpack into a small type.
+    """
+    return np.ma.masked_array(values, gaps, fill_value=0 if values.dtype.kind in "iu" else None)
+
+
 def empty_block_of(array: Any) -> Any:
     """Return an empty array of the same class and type as a dask array's blocks."""
     from dask.array.utils import meta_from_array

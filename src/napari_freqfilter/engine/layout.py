@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -14,6 +14,10 @@ from .axes import Axes, axes_named, check_axes
 
 #: Small planes are transformed together in a batch, which has up to this many pixels.
 _BATCH_PIXELS = 2**17
+#: A batch of lines is larger, since one along time takes only a short run from each frame.
+_BATCH_PIXELS_IN_LINES = 2**18
+#: A last axis shorter than this, such as the colours, is too short to make batches along.
+_SHORTEST_BATCH_AXIS = 16
 
 Index = tuple[int | slice, ...]
 
@@ -69,6 +73,15 @@ class Layout:
         is_padded, time = boundary == "zero", (self.has_time, self.seconds)
         return Geometry(self.plane_shape, self.spacing, is_padded, self.whole, self.shear, *time)
 
+    def with_stack_merged(self) -> Self:
+        """Return the layout of lines whose stack axes are merged: those before, and those after.
+
+        A batch is then no longer limited to one row of a movie's frames.
+        """
+        (axis,) = self.axes
+        before, after = math.prod(self.shape[:axis]), math.prod(self.shape[axis + 1 :])
+        return replace(self, shape=(before, self.shape[axis], after), axes=(1,))
+
     def batches(self, together: bool = True) -> list[Index]:
         """Return the index of each batch of planes. The batches cover every filtered plane once.
 
@@ -77,7 +90,8 @@ class Layout:
         lengths = [1 if axis in self.axes else n for axis, n in enumerate(self.shape)]
         if self.has_alpha:
             lengths[-1] = 3
-        count = max(_BATCH_PIXELS // math.prod(self.plane_shape), 1) if together else 1
+        pixels = _BATCH_PIXELS_IN_LINES if len(self.axes) == 1 else _BATCH_PIXELS
+        count = max(pixels // math.prod(self.plane_shape), 1) if together else 1
         choices: list[Any] = [range(n) for n in lengths]
         for axis in self.axes:
             choices[axis] = [slice(None)]
@@ -95,7 +109,11 @@ class Layout:
 
     @property
     def _batch_axis(self) -> int:
-        """The stack axis along which planes are grouped into batches, which is the longest one."""
+        """The stack axis along which planes are grouped into batches, usually the longest one."""
+        # Planes that are neighbours along the last axis share their lines of the CPU's cache.
+        last = len(self.shape) - 1
+        if last not in self.axes and self.shape[last] >= _SHORTEST_BATCH_AXIS:
+            return last
         return max(self.stack_axes, key=self.shape.__getitem__)
 
 

@@ -62,6 +62,24 @@ def typical_values(planes: Array) -> Array:
     return planes[(_ALL, *picks)].reshape(len(planes), -1).astype(working_dtype(planes.dtype))
 
 
+def _lie_side_by_side(planes: Array) -> bool:
+    """Return whether a batch is of lines that are closer to each other than their pixels are."""
+    return planes.ndim == 2 and abs(planes.strides[0]) < abs(planes.strides[1])
+
+
+def compact_batch(planes: Array) -> Array:
+    """Return a batch, or a compact copy of it if it is of lines that are spread over a movie.
+
+    A line's pixels are then a frame apart, and compete for the same few places in the CPU's cache.
+    """
+    return planes.copy(order="F") if _lie_side_by_side(planes) else planes
+
+
+def write_batch(values: Array, out: Array) -> None:
+    """Copy a batch into `out`. Lines that are spread over a movie are written frame by frame."""
+    out[...] = np.asfortranarray(values) if _lie_side_by_side(out) else values
+
+
 class ForwardTransform:
     """The forward transform of a batch of planes with no gaps, to which filters can be applied.
 
@@ -129,13 +147,7 @@ class ForwardTransform:
             level = self._offset * np.asarray(self._passes.gain_at_zero(transfer))
             level = level.astype(self._offset.dtype)
             if self._planes.ndim == 2:
-                spectrum = self._passes.forward_columns(
-                    self._passes.forward_rows(self._planes, self._offset)
-                )
-                terms = self._terms_of(transfer, context)(self._columns[0])
-                partials = self._passes.inverse_columns(spectrum, terms, overwrite=True)
-                out[...] = self._passes.inverse_rows(partials) + level
-                is_finite = bool(np.isfinite(out).all())
+                is_finite = self._apply_to_lines(transfer, context, level, out)
             else:
                 is_finite = self._apply_in_blocks(transfer, context, level, out)
         if is_finite:
@@ -172,6 +184,25 @@ class ForwardTransform:
 
         job.each(transform, self._rows)
         return scratch
+
+    def _apply_to_lines(
+        self, transfer: Filter, context: StepContext, level: Array, out: Array
+    ) -> bool:
+        """Filter a batch of 1-D signals. The arguments are as for `_apply_in_blocks`."""
+        passes = self._passes
+        # Lines along time lie side by side in memory. The copy keeps that order, which SciPy can
+        # transform as quickly as any, and which is by far the quickest to read and write.
+        lines = self._planes.astype(passes.dtype, order="K")
+        lines -= self._offset
+        terms = self._terms_of(transfer, context)(self._columns[0])
+        spectrum = passes.transform.forward(lines, -1)
+        filtered = passes.inverse_rows(passes.inverse_columns(spectrum, terms, overwrite=True))
+        if filtered is not lines:
+            lines[...] = filtered
+        lines += level
+        result = lines.astype(out.dtype, copy=False)
+        write_batch(result, out)
+        return bool(np.isfinite(result).all())
 
     def _apply_in_blocks(
         self, transfer: Filter, context: StepContext, level: Array, out: Array

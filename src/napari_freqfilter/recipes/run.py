@@ -9,9 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 from ..engine.gaps import split_gaps
-from ..engine.inputs import require_memory
+from ..engine.inputs import masked, require_memory
 from ..engine.job import JobContext
-from ..engine.planes import ForwardTransform, StepContext
+from ..engine.layout import Index, Layout
+from ..engine.planes import ForwardTransform, StepContext, compact_batch, write_batch
 from ..filters.algebra import Filter
 from ..filters.grid import Array
 from ..steps.base import Procedure, run_procedure
@@ -85,6 +86,11 @@ def run_unmapped(
     """
     if plan.sections:
         return _run_sections(image, plan, job)
+    if not prepared and _can_merge_stack(image, plan.layout):
+        merged = replace(plan, layout=plan.layout.with_stack_merged())
+        if merged.layout != plan.layout:
+            lines = image.reshape(merged.layout.shape)
+            return run_unmapped(lines, merged, job, None, is_final).reshape(image.shape)
     if methods := plan.pooled_methods():
         rounds = len(methods) + 1
         for number, (position, method) in enumerate(methods.items()):
@@ -103,7 +109,7 @@ def run_unmapped(
 
     def run_batch(number: int, job: JobContext) -> None:
         index = indices[number]
-        batch = prepared[number] if prepared else PlaneBatch.read(layout.planes(image, index), job)
+        batch = prepared[number] if prepared else _read_batch(image, layout, index, job)
         out = layout.planes(result, index)
         _run_stages(batch, plan, replace(shared, job=job), out)
         if is_final and plan.keep_mean:
@@ -114,6 +120,16 @@ def run_unmapped(
 
     for_each_batch(run_batch, len(indices), plan.plane_bytes, job)
     return result
+
+
+def _can_merge_stack(image: Any, layout: Layout) -> bool:
+    """Return whether an image is filtered in lines, and can be reshaped without a copy."""
+    is_contiguous = isinstance(image, np.ndarray) and image.flags.c_contiguous
+    return is_contiguous and len(layout.axes) == 1 and not layout.has_alpha
+
+
+def _read_batch(image: Any, layout: Layout, index: Index, job: JobContext) -> PlaneBatch:
+    return PlaneBatch.read(compact_batch(layout.planes(image, index)), job)
 
 
 def _run_sections(image: Any, plan: Plan, job: JobContext) -> Array:
@@ -157,7 +173,7 @@ def pooled_measure(
         if prepared:
             batch = prepared[number]
         else:
-            batch = PlaneBatch.read(plan.layout.planes(image, indices[number]), job)
+            batch = _read_batch(image, plan.layout, indices[number], job)
         lines = batch.planes
         if before.stages:
             lines = np.empty(lines.shape, plan.float_dtype)
@@ -208,8 +224,10 @@ def _run_stages(batch: PlaneBatch, plan: Plan, context: StepContext, out: Array)
     for number, stage in enumerate(plan.stages):
         job = context.job.part(number, len(plan.stages)).for_stage(plan.number_of(number))
         here = replace(context, job=job)
-        # The passes work in the target's memory, which is slow unless it is contiguous.
-        is_last = number == len(plan.stages) - 1 and out.flags.c_contiguous
+        # The passes work in the target's memory, which is slow unless it is contiguous. A filter
+        # of lines only writes its result there.
+        suits = out.flags.c_contiguous or (out.ndim == 2 and isinstance(stage, Filter))
+        is_last = number == len(plan.stages) - 1 and suits
         target = out if is_last else np.empty(out.shape, out.dtype)
         if isinstance(stage, Filter):
             forward = (
@@ -222,7 +240,7 @@ def _run_stages(batch: PlaneBatch, plan: Plan, context: StepContext, out: Array)
             stage.run(current, batch.gaps, job, target)
         current = target
     if current is not out:
-        out[...] = current
+        write_batch(current, out)
 
 
 def _run_on_each_plane(
@@ -284,5 +302,5 @@ def finish(values: Array, source: Any, plan: Plan, output: OutputMap, job: JobCo
         result[..., 3] = output.alpha(source[..., 3])
     if np.ma.isMaskedArray(source) and result.dtype.kind in "biu":
         # These types have no NaN, so the gaps stay masked.
-        return np.ma.masked_array(result, np.isnan(values))
+        return masked(result, np.isnan(values))
     return result
