@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import napari_freqfilter as ff
+from napari_freqfilter.files import rechunking
+from napari_freqfilter.recipes.lazy import graph
 from napari_freqfilter.recipes.lazy import limits as lazy_limits
 
 distributed = pytest.importorskip("distributed")
@@ -53,3 +55,26 @@ def test_the_workers_memory_limit_is_heeded(client):
     with dask.config.set({"array.chunk-size": "8GiB"}):
         plane = da.zeros((16384, 16384), dtype=np.float32, chunks=2048)
         assert ff.apply(plane, ff.LowPass(0.1)).npartitions > 1
+
+
+@pytest.mark.parametrize("method", ["tasks", "p2p"])
+def test_a_masked_movie_with_a_group_along_time(client, rng, method, monkeypatch):
+    monkeypatch.setattr(rechunking, "_MOST_HELD_BYTES", 0)
+    monkeypatch.setattr(rechunking, "_BLOCK_BYTES", 500)
+    monkeypatch.setattr(graph, "_TASK_PIXELS_IN_LINES", 200)
+    movie = np.ma.masked_less(rng.integers(0, 256, (8, 10, 11), np.uint8), 20)
+    movie.fill_value = 0  # As the readers set it; a cluster cannot unpack NumPy's default.
+    recipe = ff.Recipe([ff.Group([ff.LowPass(0.2)], axes=0), ff.LowPass(0.2)], output="clip")
+    frames = da.from_array(movie, (1, 10, 11), asarray=False)
+    with dask.config.set({"array.rechunk.method": method}):
+        lazy = recipe.apply(frames)
+    assert lazy.compute().tolist() == recipe.apply(movie).tolist()
+
+
+def test_a_graph_with_temporary_files_also_runs_on_a_cluster(client, rng, monkeypatch):
+    monkeypatch.setattr(rechunking, "_MOST_HELD_BYTES", 0)
+    movie = rng.random((8, 10, 11))
+    with dask.config.set(scheduler="threads", **{"array.rechunk.method": "tasks"}):
+        lines = rechunking.rechunked(da.from_array(movie, (1, 10, 11)), (8, 2, 11))
+    assert any(name.startswith(rechunking.KEPT_TASK) for name in lines.dask.layers)
+    np.testing.assert_array_equal(client.compute(lines).result(), movie)

@@ -12,6 +12,8 @@ Read the modules in this order:
   file is replaced while it is being read.
 - `outgoing`, `computing` and `replacing` are what the writers share, and `recalibrating` keeps a
   source's old pixel size out of a result that has another.
+- `rechunking` turns a large movie's frames into lines and back, through the temporary files of
+  `spilled`.
 - `npy` is the simplest format. The others are in `pictures`, `mrc`, `tiff`, `zarr_stores` and
   `instruments`.
 """

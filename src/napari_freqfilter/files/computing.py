@@ -3,6 +3,7 @@
 import contextlib
 import sys
 import time
+import traceback
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -74,8 +75,26 @@ def _on_threads(written: Any, job: JobContext) -> None:
     callbacks = [(None, None, None, after_task, None)]
     # This pool waits for its running tasks when it closes. dask's own pool would leave them
     # running.
-    with ThreadPoolExecutor(job.workers) as pool:
-        written.compute(scheduler="threads", pool=pool, callbacks=callbacks)
+    try:
+        with ThreadPoolExecutor(job.workers) as pool:
+            written.compute(scheduler="threads", pool=pool, callbacks=callbacks)
+    except BaseException as error:
+        _drop_variables(error)
+        raise
+
+
+def _drop_variables(error: BaseException | None) -> None:
+    """Clear the finished calls that an error refers to.
+
+    Whoever keeps the error would otherwise keep dask's blocks too, and their temporary files.
+    """
+    while error is not None:
+        for last, _ in traceback.walk_tb(error.__traceback__):
+            # dask hides its own calls from the traceback, but they are the callers of others.
+            with contextlib.suppress(RuntimeError):  # This call, and its callers, are running.
+                for frame, _ in list(traceback.walk_stack(last)):
+                    frame.clear()
+        error = error.__cause__
 
 
 def _on_cluster(written: Any, client: Any, job: JobContext) -> None:

@@ -16,6 +16,7 @@ from .computing import store
 from .details import Detail
 from .header import Header
 from .raw import RawArray
+from .source import chunks_as_stored
 from .values import storable
 
 #: A block is written as runs of contiguous pixels, and each run costs a seek. Blocks are widened
@@ -23,6 +24,8 @@ from .values import storable
 _SHORTEST_RUN = 64
 #: A block is not widened beyond this many bytes.
 _MOST_BLOCK_BYTES = 2**27
+#: Blocks that have a part of more planes than this are regrouped into whole planes.
+_MOST_CUT_PLANES = 4
 
 
 class TypeNotHeldError(ValueError):
@@ -71,6 +74,12 @@ class ImageToWrite:
         `RawArray` does, so that very narrow blocks are widened.
         """
         chunks, last = list(self.pixels.chunksize), self.header.shape[-1]
+        rows = max(len(chunks) - 2 - self.header.axes.endswith("S"), 0)
+        is_cut = chunks[rows : rows + 2] != list(self.header.shape[rows : rows + 2])
+        if is_cut and math.prod(chunks[:rows]) > _MOST_CUT_PLANES:
+            # Blocks of lines along time would be written in many short runs. As a Zarr's chunks,
+            # they would all have to be read to show one frame.
+            chunks = list(chunks_as_stored(self.header))
         if last <= 4:
             chunks[-1] = last
         elif chunks[-1] < _SHORTEST_RUN and in_runs:
@@ -84,7 +93,9 @@ class ImageToWrite:
 
         The target must be picklable, as it may be sent to a cluster.
         """
-        blocks = self.pixels.rechunk(block or self.block())
+        from .rechunking import rechunked
+
+        blocks = rechunked(self.pixels, block or self.block())
         marked = partial(_with_gaps_marked, self.gap_value)
         store(blocks, marked, target, self.job, self.client)
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.casting import saturate
-from ..engine.inputs import empty_block_of
+from ..engine.inputs import empty_block_of, masked
 from ..filters.grid import Array
 from .measures import number
 from .source import StoredImage
@@ -77,7 +77,7 @@ def _masked(values: Any, gaps: Any) -> Any:
 
 
 def _mask_block(block: Array, gaps: Array) -> Array:
-    return np.ma.masked_array(block, np.ma.filled(gaps, True))
+    return masked(block, np.ma.filled(gaps, True))
 
 
 def through_table(source: StoredImage, table: Array, **changes: Any) -> StoredImage:
@@ -116,7 +116,7 @@ def _look_up_block(table: Array, block: Array) -> Array:
     if not np.ma.isMaskedArray(block):
         return found
     gaps = np.ma.getmaskarray(block)
-    return np.ma.masked_array(found, gaps if table.ndim == 1 else np.stack([gaps] * 3, -1))
+    return masked(found, gaps if table.ndim == 1 else np.stack([gaps] * 3, -1))
 
 
 def scaled(source: StoredImage, scale: Array, offset: Array) -> StoredImage:

@@ -196,8 +196,8 @@ def filtered_without_alpha(
         result = run(colours)
         join = np.ma.concatenate if np.ma.isMaskedArray(result) else np.concatenate
         return join([result, plan.output.alpha(alpha)], axis)
-    import dask.array as da
-
+    from ..files.rechunking import joined
+    from .lazy.limits import rechunk
     from .lazy.reread import reread
 
     if plan.output.needs_extremes:
@@ -205,7 +205,8 @@ def filtered_without_alpha(
         # the extremes in memory, until that block's alpha was written.
         alpha = reread(alpha)
     alpha = alpha.map_blocks(plan.output.alpha, dtype=plan.output.dtype)
-    return da.concatenate([run(colours), alpha], axis)
+    result = run(colours)
+    return joined([result, alpha], axis, result, rechunk)
 
 
 def _check_dims(dims: object, shape: tuple[int, ...]) -> str:

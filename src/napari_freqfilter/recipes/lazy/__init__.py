@@ -4,8 +4,9 @@ Usually each task filters whole planes, with the same code as in memory. A plane
 one task is filtered "in passes": each of the engine's three passes becomes many tasks, and the
 array is rechunked between the passes. Read the modules in this order:
 
-1. `graph` builds the task graph, and applies the output mapping.
-2. `limits` decides whether a plane must be filtered in passes.
+1. `graph` builds the task graph, and applies the output mapping. To turn frames into lines along
+   time, it uses `files/rechunking.py`.
+2. `limits` decides whether a plane must be filtered in passes, and how many threads fit in memory.
 3. `passes` builds the graph for such a plane.
 4. `reread` makes dask read a stack again, so that it need not hold the stack in memory.
 """

@@ -1,6 +1,7 @@
 """This module runs a plan on a dask array, as a graph that any dask scheduler can compute."""
 
 import math
+import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,19 +14,22 @@ from ...engine.inputs import empty_block_of
 from ...engine.job import JobContext, count_workers
 from ...engine.reports import PlaneReport
 from ...engine.summaries import ReportLog, Summary
+from ...files.rechunking import KEPT_TASK, has_kept_tasks, joined, rechunked
 from ...filters.algebra import Filter
 from ...filters.grid import Array
 from ...steps.pooled import PooledMethod
 from ..outputs import OutputMap
 from ..plan import Plan
 from ..run import as_float, finish, pooled_measure, run_unmapped
-from .limits import goes_in_passes
+from .limits import goes_in_passes, rechunk
 from .passes import unmapped_in_passes
 from .reread import reread
 
 #: Small planes share a task, up to this many pixels in all. With a task for each small plane,
 #: dask's overhead would cost more than the transforms.
 _TASK_PIXELS = 2**18
+#: Lines share a task up to this many pixels. A few lines along time are a sliver of each frame.
+_TASK_PIXELS_IN_LINES = 2**21
 
 #: A block's position among the blocks, along each axis.
 BlockId = tuple[int, ...]
@@ -42,8 +46,9 @@ def run_lazily(
     def unmapped(source: da.Array) -> tuple[da.Array, da.Array]:
         """Return the float result, and in the same chunks the `source` argument of `finish`."""
         values = _unmapped(source, plan, workers, listener)
-        needs_source = plan.layout.has_alpha or np.ma.isMaskedArray(empty_block_of(source))
-        return values, source.rechunk(values.chunks) if needs_source else values
+        return values, rechunked(
+            source, values.chunks, rechunk
+        ) if plan.layout.has_alpha else values
 
     values, source = unmapped(image)
     if plan.output.name == "float":
@@ -61,17 +66,20 @@ def run_lazily(
     measures: list[da.Array] = []
     for measure in needed:
         measures.append(measure(values, plan, measures))
-        if is_stack:
+        if is_stack and has_kept_tasks(values) and not plan.layout.has_alpha:
+            # Only the work after the last temporary files or pooled measure is done again.
+            values = source = reread(values, measures[-1])
+        elif is_stack:
             # The stack is read and filtered again after each measure. Otherwise dask would hold
             # every filtered block in memory until the measure was known.
             values, source = unmapped(reread(image, measures[-1]))
 
     meta = np.empty((0,) * image.ndim, plan.output.dtype)
-    if np.ma.isMaskedArray(empty_block_of(image)) and meta.dtype.kind in "biu":
+    if is_masked := np.ma.isMaskedArray(empty_block_of(image)) and meta.dtype.kind in "biu":
         meta = np.ma.masked_array(meta)
     index = tuple(range(image.ndim))
     return da.blockwise(
-        *(partial(_finish_block, plan), index, values, index, source, index),
+        *(partial(_finish_block, plan, is_masked), index, values, index, source, index),
         *_shared_arguments(measures),
         concatenate=True,
         meta=meta,
@@ -87,7 +95,7 @@ def _unmapped(
         return _unmapped_in_sections(source, plan, workers, listener)
     if goes_in_passes(plan):
         return unmapped_in_passes(source, plan)
-    source = source.rechunk(_whole_planes(source.chunks, plan))
+    source = rechunked(source, _whole_planes(source.chunks, plan), rechunk)
     work = partial(_filter_block, workers, source.npartitions)
     # Filters have nothing to report, and a task that is told its block's id costs dask more.
     if not all(isinstance(stage, Filter) for stage in plan.stages):
@@ -110,7 +118,13 @@ def _unmapped_after_pooling(
     for position, method in methods.items():
         blocks = source.to_delayed(optimize_graph=False).flat
         measures = [dask.delayed(_measure)(decided, position, method, block) for block in blocks]
-        decided = dask.delayed(_decide)(decided, position, method, listener, measures)
+        decided = dask.delayed(_decide)(
+            *(decided, position, method, listener, measures),
+            dask_key_name=f"{KEPT_TASK}-{uuid.uuid4().hex}",
+        )
+        if source.npartitions > 1:
+            # The lines are read again. Otherwise dask would hold them all until the decision.
+            source = reread(source, decided)
     meta = np.empty((0,) * source.ndim, plan.float_dtype)
     return da.map_blocks(work, decided, source, meta=meta, dtype=meta.dtype)
 
@@ -137,8 +151,8 @@ def _unmapped_in_sections(
     meta = np.empty((0,) * source.ndim, plan.float_dtype)
     for channel, sections in plan.sections_by_channel().items():
         values = source if channel is None else source[channel.selection]
-        for section in sections:
-            marked = partial(_in_section, listener, (plan.stages.index(section), len(parts)))
+        for number, section in enumerate(sections):
+            marked = partial(_in_section, listener, (len(parts), number))
             values = _unmapped(values, section.plan(values.shape, values.dtype), workers, marked)
         if not sections:
             values = values.map_blocks(as_float, meta.dtype, meta=meta, dtype=meta.dtype)
@@ -147,7 +161,10 @@ def _unmapped_in_sections(
         return parts[0]
     if len(parts) < source.shape[channel.axis]:  # The channels are colours, and alpha follows.
         parts.append(source[..., 3:].map_blocks(as_float, meta.dtype, meta=meta, dtype=meta.dtype))
-    result = da.concatenate(parts, channel.axis)
+    # The channels may end in different chunks. Those that span the fewest planes suit a file best.
+    rows = -3 if channel.axis == source.ndim - 1 else -2
+    like = min(parts, key=lambda part: math.prod(part.chunksize[:rows]))
+    result = joined(parts, channel.axis, like, rechunk)
     return result.rechunk({-1: -1}) if plan.layout.has_alpha else result
 
 
@@ -170,7 +187,8 @@ def _whole_planes(chunks: tuple[tuple[int, ...], ...], plan: Plan) -> tuple[tupl
     """
     layout = plan.layout
     # This is the number of planes that one task has room for.
-    room = _TASK_PIXELS // math.prod(layout.plane_shape)
+    room = _TASK_PIXELS_IN_LINES if len(layout.axes) == 1 else _TASK_PIXELS
+    room //= math.prod(layout.plane_shape)
     result: list[tuple[int, ...]] = [(n,) for n in layout.shape]
     for axis in reversed(layout.stack_axes):
         if layout.has_alpha and axis == len(result) - 1:
@@ -265,5 +283,9 @@ def _with_measures(
     return output if counts is None else output.with_histogram([counts])
 
 
-def _finish_block(plan: Plan, values: Array, source: Array, *measures: Array) -> Array:
+def _finish_block(
+    plan: Plan, is_masked: bool, values: Array, source: Array, *measures: Array
+) -> Array:
+    # Apart from its alpha, `finish` needs to know of the source only whether it is masked.
+    source = np.ma.asanyarray(source) if is_masked else source
     return finish(values, source, plan, _with_measures(plan.output, *measures), JobContext())

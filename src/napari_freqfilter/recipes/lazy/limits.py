@@ -9,13 +9,11 @@ import psutil
 from dask.utils import format_bytes, parse_bytes
 
 from ...files.computing import current_client
+from ...files.rechunking import Chunks
 from ...filters.algebra import Filter
 from ...filters.memory import TooLargeError
 from ...steps.base import MappedFilter
 from ..plan import Plan
-
-#: The size of each chunk along each axis.
-Chunks = tuple[tuple[int, ...], ...]
 
 #: The share of dask's chunk size that a band should stay within. The task for a band holds several
 #: copies of the band, and parts of H.

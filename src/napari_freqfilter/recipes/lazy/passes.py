@@ -19,11 +19,12 @@ from ...engine.boundaries import Parity
 from ...engine.layout import blocks
 from ...engine.passes import Passes
 from ...engine.planes import sample_slices
+from ...files.rechunking import Chunks, rechunked
 from ...filters.algebra import Filter, Symmetry, symmetry_of
 from ...filters.grid import Array
 from ...steps.base import MappedFilter, parts_of
 from ..plan import Plan
-from .limits import Chunks, band_bytes, rechunk
+from .limits import band_bytes, rechunk
 
 #: A plane is cut into about this many small bands at most, because a rechunk makes a piece for each
 #: pair of an old and a new band.
@@ -37,7 +38,10 @@ def unmapped_in_passes(image: da.Array, plan: Plan) -> da.Array:
     layout = plan.layout
     inside = tuple(range(-len(layout.axes), 0))
     source = da.moveaxis(image[layout.filtered], layout.axes, inside)
-    source = rechunk(source, _bands(source.shape, inside[0], plan, plan.float_dtype))
+    rows = _bands(source.shape, inside[0], plan, plan.float_dtype)
+    # An earlier section may have left lines along time, which span all planes.
+    spans_planes = math.prod(source.chunksize[: inside[0]]) > 1
+    source = rechunked(source, rows, rechunk) if spans_planes else rechunk(source, rows)
     source = _map(partial(_without_gaps, plan), plan.float_dtype, source)
     current = source
     for stage in plan.stages:
