@@ -74,7 +74,8 @@ def test_a_masked_movie_with_a_group_along_time(client, rng, method, monkeypatch
 def test_a_graph_with_temporary_files_also_runs_on_a_cluster(client, rng, monkeypatch):
     monkeypatch.setattr(rechunking, "_MOST_HELD_BYTES", 0)
     movie = rng.random((8, 10, 11))
-    with dask.config.set(scheduler="threads", **{"array.rechunk.method": "tasks"}):
-        lines = rechunking.rechunked(da.from_array(movie, (1, 10, 11)), (8, 2, 11))
-    assert any(name.startswith(rechunking.KEPT_TASK) for name in lines.dask.layers)
+    frames = da.from_array(movie, (1, 10, 11))
+    with dask.config.set(scheduler="threads"):
+        lines = rechunking.rechunked(frames, (8, 2, 11), rechunking.by_tasks)
+    assert rechunking.has_kept_tasks(lines)
     np.testing.assert_array_equal(client.compute(lines).result(), movie)

@@ -79,7 +79,9 @@ def test_any_chunks_pass_through_files(files, seed):
     values = rng.integers(0, 999, (23, 5, 14, 3)).astype([">u2", "c8", "?"][seed % 3])
     values = np.ma.masked_array(values, rng.random(values.shape) < 0.2) if seed % 2 else values
     old, new = ((2, *rng.integers(3, 15, 3)), (23, *rng.integers(1, 4, 3)))[:: 1 - seed // 3 * 2]
-    moved = rechunking.rechunked(da.from_array(values, old, asarray=False), new)
+    moved = rechunking.rechunked(
+        da.from_array(values, old, asarray=False), new, rechunking.by_tasks
+    )
     assert is_spilled(moved)
     np.testing.assert_array_equal(np.ma.getdata(result := moved.compute()), np.ma.getdata(values))
     np.testing.assert_array_equal(np.ma.getmaskarray(result), np.ma.getmaskarray(values))

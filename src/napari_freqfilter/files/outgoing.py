@@ -93,9 +93,10 @@ class ImageToWrite:
 
         The target must be picklable, as it may be sent to a cluster.
         """
-        from .rechunking import rechunked
+        from .rechunking import by_tasks, rechunked
 
-        blocks = rechunked(self.pixels, block or self.block())
+        rechunk = by_tasks if self.client is None else type(self.pixels).rechunk
+        blocks = rechunked(self.pixels, block or self.block(), rechunk)
         marked = partial(_with_gaps_marked, self.gap_value)
         store(blocks, marked, target, self.job, self.client)
 

@@ -40,24 +40,28 @@ _BLOCK_BYTES = 2**24
 _MOST_COLOURS = 4
 
 
-def rechunked(array: da.Array, chunks: Any, rechunk: Rechunk = da.Array.rechunk) -> da.Array:
+def rechunked(array: da.Array, chunks: Any, rechunk: Rechunk) -> da.Array:
     """Return an array in new chunks, without ever holding much of it in memory.
 
-    `rechunk` does the work on a cluster, whose workers spill to disk by themselves.
+    `rechunk` does the work if that holds little anyway, and on a cluster, whose workers spill to
+    disk by themselves.
     """
     chunks = da.core.normalize_chunks(chunks, array.shape)
     if not _is_all_to_all(array, chunks):
-        return array.rechunk(chunks)
+        return rechunk(array, chunks)
     old = _coarser(array.chunks, chunks, array.itemsize)
     new = _coarser(chunks, array.chunks, array.itemsize)
-    coarse = array.rechunk(old)
+    coarse = by_tasks(array, old)
     moved = _through_files([coarse], new) if _runs_here() else rechunk(coarse, new)
-    return moved.rechunk(chunks)
+    return by_tasks(moved, chunks)
 
 
-def joined(
-    parts: Sequence[da.Array], axis: int, like: da.Array, rechunk: Rechunk = da.Array.rechunk
-) -> da.Array:
+def by_tasks(array: da.Array, chunks: Chunks) -> da.Array:
+    """Rechunk by plain tasks. dask's own choice may be a way that only a cluster can run."""
+    return array.rechunk(chunks, method="tasks")
+
+
+def joined(parts: Sequence[da.Array], axis: int, like: da.Array, rechunk: Rechunk) -> da.Array:
     """Concatenate channels, with the chunks of `like` along the other axes.
 
     dask itself would cut frames and lines alike into all the pieces that they have in common.
