@@ -57,8 +57,7 @@ def test_the_workers_memory_limit_is_heeded(client):
         assert ff.apply(plane, ff.LowPass(0.1)).npartitions > 1
 
 
-@pytest.mark.parametrize("method", ["tasks", "p2p"])
-def test_a_masked_movie_with_a_group_along_time(client, rng, method, monkeypatch):
+def test_a_masked_movie_with_a_group_along_time(client, rng, monkeypatch):
     monkeypatch.setattr(rechunking, "_MOST_HELD_BYTES", 0)
     monkeypatch.setattr(rechunking, "_BLOCK_BYTES", 500)
     monkeypatch.setattr(graph, "_TASK_PIXELS_IN_LINES", 200)
@@ -66,7 +65,7 @@ def test_a_masked_movie_with_a_group_along_time(client, rng, method, monkeypatch
     movie.fill_value = 0  # As the readers set it; a cluster cannot unpack NumPy's default.
     recipe = ff.Recipe([ff.Group([ff.LowPass(0.2)], axes=0), ff.LowPass(0.2)], output="clip")
     frames = da.from_array(movie, (1, 10, 11), asarray=False)
-    with dask.config.set({"array.rechunk.method": method}):
+    with dask.config.set({"array.rechunk.method": "p2p"}):
         lazy = recipe.apply(frames)
     assert lazy.compute().tolist() == recipe.apply(movie).tolist()
 

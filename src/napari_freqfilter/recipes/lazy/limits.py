@@ -30,6 +30,9 @@ _MOST_CHUNKS_BY_TASKS = 512
 _MEMORY_SHARE = 0.8
 #: The least that `resources_for` sets "array.chunk-size" to, in bytes. This is dask's own default.
 _LEAST_CHUNK_BYTES = 2**27
+#: The most threads for filtering along one axis. Each takes about 50 MiB to regroup a movie, and
+#: this many stay well below 1 GiB.
+_MOST_THREADS_FOR_LINES = 12
 
 
 class NeedsClusterError(TooLargeError):
@@ -101,6 +104,11 @@ def resources_for(plan: Plan, workers: int, client: Any) -> tuple[dict[str, Any]
         return {}, workers
     free = int(psutil.virtual_memory().available * _MEMORY_SHARE)
     plans = [each.plan(plan.layout.shape, plan.float_dtype) for each in plan.sections] or [plan]
+    has_lines = any(each.geometry.ndim == 1 for each in plans)
+    on_planes = (stage for each in plans if each.geometry.ndim > 1 for stage in each.stages)
+    # A restoration of planes is slow enough to be worth every core.
+    if has_lines and all(isinstance(stage, Filter) for stage in on_planes):
+        workers = min(workers, _MOST_THREADS_FOR_LINES)
     settings = {}
     if all(whole_plane_bytes(each) <= free for each in plans):
         # Without a cluster, the passes hold a whole plane in memory anyway. So the chunk size is
