@@ -273,6 +273,17 @@ def test_a_given_or_corrected_spacing_replaces_the_images_own():
     assert_close(ff.apply(image, step, axes="T"), expected)
 
 
+def test_a_given_time_step_names_the_only_unnamed_axis():
+    data, recipe = image_of("TYX").data, ff.Recipe(ff.LowPass(2, unit="Hz"), axes="T")
+    with pytest.raises(ValueError, match="no T axis"):
+        recipe.apply(ff.CalibratedImage(data, "QYX"))
+    result = recipe.apply(ff.CalibratedImage(data, "QYX"), "50 ms")
+    assert_close(result, ff.apply(data, ff.LowPass(0.1), axes=0))
+    for pixels, dims in ((data, "ZYX"), (data[None], "QQYX")):
+        with pytest.raises(ValueError, match="no T axis"):
+            recipe.apply(ff.CalibratedImage(pixels, dims), "50 ms")
+
+
 @either_way
 def test_the_other_functions_take_names_too(lazy):
     image = image_of("TCYX", lazy)

@@ -226,6 +226,29 @@ def test_joined_recipes_come_apart_as_they_were():
     assert taken_apart(joined(recipes, None), 3, None) == recipes
 
 
+@pytest.mark.parametrize("blending", [None, "additive"])
+@pytest.mark.parametrize(
+    ("index", "axis"),
+    [
+        (np.s_[:, 1], 1),
+        (np.s_[:2], 2),
+        (np.s_[1:3, 0, 0], 0),
+        (np.s_[3, 1, :, 2:9, ::-1], 0),
+        (np.s_[::2, :, ::-1], 2),
+    ],
+    ids=str,
+)
+def test_the_channels_of_a_part_of_an_array_count_from_zero(model, rng, index, axis, blending):
+    part = rng.random((4, 3, 2, 12, 14))[index]
+    layers = model.add_image(part, channel_axis=axis, blending=blending)
+    if blending and part.strides[axis] < 0:
+        layers = layers[::-1]  # Nothing tells the first layer then, so memory's order counts.
+    steps = [SOFT, ff.HighPass(0.1)]
+    recipe = ff.Recipe([ff.Group(step, channels=[n]) for n, step in enumerate(steps)])
+    for layer, step in zip(layers, steps, strict=True):
+        assert_close(ff.add_filtered(model, layer, recipe).data, ff.apply(layer.data, step))
+
+
 def test_not_every_pair_of_views_is_a_pair_of_channels(model):
     picture, movie = MOVIE[0, 0].copy(), MOVIE[:, 0].copy()
     for views in ([picture[:6], picture[6:]], [picture[::2], picture[1::2]], movie[:2]):

@@ -44,10 +44,25 @@ def images(rng):
     yield rng.integers(0, 255, (40, 36, 4), np.uint8), {}
     yield holed, {"rotate": 20, "contrast_limits": (0, 1)}
     yield rng.random((1, 9)) > 0.5, {}
+    yield rng.random((18, 6, 7)), {"axis_labels": ("T", "Y", "X")}
+
+
+def with_named_axes(layer, pixels):
+    letters = [label if label in "TZ" else "Q" for label in layer.axis_labels[:-2]] + ["Y", "X"]
+    steps = (scale * unit for scale, unit in zip(layer.scale, layer.units, strict=True))
+    spacing = {
+        letter: step
+        for letter, step in zip(letters, steps, strict=True)
+        if letter != "Q" and step.check("[time]" if letter == "T" else "[length]")
+    }
+    return ff.CalibratedImage(pixels, "".join(letters) + "S" * layer.rgb, spacing)
 
 
 def applied(recipe, layer, pixels):
     """Return what a script gets from a recipe, given a layer's pixels and its pixel size."""
+    if any(isinstance(getattr(each, "axes", None), str) for each in (recipe, *recipe.steps)):
+        with warnings.catch_warnings(action="ignore"):
+            return recipe.apply(with_named_axes(layer, pixels)).data
     axes = [axis % pixels.ndim for axis in recipe.axes] if recipe.axes else (-2, -1)
     lengths = [layer.scale[axis] * layer.units[axis] for axis in axes]
     is_calibrated = all(length.check("[length]") for length in lengths)

@@ -4,7 +4,7 @@ The command uses it for a file, and `Recipe.apply` for a `CalibratedImage`.
 """
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -84,7 +84,7 @@ class HeaderAxes:
         return Layout(
             self._shape,
             found,
-            sizes if all(sizes) else None,
+            sizes if all(sizes) and not (has_time and isinstance(axes, str)) else None,
             has_time=has_time,
             seconds=header.seconds if has_time else None,
         )
@@ -145,14 +145,17 @@ def _without_guess(header: Header, axes: Axes) -> Header:
     return replace(header, axes=letters, has_alpha=False)
 
 
-def _with_time_named(header: Header, wanted: Iterable[Axes]) -> Header:
-    """Return a header in which the one unnamed axis that is transformed alone, if any, is T.
+def _with_time_named(header: Header, wanted: Sequence[Axes]) -> Header:
+    """Return a header in which the one unnamed axis that a given time step can mean, if any, is T.
 
-    A time step can mean no other axis, as in `apply` with a plain array.
+    That is the axis which is transformed alone, as in `apply` with a plain array. For a recipe that
+    names T, it is the image's only unnamed axis.
     """
     image = HeaderAxes(header)
     alone = {image.numbered(axes) for axes in wanted if isinstance(axes, tuple) and len(axes) == 1}
     unnamed = [axis for (axis,) in alone if header.is_guessed or header.axes[axis] in UNNAMED_AXES]
+    if any(isinstance(axes, str) and "T" in axes for axes in wanted):
+        unnamed = [axis for axis, letter in enumerate(header.axes) if letter in UNNAMED_AXES]
     if len(unnamed) != 1:
         return header
     letters = header.axes[: unnamed[0]] + "T" + header.axes[unnamed[0] + 1 :]

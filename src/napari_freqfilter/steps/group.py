@@ -89,7 +89,8 @@ class Group(Step):
     """Run steps along other axes than the recipe's, or on some channels only.
 
     If any group names channels, each channel is filtered by itself, with the steps that apply to
-    it. An option that is None is that of the recipe, or of the group around this one.
+    it. An option that is None is that of the recipe, or of the group around this one. The recipe's
+    `output` maps all channels, even those that no step has changed.
 
     Parameters
     ----------

@@ -90,8 +90,8 @@ def _along(axes: str | tuple[int, ...]) -> str:
 
 def period_unit_of(geometry: Geometry, length_unit: str | None) -> str:
     """Return the unit of a period along the transformed axes: "s", the layer's length or "px"."""
-    if geometry.is_along_time and geometry.seconds:
-        return "s"
+    if geometry.has_time:
+        return "s" if geometry.is_along_time and geometry.seconds else "px"
     return length_unit if length_unit and geometry.spacing else "px"
 
 

@@ -73,6 +73,9 @@ class ArrayRecord:
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
     #: The `ChannelId` of the pixels, once they are known to be a channel.
     channel: Any = None
+    #: The addresses of the array's views that have been shown as channels, in the channels' order,
+    #: by the shape and the strides of those views.
+    overlaid: dict[Any, list[int]] = field(default_factory=dict)
 
 
 #: By `id`, because comparing two viewers would compare all their fields.

@@ -221,4 +221,19 @@ def test_each_step_that_is_offered_along_time_runs_there(model, open_widget):
         driver.tick(ALONG_TIME)
         assert (title, driver.errors) == (title, [])
         assert driver.shows(TRACE)
-    assert refused == ["Destripe", "StripeReject", "WedgeReject", "Lattice", "ImageJBandpass"]
+    need_a_plane = {"Destripe", "StripeReject", "WedgeReject", "Lattice", "ImageJBandpass"}
+    assert set(refused) == need_a_plane | {"Denoise", "Deconvolve"}
+
+
+def test_a_z_step_is_no_length_once_its_axis_is_called_time(model, open_widget):
+    layer = model.add_image(MOVIE, axis_labels=("Z", "Y", "X"), scale=(0.5, 1, 1), units="um")
+    driver = open_widget(model)
+    layer.axis_labels = ("T", "Y", "X")
+    driver.settle()
+    driver.tick(ALONG_TIME)
+    assert rows_of(driver) == ["Low-pass 0.1 cycles/px along time"]
+    with pytest.raises(ValueError, match="the axis is time"):
+        ff.add_filtered(model, layer, ff.LowPass(2.5, unit="um"), axes="T")
+    driver.type("Time step", "50 ms")
+    assert (rows_of(driver), driver.errors) == (["Low-pass 2 Hz along time"], [])
+    assert_previews(driver, ff.apply(MOVIE, ff.LowPass(0.1), axes=0))

@@ -10,9 +10,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse.linalg
-from scipy import ndimage
-from scipy.interpolate import BSpline
+import scipy
 
 from ...filters.grid import Array
 from .tone_power import carriers, standardised
@@ -95,15 +93,17 @@ def splines(length: int, count: int) -> Any:
     """Return `count` evenly spaced B-splines of degree 3 or less, as a sparse (pixel, spline)."""
     degree = min(count - 1, 3)
     knots = np.pad(np.linspace(0, length - 1, count - degree + 1), degree, "edge")
-    return BSpline.design_matrix(np.arange(length, dtype=float), knots, degree)
+    return scipy.interpolate.BSpline.design_matrix(np.arange(length, dtype=float), knots, degree)
 
 
 def without_slow_signal(rows: Array, frequency: float) -> Array:
     """Return each row minus its best spline, which is too stiff to follow `frequency`."""
+    from scipy.sparse.linalg import splu  # It is slow to import.
+
     length = rows.shape[1]
     distance = max(_PERIODS_PER_KNOT / frequency, _LEAST_KNOT_DISTANCE)
     basis = splines(length, max(int(length / distance), 1) + 3)
-    factors = scipy.sparse.linalg.splu((basis.T @ basis).tocsc())
+    factors = splu((basis.T @ basis).tocsc())
     return np.subtract(rows, (basis @ factors.solve(basis.T @ rows.T)).T, order="C")
 
 
@@ -111,7 +111,7 @@ def smoothed(rows: Array, frequency: float) -> Array:
     """Return rows smoothed so far that little is left at `frequency`."""
     # Each box is about one period wide, and a box costs the same at any width.
     width = max(2 * int(0.5 / frequency) + 1, 3)
-    return ndimage.uniform_filter1d(ndimage.uniform_filter1d(rows, width), width)
+    return scipy.ndimage.uniform_filter1d(scipy.ndimage.uniform_filter1d(rows, width), width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +192,7 @@ class ToneFit:
         margin = int(_END_SHARE * values.shape[1])
         energy = (change if bridges is None else change * ~bridges.gaps)[:, margin:-margin] ** 2
         width = int(_NOISE_PERIODS / min(self.frequencies))
-        local = ndimage.uniform_filter1d(detail**2, width)
+        local = scipy.ndimage.uniform_filter1d(detail**2, width)
         noise = local[:, margin:-margin]
         # The noise is taken where the change is, which is far higher near a transient.
         total, unknowns = energy.sum(axis=1), max(len(self.loose.waves) - len(self.waves), 1)
@@ -340,7 +340,9 @@ def _flat_runs(values: Array, gaps: Array | None) -> Array:
     rows = np.flatnonzero((counts >= _FLAT_RUN) & (counts < values.shape[1]))
     if len(rows):
         ties = np.diff(values[rows]) == 0
-        runs = ndimage.binary_opening(ties & is_extreme[rows, 1:], np.ones((1, _FLAT_RUN - 1)))
+        runs = scipy.ndimage.binary_opening(
+            ties & is_extreme[rows, 1:], np.ones((1, _FLAT_RUN - 1))
+        )
         is_rare = (ties & ~runs).sum(axis=1) < _MOST_TIES * (~runs).sum(axis=1)
         runs &= is_rare[:, None]
         flat[rows, 1:] = runs

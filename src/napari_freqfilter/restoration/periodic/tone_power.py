@@ -5,9 +5,8 @@ from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
+import scipy
 import scipy.fft
-import scipy.optimize
-from scipy import ndimage
 
 from ...filters.grid import Array
 
@@ -69,7 +68,7 @@ class LinePower:
         first = FIRST_INTACT_BIN * POINTS_PER_BIN
         angles = np.linspace(0, np.pi / 2, len(self.power))
         shapes = np.sin(np.maximum(angles, angles[first]))[:, None] ** -np.arange(0.0, 5, 2)
-        curve = ndimage.median_filter(self.power, 8 * POINTS_PER_BIN + 1, mode="mirror")
+        curve = scipy.ndimage.median_filter(self.power, 8 * POINTS_PER_BIN + 1, mode="mirror")
         used, limit = slice(first, None, 2), 2.0
         for _ in range(_BASELINE_ROUNDS):
             # The errors are relative, and peaks are clipped so that they do not lift the curve.

@@ -7,8 +7,8 @@ scatter is measured beside each peak instead. All frequencies here are in bins.
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 import scipy.special
-from scipy import ndimage
 
 from ...filters.grid import Array
 from .tone_power import FEWEST_CYCLES, FIRST_INTACT_BIN, POINTS_PER_BIN, LinePower
@@ -91,11 +91,15 @@ class Summit:
 def summits_of(spectrum: LinePower) -> list[Summit]:
     """Return the highest local maxima of a spectrum, each judged against the bins beside it."""
     power, heights = spectrum.power, spectrum.heights
-    is_summit = power == ndimage.maximum_filter1d(power, 2 * POINTS_PER_BIN + 1, mode="mirror")
+    is_summit = power == scipy.ndimage.maximum_filter1d(
+        power, 2 * POINTS_PER_BIN + 1, mode="mirror"
+    )
     points = np.flatnonzero(is_summit & (power > power.min()))
     points = points[points >= FEWEST_CYCLES * POINTS_PER_BIN]
     if len(points) > _MOST_SUMMITS:
-        usual = ndimage.median_filter(heights[::POINTS_PER_BIN], 4 * WIDEST + 1, mode="mirror")
+        usual = scipy.ndimage.median_filter(
+            heights[::POINTS_PER_BIN], 4 * WIDEST + 1, mode="mirror"
+        )
         prominences = heights[points] / usual[points // POINTS_PER_BIN]
         points = points[np.argsort(-prominences)[:_MOST_SUMMITS]]
 

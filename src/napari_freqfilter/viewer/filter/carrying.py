@@ -85,7 +85,8 @@ def carried_over(recipe: Recipe, former: FormerImage, source: Source) -> tuple[R
                 conversions.append(_change_in_words(step, converted))
         elif index not in disabled:
             disabled.append(index)
-            sentences.append(f"{describe(row)} cannot run on this image, and is switched off.")
+            why = "cannot run on this image" if new else "needs axes that this image does not name"
+            sentences.append(f"{describe(row)} {why}, and is switched off.")
     if conversions:
         sentences.append(f"{reason}: {'; '.join(conversions)}.")
     return replace(recipe, steps=tuple(rows), disabled=tuple(disabled)), sentences

@@ -1,5 +1,6 @@
 """Tell whether a layer's pixels are one slice of a larger array, and which slice they are."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,9 +27,7 @@ def slice_of(layer: Image) -> ArraySlice | None:
     pixels = layer.data[0] if layer.multiscale else layer.data
     if is_dask(pixels):
         return _slice_of_lazy(pixels)
-    base = getattr(pixels, "base", None)
-    is_view = isinstance(pixels, np.ndarray) and isinstance(base, np.ndarray) and pixels.size
-    return _slice_of_view(pixels, base) if is_view else None
+    return None if (view := _view_in(layer)) is None else _slice_of_view(view, view.base)
 
 
 def _slice_of_view(view: Any, base: Any) -> ArraySlice | None:
@@ -51,6 +50,42 @@ def _slice_of_view(view: Any, base: Any) -> ArraySlice | None:
         return None
     axis = sum(stride > step for stride in view.strides)
     return ArraySlice(array_record(base).name, axis, length, number, base.ndim == view.ndim)
+
+
+def overlaid_slice(layer: Image, listed: Iterable[Image]) -> ArraySlice | None:
+    """Return a layer's place among the like views of one NumPy array that are shown overlaid.
+
+    napari's ``channel_axis=`` makes such layers. The array that it was given may itself have been a
+    part of a larger one, and NumPy remembers only the larger one. So the views are counted among
+    themselves, in the order in which they lie in memory. The count outlasts their layers.
+    """
+    if (own := _view_in(layer)) is None:
+        return None
+    base, form = own.base, (own.shape, own.strides)
+    blendings = {}
+    for other in listed:
+        view = _view_in(other)
+        if view is not None and view.base is base and (view.shape, view.strides) == form:
+            blendings[view.ctypes.data] = str(other.blending)
+    record = array_record(base)
+    known = record.overlaid.get(form, [])
+    # napari adds each channel but the first onto the others.
+    firsts = [address for address, blending in blendings.items() if blending != "additive"]
+    if len(firsts) <= 1 < len(blendings) and not blendings.keys() <= set(known):
+        addresses = sorted({*known, *blendings})
+        known = record.overlaid[form] = addresses[:: -1 if firsts == addresses[-1:] else 1]
+    if own.ctypes.data not in known or base.ndim == own.ndim:
+        return None
+    step = abs(known[1] - known[0])
+    axis = sum(abs(stride) > step for stride in own.strides)
+    return ArraySlice(f"{record.name} {form}", axis, len(known), known.index(own.ctypes.data))
+
+
+def _view_in(layer: Image) -> Any:
+    """Return a layer's pixels if they are a view of another NumPy array, and otherwise None."""
+    pixels = layer.data[0] if layer.multiscale else layer.data
+    is_view = isinstance(pixels, np.ndarray) and isinstance(pixels.base, np.ndarray)
+    return pixels if is_view and pixels.size else None
 
 
 class _IndexProbe:

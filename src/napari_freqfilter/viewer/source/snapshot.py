@@ -250,11 +250,12 @@ class Source:
         """Return how a recipe's `axes` divide the data into planes. None means the last two."""
         if axes not in self._layouts:
             found, shape = tuple(sorted(self.numbered(axes))), tuple(self.data.shape)
+            # A layer's length along time counts only for a recipe that numbers its axes.
             has_time = self.time_axis in found
             self._layouts[axes] = Layout(
                 shape,
                 found,
-                self.spacing(found),
+                None if has_time and isinstance(axes, str) else self.spacing(found),
                 has_alpha=self.rgb and shape[-1] == 4,
                 shear=self.shear(found),
                 has_time=has_time,

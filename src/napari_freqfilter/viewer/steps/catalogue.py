@@ -26,7 +26,9 @@ from ...filters.step import (
     values_of_kind,
 )
 from ...filters.units import frequency_unit_of, parse_unit
+from ...steps.automatic import AutomaticStep
 from ..naming import period_unit_of
+from .fields import field_of
 from .table import STEP_TABLE, Purpose, entry_of, title_of
 
 #: A new mask has one gain for each bin of the spectrum, up to this many along an axis.
@@ -110,7 +112,9 @@ def has_meaning(unit: str, geometry: Geometry) -> bool:
 
 
 def works_on_lines(step: Step) -> bool:
-    """Return whether a step of this kind can transform one axis alone."""
+    """Return whether a step of this kind can transform the many lines of a movie in good time."""
+    if isinstance(step, AutomaticStep) and not field_of(step, Positions):
+        return False  # It would measure each line by itself, which takes minutes.
     try:
         check_step(step, Geometry((1,)))
     except ValueError as error:

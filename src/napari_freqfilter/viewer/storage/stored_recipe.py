@@ -196,7 +196,8 @@ def _check_mapping(
     if any(part.is_of_whole for part in made):
         if not is_complete or any(part.recipe != made[0].recipe for part in made):
             raise _NotKeptError("the recipe, whose Output was set by channels that are not saved")
-    elif mapping_joins(recipes):
+    # A channel that is saved alone is an image by itself, which its own recipe has mapped.
+    elif len(made) > 1 and mapping_joins(recipes):
         raise _NotKeptError("the recipe, whose Output was set for each channel alone")
 
 

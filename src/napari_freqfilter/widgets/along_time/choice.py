@@ -32,12 +32,13 @@ class AlongTimeChoice(ControlGroup):
     def update_from_model(self) -> None:
         source, axes = self._model.source, self._editor.step_axes
         unnamed = source.possible_time_axes if source else []
-        has_time = source is not None and source.time_axis is not None
+        time = source.time_axis if source else None
+        has_time = source is not None and time is not None and source.shape[time] > 1
         # If the whole recipe runs along time, the step has no other axes to go back to.
         is_free = not axes.geometry_along(axes.of_recipe).is_along_time
         step = self._editor.step
-        is_suited = step is not None and (axes.is_selected_along_time or works_on_lines(step))
-        self.visible = is_suited and is_free and (has_time or bool(unnamed))
+        is_offered = step is not None and (has_time or bool(unnamed)) and works_on_lines(step)
+        self.visible = is_free and (is_offered or axes.is_selected_along_time)
         if not unnamed or self._asked_for != id(self._model.layer):
             self._asked_for = None
         self._question.visible = is_asking = self._asked_for is not None

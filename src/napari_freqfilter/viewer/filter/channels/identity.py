@@ -10,7 +10,7 @@ from ....engine.axes import UNNAMED_AXES, channel_axis_in
 from ...registry import array_record, layer_record
 from ...source.origins import Origin
 from ...source.roles import METADATA_KEY, role_of
-from ...source.slices import slice_of
+from ...source.slices import overlaid_slice, slice_of
 
 #: Slices of a longer axis count as channels only if each of them has a layer. Otherwise they are
 #: more likely a few frames of a movie.
@@ -45,7 +45,9 @@ def channel_of(layer: Image, listed: Iterable[Layer]) -> ChannelId | None:
     # The answer stays with the pixels, so that it outlasts the other channels' layers, and so that
     # it reaches the copies of layers that napari hands to a writer.
     record = array_record(layer.data)
-    record.channel = record.channel or _identified(layer, listed)
+    if record.channel is None or Origin.of(layer) is None:
+        # Without a file, a further layer can show that the image has more channels.
+        record.channel = _identified(layer, listed) or record.channel
     return record.channel
 
 
@@ -60,17 +62,18 @@ def _identified(layer: Image, listed: Iterable[Layer]) -> ChannelId | None:
         letters, channel = _split_from_file(layer, origin)
         if channel or not set(letters) <= set(UNNAMED_AXES):
             return channel  # The planes of a Z stack or the frames of a movie are no channels.
-    if (own := slice_of(layer)) is None:
-        return None
-    channel = ChannelId(own.whole, own.number, own.length, own.axis, suits_file=origin is None)
-    if origin and not origin.splits:
+    own, others = slice_of(layer), [x for x in listed if isinstance(x, Image) and not role_of(x)]
+    if own and origin and not origin.splits:
         letters, shape = _axes_in_file(layer, origin)
         axis = channel_axis_in(letters)
         if axis is not None and (axis, shape[axis]) == (own.axis, own.length):
-            return replace(channel, suits_file=True)
-    if own.may_be_tile:
+            return ChannelId(own.whole, own.number, own.length, own.axis)
+    overlaid = overlaid_slice(layer, others)
+    if (own := overlaid or own) is None or own.may_be_tile:
         return None
-    others = (x for x in listed if isinstance(x, Image) and role_of(x) is None)
+    channel = ChannelId(own.whole, own.number, own.length, own.axis, suits_file=origin is None)
+    if overlaid:
+        return channel
     slices = filter(None, map(slice_of, others))
     numbers = {each.number for each in slices if each._replace(number=own.number) == own}
     least = 2 if own.length <= _MOST_LIKELY_CHANNELS else own.length
