@@ -119,6 +119,8 @@ class Walk:
             return
         if len(self.viewer.layers.selection) > 1:  # These would be saved as channels.
             self.viewer.layers.selection = [self.dice.choice(list(self.viewer.layers.selection))]
+        if main.shows("Together"):  # So would the source's other channels.
+            main.tick("Together", False)
         if self.dice.random() < 0.3:
             main.press("Apply")  # Its result is left selected, and is out of date below.
         if main.model.comparison.options.after is not None:

@@ -150,6 +150,8 @@ def test_the_widget_asks_which_unnamed_axis_is_time(model, open_widget):
     assert (rows_of(driver), driver.errors) == (["Low-pass 5 Hz along time"], [])
     expected = ff.apply(data, ff.LowPass(0.1), axes=1)
     np.testing.assert_allclose(driver.workbench.apply().data, expected, atol=1e-6)
+    driver.press("Find periodic noise")  # The low-pass that nobody chose does not stay behind.
+    assert rows_of(driver) == ["Periodic noise (1 peak) along time"]
 
 
 def test_nothing_of_time_is_shown_for_an_image_without_it(model, open_widget):

@@ -189,6 +189,12 @@ class RecipeEditor:
         steps[index] = with_member(steps[index], step)
         self.set_recipe(replace(self.recipe, steps=tuple(steps)), gesture, select=index, held=held)
 
+    def restate_step(self, step: Step) -> None:
+        """Replace the selected step by the same in another unit. An untouched step stays so."""
+        if self.is_untouched:
+            self._first_step = step
+        self.set_step(self.selected, step)
+
     def set_step_axes(self, axes: Axes) -> None:
         """Let the selected step run along axes of its own, or with None along the recipe's."""
         steps, index, was_untouched = list(self.recipe.steps), self.selected, self.is_untouched

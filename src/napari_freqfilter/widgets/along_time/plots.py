@@ -8,6 +8,7 @@ import pyqtgraph as pg
 from napari.components import ViewerModel
 from qtpy.QtCore import QSize, Qt
 
+from ...viewer.changes import ChangeDetector
 from ...viewer.filter.along_time.traces import Trace
 from ...viewer.filter.along_time.view import TimeView
 from ...viewer.source.snapshot import Source
@@ -31,15 +32,15 @@ class _SmallPlot(ThemedPlot):
         self.setToolTip(tooltip)
         self.disableAutoRange()
         self.getPlotItem().setContentsMargins(0, 0, 6, 5)  # Or the label loses its descenders.
-        self._texts = ("", "")
+        self._texts = ChangeDetector()
 
     def sizeHint(self) -> QSize:
         return QSize(_WIDTH, _HEIGHT)
 
     def _show_texts(self, title: str, label: str) -> None:
-        if (title, label) != self._texts:
-            self._texts = title, label
-            self.setTitle(title, size="8pt")
+        colour = self.getAxis("bottom").textPen().color().name()
+        if self._texts.has_changed((title, label, colour)):
+            self.setTitle(title, size="8pt", color=colour)
             self.getPlotItem().titleLabel.setMaximumHeight(16)
             self.getPlotItem().layout.setRowFixedHeight(0, 16)
             self.getAxis("bottom").autoSIPrefix = False

@@ -108,7 +108,7 @@ class TimeView:
         # A formula's numbers are in its text, where they cannot be converted.
         if step and getattr(step, "unit", None) == "cycles/px" and not field_of(step, FormulaText):
             with contextlib.suppress(ValueError):
-                editor.set_step(editor.selected, in_unit(step, "Hz", self.geometry))
+                editor.restate_step(in_unit(step, "Hz", self.geometry))
 
     def forget(self) -> None:
         """Drop everything that belongs to the previous source layer."""
