@@ -203,7 +203,7 @@ class _Weigher:
         """Add a floor to `energy` in place: a `share` of its median when `name` was first used."""
         if name not in self._floors:
             known = known if energy.shape == known.shape else known[::2, ::2]
-            typical = np.append(energy[::2, ::3][known[::2, ::3]], 0)
+            typical = np.append(energy[::2, ::3][known[::2, ::3]], np.zeros(1))
             floor = share * median(typical) + 1e-4 * typical.mean() + self._least
             self._floors[name] = np.float32(floor)
         energy += self._floors[name]
