@@ -19,7 +19,8 @@ def test_the_page_is_current():
 
 
 @pytest.mark.parametrize("name", ff.__all__)
-def test_a_docstring_stands_alone_and_its_example_runs(name):
+def test_a_docstring_stands_alone_and_its_example_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # Some examples write files.
     text = getattr(ff, name).__doc__
     assert "as for `" not in text.lower()
     example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
