@@ -19,7 +19,7 @@ from ..filters.algebra import Filter
 from ..filters.grid import Array
 from ..filters.step import Step
 from ..recipes.plan import Plan, Section
-from ..recipes.run import PlaneBatch, finish, for_each_batch, measured, run, run_unmapped
+from ..recipes.run import PlaneBatch, for_each_batch, mapped, run, run_unmapped
 
 #: The first few stages of a plan.
 Prefix = tuple[Step, ...]
@@ -115,10 +115,7 @@ class StepCache:
             values = self._with_gaps(cached)
             if rest:
                 values = run_unmapped(values, replace(plan, stages=rest), job)
-            if plan.output.name == "float":
-                return values
-            output = measured(plan.output, values[plan.layout.filtered], job)
-            return finish(values, self.values, plan, output, job)
+            return mapped(values, self.values, plan, job)
         if rest:
             self._transform(cached, job)
         return run(self.values, replace(plan, stages=rest), job, cached.batches)

@@ -48,6 +48,15 @@ class OutputMap:
             scale /= offset_divisor_of(step)
         return cls(name, np.dtype(source).newbyteorder("="), scale)
 
+    @classmethod
+    def of_channels(cls, name: str, source: np.dtype, steps: Iterable[Sequence[Step]]) -> Self:
+        """Return the one mapping for channels, given the steps of each.
+
+        "offset" leaves room for the widest range among them.
+        """
+        maps = (cls.of(name, source, own) for own in steps)
+        return min(maps, key=lambda each: each.offset_scale)
+
     @property
     def dtype(self) -> np.dtype:
         """The type of the mapped result."""

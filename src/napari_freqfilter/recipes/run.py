@@ -60,16 +60,19 @@ def run(
     If `prepared` is given, it is used in place of the image's planes. It has one `PlaneBatch` for
     each index in ``plan.layout.batches()``.
     """
-    mapped = plan.output.name != "float"
     pixel_bytes = plan.float_dtype.itemsize
-    if mapped:
+    if plan.output.name != "float":
         pixel_bytes += plan.output.dtype.itemsize
     require_memory(math.prod(image.shape) * pixel_bytes + plan.working_bytes)
-    result = run_unmapped(image, plan, job, prepared)
-    if mapped:
-        output = measured(plan.output, result[plan.layout.filtered], job)
-        result = finish(result, image, plan, output, job)
-    return result
+    return mapped(run_unmapped(image, plan, job, prepared), image, plan, job)
+
+
+def mapped(values: Array, image: Any, plan: Plan, job: JobContext) -> Array:
+    """Return the whole float result of a plan on `image`, after the output mapping."""
+    if plan.output.name == "float":
+        return values
+    output = measured(plan.output, values[plan.layout.filtered], job)
+    return finish(values, image, plan, output, job)
 
 
 def run_unmapped(

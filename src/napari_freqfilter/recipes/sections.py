@@ -5,7 +5,6 @@ recipes have one section, which is then their whole plan.
 """
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -16,7 +15,7 @@ from ..engine.axes import Axes, check_axes
 from ..engine.layout import ImageAxes, Layout
 from ..filters.algebra import Filter
 from ..filters.errors import MissingChannelError
-from ..filters.step import Step, offset_divisor_of
+from ..filters.step import Step
 from ..steps.group import Group
 from .axis_order import in_array_order
 from .outputs import OutputMap
@@ -89,12 +88,10 @@ def plan_on(recipe: "Recipe", image: ImageAxes, dtype: np.dtype) -> Plan:
         for channel in _channels_to_treat(recipe, image)
     ]
     sections = [section for _, each in by_channel for section in each]
-    # One mapping serves all channels, so "offset" leaves room for the widest range among them.
     steps_of_channels = (
         [each.step for each in placed if _works_on(each, channel)] for channel, _ in by_channel
     )
-    widest = max(steps_of_channels, key=lambda steps: math.prod(map(offset_divisor_of, steps)))
-    output = OutputMap.of(recipe.output, dtype, widest)
+    output = OutputMap.of_channels(recipe.output, dtype, steps_of_channels)
     if not sections:
         return Plan((), own, recipe.boundary, recipe.keep_mean, output)
     if len(sections) == 1 and sections[0].channel is None:

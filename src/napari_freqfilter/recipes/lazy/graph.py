@@ -46,9 +46,9 @@ def run_lazily(
     def unmapped(source: da.Array) -> tuple[da.Array, da.Array]:
         """Return the float result, and in the same chunks the `source` argument of `finish`."""
         values = _unmapped(source, plan, workers, listener)
-        return values, rechunked(
-            source, values.chunks, rechunk
-        ) if plan.layout.has_alpha else values
+        if plan.layout.has_alpha:
+            return values, rechunked(source, values.chunks, rechunk)
+        return values, values
 
     values, source = unmapped(image)
     if plan.output.name == "float":

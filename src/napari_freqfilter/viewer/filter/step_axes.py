@@ -51,14 +51,10 @@ class StepAxes:
         """Whether the enabled steps differ in their axes."""
         return len({self.of_step(index) for index in self._enabled}) > 1
 
-    def is_along_time(self, index: int) -> bool:
-        """Return whether there is a step at an index, and it runs along time alone."""
-        has_step = self.source is not None and index < len(self.recipe.steps)
-        return has_step and self.geometry_along(self.of_step(index)).is_along_time
-
     @property
     def is_selected_along_time(self) -> bool:
-        return self.is_along_time(self.selected)
+        """Whether a step is selected, and runs along time alone."""
+        return self.selected < len(self.recipe.steps) and self.selected_geometry.is_along_time
 
     @property
     def is_selected_in_plane(self) -> bool:

@@ -37,7 +37,7 @@ class AxisNames:
         """
         ndim, header = layer.ndim, _header_in_file(layer, shape)
         in_file = header.axes[:ndim] if header and not header.is_guessed else "Q" * ndim
-        is_time = [_measures(unit, "s") for unit in layer.units]
+        is_time = [unit_size(unit, "s") is not None for unit in layer.units]
         letters = ["Q"] * ndim
 
         def fill(offered: list[str] | str) -> None:
@@ -52,7 +52,7 @@ class AxisNames:
         fill(["T" if each else "Q" for each in is_time])
         is_known = set(letters) != {"Q"}
         fill("Q" * (ndim - 2) + "YX")
-        is_length = [_measures(unit, "m") for unit in layer.units]
+        is_length = [unit_size(unit, "um") is not None for unit in layer.units]
         fill(["Z" if each else "Q" for each in is_length])
         is_files_time = header is not None and "".join(letters).find("T") == in_file.find("T") >= 0
         # Our own reader gives the layer the file's time step, which only the user can take away.
@@ -62,8 +62,9 @@ class AxisNames:
 
 
 @lru_cache(maxsize=64, typed=True)  # Every refresh needs this, and pint is slow.
-def _measures(unit: Unit, base: str) -> bool:
-    return size_of_unit(f"{unit:D}", base) is not None
+def unit_size(unit: Unit, base: str) -> float | None:
+    """Return the size of a layer's unit in a `base` such as "um", or None if they are unlike."""
+    return size_of_unit(f"{unit:D}", base)
 
 
 def _letter_of(label: str) -> str:

@@ -15,13 +15,13 @@ from ...engine.layout import ArrayAxes, Layout
 from ...filters.errors import MissingAxesError, UnknownChannelsError
 from ...filters.grid import Array, Geometry, Shear
 from ...filters.step import Step
-from ...filters.units import Spacing, micrometres_in, size_of_unit
+from ...filters.units import Spacing
 from ...recipes.axis_order import in_array_order
 from ...recipes.recipe import Recipe
 from ...steps.group import Group
 from ..registry import unwrap
 from .arrays import pixels_of
-from .axis_names import AxisNames
+from .axis_names import AxisNames, unit_size
 
 #: The geometry that gives sizes and sliders their range while there is no source image.
 NO_IMAGE_GEOMETRY = Geometry((512, 512))
@@ -172,7 +172,7 @@ class Source:
 
     def spacing(self, axes: tuple[int, ...]) -> Spacing | None:
         """Return the pixel size in µm along some axes, or None unless all are calibrated."""
-        lengths = [_micrometres_per(unit) for unit in self.units]
+        lengths = [unit_size(unit, "um") for unit in self.units]
         if not all(lengths[axis] for axis in axes):
             return None
         in_micrometres = self.matrix * np.array([length or 0 for length in lengths])[:, None]
@@ -182,7 +182,7 @@ class Source:
         """Return `Geometry.shear` for some calibrated axes, or None if they are at right angles."""
         if (spacing := self.spacing(axes)) is None:
             return None
-        lengths = np.array([_micrometres_per(unit) or 0 for unit in self.units])
+        lengths = np.array([unit_size(unit, "um") or 0 for unit in self.units])
         directions = (self.matrix * lengths[:, None])[:, list(axes)] / spacing
         cosines = directions.T @ directions
         if np.allclose(cosines, np.eye(len(axes)), rtol=0, atol=1e-9):
@@ -209,7 +209,7 @@ class Source:
 
     def seconds_along(self, axis: int) -> float | None:
         """Return the layer's step along an axis in seconds, or None if its unit is not a time."""
-        unit = _seconds_per(self.units[axis])
+        unit = unit_size(self.units[axis], "s")
         return unit and float(f"{self.pixel_sizes[axis] * unit:.15g}")
 
     @property
@@ -217,7 +217,7 @@ class Source:
         """The time step: the layer's own, or its file's if the layer has no scale along time."""
         if (axis := self.time_axis) is None:
             return None
-        is_unset = self.pixel_sizes[axis] == 1 and _micrometres_per(self.units[axis]) is None
+        is_unset = self.pixel_sizes[axis] == 1 and unit_size(self.units[axis], "um") is None
         return self.seconds_along(axis) or (self.names.seconds_in_file if is_unset else None)
 
     @property
@@ -348,18 +348,6 @@ def transform_of(layer: Layer) -> Array:
     matrix[:-1, :-1] = layer.rotate @ shear @ np.diag(layer.scale)
     matrix[:-1, -1] = layer.translate
     return layer.affine.affine_matrix @ matrix
-
-
-@lru_cache(maxsize=64, typed=True)  # Formatting a unit is slow, and every refresh needs this.
-def _micrometres_per(unit: Unit) -> float | None:
-    """Return the length of a unit in micrometres, or None if it is not a length."""
-    return micrometres_in(f"{unit:D}")
-
-
-@lru_cache(maxsize=64, typed=True)
-def _seconds_per(unit: Unit) -> float | None:
-    """Return the length of a unit in seconds, or None if it is not a time."""
-    return size_of_unit(f"{unit:D}", "s")
 
 
 def grey(plane: Array, rgb: bool) -> Array:

@@ -43,9 +43,7 @@ class _SmallPlot(ThemedPlot):
             self.setTitle(title, size="8pt", color=colour)
             self.getPlotItem().titleLabel.setMaximumHeight(16)
             self.getPlotItem().layout.setRowFixedHeight(0, 16)
-            self.getAxis("bottom").autoSIPrefix = False
-            self.getAxis("bottom").setLabel(label)
-            self.getAxis("bottom").resizeEvent()  # pyqtgraph centres a label only here.
+            self.label_axis("bottom", label)
 
 
 class TimeSpectrumPlot(_SmallPlot):

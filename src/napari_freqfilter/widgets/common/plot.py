@@ -34,13 +34,16 @@ class ThemedPlot(pg.PlotWidget):
     def label_axes(self, x: str, y: str) -> None:
         # The larger margin at the bottom leaves room for letters such as "y" and "q".
         self.getPlotItem().layout.setContentsMargins(4, 4, 4, 6)
-        for side, text in (("bottom", x), ("left", y)):
-            axis = self.getAxis(side)
-            # The attribute is set directly, since enableAutoSIPrefix(False) rescales the ticks once
-            # more and leaves the factor out of the label.
-            axis.autoSIPrefix = False
-            axis.setLabel(text)
-            axis.resizeEvent()  # pyqtgraph centres a label only here.
+        self.label_axis("bottom", x)
+        self.label_axis("left", y)
+
+    def label_axis(self, side: str, text: str) -> None:
+        axis = self.getAxis(side)
+        # The attribute is set directly, since enableAutoSIPrefix(False) rescales the ticks once
+        # more and leaves the factor out of the label.
+        axis.autoSIPrefix = False
+        axis.setLabel(text)
+        axis.resizeEvent()  # pyqtgraph centres a label only here.
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()

@@ -16,12 +16,9 @@ from ....recipes.sections import placed_steps
 
 
 def output_map_of(recipes: Sequence[Recipe], dtype: np.dtype[Any]) -> OutputMap:
-    """Return the one mapping for channels with these recipes, as `plan_on` chooses it."""
-    maps = (
-        OutputMap.of(recipe.output, dtype, [placed.step for placed in placed_steps(recipe)])
-        for recipe in recipes
-    )
-    return min(maps, key=lambda each: each.offset_scale)
+    """Return the one mapping for channels with these recipes, which share their `output`."""
+    steps = ([placed.step for placed in placed_steps(recipe)] for recipe in recipes)
+    return OutputMap.of_channels(recipes[0].output, dtype, steps)
 
 
 def mapping_joins(recipes: Sequence[Recipe]) -> bool:
