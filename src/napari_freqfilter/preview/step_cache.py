@@ -35,7 +35,8 @@ class CachedResult:
     array: Array
     #: The array's planes. Their forward transform is added when a filter first runs on them.
     batches: list[PlaneBatch]
-    #: What those stages have reported, by the number under which each reports.
+    #: What those stages have reported, by each stage's position in the plan. Within a section, a
+    #: stage goes by the number under which it reports.
     step_reports: Mapping[int, StepReport] = field(default_factory=dict)
 
 
@@ -137,10 +138,10 @@ class StepCache:
         ]
         step_reports = dict(cached.step_reports)
         if found:
-            step_reports[plan.number_of(number)] = found[0]
+            step_reports[number] = found[0]
         for summary in log.summaries:
             # The drawn gain comes from the first plane or colour, but the text covers them all.
-            step_reports[plan.number_of(number)] = replace(
+            step_reports[number] = replace(
                 found[0], remark=str(summary), is_doubtful=summary.is_doubtful
             )
         return CachedResult(array, batches, step_reports)

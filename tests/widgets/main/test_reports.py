@@ -139,3 +139,14 @@ def test_psf_widths_keep_their_axes_under_a_recipe_that_reorders_them(model, ope
     use(widget, lucy(2, 4), axes=(2, 1))
     widget.workbench.layer = layer
     assert_previews(rows=4, columns=2)
+
+
+def test_a_cached_report_finds_its_step_when_the_filters_before_it_are_joined(
+    model, open_widget, rng
+):
+    model.add_image(rng.normal(100, 5, (48, 48)))
+    widget, filters = open_widget(model), [ff.LowPass(0.4), ff.LowPass(0.45)]
+    widget.use([*filters, ff.Denoise()])
+    widget.use([filters[0] * filters[1], ff.Denoise()])
+    assert widget.errors == []
+    assert list(widget.model.scheduler.result.reports_by_index) == [1]

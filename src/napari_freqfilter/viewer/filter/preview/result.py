@@ -208,4 +208,6 @@ def _difference(
 def _reports_by_index(request: PreviewRequest, pixels: PreviewInput) -> Mapping[int, StepReport]:
     _, cached = pixels.cache.longest_prefix(cacheable_stages(request.plan))
     placed = placed_steps(request.recipe)
-    return {placed[number].index: report for number, report in cached.step_reports.items()}
+    # The same stages can come from other steps, so only the present plan can number them.
+    number_of = request.plan.number_of
+    return {placed[number_of(at)].index: report for at, report in cached.step_reports.items()}
