@@ -17,7 +17,7 @@ from ..common.controls import Note, button
 from ..common.dock import DockWidget
 from .axes_choice import AxesChoice, is_stack
 from .channel_row import ChannelRow
-from .compare_form import CompareForm, SpectrumForm
+from .comparing.compare_form import CompareForm
 from .exporting.recipe_actions import RecipeActions
 from .exporting.saver import Saver
 from .find_buttons import FindButtons
@@ -25,6 +25,7 @@ from .gain_plot import GainPlot
 from .mean_offer import MeanOffer
 from .opener import Opener
 from .options import OptionsForm
+from .spectrum_form import SpectrumForm
 from .step_list import StepList
 
 _PROGRESS_LABELS = {
@@ -68,7 +69,7 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         self._find_buttons = FindButtons(model, self._note("found"))
         self._options = OptionsForm(model, self._note("pixel size"))
         self._compare = CompareForm(model, self._one_canvas_box())
-        self._spectrum = SpectrumForm(model.comparison)
+        self._spectrum = SpectrumForm(model)
         self._mean_offer = MeanOffer(model)
         self._axes = AxesChoice(model.editor)
         self._channels = ChannelRow(model.editor)

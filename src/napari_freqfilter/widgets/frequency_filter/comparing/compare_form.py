@@ -1,18 +1,16 @@
-"""The sections "Compare" and "Spectrum", which set how the preview and the spectra are shown."""
+"""The section "Compare", which sets how the preview is shown beside the source."""
 
 from magicgui.widgets import CheckBox
 from napari.layers import Image
 
-from ...analysis.windows import WINDOWS
-from ...viewer.canvas.working_layers import source_choices
-from ...viewer.changes import ChangeDetector
-from ...viewer.filter.comparison import Comparison
-from ...viewer.filter.model import FilterModel
-from ...viewer.filter.tools.mouse import FLIP_KEY
-from ...viewer.source.roles import role_of
-from ..common.containers import Form, row
-from ..common.controls import button, checkbox, choice, show_value
-from ..common.source_picker import SourcePicker
+from ....viewer.canvas.working_layers import source_choices
+from ....viewer.changes import ChangeDetector
+from ....viewer.filter.model import FilterModel
+from ....viewer.filter.tools.mouse import FLIP_KEY
+from ....viewer.source.roles import role_of
+from ...common.containers import Form, row
+from ...common.controls import button, checkbox, choice, show_value
+from ...common.source_picker import SourcePicker
 
 
 class CompareForm(Form):
@@ -83,28 +81,3 @@ class CompareForm(Form):
 
     def _is_comparable_result(self, layer: Image) -> bool:
         return role_of(layer) == "result" and self._model.can_compare(layer)
-
-
-class SpectrumForm(Form):
-    """Has a control for each of the model's `CompareOptions` that concerns the spectra."""
-
-    def __init__(self, comparison: Comparison) -> None:
-        super().__init__()
-        self._comparison = comparison
-        self._window = choice(
-            [(str(name).capitalize(), name or "") for name in WINDOWS],
-            "Moisan removes the spectrum's edge cross. The result does not change.",
-            lambda name: comparison.update(window=name or None),
-        )
-        self._spectrum_after = checkbox(
-            "Spectrum after",
-            "The spectrum of the preview.",
-            lambda on: comparison.update(spectrum_after=on),
-        )
-        self.add("Window", self._window)
-        self.add("Show", self._spectrum_after)
-
-    def update_from_model(self) -> None:
-        """Show the current options."""
-        show_value(self._window, self._comparison.options.window or "")
-        show_value(self._spectrum_after, self._comparison.options.spectrum_after)

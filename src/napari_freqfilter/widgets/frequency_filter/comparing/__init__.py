@@ -1,0 +1,1 @@
+"""The controls for comparing results. `compare_form.py` is the section "Compare"."""
