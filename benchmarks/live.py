@@ -143,6 +143,20 @@ def later_steps(runs: int, plain: Window) -> None:
             window.viewer.close()
 
 
+def kept(runs: int, plain: Window) -> None:
+    for side in (512, 2048):
+        image = noise(side, side)
+        alone, beside = plain if side == 2048 else Window(image), Window(image)
+        others = [ff.LowPass(0.05), ff.HighPass(0.05), ff.Denoise(), ff.LowPass(0.3)]
+        for count in (1, 2, 4):
+            beside.widget.workbench.kept = others[:count]
+            beside.settle()
+            work = f"{side}², with {count} kept"
+            race(runs, work, "none kept", beside.move, alone.move, 1.2)
+        for window in {alone, beside} - {plain}:
+            window.viewer.close()
+
+
 def opening(runs: int, plain: Window) -> None:
     def open_widget() -> float:
         window = Window(image)
@@ -167,7 +181,7 @@ def memory(runs: int, plain: Window) -> None:
 
 def main() -> None:
     parts = {"sizes": sizes, "movies": movies, "later-steps": later_steps}
-    parts |= {"opening": opening, "memory": memory}
+    parts |= {"kept": kept, "opening": opening, "memory": memory}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default, all")
     parser.add_argument("--runs", type=int, default=15)

@@ -10,4 +10,5 @@ filter's own transform, and `tapered.py` gives a windowed spectrum in which peak
 be measured.
 
 `correlation.py` correlates two images, and `registration/` finds the shift between them.
+`statistics.py` measures what a filter has done to the intensities.
 """

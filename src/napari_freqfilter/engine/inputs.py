@@ -94,6 +94,11 @@ def in_memory(image: Any) -> Any:
     return np.asanyarray(image.compute() if hasattr(image, "compute") else image[...])
 
 
+def difference_dtype(one: np.dtype[Any], other: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the float type in which to subtract images of two types."""
+    return np.result_type(working_dtype(one), working_dtype(other))
+
+
 def working_dtype(source: np.dtype[Any]) -> np.dtype[Any]:
     """Return the float or complex type in which an image of the type `source` is filtered.
 

@@ -71,18 +71,30 @@ def describe(step: Step) -> str:
     return f"{title} {sizes} {unit_of(step)}" if sizes else title
 
 
+def described_fields(step: Step) -> list[str]:
+    """Return the names of the fields whose values `describe` gives."""
+    main = [name for name, kind in kinds_of(type(step)).items() if type(kind) in _DESCRIBERS]
+    return (main or [name for name, _ in values_of_kind(step, Psf)])[:1] or list(sizes_of(step))
+
+
 def _describe_group(group: Group) -> str:
     """Return a group's steps with their axes and channels, such as "Low-pass 2 Hz along time"."""
     count = len(group.steps)
-    words = [describe(group.steps[0]) if count == 1 else count_text(count, "step")]
+    return with_place(describe(group.steps[0]) if count == 1 else count_text(count, "step"), group)
+
+
+def with_place(description: str, group: Group) -> str:
+    """Return a description of a group's steps, followed by the group's axes and channels."""
+    words = [description]
     if axes := check_axes(group.axes):
-        words.append(_along(axes))
+        words.append(along(axes))
     if group.channels is not None:
         words.append(f"on channel {', '.join(map(str, group.channels))}")
     return " ".join(words)
 
 
-def _along(axes: str | tuple[int, ...]) -> str:
+def along(axes: str | tuple[int, ...]) -> str:
+    """Return some axes in words, such as "along time"."""
     if isinstance(axes, str):
         return "along time" if axes == "T" else f"along {axes}"
     return f"along axis {', '.join(map(str, axes))}"
@@ -95,10 +107,10 @@ def period_unit_of(geometry: Geometry, length_unit: str | None) -> str:
     return length_unit if length_unit and geometry.spacing else "px"
 
 
-def describe_recipe(recipe: Recipe) -> str:
+def describe_recipe(recipe: Recipe, describe_step: Callable[[Step], str] = describe) -> str:
     """Return what a recipe does, short enough for a layer's name."""
     steps = active_steps(recipe)
-    words = [describe(step) for step in steps[:2]]
+    words = [describe_step(step) for step in steps[:2]]
     if len(steps) > 2:
         words.append(f"{len(steps) - 2} more")
     if recipe.output != "float":

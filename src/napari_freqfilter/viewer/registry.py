@@ -29,6 +29,8 @@ class ViewerRecord:
     last_marked_layer: weakref.ref[Image] | None = None
     #: The `FormerImage` on which those recipes were made.
     last_image: Any = None
+    #: The recipes that were kept, each with the `FormerImage` that it was kept on.
+    last_kept: list[Any] = field(default_factory=list)
     #: The `PaneHost`, which lays out the window's panes.
     pane_host: weakref.ref[Any] | None = None
     #: Whether the user has ticked "One canvas".

@@ -56,6 +56,8 @@ class Panel:
     ruler: Ruler | None = None
     #: Whether the panel holds many pictures, so that its pane starts enlarged.
     is_large: bool = False
+    #: Whether the caption names a recipe. On one canvas, it is then wrapped to the panel's width.
+    has_long_caption: bool = False
 
 
 class Arrangement:

@@ -145,6 +145,8 @@ class Canvases:
                     pane = window_panes.open(group, panel.pane, source, panel)
                     self._listen_to(pane.model, Subscriptions())
                     pane.model.mouse_double_click_callbacks[:] = [self._double_clicked]
+                # A pane is put last, so that the panes stay in the order of their panels.
+                self.panes[panel.pane] = self.panes.pop(panel.pane)
                 self.panes[panel.pane].show(source, panel)
         window_panes.update()
 

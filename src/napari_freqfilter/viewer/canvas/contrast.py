@@ -159,6 +159,12 @@ def flat_limits(level: float, source: IntensityStats) -> Limits:
     return level - half, level + half
 
 
+def difference_limits(difference: Array, source: IntensityStats) -> Limits:
+    """Return limits for a source minus its result, under which rounding errors are unseen."""
+    is_nothing = is_only_rounding(IntensityStats.of(difference), 0, source)
+    return flat_limits(0, source) if is_nothing else symmetric_limits(difference)
+
+
 def result_limits(
     own: IntensityStats, source: IntensityStats, layer: Image | None = None
 ) -> Limits:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import textwrap
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from ..napari_compat import (
     freeze_thumbnail,
     grid_of,
     has_light_background,
+    qt_viewer_of,
     update_quickly,
     use_canvas_context,
 )
@@ -30,6 +32,13 @@ from .placement import Box, Placement
 
 #: A quick update renews a layer's thumbnail at most this often.
 _THUMBNAIL_SECONDS = 0.5
+#: The size of a caption's font on the canvas, and the size if some captions name recipes.
+_CAPTION_POINTS = 10
+_SMALL_CAPTION_POINTS = 7
+#: The mean width of a character in the small font, in screen pixels.
+_CHARACTER_PIXELS = 7
+#: A caption is never wrapped to fewer characters than this, however small its panel is.
+_SHORTEST_LINE = 12
 
 
 def is_working(layer: Layer) -> bool:
@@ -126,8 +135,16 @@ class WorkingLayers:
         if arrangement.is_stacked:
             self.remove("captions")
         else:
-            captions = [(panel.caption, arrangement.caption_point(panel.box)) for panel in panels]
-            self.captions(arrangement.source, captions)
+            pixel = self.canvases.transform(None, arrangement.source).pixel[arrangement.across]
+            captions = []
+            for panel in panels:
+                text = panel.caption
+                if panel.has_long_caption and qt_viewer_of(self.viewer) is not None:
+                    text = _wrapped(text, panel.box.size[arrangement.across] / pixel)
+                captions.append((text, arrangement.caption_point(panel.box)))
+            is_crowded = any(panel.has_long_caption for panel in panels)
+            size = _SMALL_CAPTION_POINTS if is_crowded else _CAPTION_POINTS
+            self.captions(arrangement.source, captions, size=size)
 
     def image(self, key: str, data: Array, place: Placement, **settings: Any) -> Image:
         """Show an array as an Image layer. If it has one axis more than `place`, that is colour."""
@@ -146,7 +163,11 @@ class WorkingLayers:
         freeze_thumbnail(self.show(key, Vectors, segments, place, fixed=fixed, **settings))
 
     def captions(
-        self, source: Source, captions: Sequence[tuple[str, Array]], pane: str | None = None
+        self,
+        source: Source,
+        captions: Sequence[tuple[str, Array]],
+        pane: str | None = None,
+        size: int = _CAPTION_POINTS,
     ) -> None:
         """Show a line of text at each point, in a Points layer whose points are invisible."""
         place = Placement.world(source)
@@ -154,7 +175,7 @@ class WorkingLayers:
         text = {
             "string": {"array": [caption for caption, _ in captions]},
             "color": "black" if has_light_background(self.viewer) else "white",
-            "size": 10,
+            "size": size,
             "anchor": "center",
         }
         if (layer := self.get("captions")) is not None and np.array_equal(layer.data, points):
@@ -338,6 +359,12 @@ class WorkingLayers:
             yield
         finally:
             self.is_changing = was_changing
+
+
+def _wrapped(caption: str, pixels: float) -> str:
+    """Return a caption in lines of a width. Blank lines under it keep it above its panel."""
+    lines = textwrap.wrap(caption, max(int(pixels / _CHARACTER_PIXELS), _SHORTEST_LINE))
+    return "\n".join([*lines, *" " * (len(lines) - 1)])
 
 
 def _same(old: object, new: object) -> bool:

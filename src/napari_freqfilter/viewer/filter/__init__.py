@@ -8,7 +8,8 @@
 3. `comparison.py` holds the options for showing the preview beside the source.
 4. `preview/` keeps the preview up to date, and `tools/` edits the recipe from the canvas.
    `along_time/` has the spectrum and the trace of a step along time.
-5. `applying.py` and `results.py` filter whole layers, and `report_lines.py` words what the
-   automatic steps have reported.
-6. `workbench.py` is the public class that gives the console the same model.
+5. `kept/` holds the recipes that the preview is compared with, and `measuring/` measures them all.
+6. `applying.py` and `results.py` filter whole layers, and `removed.py` subtracts a result from its
+   source. `report_lines.py` words what the automatic steps have reported.
+7. `workbench.py` is the public class that gives the console the same model.
 """

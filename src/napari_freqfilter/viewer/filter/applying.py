@@ -11,11 +11,12 @@ from ...engine.job import JobContext
 from ..canvas.working_layers import source_choices
 from ..model import WidgetModel
 from ..naming import shorten
-from ..source.roles import METADATA_KEY, role_of
+from ..source.roles import METADATA_KEY, is_output, role_of
 from ..wording import LabelledError
 from .channels.orders import FilterOrder, as_one_image, order_for
 from .channels.recipes import ChannelRecipes
 from .recipe_editor import RecipeEditor
+from .removed import removed_part
 from .report_lines import WARNING_SIGN, ReportLine, result_lines
 from .results import FilteredLayer, Fingerprint, filter_layers
 
@@ -70,6 +71,12 @@ class Applier:
         source = self._model.watcher.source()
         return self._editor.channels.layers_to_filter(source) if source else []
 
+    @property
+    def layers_to_apply_to(self) -> list[Image]:
+        """The source, with its other channels if the user has asked to take them together."""
+        are_together, source = self._editor.channels.are_together, self._model.layer
+        return [layer for layer in self.channel_layers if are_together or layer is source]
+
     def orders_for(self, layers: Sequence[Image], *, as_whole: bool = False) -> list[FilterOrder]:
         """Return the recipe for each layer, or raise a `LabelledError` if one cannot run.
 
@@ -92,11 +99,13 @@ class Applier:
         done: Callable[[list[Image]], object] = lambda added: None,
         *,
         as_whole: bool = False,
+        removed: bool = False,
     ) -> None:
         """Filter each layer with its recipe, and call `done` with the layers that were added.
 
         If a recipe cannot run on its layer, an error is shown and none is filtered. `as_whole`
         treats all channels as one image, even if the user has not asked to take them together.
+        With `removed`, each added layer holds the source minus the result.
         """
         model, channels = self._model, self._editor.channels
 
@@ -116,7 +125,8 @@ class Applier:
 
         def compute(job: JobContext) -> list[FilteredLayer]:
             fingerprints.extend(map(Fingerprint.of, orders))
-            return filter_layers(orders, job)
+            results = filter_layers(orders, job)
+            return list(map(removed_part, results)) if removed else results
 
         def add(results: list[FilteredLayer]) -> None:
             if not model.tasks.is_threaded:  # No widget is open to show the doubts.
@@ -134,7 +144,7 @@ class Applier:
         if result in self._made_from:
             source = self._made_from[result][0]()
             return source if source in layers else None
-        if role_of(result) != "result":
+        if not is_output(result):
             return None
         # A script or an earlier widget made the result, which knows only its source's name.
         name = result.metadata[METADATA_KEY].get("source")
@@ -142,7 +152,8 @@ class Applier:
 
     def fingerprint_of(self, result: Image) -> Fingerprint | None:
         """Return what a result was computed from, or None unless this applier has made it."""
-        return self._made_from[result][1] if result in self._made_from else None
+        is_known = role_of(result) == "result" and result in self._made_from
+        return self._made_from[result][1] if is_known else None
 
     def report_on(
         self, results: Sequence[FilteredLayer], recipes: ChannelRecipes, layer_id: int

@@ -1,6 +1,7 @@
 """The model behind the main widget and `Workbench`."""
 
 import weakref
+from functools import partial
 
 from napari.components import ViewerModel
 from napari.layers import Image
@@ -8,6 +9,7 @@ from napari.layers import Image
 from ...filters.fields import Vector
 from ...filters.grid import Array
 from ...filters.step import unit_of, values_of_kind
+from ...recipes.recipe import Recipe
 from ..model import WidgetModel
 from ..naming import size_text
 from ..napari_compat import qt_viewer_of
@@ -18,12 +20,19 @@ from ..source.snapshot import Source
 from ..steps.fields import marks_of
 from .along_time.view import TimeView
 from .applying import Applier
-from .comparison import Comparison
+from .comparison import CompareOptions, Comparison
+from .kept.recipes import KeptRecipes
+from .measuring.cursor import LinkedCursor
+from .measuring.images import ShownImages
+from .measuring.profiles import LineProfiles
+from .measuring.shapes import ShapeTool
+from .measuring.table import StatisticsTable
 from .preview.input import region_to_preview
 from .preview.layers import PreviewLayers
 from .preview.request import PreviewRequest
 from .preview.scheduler import PreviewScheduler
 from .recipe_editor import RecipeEditor
+from .step_axes import StepAxes
 from .tools.auto_detect import AutoDetect
 from .tools.handle_layer import HandleLayer
 from .tools.mouse import MouseTool, bind_keys
@@ -59,13 +68,20 @@ class FilterModel(WidgetModel):
         self.editor = editor = editor or RecipeEditor()
         self.comparison = Comparison()
         self.scheduler = PreviewScheduler(self.tasks)
-        self.preview_layers = layers = PreviewLayers(self, editor, self.comparison, self.scheduler)
+        self.kept = kept = KeptRecipes(self.tasks, editor, self.scheduler)
+        layers = PreviewLayers(self, editor, self.comparison, self.scheduler, kept)
+        self.preview_layers = layers
         #: The peaks that the selected step marks, with their measurements.
         self.peaks = MarkedPeaks(self.tasks)
         self.auto_detect = AutoDetect(self, editor, self.scheduler)
         self.handle_layer = HandleLayer(self, editor, layers, self.peaks)
+        self.shown = shown = ShownImages(self, layers, kept)
+        self.cursor = LinkedCursor(self, shown)
+        self.shape_tool = shapes = ShapeTool(self, layers, shown)
+        self.line_profiles = LineProfiles(self, shown, shapes)
+        self.statistics = StatisticsTable(self, shown, shapes)
         self.mouse = MouseTool(
-            self, editor, layers, self.handle_layer, self.auto_detect, self.peaks
+            self, editor, layers, self.handle_layer, self.auto_detect, self.peaks, shapes
         )
         self.painter = MaskPainter(self, editor, layers)
         self.time_view = TimeView(self, editor, layers)
@@ -76,6 +92,8 @@ class FilterModel(WidgetModel):
         self.listen(self.working_layers.canvases.moved, self._camera_moved)
         self.listen(self.scheduler.ready, self._show_preview_error)
         self.listen(self.scheduler.ready, layers.redraw)
+        self.listen(kept.changed, self.refresh)
+        self.listen(kept.ready, layers.redraw)
         self.listen(self.scheduler.first_draft_started, layers.open_panes_early)
         self.listen(layers.drawn, self._show_preview_error)
         self.listen(layers.drawn, self._measure_peaks)
@@ -84,7 +102,7 @@ class FilterModel(WidgetModel):
         viewer_record(viewer).filter_model = weakref.ref(self)
 
     def read_out(self, canvas: ViewerModel, position: Array) -> str | None:
-        return self.mouse.read_out(canvas, position)
+        return self.mouse.read_out(canvas, position) or self.cursor.read_out
 
     def can_compare(self, layer: Image | None) -> bool:
         """Return whether a layer has the source's shape, so that a panel can show it instead."""
@@ -148,26 +166,36 @@ class FilterModel(WidgetModel):
         self._measure_peaks()
 
     def _request_preview(self, source: Source) -> None:
-        """Freeze everything that the preview depends on, and hand it to the scheduler."""
-        editor, options = self.editor, self.comparison.options
-        layout = self.preview_layers.layout_for(source)
-        last = self.scheduler.latest_request
-        last_region = last.region if last else None
-        region = region_to_preview(source, editor.step_axes, layout.focus(), last_region)
-        request = PreviewRequest(
+        """Hand the schedulers a request for the preview, and for each kept recipe."""
+        options, last = self.comparison.options, self.scheduler.latest_request
+        request = self._request(source, options, self.tasks.is_threaded, self.editor.recipe, last)
+        self.scheduler.request(request)
+        self.kept.follow(request, partial(self._request, source, CompareOptions(), False))
+        self._show_preview_error()
+
+    def _request(
+        self,
+        source: Source,
+        options: CompareOptions,
+        may_draft: bool,
+        recipe: Recipe,
+        last: PreviewRequest | None,
+    ) -> PreviewRequest:
+        """Freeze everything that a recipe's result on screen depends on."""
+        layout, step_axes = self.preview_layers.layout_for(source), StepAxes(recipe, source)
+        region = region_to_preview(source, step_axes, layout.focus(), last.region if last else None)
+        return PreviewRequest(
             region=region,
-            axes=editor.step_axes.of_preview,
-            recipe=editor.recipe,
+            axes=step_axes.of_preview,
+            recipe=recipe,
             options=options,
             before=options.before and Source.of(self.viewer, options.before),
             after=options.after and Source.of(self.viewer, options.after),
             viewport=layout.viewport(region),
             has_window=qt_viewer_of(self.viewer) is not None,
-            may_draft=self.tasks.is_threaded,
+            may_draft=may_draft,
             edit_count=self.watcher.edit_count,
         )
-        self.scheduler.request(request)
-        self._show_preview_error()
 
     def _camera_moved(self) -> None:
         if not self.working_layers.is_changing and self.preview_layers.layout is not None:
@@ -185,6 +213,7 @@ class FilterModel(WidgetModel):
     def _show_preview_error(self) -> None:
         error = self.scheduler.error or self.preview_layers.spectrum_layers.gain_error
         self.messages.set_message("preview", error and self.editor.with_step_name(error))
+        self.messages.set_message("kept", self.kept.error)
 
     def _measure_peaks(self) -> None:
         editor, spectrum = self.editor, self.scheduler.spectrum
@@ -198,8 +227,11 @@ class FilterModel(WidgetModel):
         self.auto_detect.forget()
         self.time_view.forget()
         self.messages.clear("preview", "found", "open", "apply", "recipe")
+        self.messages.clear("kept", "profile", "statistics")
         self.scheduler.forget()
+        self.kept.forget()
         self.preview_layers.forget()
+        self.shown.forget()
 
 
 def _caveat_on_movie(request: PreviewRequest) -> str | None:

@@ -1,5 +1,6 @@
 """Filters a whole layer, and adds the result to the viewer exactly over that layer."""
 
+import contextlib
 import math
 import zlib
 from collections.abc import Sequence
@@ -28,19 +29,18 @@ from ...recipes.recipe import (
 )
 from ...recipes.run import run
 from ...recipes.sections import placed_steps, plan_on
-from ..canvas.contrast import IntensityStats, result_limits
+from ..canvas.contrast import DIVERGING, IntensityStats, Limits, difference_limits, result_limits
 from ..canvas.working_layers import is_working, source_choices
-from ..naming import describe_recipe
 from ..source.arrays import as_dask
 from ..source.origins import Origin
 from ..source.region import Region
-from ..source.roles import METADATA_KEY, role_of
+from ..source.roles import DIFFERENCE_ROLE, METADATA_KEY, is_output, role_of
 from ..source.snapshot import Source, check_viewer
 from .channels.image import ImageChannels
 from .channels.mapping import mapped_together, output_map_of
 from .channels.orders import FilterOrder, orders_for_recipe
 from .channels.whole import with_new_steps
-from .groups import with_single_groups
+from .kept.names import full_name
 from .preview.input import ORDINARY_PIXELS, REGION_PIXELS
 
 #: The attributes that a result layer copies from its source layer.
@@ -74,10 +74,10 @@ class Fingerprint:
         """Return the fingerprint. This reads all pixels that are in memory, so it is slow."""
         source, recipe = order.source, order.recipe
         wanted = [recipe.axes, *(placed.axes for placed in placed_steps(recipe))]
-        return cls(recipe, tuple(map(source.layout, wanted)), _identify_pixels(source), order.whole)
+        return cls(recipe, tuple(map(source.layout, wanted)), identify_pixels(source), order.whole)
 
 
-def _identify_pixels(source: Source) -> object:
+def identify_pixels(source: Source) -> object:
     """Return a value that changes with a layer's pixels. napari announces not every edit."""
     data = source.data
     if is_dask(data):
@@ -131,6 +131,18 @@ class FilteredLayer:
     @property
     def is_lazy(self) -> bool:
         return not isinstance(self.data, np.ndarray)
+
+    @property
+    def is_removed_part(self) -> bool:
+        """Whether the data is the source minus the result."""
+        return bool(self.metadata["role"] == DIFFERENCE_ROLE)
+
+    @property
+    def contrast_limits(self) -> Limits:
+        if not self.is_removed_part:
+            return result_limits(self.stats, self.source_stats, self.source.layer)
+        colours = self.measured[..., :3] if self.source.rgb else self.measured
+        return difference_limits(colours, self.source_stats)
 
     def warn_of_doubts(self) -> None:
         """Give a Python warning for each doubtful step. A lazy result warns as it is computed."""
@@ -199,10 +211,12 @@ class FilteredLayer:
         A result that is costly to show starts hidden, whatever `visible` says.
         """
         original = self.source.layer
-        limits = result_limits(self.stats, self.source_stats, original)
+        limits, settings = self.contrast_limits, {n: getattr(original, n) for n in _COPIED}
+        if self.is_removed_part and not self.source.rgb:
+            settings |= {"colormap": DIVERGING, "gamma": 1, "blending": "translucent"}
         layer = Image(
             self.data,
-            name=name or _name_for(viewer, original, self.recipe),
+            name=name or _name_for(viewer, self),
             rgb=self.source.rgb,
             multiscale=False,
             affine=original.affine.affine_matrix,
@@ -210,7 +224,7 @@ class FilteredLayer:
             # If the layer were visible, napari would compute a lazy first plane for nothing.
             visible=False,
             metadata={METADATA_KEY: self.metadata},
-            **{name: getattr(original, name) for name in _COPIED},
+            **settings,
         )
         # The margin lets the sliders reach extreme values that lie outside the limits.
         margin = 0 if np.dtype(self.data.dtype).kind in "bu" else (limits[1] - limits[0]) / 2
@@ -264,18 +278,27 @@ def _mapped_as_one(
     ]
 
 
-def _name_for(viewer: ViewerModel, source: Image, recipe: Recipe) -> str:
+def _name_for(viewer: ViewerModel, result: FilteredLayer) -> str:
     """Return a result's name, which joins the source's name and a description of the recipe.
 
     The layer list cuts the middle out of a long name. If the source's name starts like another
     layer's, as the names of channels do, it goes last so that its end stays visible.
     """
+    source = result.source.layer
     others = (x for x in source_choices(viewer) if x is not source and role_of(x) is None)
     start = source.name[:_ALIKE_CHARACTERS]
     starts_alike = role_of(source) is None and any(
         x.name[:_ALIKE_CHARACTERS] == start for x in others
     )
-    steps = describe_recipe(with_single_groups(recipe))
+    earlier = []
+    for layer in source_choices(viewer):
+        about = layer.metadata[METADATA_KEY] if is_output(layer) else {}
+        if about.get("source") == source.name:
+            with contextlib.suppress(ValueError):  # A script may have changed the metadata.
+                earlier.append(recipe_from_data(about.get("recipe")))
+    steps = full_name(result.recipe, earlier)
+    if result.is_removed_part:
+        steps = f"removed by {steps}"
     return f"{steps} · {source.name}" if starts_alike else f"{source.name} · {steps}"
 
 

@@ -1,6 +1,6 @@
 """Lets a script or the console do what the main widget does."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from napari.components import ViewerModel
 from napari.layers import Image
@@ -85,14 +85,50 @@ class Workbench:
     def recipe(self, recipe: Recipe | Step | Sequence[Step]) -> None:
         model = self._open
         self._catch_up()
+        model.editor.load(self._checked(recipe))
+        self._raise_without_widget("preview")
+
+    def keep(self) -> None:
+        """Keep the present recipe, to compare its result with those of later recipes.
+
+        A recipe that is kept already is not kept twice. A fifth recipe is a `ValueError`.
+        """
+        model = self._open
+        self._catch_up()
+        model.kept.keep()
+
+    @property
+    def kept(self) -> tuple[Recipe, ...]:
+        """The kept recipes. Set it to at most four recipes or steps, or to ``()`` to drop all.
+
+        Each has a layer with the role "kept", which follows the sliders as the preview does.
+        """
+        return self._model.kept.recipes
+
+    @kept.setter
+    def kept(self, recipes: Iterable[Recipe | Step | Sequence[Step]]) -> None:
+        model = self._open
+        self._catch_up()
+        if not isinstance(recipes, Iterable) or isinstance(recipes, str):
+            raise TypeError(f"kept must be a tuple of recipes, not {type(recipes).__name__}.")
+        model.kept.replace_all([self._checked(recipe) for recipe in recipes])
+        self._raise_without_widget("kept")
+
+    def _checked(self, recipe: Recipe | Step | Sequence[Step]) -> Recipe:
+        """Return a recipe, or steps with the present options. Raise if it cannot run."""
+        model = self._model
         if not isinstance(recipe, Recipe):
             image = model.editor.channels.image
             recipe = with_new_steps(model.editor.recipe, recipe, image.axis_map if image else None)
         if model.source is not None:
             for part in model.editor.channels.parts_of(recipe, model.source) or [recipe]:
                 check_recipe(part, model.source)
-        model.editor.load(recipe)
-        if (problem := model.messages.problems.get("preview")) and not model.tasks.is_threaded:
+        return recipe
+
+    def _raise_without_widget(self, topic: str) -> None:
+        """Raise the model's error on a topic, if there is one and no widget shows it."""
+        model = self._model
+        if (problem := model.messages.problems.get(topic)) and not model.tasks.is_threaded:
             raise ValueError(error_line(problem))
 
     def _catch_up(self) -> None:
@@ -111,7 +147,7 @@ class Workbench:
         self._open.editor.redo()
 
     def wait(self) -> None:
-        """Return when the layers show the current recipe's exact preview, and no draft."""
+        """Return when the layers show the exact preview and the kept results, and no draft."""
         self._model.tasks.wait()
 
     def apply(self) -> Image:

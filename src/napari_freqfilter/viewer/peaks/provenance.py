@@ -6,11 +6,16 @@ from ..source.region import Region
 
 
 def layer_cell(region: Region) -> str:
-    """Return the layer's name, changed only where a spreadsheet could take it for a formula.
+    """Return the name of a region's layer, as `text_cell` writes it."""
+    return text_cell(region.source.layer.name)
+
+
+def text_cell(text: str) -> str:
+    """Return a text on one line, changed only where a spreadsheet could take it for a formula.
 
     Depending on its language, a spreadsheet may also start a new cell at a comma or a semicolon.
     """
-    name = re.sub(r"[\s\x00-\x1f]+", " ", region.source.layer.name)
+    name = re.sub(r"[\s\x00-\x1f]+", " ", text)
     return re.sub(r'(^|[,;])([ "]*)(?=[=+\-@])', r"\1\2'", name)
 
 

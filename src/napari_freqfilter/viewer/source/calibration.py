@@ -10,7 +10,7 @@ from napari.layers import Image, Layer
 from ...filters.units import micrometres_in, parse_duration, parse_spacing
 from ..canvas.working_layers import is_working, source_choices
 from .origins import Origin, are_channels, watch_splits
-from .roles import role_of
+from .roles import is_output
 from .snapshot import Source, transform_of, unit_ratios
 
 #: Pixel sizes in micrometres, by the layer's axis.
@@ -89,7 +89,7 @@ def _with_layers_over(viewer: ViewerModel, layer: Image) -> list[Image]:
     own = Source.of(viewer, layer)
 
     def lies_on_it(other: Image) -> bool:
-        is_result = role_of(other) == "result" and other.data.shape == layer.data.shape
+        is_result = is_output(other) and other.data.shape == layer.data.shape
         if other is layer or not (is_result or are_channels(layer, other)):
             return False
         place = Source.of(viewer, other)

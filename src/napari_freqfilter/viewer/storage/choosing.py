@@ -8,7 +8,7 @@ from napari.utils.events import Event
 from ..canvas.working_layers import source_choices
 from ..changes import ChangeDetector
 from ..filter.model import FilterModel
-from ..source.roles import role_of
+from ..source.roles import is_output
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,8 @@ class SaveChoice:
     layers: list[Image]
     #: Whether the recipe runs on the layers first. Otherwise they are written as they are.
     is_filtered: bool
+    #: Whether each filtered layer is then subtracted from its source.
+    is_removed: bool = False
 
 
 class SaveChooser:
@@ -52,7 +54,7 @@ class SaveChooser:
         """Return what is to be saved now. The list of layers is empty if there is no image."""
         self._follow_preview()  # The model hears of an edit only at the event loop's next turn.
         selected = self._selected
-        if self._is_picked and any(map(_is_result, selected)):
+        if self._is_picked and any(map(is_output, selected)):
             return SaveChoice(self._in_channel_order(selected), is_filtered=False)
         if (shown := self._model.comparison.options.after) is not None:
             return SaveChoice([shown], is_filtered=False)
@@ -74,15 +76,15 @@ class SaveChooser:
         """
         model, selected = self._model, self._selected
         layers: list[Image | None] = list(selected)
-        if not (model.layer in selected and _is_result(model.layer)):
-            layers = [model.applier.source_of(x) if _is_result(x) else x for x in selected]
+        if not (model.layer in selected and is_output(model.layer)):
+            layers = [model.applier.source_of(x) if is_output(x) else x for x in selected]
         if model.layer not in layers and not (self._is_applied and any(layers)):
             layers = [model.layer]
         return [layer for layer in source_choices(model.viewer) if layer in layers]
 
     def _in_channel_order(self, layers: list[Image]) -> list[Image]:
         """Give each result its source's place if raw channels are saved too, which lie below it."""
-        if all(map(_is_result, layers)):
+        if all(map(is_output, layers)):
             return layers
         listed, source_of = self._model.viewer.layers, self._model.applier.source_of
         return sorted(layers, key=lambda layer: listed.index(source_of(layer) or layer))
@@ -117,7 +119,7 @@ class SaveChooser:
         if not self._has_preview_changed():
             return
         self._is_applied = False
-        if results := list(filter(_is_result, self._selected)):
+        if results := list(filter(is_output, self._selected)):
             layers = self._model.viewer.layers
             others = [x for x in layers.selection if x not in self._selected]
             if (sources := self._sources()) != results:
@@ -140,7 +142,3 @@ class SaveChooser:
         has_moved = self._view.has_changed(source and source.view_state)
         is_edited = self._edit_count.has_changed(model.watcher.edit_count) and not has_moved
         return are_inputs_new or is_edited
-
-
-def _is_result(layer: Image | None) -> bool:
-    return layer is not None and role_of(layer) == "result"

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from napari.layers import Image
 
+from ...engine.inputs import working_dtype
 from ...engine.job import JobContext
-from ..canvas.contrast import Limits, result_limits
+from ..canvas.contrast import Limits
 from ..canvas.working_layers import source_choices
 from ..filter.channels.orders import FilterOrder
 from ..filter.model import FilterModel
+from ..filter.removed import removed_part
 from ..filter.report_lines import WARNING_SIGN, result_lines
 from ..filter.results import FilteredLayer, Fingerprint, filter_layers
 from ..wording import LabelledError
@@ -45,6 +47,8 @@ class SaveJob:
     open_paths: list[Path]
     #: Whether the range between the contrast limits is mapped to 8 bits.
     as_bytes: bool = False
+    #: Whether the parts that the recipes remove are written, in place of the results.
+    is_removed: bool = False
 
     @classmethod
     def of(cls, model: FilterModel, choice: SaveChoice) -> Self:
@@ -70,6 +74,9 @@ class SaveJob:
         if preview is not None and is_drawn and len(parts) == 1:
             limits = preview.contrast_limits[0], preview.contrast_limits[1]
         paths = open_paths(viewer.layers)
+        if choice.is_removed:
+            dtype = np.result_type(*map(working_dtype, dtypes))
+            return cls(parts, orders, dtype, {}, None, paths, is_removed=True)
         return cls(parts, orders, np.result_type(*dtypes), applied, limits, paths)
 
     def run(self, path: Path, job: JobContext) -> SaveOutcome:
@@ -96,9 +103,11 @@ class SaveJob:
             kept = [None] * len(kept)  # One channel's change moves the output mapping of all.
         missing = [number for number, part in enumerate(kept) if part is None]
         results = filter_layers([self.orders[number] for number in missing], job)
+        if self.is_removed:
+            results = list(map(removed_part, results))
         for number, result in zip(missing, results, strict=True):
-            limits = result_limits(result.stats, result.source_stats, result.source.layer)
-            kept[number] = self.parts[number].holding(result, self.preview_limits or limits)
+            limits = self.preview_limits or result.contrast_limits
+            kept[number] = self.parts[number].holding(result, limits)
         return [part for part in kept if part is not None], results
 
     def _up_to_date_result(self, order: FilterOrder) -> LayerToSave | None:

@@ -22,7 +22,7 @@ from ..filter.results import FilteredLayer
 from ..naming import describe_recipe, shorten
 from ..source.arrays import as_dask
 from ..source.origins import Origin
-from ..source.roles import METADATA_KEY, role_of
+from ..source.roles import METADATA_KEY, is_output
 from ..source.snapshot import Source
 from .layer_header import STEP_TOLERANCE, are_close, header_of, origin_in_pixels
 from .opening import table_of
@@ -47,7 +47,7 @@ class LayerToSave:
     def of(cls, viewer: ViewerModel, layer: Image) -> Self:
         """Take a snapshot of a result, or of an unfiltered layer."""
         provenance, name = Provenance.of_layer(layer, viewer.layers), layer.name
-        if role_of(layer) == "result":
+        if is_output(layer):
             name = layer.metadata[METADATA_KEY].get("source")
         channel = Channel.from_table(table_of(layer.colormap), name)
         low, high = layer.contrast_limits
@@ -136,20 +136,20 @@ def _in_channel_order(parts: Sequence[LayerToSave]) -> Sequence[LayerToSave]:
 def describe_channels(parts: Sequence[LayerToSave]) -> str:
     """Return what layers hold, in their order, such as "“dna” and “actin” with Low-pass 2 um"."""
     phrases = []
-    for recipe, alike in itertools.groupby(_in_channel_order(parts), _own_recipe):
+    for (recipe, is_removed), alike in itertools.groupby(_in_channel_order(parts), _content):
         names = [f"“{shorten(part.channel.name or '', 30)}”" for part in alike]
         what = " and ".join(names) if len(names) <= 2 else f"{len(names)} channels"
-        how = (
-            "unfiltered"
-            if recipe is None
-            else f"with {describe_recipe(with_single_groups(recipe))}"
-        )
-        phrases.append(f"{what} {how}")
+        if recipe is None:
+            phrases.append(f"{what} unfiltered")
+            continue
+        steps = describe_recipe(with_single_groups(recipe))
+        phrase = f"what {steps} removed from {what}" if is_removed else f"{what} with {steps}"
+        phrases.append(phrase)
     return "; ".join(phrases)
 
 
-def _own_recipe(part: LayerToSave) -> Recipe | None:
-    return part.provenance.own_recipe
+def _content(part: LayerToSave) -> tuple[Recipe | None, bool]:
+    return part.provenance.own_recipe, part.provenance.is_removed_part
 
 
 def checked_headers(parts: Sequence[LayerToSave]) -> list[Header]:

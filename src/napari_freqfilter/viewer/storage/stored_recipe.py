@@ -22,7 +22,7 @@ from ..filter.channels.mapping import mapping_joins
 from ..filter.channels.whole import joined, names_channels, of_channel, taken_apart
 from ..filter.results import RunCalibration
 from ..source.origins import Origin
-from ..source.roles import METADATA_KEY, role_of
+from ..source.roles import DIFFERENCE_ROLE, METADATA_KEY, is_output
 from .layer_header import are_close
 
 #: The output mappings that leave an unfiltered channel as it is.
@@ -41,11 +41,13 @@ class Provenance:
     ran_with: RunCalibration | None
     channel: ChannelId | None
     is_sheared: bool = False
+    #: Whether the pixels are the source minus what the recipe gives.
+    is_removed_part: bool = False
 
     @classmethod
     def of_layer(cls, layer: Image, listed: Iterable[Layer]) -> Self:
         """Return the provenance of a result or of an unfiltered layer, among a viewer's layers."""
-        if role_of(layer) == "result":
+        if is_output(layer):
             return cls.of_result(layer.metadata[METADATA_KEY])
         return cls(None, None, channel_of(layer, listed))
 
@@ -54,7 +56,8 @@ class Provenance:
         """Return the provenance in the plugin's metadata of a result."""
         ran_with = RunCalibration(**metadata["ran_with"]) if "ran_with" in metadata else None
         recipe = recipe_from_data(metadata.get("recipe"))
-        return cls(recipe, ran_with, channel_in(metadata), "shear" in metadata)
+        is_removed_part = metadata.get("role") == DIFFERENCE_ROLE
+        return cls(recipe, ran_with, channel_in(metadata), "shear" in metadata, is_removed_part)
 
     @property
     def is_of_whole(self) -> bool:
@@ -101,6 +104,8 @@ def filtered_axes(parts: Sequence[Provenance], header: Header) -> list[int]:
 
 
 def _found(parts: Sequence[Provenance], header: Header, origin: Origin | None) -> Recipe:
+    if any(part.is_removed_part for part in parts):
+        raise _NotKeptError("the recipe, which gives the result and not the removed part")
     made = [part for part in parts if part.recipe is not None]
     channel = _common_image(parts)
     if origin is None and len(parts) == 1 and not parts[0].is_of_whole:

@@ -10,7 +10,7 @@ from napari.types import FullLayerData
 from napari.utils.notifications import show_info
 
 from ...files.outgoing import TypeNotHeldError
-from ..source.roles import METADATA_KEY
+from ..source.roles import METADATA_KEY, OUTPUT_ROLES
 from .open_files import check_not_open, open_paths
 from .saving import LayerToSave, describe_channels, save
 
@@ -24,7 +24,7 @@ def write_results(path: str, layers: list[FullLayerData]) -> list[str]:
     """
     about = [settings["metadata"].get(METADATA_KEY) for _, settings, _ in layers]
     roles = {each.get("role") if isinstance(each, dict) else None for each in about}
-    if roles - {None} != {"result"}:
+    if roles == {None} or not roles <= {None, *OUTPUT_ROLES}:
         return _pass_on(path, layers)
     viewer = ViewerModel()
     # The layers are hidden, so that napari does not compute a lazy result's first plane.

@@ -4,4 +4,5 @@
    and `gui_thread.py` brings finished background work to the GUI thread.
 2. `containers.py` lays controls out, and `controls.py` makes the simple ones.
 3. `source_picker.py`, `progress.py`, `peak_table.py`, `plot.py` and `dialogs.py` are larger parts.
+4. `csv_saving.py` saves a table.
 """

@@ -18,6 +18,9 @@ from ..common.dock import DockWidget
 from .axes_choice import AxesChoice, is_stack
 from .channel_row import ChannelRow
 from .comparing.compare_form import CompareForm
+from .comparing.kept_list import KeptList
+from .comparing.measure_form import MeasureForm
+from .comparing.overlay import PaneMarks
 from .exporting.recipe_actions import RecipeActions
 from .exporting.saver import Saver
 from .find_buttons import FindButtons
@@ -38,6 +41,8 @@ _PROGRESS_LABELS = {
     TaskKind.EARLY_STEPS: "Previewing",
     TaskKind.EXACT: "Previewing",
     TaskKind.SPECTRUM: "Spectrum",
+    "kept": "Kept recipes",
+    "statistics": "Measuring",
 }
 _APPLY_TO_ONE = "Filter the whole layer, and add the result."
 _APPLY_TO_CHANNELS = "Filter each channel's whole layer with its own recipe, and add the results."
@@ -68,7 +73,12 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         self._steps = StepList(model)
         self._find_buttons = FindButtons(model, self._note("found"))
         self._options = OptionsForm(model, self._note("pixel size"))
-        self._compare = CompareForm(model, self._one_canvas_box())
+        self._saver = Saver(model, self.native)
+        self._kept = KeptList(model)
+        self._measure = MeasureForm(model, self._note)
+        self._compare = CompareForm(
+            model, self._one_canvas_box(), self._measure, self._saver.ask_for_removed_part
+        )
         self._spectrum = SpectrumForm(model)
         self._mean_offer = MeanOffer(model)
         self._axes = AxesChoice(model.editor)
@@ -77,8 +87,9 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         self._plot = GainPlot(viewer)
         self._plot_holder = QtHolder(self._plot)
         self._opener = Opener(model)
-        self._saver = Saver(model, self.native)
-        self._apply = button("Apply", _APPLY_TO_ONE, self._apply_to_source)
+        self._apply = button(
+            "Apply", _APPLY_TO_ONE, lambda: model.applier.apply(model.applier.layers_to_apply_to)
+        )
         self._apply_all = button(
             "",
             "Filter every selected image with this recipe, or with its channel's own.",
@@ -105,18 +116,21 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
             self._enclosed_power,
             Folded("Options", self._options, "Boundary, output and pixel size."),
             Folded("Spectrum", self._spectrum, "Its window, and the spectrum of the preview."),
-            Folded("Compare", self._compare, "Flip, wipe, and what was removed."),
+            Folded("Compare", self._compare, "Profiles, statistics, the removed part, figures."),
             Folded("Recipe", recipe_actions, "Save or load the recipe, or run it on a folder."),
         ]
-        buttons = (self._steps.undo, self._steps.redo, self._apply, self._saver.button)
+        buttons = (self._steps.undo, self._steps.redo, self._kept.keep, self._apply)
         footer = [
             self._read_out,
+            self._kept,
+            self._note("kept"),
             self._note("apply"),
-            row(*buttons, stretch=(0, 0, 1, 1)),
+            row(*buttons, self._saver.button, stretch=(0, 0, 0, 1, 1)),
             self._apply_all,
         ]
         self._lay_out(body, footer)
         self._listen(model.preview_layers.drawn, self._show_preview)
+        self._connect_measuring()
         self._listen(model.peaks.changed, self._steps.show_peaks)
         self._listen(model.peaks.changed, self._show_read_out)
         self._listen(model.messages.changed, self._find_buttons.update_from_model)
@@ -125,12 +139,23 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         self._listen.on_cancel(self._remember_recipe)
         self.workbench = Workbench(viewer)
 
+    def _connect_measuring(self) -> None:
+        model, marks = self._model, PaneMarks(self._model)
+        for part in (model.shape_tool, model.line_profiles, model.statistics):
+            self._listen(part.changed, self._measure.update_from_model)
+        for signal in (model.shown.changed, model.cursor.changed, model.shape_tool.changed):
+            self._listen(signal, marks.update)
+        self._listen(model.working_layers.canvases.moved, marks.update)
+        self._listen(model.cursor.changed, self._show_read_out)
+        self._listen.on_cancel(marks.close)
+
     def _remember_recipe(self) -> None:
         """Keep the recipes for the next time that the widget opens, if the user has made one."""
         editor, record = self._model.editor, viewer_record(self._viewer)
         recipes = editor.channels.history.current
         is_users_own = editor.can_undo or not editor.is_untouched or recipes.own
         record.last_recipes = recipes if is_users_own else None
+        record.last_kept = [(each.given, each.made_on) for each in self._model.kept.entries]
         record.were_channels_together = editor.channels.are_together
         record.last_marked_layer = editor.marked_layer and weakref.ref(editor.marked_layer)
         record.last_image = editor.last_image
@@ -152,6 +177,8 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
             self._options,
             self._spectrum,
             self._compare,
+            self._measure,
+            self._kept,
         ):
             section.update_from_model()
         self._image_form.show_row(self._axes, is_stack(self._model.source))
@@ -169,6 +196,7 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         self._caveat.set_message(self._model.caveat)
         self._steps.show_step_reports()
         self._mean_offer.update_from_model()
+        self._kept.update_from_model()
         self._set_hint(_hint_for(self._model))
 
     @property
@@ -189,16 +217,13 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         self._apply_all.visible = len(selected) > 1 and not is_redundant
         self._apply_all.text = f"Apply to the {len(selected)} selected"
 
-    def _apply_to_source(self) -> None:
-        model = self._model
-        layers = model.applier.channel_layers
-        if not model.editor.channels.are_together:
-            layers = [layer for layer in layers if layer is model.layer]
-        model.applier.apply(layers)
-
     def _cancelled(self, key: str) -> None:
         if isinstance(key, TaskKind):
             self._model.scheduler.cancel()
+        elif key.startswith("kept"):
+            self._model.kept.cancel()
+        elif key == "statistics":
+            self._model.statistics.cancel()
         elif key.startswith("save"):
             self._model.messages.set_message("apply", "Cancelled. No file was written.")
         self._update_apply_buttons()
@@ -224,4 +249,6 @@ def _model_with_last_recipe(viewer: ViewerModel) -> FilterModel:
     marked_layer = dereference(record.last_marked_layer)
     editor = RecipeEditor(record.last_recipes, marked_layer, record.last_image, viewer)
     editor.set_together(record.were_channels_together)
-    return FilterModel(viewer, editor)
+    model = FilterModel(viewer, editor)
+    model.kept.take_back(record.last_kept)
+    return model

@@ -21,10 +21,12 @@ from .notices import NoticeFitter
 _LEAST_WIDTH = 320
 #: The largest number of cells in a row.
 _COLUMNS = 3
+#: The largest number of rows. The third is used only to show many images at once.
+_ROWS = 3
 
 
 class PaneArea(QWidget):
-    """Two rows of cells above napari's sliders. The area exists only while there are panes.
+    """Rows of cells above napari's sliders. The area exists only while there are panes.
 
     A canvas loses its textures if it is ever outside the window. So a canvas is always moved
     straight from one parent widget to the next.
@@ -34,12 +36,12 @@ class PaneArea(QWidget):
         super().__init__(main.parentWidget())
         self._panes = panes
         self.canvases: dict[Pane, PaneCanvas] = {}
-        #: How many cells are in use in the top row and in the bottom row.
+        #: How many cells are in use in each row.
         self._shape: list[int] = []
         self._columns = 2
         self._rows = QSplitter(Qt.Orientation.Vertical)
         self.cells: list[list[PaneCell]] = []
-        for _ in range(2):
+        for _ in range(_ROWS):
             row = QSplitter()
             self._rows.addWidget(row)
             self.cells.append([PaneCell(self._toggle_enlarged) for _ in range(_COLUMNS)])
@@ -74,7 +76,7 @@ class PaneArea(QWidget):
         self.deleteLater()
 
     def arrange(self) -> None:
-        """Put each pane in a cell: the images in the top row, and spectra and the rest below."""
+        """Put each pane in a cell: the images at the top, and spectra and the rest below."""
         panes = self._panes
         new = [pane for pane in panes.all if pane not in self.canvases]
         for pane in [pane for pane in self.canvases if pane not in panes.all]:
@@ -86,17 +88,15 @@ class PaneArea(QWidget):
         for pane in panes.all:
             if pane not in panes.shown:
                 self.canvases[pane].hide()
-        top, bottom = self._pages_by_cell()
+        rows = [*self._pages_by_cell(), *[[]] * _ROWS][:_ROWS]
         front, panes.front = panes.enlarged or panes.front, None
-        for splitter, cells, row in zip(
-            self._row_splitters, self.cells, (top, bottom), strict=True
-        ):
+        for splitter, cells, row in zip(self._row_splitters, self.cells, rows, strict=True):
             for cell, pages in zip(cells, [*row, *[[]] * _COLUMNS], strict=False):
                 is_enlarged = any(page.canvas is panes.enlarged for page in pages)
                 cell.show_pages(pages, front, is_enlarged)
                 cell.setHidden(not (is_enlarged if panes.enlarged else pages))
             splitter.setHidden(all(cell.isHidden() for cell in cells))
-        if (shape := [len(top), len(bottom)]) != self._shape:
+        if (shape := list(map(len, rows))) != self._shape:
             self._shape = shape
             for splitter in (self._rows, *self._row_splitters):
                 splitter.setSizes([10_000] * splitter.count())
@@ -104,8 +104,8 @@ class PaneArea(QWidget):
             # Lay out at once, so that the first preview is computed for its pane's final size.
             QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
 
-    def _pages_by_cell(self) -> tuple[list[list[Page]], list[list[Page]]]:
-        """Return the pages of each cell in use, for the top row and for the bottom row."""
+    def _pages_by_cell(self) -> list[list[list[Page]]]:
+        """Return the pages of each cell, for each row that is in use."""
         panes = self._panes
         source = Page(self._main, panes.viewer, panes.source_caption)
         # A linked pane shows an image, and shares the camera of the source.
@@ -114,6 +114,8 @@ class PaneArea(QWidget):
         for pane in panes.shown:
             page = Page(self.canvases[pane], pane.model, pane.panel.caption)
             (linked if pane.panel.is_linked else others).append(page)
+        if len(linked) > 2:
+            return self._as_grid([source, *linked, *others])
         beside_source = self._columns - 1 if len(panes.shown) > 3 else 1
         top = [[page] for page in (source, *linked[:beside_source])]
         below = [*others[:1], *linked[beside_source:], *others[1:]]
@@ -121,7 +123,14 @@ class PaneArea(QWidget):
         bottom = [[page] for page in below[:last_column]]
         if tabs := below[last_column:]:
             bottom.append(tabs)
-        return top, bottom
+        return [top, bottom]
+
+    def _as_grid(self, pages: list[Page]) -> list[list[list[Page]]]:
+        """Give each page a cell, however small. Images behind tabs could not be compared."""
+        columns = self._columns if len(pages) <= self._columns * _ROWS else _COLUMNS
+        last = columns * _ROWS - 1
+        cells = [[page] for page in pages[:last]] + [pages[last:]] * (len(pages) > last)
+        return [cells[start : start + columns] for start in range(0, len(cells), columns)]
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         columns = _COLUMNS if self.width() >= _COLUMNS * _LEAST_WIDTH else 2
@@ -143,9 +152,10 @@ class PaneArea(QWidget):
         return [self._rows.widget(index) for index in range(self._rows.count())]
 
     def _align_with(self, moved: QSplitter) -> None:
-        """Give both rows the column widths of the row that the user has just resized."""
-        if self._shape[0] == self._shape[1]:
-            for row in self._row_splitters:
+        """Give the column widths of a row that the user has resized to the rows that are alike."""
+        rows = self._row_splitters
+        for row, count in zip(rows, self._shape, strict=True):
+            if count == self._shape[rows.index(moved)]:
                 row.setSizes(moved.sizes())
 
     def _fall_back(self) -> None:

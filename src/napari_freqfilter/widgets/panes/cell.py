@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from napari.qt import QtViewer
 from qtpy.QtCore import QEvent, QObject, Qt, Signal
 from qtpy.QtGui import QResizeEvent
-from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QTabBar, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QTabBar, QVBoxLayout, QWidget
 from superqt.utils import signals_blocked
 
 from ...viewer.canvas.panes import Pane
@@ -18,6 +18,7 @@ from ...viewer.napari_compat import (
     without_shortcuts,
 )
 from ..common.controls import button
+from .caption import PaneCaption
 from .ruler import RulerOverlay
 
 _HEADER_HEIGHT = 22
@@ -98,10 +99,7 @@ class PaneCell(QWidget):
     def __init__(self, on_enlarge: Callable[[ViewerModel], object]) -> None:
         super().__init__()
         self.pages: list[Page] = []
-        self.caption, self.tabs = QLabel(), QTabBar()
-        self.caption.setTextFormat(Qt.TextFormat.PlainText)
-        self.caption.setToolTip("Double-click in the pane to fit its content.")
-        self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.caption, self.tabs = PaneCaption(), QTabBar()
         self.tabs.setExpanding(False)
         self.tabs.setDrawBase(False)
         self.tabs.setElideMode(Qt.TextElideMode.ElideRight)

@@ -1,33 +1,33 @@
 """Draw the scheduler's newest result as layers."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Layer
 from psygnal import Signal
 
 from ....engine.step_report import StepReport
 from ....filters.step import Step
+from ...canvas.arrangement import Panel
 from ...canvas.contrast import DIVERGING, Limits, result_limits
-from ...canvas.placement import Box, Placement
 from ...changes import ChangeDetector
 from ...model import WidgetModel
 from ...source.region import Region
 from ...source.roles import METADATA_KEY
 from ...source.snapshot import Source
-from ...source.watcher import SHARED_SETTINGS
 from ..comparison import Comparison
+from ..kept.recipes import KeptRecipes
 from ..recipe_editor import RecipeEditor
-from .panel_layout import PanelLayout, Wipe
-from .result import ImageTile, PreviewResult
+from .kept_layers import KEPT_KEYS, KeptLayers
+from .panel_layout import PanelLayout, Wipe, limits_of
+from .result import PreviewResult
 from .scheduler import PreviewScheduler
 from .spectrum_layers import SpectrumLayers
 
 #: The keys of the working layers, from the bottom of the layer list to the top.
 _LAYER_ORDER = (
-    *("preview", "reference", "removed", "spectrum after", "spectrum", "filter"),
-    *("paint", "shapes", "captions", "guides", "handles", "numbers"),
+    *(*KEPT_KEYS, "preview", "reference", "removed", "spectrum after", "spectrum", "filter"),
+    *("paint", "shapes", "captions", "guides", "measured", "handles", "numbers"),
 )
 #: The contrast limits stay as they are until they are off by more than this share of their range.
 _LIMITS_TOLERANCE = 0.05
@@ -49,6 +49,7 @@ class PreviewLayers:
         editor: RecipeEditor,
         comparison: Comparison,
         scheduler: PreviewScheduler,
+        kept: KeptRecipes,
     ) -> None:
         self._model = model
         self._editor = editor
@@ -56,6 +57,10 @@ class PreviewLayers:
         self.comparison = comparison
         self.scheduler = scheduler
         self.spectrum_layers = SpectrumLayers(model.working_layers)
+        self._kept, self._kept_layers = kept, KeptLayers(model.working_layers, kept)
+        #: The names of the preview's recipe and of the kept ones, as in the captions. With no kept
+        #: recipe, the preview needs no name and has "".
+        self.names = [""]
         #: The layout that is on screen.
         self.layout: PanelLayout | None = None
         #: The line between the source and the preview, in the mode "wipe".
@@ -86,7 +91,7 @@ class PreviewLayers:
         """Open the panes while the first draft is computed, as the two take about as long."""
         if self._working_layers.canvases.has_panes:
             self.layout = layout = self.layout_for(region.source)
-            self._working_layers.open_panels(layout.source, layout.panels(None))
+            self._working_layers.open_panels(layout.source, self._panels(layout, None))
 
     def layout_for(self, source: Source) -> PanelLayout:
         """Return the places of the panels for a source, given the current `CompareOptions`."""
@@ -109,6 +114,7 @@ class PreviewLayers:
         """Stop drawing, and drop everything that belongs to the previous source layer."""
         self._model.tasks.cancel("draw")
         self.spectrum_layers.forget()
+        self._kept_layers.forget()
         self.layout = self.wipe = self._newest_layout = None
         self._limits = {}
         for detector in (self._layout_inputs, self._reference_pixels, self._layer_list):
@@ -132,8 +138,8 @@ class PreviewLayers:
             return
         self.layout = layout = self.layout_for(region.source)
         limits = self._preview_limits(layout, result) if result else None
-        has_own_contrast = limits not in (None, _reference_limits(layout))
-        panels = layout.panels(result, has_own_contrast=has_own_contrast)
+        has_own_contrast = limits not in (None, layout.reference_limits)
+        panels = self._panels(layout, result, has_own_contrast)
         working_layers.open_panels(layout.source, panels)
         if result is None or limits is None:
             self.wipe = None
@@ -144,6 +150,7 @@ class PreviewLayers:
             for draw in (self._draw_reference, self._draw_removed):
                 draw(layout, result)
                 yield from working_layers.pause()
+        yield from self._kept_layers.draw(layout)
         if spectrum is not None and spectrum.region.source.plane_axes == region.source.plane_axes:
             self.spectrum_layers.draw_spectra(layout, spectrum, result)
             yield from working_layers.pause()
@@ -154,24 +161,34 @@ class PreviewLayers:
         self.restack()
         self.drawn.emit()
 
+    def _panels(
+        self, layout: PanelLayout, result: PreviewResult | None, has_own_contrast: bool = False
+    ) -> list[Panel]:
+        """Return all panels, with the kept recipes before the removed part."""
+        previewed = result.request.recipe if result else self._editor.recipe
+        self.names = self._kept.names_beside(previewed) if self._kept.entries else [""]
+        panels = layout.panels(result, self.names[0], has_own_contrast=has_own_contrast)
+        at = 2 + layout.is_side_by_side
+        return [*panels[:at], *self._kept_layers.panels(layout, self.names[1:]), *panels[at:]]
+
     def _preview_limits(self, layout: PanelLayout, result: PreviewResult) -> Limits:
         """Return the contrast limits of the preview, or of the layer that is shown in its place."""
-        options, source_layer = layout.options, layout.source.layer
-        fitted = result_limits(result.after_stats, result.before_stats, source_layer)
-        limits = self._steady_limits("preview", fitted, result, fitted == _limits_of(source_layer))
-        if options.linked_contrast and result.after.pixels.dtype.kind != "b":
-            return _limits_of(source_layer)
-        return limits if options.after is None else _limits_of(options.after)
+        options = layout.options
+        fitted = result_limits(result.after_stats, result.before_stats, layout.source.layer)
+        limits = self._steady_limits("preview", fitted, result, fitted == layout.source_limits)
+        if layout.takes_source_limits(result):
+            return layout.source_limits
+        return limits if options.after is None else limits_of(options.after)
 
     def _draw_preview(self, layout: PanelLayout, result: PreviewResult, limits: Limits) -> None:
         layer = self._working_layers.image(
             "preview",
             result.after.pixels,
-            _placement(layout, result, result.after, layout.preview),
+            layout.tile_placement(result, result.after, layout.preview),
             pane=layout.preview_pane,
             contrast_limits=limits,
             visible=not layout.options.flipped,
-            **_shared_settings(layout.source.layer),
+            **layout.shared_settings,
         )
         _note_whether_draft(layer, result)
 
@@ -196,11 +213,11 @@ class PreviewLayers:
         self._working_layers.image(
             "reference",
             pixels,
-            _placement(layout, result, result.before, layout.home),
-            contrast_limits=_reference_limits(layout),
+            layout.tile_placement(result, result.before, layout.home),
+            contrast_limits=layout.reference_limits,
             name="Source copy" if options.before is None else "Compared result",
             visible=layout.is_side_by_side or layout.is_wiping or options.flipped,
-            **_shared_settings(source.layer),
+            **layout.shared_settings,
         )
 
     def _draw_removed(self, layout: PanelLayout, result: PreviewResult) -> None:
@@ -211,7 +228,7 @@ class PreviewLayers:
         layer = self._working_layers.image(
             "removed",
             tile.pixels,
-            _placement(layout, result, tile, layout.removed),
+            layout.tile_placement(result, tile, layout.removed),
             pane="removed",
             name="What was removed",
             contrast_limits=self._steady_limits("removed", limits, result),
@@ -237,25 +254,6 @@ class PreviewLayers:
             is_close = apart <= _LIMITS_TOLERANCE * (limits[1] - limits[0]) and not are_sources
         self._limits[key] = old if is_close else limits
         return self._limits[key]
-
-
-def _placement(layout: PanelLayout, result: PreviewResult, tile: ImageTile, box: Box) -> Placement:
-    return layout.placement(result.request.region, box).part(tile.start, tile.step)
-
-
-def _limits_of(layer: Image) -> Limits:
-    low, high = layer.contrast_limits
-    return float(low), float(high)
-
-
-def _reference_limits(layout: PanelLayout) -> Limits:
-    """Return the contrast limits of the source, or of the layer that is shown in its place."""
-    shown_instead = None if layout.options.linked_contrast else layout.options.before
-    return _limits_of(shown_instead or layout.source.layer)
-
-
-def _shared_settings(source_layer: Image) -> dict[str, Any]:
-    return {name: getattr(source_layer, name) for name in SHARED_SETTINGS}
 
 
 def _note_whether_draft(layer: Layer, result: PreviewResult) -> None:

@@ -1,17 +1,22 @@
 """Decides where the main widget's panels lie, what their captions say, and what is in view."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from napari.layers import Image
 
 from ....filters.grid import Array, Geometry
-from ...canvas.arrangement import BELOW, RIGHT, Arrangement, Panel, Ruler
+from ...canvas.arrangement import ABOVE, BELOW, RIGHT, Arrangement, Panel, Ruler
+from ...canvas.contrast import Limits
 from ...canvas.placement import Box, Placement
 from ...canvas.working_layers import WorkingLayers
-from ...naming import shorten
 from ...source.region import Region
+from ...source.roles import METADATA_KEY, role_of
 from ...source.snapshot import Source
+from ...source.watcher import SHARED_SETTINGS
 from ..comparison import CompareOptions
 from .gains import Bins
 from .input import Focus
@@ -20,6 +25,8 @@ from .result import ImageTile, PreviewResult
 
 #: A layer's name is shortened to this many characters in a caption.
 _CAPTION_LENGTH = 28
+#: The further room under the row of kept results on one canvas, in gaps between panels.
+_CAPTION_GAPS = 7
 
 
 class PanelLayout:
@@ -52,18 +59,53 @@ class PanelLayout:
         self.preview = take(self.home.size, RIGHT) if self.is_side_by_side else self.home
         self.removed = take(self.home.size, BELOW, self.preview)
         self.spectrum_after = take(self.spectrum.size, BELOW, self.spectrum)
+        self._kept: list[Box] = []
+
+    def kept(self, index: int) -> Box:
+        """Return where a kept recipe's panel lies. On one canvas, these form a row at the top."""
+        arrangement, boxes = self.arrangement, self._kept
+        if arrangement.is_stacked:
+            return self.home
+        if not boxes:
+            # The row lies higher than usual, as the preview's caption may have several lines.
+            raised = self.home.corner.copy()
+            raised[arrangement.down] -= _CAPTION_GAPS * arrangement.gap
+            boxes.append(arrangement.take(self.home.size, ABOVE, Box(raised, self.home.size)))
+        while len(boxes) <= index:
+            boxes.append(arrangement.take_from(boxes[-1]))
+        return boxes[index]
+
+    @property
+    def source_limits(self) -> Limits:
+        return limits_of(self.source.layer)
+
+    @property
+    def reference_limits(self) -> Limits:
+        """The contrast limits of the source, or of the layer that is shown in its place."""
+        shown_instead = None if self.options.linked_contrast else self.options.before
+        return limits_of(shown_instead or self.source.layer)
+
+    def takes_source_limits(self, result: PreviewResult) -> bool:
+        """Return whether the user has asked for a result to have the source's contrast limits."""
+        return self.options.linked_contrast and result.after.pixels.dtype.kind != "b"
+
+    @property
+    def shared_settings(self) -> dict[str, Any]:
+        """The display settings that a result's layer takes from the source layer."""
+        return {name: getattr(self.source.layer, name) for name in SHARED_SETTINGS}
 
     def panels(
-        self, result: PreviewResult | None, *, has_own_contrast: bool = False
+        self, result: PreviewResult | None, name: str = "", *, has_own_contrast: bool = False
     ) -> list[Panel]:
         """Return the panels that are shown, with the captions that suit a result.
 
-        `has_own_contrast` says that the preview's contrast limits are not those of the source.
+        `name` tells the preview's recipe from the kept ones. `has_own_contrast` says that the
+        preview's contrast limits are not those of the source.
         """
         options, source = self.options, self.source
         before, after = (
             self._source_caption(result),
-            self._preview_caption(result, has_own_contrast),
+            self._preview_caption(result, name, has_own_contrast),
         )
         if self.is_side_by_side or result is None or (options.flipped and not self.is_wiping):
             home_caption = before
@@ -80,7 +122,9 @@ class PanelLayout:
             Panel(None, home_caption, self.home),
         ]
         if self.is_side_by_side:
-            panels.append(Panel("preview", after, self.preview, is_linked=True))
+            panels.append(
+                Panel("preview", after, self.preview, is_linked=True, has_long_caption=bool(name))
+            )
         if options.removed:
             panels.append(Panel("removed", "Removed", self.removed, is_linked=True))
         if options.spectrum_after:
@@ -94,6 +138,10 @@ class PanelLayout:
         if box.is_close_to(self.home):
             return home
         return home.fitted(tuple(region.shape[axis] for axis in axes), box)
+
+    def tile_placement(self, result: PreviewResult, tile: ImageTile, box: Box) -> Placement:
+        """Return where one of a result's tiles lies when it is shown in the panel at `box`."""
+        return self.placement(result.request.region, box).part(tile.start, tile.step)
 
     def viewport(self, region: Region) -> Viewport:
         """Return the part of the preview that is in view. If no part is, return all of it."""
@@ -130,22 +178,45 @@ class PanelLayout:
 
     def _source_caption(self, result: PreviewResult | None) -> str:
         if self.options.before is not None:
-            return shorten(self.options.before.name, _CAPTION_LENGTH)
+            return caption_of(self.options.before)
         if result is not None and self.has_reference:
             return "Source"
         return self._working_layers.source_caption(self.source)
 
-    def _preview_caption(self, result: PreviewResult | None, has_own_contrast: bool) -> str:
-        shown_instead = self.options.after
-        caption = (
-            "Preview" if shown_instead is None else shorten(shown_instead.name, _CAPTION_LENGTH)
-        )
+    def _preview_caption(
+        self, result: PreviewResult | None, name: str, has_own_contrast: bool
+    ) -> str:
+        caption = f"Preview: {name}" if name else "Preview"
+        if self.options.after is not None:
+            caption = caption_of(self.options.after)
         remarks = {
             "region": result is not None and result.request.region.is_cropped,
             "draft": result is not None and result.is_draft,
             "own contrast": has_own_contrast,
         }
-        return " ".join([caption, *(f"({text})" for text, applies in remarks.items() if applies)])
+        return with_remarks(caption, remarks)
+
+
+def with_remarks(caption: str, remarks: Mapping[str, bool]) -> str:
+    """Return a caption, followed in brackets by each of the remarks that applies."""
+    return " ".join([caption, *(f"({text})" for text, applies in remarks.items() if applies)])
+
+
+def caption_of(layer: Image) -> str:
+    """Return a layer's name for a caption. A long name keeps the part that tells results apart."""
+    name = " ".join(layer.name.split())
+    if len(name) > _CAPTION_LENGTH and role_of(layer) == "result":
+        source = layer.metadata[METADATA_KEY].get("source")
+        name = name.removeprefix(f"{source} · ").removesuffix(f" · {source}")
+    if len(name) <= _CAPTION_LENGTH:
+        return name
+    start = _CAPTION_LENGTH // 3
+    return f"{name[:start]}…{name[start + 1 - _CAPTION_LENGTH :]}"
+
+
+def limits_of(layer: Image) -> Limits:
+    low, high = layer.contrast_limits
+    return float(low), float(high)
 
 
 @dataclass(frozen=True, eq=False)

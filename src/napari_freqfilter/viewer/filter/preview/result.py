@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ....engine.inputs import working_dtype
+from ....engine.inputs import difference_dtype
 from ....engine.job import JobContext
 from ....engine.step_report import StepReport
 from ....filters.grid import Array
@@ -15,13 +15,7 @@ from ....preview.downsampling import Sampling
 from ....preview.step_cache import cacheable_stages
 from ....recipes.plan import Plan
 from ....recipes.sections import placed_steps
-from ...canvas.contrast import (
-    IntensityStats,
-    Limits,
-    flat_limits,
-    is_only_rounding,
-    symmetric_limits,
-)
+from ...canvas.contrast import IntensityStats, Limits, difference_limits
 from ...source.snapshot import Source, grey
 from ..groups import member_of
 from .input import PreviewInput, filled_grey, spectrum_levels
@@ -197,12 +191,10 @@ def _source_tile(
 def _difference(
     before: Array, before_stats: IntensityStats, after: ImageTile, rgb: bool
 ) -> tuple[ImageTile, Limits]:
-    precision = np.result_type(working_dtype(before.dtype), working_dtype(after.pixels.dtype))
+    precision = difference_dtype(before.dtype, after.pixels.dtype)
     with np.errstate(all="ignore"):
         difference = grey(np.subtract(before, after.pixels, dtype=precision), rgb)
-    is_nothing = is_only_rounding(IntensityStats.of(difference), 0, before_stats)
-    limits = flat_limits(0, before_stats) if is_nothing else symmetric_limits(difference)
-    return replace(after, pixels=difference), limits
+    return replace(after, pixels=difference), difference_limits(difference, before_stats)
 
 
 def _reports_by_index(request: PreviewRequest, pixels: PreviewInput) -> Mapping[int, StepReport]:

@@ -27,10 +27,13 @@ class PreviewScheduler:
     ready = Signal()
     #: There is no result yet, and a draft of this region has been started.
     first_draft_started = Signal(Region)
+    #: A task that reads the pixels has ended, whether or not it has succeeded.
+    loaded = Signal()
 
     def __init__(self, tasks: TaskRunner) -> None:
         self._tasks = tasks
-        self._progress = PreviewProgress()
+        #: What has been computed so far.
+        self.progress = PreviewProgress()
         #: The newest task of each kind that has been submitted, and has not ended.
         self._submitted: dict[TaskKind, PreviewTask] = {}
         self.latest_request: PreviewRequest | None = None
@@ -40,12 +43,12 @@ class PreviewScheduler:
     @property
     def result(self) -> PreviewResult | None:
         """The newest result. It may be a draft, and it may be for an older request."""
-        return self._progress.result
+        return self.progress.result
 
     @property
     def spectrum(self) -> SourceSpectrum | None:
         """The newest spectrum of the source."""
-        return self._progress.spectrum
+        return self.progress.spectrum
 
     @property
     def is_result_coming(self) -> bool:
@@ -53,6 +56,11 @@ class PreviewScheduler:
         return not self._submitted.keys().isdisjoint(
             {TaskKind.LOAD, TaskKind.DRAFT, TaskKind.EXACT}
         )
+
+    @property
+    def is_loading(self) -> bool:
+        """Whether the pixels are being read."""
+        return TaskKind.LOAD in self._submitted
 
     @property
     def is_spectrum_coming(self) -> bool:
@@ -72,15 +80,15 @@ class PreviewScheduler:
     def forget(self) -> None:
         """Stop all work, and drop everything that has been computed."""
         self._cancel_tasks(*TaskKind)
-        self._progress = PreviewProgress()
+        self.progress = PreviewProgress()
         self.latest_request = self.error = None
 
     def _schedule(self) -> None:
         if (request := self.latest_request) is None:
             return
-        self._progress = self._progress.for_request(request)
-        self._set_error(error_to_show(request, self._progress))
-        tasks = next_tasks(request, self._progress)
+        self.progress = self.progress.for_request(request)
+        self._set_error(error_to_show(request, self.progress))
+        tasks = self._next_tasks(request)
         if not self._tasks.is_threaded:
             # A task then ends before `submit` returns, and its end schedules the next one.
             tasks = tasks[:1]
@@ -89,11 +97,18 @@ class PreviewScheduler:
             if self._submitted.get(task.kind) != task:
                 self._submit(task)
 
+    def _next_tasks(self, request: PreviewRequest) -> list[PreviewTask]:
+        return next_tasks(request, self.progress)
+
+    def _task_key(self, kind: TaskKind) -> str:
+        """Return the key under which the `TaskRunner` knows this scheduler's task of a kind."""
+        return kind
+
     def _submit(self, task: PreviewTask) -> None:
         self._submitted[task.kind] = task
         self._tasks.submit(
-            task.kind,
-            _work_of(task, self._progress),
+            self._task_key(task.kind),
+            _work_of(task, self.progress),
             partial(self._finished, task),
             partial(self._failed, task),
             let_running_finish=task.let_running_finish,
@@ -104,23 +119,27 @@ class PreviewScheduler:
 
     def _finished(self, task: PreviewTask, outcome: object) -> None:
         self._forget_task(task)
-        self._progress = self._progress.after(task, outcome)
+        self.progress = self.progress.after(task, outcome)
         if task.kind in (TaskKind.SPECTRUM, TaskKind.DRAFT, TaskKind.EXACT):
             self.ready.emit()  # First, so that the drawing does not compete with the next tasks.
         self._schedule()
         if task.kind is TaskKind.LOAD and not self.is_result_coming:
             self.ready.emit()  # The pixels may be the same, but their colours may have changed.
+        if task.kind is TaskKind.LOAD:
+            self.loaded.emit()
 
     def _failed(self, task: PreviewTask, error: Exception) -> None:
         self._forget_task(task)
-        self._progress = self._progress.after_failure(task, error)
+        self.progress = self.progress.after_failure(task, error)
         self._schedule()
+        if task.kind is TaskKind.LOAD:
+            self.loaded.emit()
 
     def _set_error(self, error: Exception | None) -> None:
         old_error, old_result = self.error, self.result
         self.error = error
         if error is not None and self.latest_request is not None:
-            self._progress = self._progress.without_result_of_other_plane(self.latest_request)
+            self.progress = self.progress.without_result_of_other_plane(self.latest_request)
             if str(error) != str(old_error) or self.result is not old_result:
                 self.ready.emit()
 
@@ -131,7 +150,7 @@ class PreviewScheduler:
 
     def _cancel_tasks(self, *kinds: TaskKind) -> None:
         for kind in kinds:
-            self._tasks.cancel(kind)
+            self._tasks.cancel(self._task_key(kind))
             self._submitted.pop(kind, None)
 
 

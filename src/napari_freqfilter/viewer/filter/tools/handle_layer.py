@@ -110,7 +110,7 @@ class HandleLayer:
         ]
         # A line of no length keeps the layer from being empty, so that it need not be removed.
         paths = [np.zeros((2, 2)), *(handle.path for _, handle in self.handles)]
-        path = _joined([*paths, *pointers_at(spots, pixel)])
+        path = joined_paths([*paths, *pointers_at(spots, pixel)])
         path[np.abs(path) > 0.5 + 1e-9] = np.nan  # Nothing is drawn outside the spectrum.
         paths = [layout.spectrum.at(path), *guides]
         self._draw_lines("handles", "Filter handles", "spectrum", layout, paths)
@@ -131,9 +131,9 @@ class HandleLayer:
         working_layers = self._model.working_layers
         pixel = working_layers.canvases.transform(pane, layout.source).pixel
         look = {"edge_color": LINE_COLOUR, "edge_width": _LINE_PIXELS * float(pixel.min())}
-        working_layers.lines(key, _joined(paths), layout.source, pane=pane, name=name, **look)
+        working_layers.lines(key, joined_paths(paths), layout.source, pane=pane, name=name, **look)
 
 
-def _joined(paths: list[Array]) -> Array:
+def joined_paths(paths: list[Array]) -> Array:
     """Join paths into one, with NaN between them, so that hundreds can be drawn at once."""
     return np.concatenate([part for path in paths for part in (path, _BREAK)])

@@ -16,6 +16,7 @@ from ...peaks.following import peak_under
 from ...peaks.marked import MarkedPeaks
 from ...peaks.picker import reach_on
 from ..comparison import Comparison
+from ..measuring.shapes import ShapeTool
 from ..preview.input import SourceSpectrum
 from ..preview.layers import PreviewLayers
 from ..preview.panel_layout import PanelLayout
@@ -64,6 +65,7 @@ class MouseTool:
         handle_layer: HandleLayer,
         auto_detect: AutoDetect,
         peaks: MarkedPeaks,
+        shape_tool: ShapeTool,
     ) -> None:
         self._model = model
         self._editor = editor
@@ -71,6 +73,7 @@ class MouseTool:
         self._handle_layer = handle_layer
         self._auto_detect = auto_detect
         self._peaks = peaks
+        self._shape_tool = shape_tool
         self._canvases = model.working_layers.canvases
         self._canvases.on_press = self._pressed
 
@@ -108,12 +111,14 @@ class MouseTool:
         return describe_frequency(frequency, geometry, layout.source.length_unit)
 
     def _pressed(self, canvas: ViewerModel, event: MouseEvent) -> Drag:
-        """Handle a press on any canvas, which may drag the wipe or go to the spectrum."""
+        """Handle a press on any canvas, which may be for a shape, the wipe or the spectrum."""
         layout, active = self._handle_layer.layout, canvas.layers.selection.active
         if layout is None or canvas.dims.ndisplay == 3:
             return
         if active is not None and active.mode != "pan_zoom":
             return  # One of napari's own tools is in use, such as the brush on a mask.
+        if (yield from self._shape_tool.pressed(canvas, event)):
+            return
         wipe, comparison = self._layers.wipe, self._layers.comparison
         if wipe and canvas is self._model.viewer and not event.modifiers:
             transform = self._canvases.transform(None, layout.source)

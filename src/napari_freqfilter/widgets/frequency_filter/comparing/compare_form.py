@@ -1,5 +1,7 @@
 """The section "Compare", which sets how the preview is shown beside the source."""
 
+from collections.abc import Callable
+
 from magicgui.widgets import CheckBox
 from napari.layers import Image
 
@@ -11,12 +13,19 @@ from ....viewer.source.roles import role_of
 from ...common.containers import Form, row
 from ...common.controls import button, checkbox, choice, show_value
 from ...common.source_picker import SourcePicker
+from .measure_form import MeasureForm
 
 
 class CompareForm(Form):
     """Has a control for each of the model's `CompareOptions` that concerns the images."""
 
-    def __init__(self, model: FilterModel, one_canvas: CheckBox) -> None:
+    def __init__(
+        self,
+        model: FilterModel,
+        one_canvas: CheckBox,
+        measure: MeasureForm,
+        save_removed: Callable[[], None],
+    ) -> None:
         super().__init__()
         self._model = model
         self._comparison = comparison = model.comparison
@@ -58,8 +67,18 @@ class CompareForm(Form):
         fit = button(
             "Fit to view", "Bring all panels into view.", model.working_layers.canvases.fit
         )
+        applier = model.applier
+        add = button(
+            "Add as layer",
+            "Add the whole source minus its result as a layer.",
+            lambda: applier.apply(applier.layers_to_apply_to, removed=True),
+        )
+        save = button("Save removed…", "Save the whole source minus its result.", save_removed)
+        self._removed_actions = row(add, save)
+        self.add(None, measure)
         self.add("Preview", row(self._mode, flip, stretch=(1, 0)))
         self.add("Show", self._removed)
+        self.add("", self._removed_actions)
         self.add("", self._linked_contrast)
         self.add("Compare", self._before)
         self.add("with", self._after)
@@ -71,6 +90,10 @@ class CompareForm(Form):
         has_results = any(map(self._is_comparable_result, source_choices(self._model.viewer)))
         for picker in (self._before, self._after):
             self.show_row(picker, has_results)
+        # With a layer in the place of either image, the pane is not of the recipe's removed part.
+        is_of_recipe = options.before is None and options.after is None
+        self.show_row(self._removed_actions, options.removed and is_of_recipe)
+        self._removed_actions.enabled = not self._model.applier.is_busy
         if not self._last_options.has_changed((options, self._model.layer)):
             return
         show_value(self._mode, options.mode)

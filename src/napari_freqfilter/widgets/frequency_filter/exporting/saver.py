@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from napari.layers import Image
 from napari.utils.notifications import show_info
 from qtpy.QtWidgets import QMessageBox, QWidget
 
@@ -15,7 +14,7 @@ from ....files.outgoing import TypeNotHeldError
 from ....viewer.filter.model import FilterModel
 from ....viewer.naming import shorten
 from ....viewer.source.origins import Origin
-from ....viewer.source.roles import METADATA_KEY, role_of
+from ....viewer.source.roles import DIFFERENCE_ROLE, METADATA_KEY, is_output, role_of
 from ....viewer.storage.choosing import SaveChoice, SaveChooser
 from ....viewer.storage.notices import notify_of_save
 from ....viewer.storage.save_job import SaveJob, SaveOutcome
@@ -49,18 +48,22 @@ class Saver:
             "Filter the whole image as the preview shows, and save it with its pixel size, axes "
             "and recipe. Channels that are taken together, or several selected layers, go into one "
             "file. To save an earlier result, click its layer first.",
-            self._ask,
+            lambda: self._ask(self._chooser.choice()),
         )
         model.closed.connect(self._tell_of_running_saves)
 
-    def _ask(self) -> None:
-        """Ask for a file name, and save what the chooser names."""
-        choice = self._chooser.choice()
+    def ask_for_removed_part(self) -> None:
+        """Ask for a file name, and save the whole source minus its result."""
+        layers = self._model.applier.layers_to_apply_to
+        self._ask(SaveChoice(layers, is_filtered=True, is_removed=True))
+
+    def _ask(self, choice: SaveChoice) -> None:
+        """Ask for a file name, and save what has been chosen."""
         if not choice.layers:
             return
         try:
             job = SaveJob.of(self._model, choice)
-            start = self._suggested_path(choice.layers[0])
+            start = self._suggested_path(choice)
             if answer := ask_where_to_save(self._parent, _title(choice), start, _TO_SAVE, ".tif"):
                 path = Path(answer).absolute()
                 self._folder = path.parent
@@ -68,13 +71,16 @@ class Saver:
         except ValueError as error:
             self._set_message(error)
 
-    def _suggested_path(self, layer: Image) -> str:
+    def _suggested_path(self, choice: SaveChoice) -> str:
+        layer = choice.layers[0]
+        is_removed = choice.is_removed or role_of(layer) == DIFFERENCE_ROLE
         if origin := Origin.of(layer):
             folder, name = Path(origin.path).parent, Path(origin.path).name.split(".")[0]
         else:
-            about = layer.metadata[METADATA_KEY] if role_of(layer) == "result" else {}
+            about = layer.metadata[METADATA_KEY] if is_output(layer) else {}
             folder, name = Path(), re.sub(r"[^\w\- ]+", "_", about.get("source", layer.name))
-        return str((self._folder or folder) / f"{name}_filtered.tif")
+        ending = "removed" if is_removed else "filtered"
+        return str((self._folder or folder) / f"{name}_{ending}.tif")
 
     def _fitted_to_format(self, job: SaveJob, path: Path) -> SaveJob:
         """Offer to use 8 bits if the file's format cannot hold the values. Raise if declined."""
@@ -119,12 +125,14 @@ class Saver:
 def _title(choice: SaveChoice) -> str:
     """Return the file dialog's title, which says what will be written."""
     layers = choice.layers
+    if choice.is_removed:
+        return "Save what the recipe removes"
     if len(layers) == 1:
         name = f"“{shorten(layers[0].name, 80)}”"
         return f"Filter and save {name}" if choice.is_filtered else f"Save the result {name}"
     if choice.is_filtered:
         return f"Filter and save {len(layers)} channels"
-    raw = sum(role_of(layer) != "result" for layer in layers)
+    raw = sum(not is_output(layer) for layer in layers)
     if raw:
         return f"Save {len(layers)} channels, {raw} of them unfiltered"
     return f"Save the {len(layers)} selected results as channels"
