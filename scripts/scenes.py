@@ -55,6 +55,19 @@ def show_removed(driver: WidgetDriver) -> None:
     driver.close_section("Compare")
 
 
+def compare_three_recipes(driver: WidgetDriver) -> None:
+    """Take the tour's last steps."""
+    for button in ("Find periodic noise", "Keep", "Denoise", "Keep", "Remove"):
+        driver.press(button)
+    driver.add_step("Low-pass")
+    driver.tick("Line profile")
+    driver.tick("Statistics")
+    tool = driver.model.shape_tool
+    tool.place(tool.line, np.array([(375, 320), (375, 500)]))
+    settle(driver)
+    driver.scroll_area.ensureWidgetVisible(driver.find("Truth"), 0, 0)
+
+
 def run_along_time(driver: WidgetDriver) -> None:
     driver.tick("Run this step along time")
 
@@ -99,6 +112,7 @@ SCENES = {
     "periodic-noise": scene(
         "periodic_noise", MAIN, press("Find periodic noise"), show_removed, look_at_the_cell
     ),
+    "comparing": scene("periodic_noise", MAIN, compare_three_recipes, look_at_the_cell),
     "movie": scene("flickering_movie", MAIN, run_along_time, press("Find periodic noise")),
     "stripes": scene("striped_stack", MAIN, press("Find stripes"), show_removed),
     "denoise": scene("noisy_photograph", MAIN, press("Denoise"), show_removed, zoom(None, 2)),
