@@ -161,3 +161,14 @@ def write_stk(path, planes, *, z_step=0, milliseconds=0, is_calibrated=True):
     struct.pack_into("<I", data, first.offset + 4, 4)
     struct.pack_into("<I", data, second.offset + 4, count)
     Path(path).write_bytes(data + planes[1:].tobytes())
+
+
+def write_fei(path, image, **stated):
+    """Write a TIFF with FEI's tag, which states some of ResolutionX, ResolutionY, DatabarHeight."""
+    sections = {"Image": ("ResolutionX", "ResolutionY"), "PrivateFei": ("DatabarHeight",)}
+    text = "".join(
+        f"[{section}]\r\n" + "".join(f"{key}={stated[key]}\r\n" for key in keys if key in stated)
+        for section, keys in sections.items()
+    )
+    tifffile.imwrite(path, image, extratags=[(34682, 2, len(text) + 1, text, True)])
+    return path

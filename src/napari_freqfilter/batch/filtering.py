@@ -14,9 +14,10 @@ from ..files.header import made_by
 from ..files.outgoing import ImageToWrite, TypeNotHeldError
 from ..files.source import READ_PIXELS, StoredImage, chunks_as_stored
 from ..recipes.calibrated import filtered_without_alpha
+from ..recipes.crop import filters_bar
 from ..recipes.header_axes import GivenSpacing, plan_for_header
 from ..recipes.lazy.graph import BlockListener, run_lazily
-from ..recipes.lazy.limits import band_bytes, goes_in_passes, resources_for
+from ..recipes.lazy.limits import band_bytes, chunk_bytes, goes_in_passes, resources_for
 from ..recipes.plan import Plan
 from ..recipes.recipe import Recipe, recipe_to_data
 
@@ -48,6 +49,12 @@ def filtered_image(
     _check_type(writer, plan)
     if header.has_alpha and alpha_looks_like_data(source.array(), header.axes.index("S")):
         header = header.noting(ALPHA_WARNING)
+
+    if filters_bar(plan.crop, header.information_bar):
+        rows = header.information_bar
+        header = header.noting(
+            f"the information bar was not left out, as a crop to rows 0:-{rows} would do"
+        )
 
     settings, threads = resources_for(plan, job.workers, client)
     with dask.config.set(settings):
@@ -87,9 +94,12 @@ def _chunks(source: StoredImage, plan: Plan) -> tuple[int, ...]:
         # frame is therefore read once, and the graph rechunks the frames.
         return chunks_as_stored(source.header, source.pieces)
     itemsize = source.header.dtype.itemsize
+    if plan.crop and math.prod(shape[axis] for axis in axes) * itemsize > chunk_bytes():
+        # The plan was sized for the inside, which may be far smaller than a whole plane.
+        return chunks_as_stored(source.header, source.pieces)
     chunks = [n if axis in axes else 1 for axis, n in enumerate(shape)]
     if goes_in_passes(plan):
-        rows, piece = shape[axes[0]], source.pieces[axes[0]]
+        rows, piece = plan.layout.shape[axes[0]], source.pieces[axes[0]]
         chunks[axes[0]] = band = max(int(rows * band_bytes() / plan.plane_bytes), 1)
         if piece <= _MOST_BANDS_PER_PIECE * band:
             chunks[axes[0]] = max(band // piece, 1) * piece

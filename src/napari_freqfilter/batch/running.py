@@ -14,6 +14,7 @@ from ..files.images import open_images, write_images
 from ..files.measures import LENGTH_UNITS, TIME_UNITS
 from ..files.outgoing import ImageToWrite
 from ..files.replacing import check_free
+from ..recipes.crop import CropBox
 from ..recipes.header_axes import GivenSpacing, HeaderAxes
 from ..recipes.recipe import Recipe
 from ..recipes.sections import placed_steps
@@ -163,6 +164,8 @@ def _description(header: Header, recipe: Recipe) -> str:
     each = dict.fromkeys(tuple(sorted(HeaderAxes(header).numbered(axes))) for axes in wanted)
     along = " and ".join("".join(header.axes[axis] for axis in axes) for axes in each)
     words = [f"{header.axes} {header.dtype.name}", f"filtered along {along}"]
+    if box := CropBox.of(recipe.crop, HeaderAxes(header)):
+        words.append(f"only in {box.describe()}")
     # Time has a length only if the user gave one to a recipe that numbers its axes.
     times = [a for a in header.filtered_axes if header.axes[a] == "T" and not header.micrometres[a]]
     sizes = [header.micrometres[axis] or 0 for axis in header.filtered_axes if axis not in times]

@@ -69,6 +69,16 @@ def axes_named(names: str, letters: str) -> tuple[int, ...]:
     return tuple(map(letters.index, names))
 
 
+def rows_and_columns_in(letters: str) -> tuple[int, int]:
+    """Return the axes Y and X, or else the last two axes that are no channels."""
+    if "Y" in letters and "X" in letters:
+        return letters.rindex("Y"), letters.rindex("X")
+    others = [axis for axis, letter in enumerate(letters) if letter not in CHANNEL_AXES]
+    if len(others) < 2:
+        raise ValueError(f"A crop needs rows and columns, and this image's axes are {letters}.")
+    return others[-2], others[-1]
+
+
 def channel_axis_in(letters: str) -> int | None:
     """Return the axis that counts the channels: C, or else the colours or the wavelengths."""
     return next((letters.index(letter) for letter in CHANNEL_AXES if letter in letters), None)

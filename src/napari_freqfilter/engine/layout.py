@@ -127,6 +127,10 @@ class ImageAxes(Protocol):
         If an unnamed axis could be that axis, this raises an `UnknownChannelsError`.
         """
 
+    @property
+    def rows_and_columns(self) -> tuple[int, int]:
+        """The two axes that a crop cuts. This raises a ValueError if they cannot be told."""
+
     def numbered(self, axes: Axes) -> tuple[int, ...]:
         """Return the number of each of `axes`, counted from 0, in the order that they are given."""
 
@@ -153,6 +157,19 @@ class ArrayAxes:
         if math.prod(self.shape[:-2]) > 1:
             raise UnknownChannelsError
         return None, 1
+
+    @property
+    def rows_and_columns(self) -> tuple[int, int]:
+        if len(self.shape) < 2:
+            raise ValueError(f"A crop needs rows and columns, not an array of shape {self.shape}.")
+        (rows, columns), own = self.numbered(None), self.numbered(self.own)
+        # Such axes may say that the array is not laid out in the usual way.
+        if len(own) > 1 and sorted(own)[-2:] != [rows, columns]:
+            raise ValueError(
+                f"With axes={self.own}, it is unclear which axes of shape {self.shape} are the "
+                "crop's rows and columns; put them last, or use an image that names them Y and X."
+            )
+        return rows, columns
 
     def numbered(self, axes: Axes) -> tuple[int, ...]:
         return _numbered(self.shape, axes)

@@ -83,6 +83,8 @@ class Header:
     white_is_zero: bool = False
     #: How to turn the image for display, by the numbers of TIFF and EXIF. 1 means no change.
     orientation: int = 1
+    #: How many of the last rows are an instrument's information bar, and no part of the picture.
+    information_bar: int = 0
     #: The JSON data of the recipe that made the image.
     recipe: Any = None
     #: The axes that the recipe transformed.

@@ -23,6 +23,7 @@ from ..filters.grid import Array
 from ..filters.step import Step
 from ..filters.units import SpacingLike
 from .calibrated import CalibratedImage, calibrated, header_of, parse_given_spacing
+from .crop import CropLike
 from .doubts import run_and_warn, warn_of_caveats
 from .header_axes import plan_for_header
 from .plan import Plan
@@ -42,6 +43,7 @@ def apply(
     spacing: SpacingLike = None,
     keep_mean: bool = False,
     output: str = "float",
+    crop: CropLike = None,
     workers: int | None = None,
 ) -> "Array | da.Array | CalibratedImage":
     """Filter an image in the frequency domain.
@@ -70,6 +72,10 @@ def apply(
     output : {"float", "clip", "stretch", "offset", "magnitude", "equalize", "threshold"}
         "float" is the signed result as computed. The others map it to the source's type, or to
         bool for "threshold".
+    crop : pair of slices or of (start, stop), optional
+        The rows and the columns to filter in each plane, such as ``np.s_[:-60, :]``. The steps see
+        nothing else. The pixels outside keep their values, or are False for "threshold". A crop
+        that passes the image's edge is refused.
     workers : int, optional
         The number of threads; by default, one for each core.
 
@@ -97,7 +103,9 @@ def apply(
     >>> ff.apply(np.full((5, 7), 3, np.uint8), ff.LowPass(0.1))[0, :3].tolist()
     [3.0, 3.0, 3.0]
     """
-    recipe = Recipe(steps, boundary=boundary, axes=axes, keep_mean=keep_mean, output=output)
+    recipe = Recipe(
+        steps, boundary=boundary, axes=axes, keep_mean=keep_mean, output=output, crop=crop
+    )
     return recipe.apply(image, spacing, workers=workers)
 
 

@@ -1,7 +1,8 @@
 """This module reads and writes the recipe file, which is plain JSON.
 
-Every field is written out, and an unknown field is an error. A file of a released format must open
-for ever. To change the format, raise `FORMAT` and convert the older data in `decode`.
+Every field but an unset crop is written out, and an unknown field is an error. A file of a released
+format must open for ever. To change the format, raise `FORMAT` and convert the older data in
+`decode`.
 """
 
 import difflib

@@ -8,8 +8,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ..engine.axes import CHANNEL_AXES, UNNAMED_AXES, Axes, axes_named, channel_axis_in
-from ..engine.layout import Layout
+from ..engine.axes import (
+    CHANNEL_AXES,
+    UNNAMED_AXES,
+    Axes,
+    axes_named,
+    channel_axis_in,
+    rows_and_columns_in,
+)
+from ..engine.layout import ArrayAxes, Layout
 from ..files.header import Header
 from ..filters.errors import ArgumentError, MissingPixelSizeError, UnknownChannelsError
 from ..filters.step import check_step
@@ -40,6 +47,8 @@ class HeaderAxes:
     """The axes of an image that has a header, as `ImageAxes`. Alpha is no part of the image."""
 
     header: Header
+    #: The recipe's own axes, which can cast doubt on the guessed axes of a bare array.
+    own: Axes = None
 
     @property
     def channels(self) -> tuple[int | None, int]:
@@ -49,6 +58,13 @@ class HeaderAxes:
         if any(n > 1 for n, a in zip(self._shape, letters, strict=True) if a in UNNAMED_AXES):
             raise UnknownChannelsError
         return None, 1
+
+    @property
+    def rows_and_columns(self) -> tuple[int, int]:
+        if self.header.is_guessed:
+            own = None if isinstance(self.own, str) else self.own
+            return ArrayAxes(self.header.shape, own).rows_and_columns
+        return rows_and_columns_in(self.header.axes)
 
     def numbered(self, axes: Axes) -> tuple[int, ...]:
         """Return the axes' numbers. None means the YX plane, and no channel axis is ever taken."""
@@ -107,7 +123,7 @@ def plan_for_header(
     """Return the header that the result starts from, and the plan for the image without alpha."""
     wanted = [recipe.axes, *(placed.axes for placed in placed_steps(recipe))]
     header = header_to_use(header, wanted, spacing)
-    image = HeaderAxes(header)
+    image = HeaderAxes(header, recipe.axes)
     try:
         return header, plan_on(recipe, image, header.dtype)
     except MissingPixelSizeError:

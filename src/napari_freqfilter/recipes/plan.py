@@ -15,6 +15,7 @@ from ..filters.step import Step, check_step
 from ..steps.base import Procedure, pooled_method_of, working_planes
 from ..steps.lattice_to_borders import LatticeToBorders, goes_to_borders, with_filters_multiplied
 from ..steps.pooled import PooledMethod
+from .crop import CropBox
 from .outputs import OutputMap
 
 
@@ -73,6 +74,8 @@ class Plan:
     output: OutputMap
     #: The number under which each stage reports, if that is not the stage's position.
     numbers: tuple[int, ...] = ()
+    #: The part of the array that is filtered, or None for all. The other fields describe that part.
+    crop: CropBox | None = None
 
     @classmethod
     def of(
@@ -97,6 +100,11 @@ class Plan:
             if isinstance(stage, Filter) and goes_to_borders(stage):
                 stages[index] = LatticeToBorders(stage, layout.geometry(boundary))
         return cls(tuple(stages), layout, boundary, keep_mean, OutputMap.of(output, dtype, steps))
+
+    @property
+    def inside(self) -> Self:
+        """The plan for an array that has been cut to the crop already."""
+        return replace(self, crop=None)
 
     @property
     def sections(self) -> list[Section]:

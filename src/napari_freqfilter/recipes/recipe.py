@@ -44,6 +44,7 @@ from .calibrated import (
     most_threads_for,
     parse_given_spacing,
 )
+from .crop import Crop, CropLike, check_crop
 from .doubts import BlockWarner, run_and_warn, warn_of_caveats
 from .header_axes import plan_for_header
 from .outputs import OUTPUTS
@@ -78,6 +79,10 @@ class Recipe:
         "float" is the signed result. The others map it to the source's type, or to bool.
     disabled : sequence of int
         The indices of the steps that are switched off. They are kept, but not applied.
+    crop : pair of slices or of (start, stop), optional
+        The rows and the columns to filter in each plane, such as ``np.s_[:-60, :]``. The steps see
+        nothing else. The pixels outside keep their values, or are False for "threshold". A crop
+        that passes the image's edge is refused.
 
     Examples
     --------
@@ -95,6 +100,7 @@ class Recipe:
     keep_mean: bool = False
     output: str = "float"
     disabled: tuple[int, ...] = ()
+    crop: Crop = None
 
     def __init__(
         self,
@@ -105,6 +111,7 @@ class Recipe:
         keep_mean: bool = False,
         output: str = "float",
         disabled: Sequence[int] = (),
+        crop: CropLike = None,
     ) -> None:
         checked = check_steps(steps)
         if len(checked) > file_format.MAX_STEPS:
@@ -119,6 +126,7 @@ class Recipe:
             keep_mean=flag("keep_mean", keep_mean),
             output=one_of("output", output, OUTPUTS),
             disabled=_check_disabled(disabled, len(checked)),
+            crop=check_crop(crop),
         )
 
     def __repr__(self) -> str:
@@ -283,7 +291,7 @@ def active_steps(recipe: Recipe) -> tuple[Step, ...]:
 
 
 def plan_for(recipe: Recipe, layout: Layout, dtype: np.dtype) -> Plan:
-    """Return the plan of a recipe with no groups, for an array whose layout is settled."""
+    """Return the plan of a recipe with no groups or crop, for an array whose layout is settled."""
     axes = recipe.axes if isinstance(recipe.axes, tuple) else None
     steps = [in_array_order(step, axes, len(layout.shape)) for step in active_steps(recipe)]
     return Plan.of(steps, layout, dtype, recipe.boundary, recipe.keep_mean, recipe.output)
@@ -304,7 +312,10 @@ def changed_options(recipe: Recipe) -> dict[str, Any]:
 
 def recipe_to_data(recipe: Recipe) -> dict[str, Any]:
     """Return the content of a recipe's file, as plain JSON data."""
-    return file_format.encode(recipe.steps, {name: getattr(recipe, name) for name in _OPTION_NAMES})
+    options = {name: getattr(recipe, name) for name in _OPTION_NAMES}
+    if recipe.crop is None:
+        del options["crop"]  # Versions that know no crop can then read the file too.
+    return file_format.encode(recipe.steps, options)
 
 
 def recipe_from_data(data: object) -> Recipe:

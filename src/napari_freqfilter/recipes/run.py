@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..engine.gaps import split_gaps
-from ..engine.inputs import masked, require_memory
+from ..engine.inputs import in_memory, masked, require_memory
 from ..engine.job import JobContext
 from ..engine.layout import Index, Layout
 from ..engine.planes import ForwardTransform, StepContext, compact_batch, write_batch
@@ -17,6 +17,7 @@ from ..filters.algebra import Filter
 from ..filters.grid import Array
 from ..steps.base import Procedure, run_procedure
 from ..steps.pooled import BatchProcedure, PooledMethod
+from .crop import with_outside
 from .outputs import OutputMap
 from .plan import Plan
 
@@ -60,6 +61,11 @@ def run(
     If `prepared` is given, it is used in place of the image's planes. It has one `PlaneBatch` for
     each index in ``plan.layout.batches()``.
     """
+    if plan.crop:
+        require_memory(math.prod(image.shape) * plan.output.dtype.itemsize)
+        source, index = in_memory(image), plan.crop.index
+        inside = run(source[index], plan.inside, job)
+        return with_outside(inside, source, index, plan.layout.has_alpha)
     pixel_bytes = plan.float_dtype.itemsize
     if plan.output.name != "float":
         pixel_bytes += plan.output.dtype.itemsize

@@ -18,6 +18,7 @@ from ..filters.errors import MissingChannelError
 from ..filters.step import Step
 from ..steps.group import Group
 from .axis_order import in_array_order
+from .crop import CropBox, CroppedAxes
 from .outputs import OutputMap
 from .plan import ChannelSlice, Plan, Section
 
@@ -80,6 +81,13 @@ def transformed_axes(recipe: "Recipe", image: ImageAxes) -> tuple[int, ...]:
 
 def plan_on(recipe: "Recipe", image: ImageAxes, dtype: np.dtype) -> Plan:
     """Check a recipe against an image's axes and type, and return the plan to run."""
+    if (box := CropBox.of(recipe.crop, image)) is None:
+        return plan_inside(recipe, image, dtype)
+    return replace(plan_inside(recipe, CroppedAxes(image, box), dtype), crop=box)
+
+
+def plan_inside(recipe: "Recipe", image: ImageAxes, dtype: np.dtype) -> Plan:
+    """Like `plan_on`, for an image that has been cut to the recipe's crop already."""
     own, placed = image.layout(recipe.axes), placed_steps(recipe)
     axes = transformed_axes(recipe, image)
     whole = Layout(own.shape, axes, has_alpha=own.has_alpha and len(own.shape) - 1 not in axes)

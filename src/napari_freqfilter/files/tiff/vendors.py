@@ -1,4 +1,4 @@
-"""Reads the pixel size, times and channels from the tags of instruments and of GeoTIFF."""
+"""Reads the pixel size, times, channels and information bar from instrument and GeoTIFF tags."""
 
 import math
 import re
@@ -45,11 +45,15 @@ def with_vendor(header: Header, tiff: Any, page: Any) -> Header:
     if page.is_metaseries:
         return _with_known(header, metaseries_sizes(tiff.metaseries_metadata or {}))
     if _TESCAN in tags:
-        return _with_known(header, _tescan_sizes(bytes_of(tags[_TESCAN], tiff)))
+        data = bytes_of(tags[_TESCAN], tiff)
+        strip = re.search(rb"ImageStripSize=(\d{1,9})\b", data)
+        header = _with_bar(header, int(strip[1]) if strip else 0)
+        return _with_known(header, _tescan_sizes(data))
     if _FEI_HELIOS in tags or _FEI_SFEG in tags:
         found = {**tags.valueof(_FEI_SFEG, {}), **tags.valueof(_FEI_HELIOS, {})}
         scan = found.get("Scan") or found.get("EScan") or found.get("IScan") or {}
         x, y = scan.get("PixelWidth"), scan.get("PixelHeight", scan.get("PixelWidth"))
+        header = _with_bar(header, _fei_bar(found, page))
         return _with_known(header, {"X": length(x, "m"), "Y": length(y, "m")})
     if isinstance(found := tags.valueof(_ZEISS_SEM), dict):
         return _with_known(header, dict.fromkeys("YX", _zeiss_size(found, page.imagewidth)))
@@ -63,6 +67,26 @@ def with_vendor(header: Header, tiff: Any, page: Any) -> Header:
 def _with_known(header: Header, sizes: dict[str, float | None]) -> Header:
     """Return a header with these pixel sizes, or unchanged if none of the sizes is known."""
     return header.with_sizes(sizes) if any(sizes.values()) else header
+
+
+def _with_bar(header: Header, rows: object) -> Header:
+    """Return a header with an information bar of so many rows, if the image can have that."""
+    if type(rows) is int and 0 < rows < header.count_along("Y"):
+        return replace(header, information_bar=rows)
+    return header
+
+
+def _fei_bar(found: dict[str, Any], page: Any) -> object:
+    """Return the height of the information bar that FEI's tag gives.
+
+    The tag outlives a bar that was cut off, so the scan and the bar must add up to the image.
+    """
+    scan, stated = found.get("Image", {}), found.get("PrivateFei", {}).get("DatabarHeight")
+    if type(scanned := scan.get("ResolutionY")) is not int:
+        return stated
+    spare = page.imagelength - scanned
+    is_as_wide = scan.get("ResolutionX", page.imagewidth) == page.imagewidth
+    return spare if is_as_wide and stated in (None, spare) else 0
 
 
 def _zeiss_size(found: dict[str, Any], columns: int) -> float | None:

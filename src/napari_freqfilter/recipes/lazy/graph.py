@@ -22,6 +22,7 @@ from ..outputs import OutputMap
 from ..plan import Plan
 from ..run import as_float, finish, pooled_measure, run_unmapped
 from .limits import goes_in_passes, rechunk
+from .outside import with_lazy_outside
 from .passes import unmapped_in_passes
 from .reread import reread
 
@@ -42,6 +43,9 @@ def run_lazily(
     image: da.Array, plan: Plan, workers: int | None, listener: BlockListener
 ) -> da.Array:
     """Return the finished result as a dask array. Nothing is read or computed yet."""
+    if plan.crop:
+        inside = run_lazily(image[plan.crop.index], plan.inside, workers, listener)
+        return with_lazy_outside(inside, image, plan.crop, plan.output, plan.layout.has_alpha)
 
     def unmapped(source: da.Array) -> tuple[da.Array, da.Array]:
         """Return the float result, and in the same chunks the `source` argument of `finish`."""
