@@ -37,13 +37,24 @@ class FormerImage:
     letters: str
     #: The geometry along time, if the image had that axis.
     along_time: Geometry | None
+    #: The number of rows and of columns, or None if the image had no such axes.
+    crop_lengths: tuple[int, ...] | None
 
     @classmethod
     def of(cls, source: Source, geometry: Geometry) -> Self:
         shape, layer = tuple(source.data.shape), weakref.ref(source.layer)
         letters = source.names.letters if source.names.is_known else ""
         time = None if source.time_axis is None else source.layout("T").geometry()
-        return cls(layer, geometry, shape, source.ndim, source.plane_axes, letters, time)
+        return cls(
+            layer,
+            geometry,
+            shape,
+            source.ndim,
+            source.plane_axes,
+            letters,
+            time,
+            _crop_lengths(source),
+        )
 
     def axes_of(self, recipe: Recipe) -> tuple[int, ...] | None:
         """Return the axes that a recipe transformed, or None if the image lacked them."""
@@ -59,11 +70,16 @@ def carried_over(recipe: Recipe, former: FormerImage, source: Source) -> tuple[R
     """Return a recipe that runs on a new source, and a sentence on each change that was needed.
 
     Axes that the source lacks give way to its planes. A size that it cannot take becomes the same
-    size in pixels. A step that still cannot run is switched off.
+    size in pixels. A step that still cannot run is switched off. A crop stays only on an
+    image with as many rows and columns, since it would mean another area on any other.
     """
-    if (axes := former.axes_of(recipe)) is None:
-        return recipe, []  # The fault does not come from the new image, and the preview names it.
     sentences = []
+    if recipe.crop and _crop_lengths(source) != former.crop_lengths:
+        recipe = replace(recipe, crop=None)
+        sentences.append("This image has another size, so the crop is off.")
+    if (axes := former.axes_of(recipe)) is None:
+        # The fault does not come from the new image, and the preview names it.
+        return recipe, sentences
     if (moved := _axes_on(source, recipe, axes, former)) is None:
         moved = source.plane_axes
         sentences.append("This image lacks the recipe's axes, so each plane is filtered.")
@@ -90,6 +106,12 @@ def carried_over(recipe: Recipe, former: FormerImage, source: Source) -> tuple[R
     if conversions:
         sentences.append(f"{reason}: {'; '.join(conversions)}.")
     return replace(recipe, steps=tuple(rows), disabled=tuple(disabled)), sentences
+
+
+def _crop_lengths(source: Source) -> tuple[int, ...] | None:
+    with contextlib.suppress(ValueError):
+        return tuple(source.shape[axis] for axis in source.rows_and_columns)
+    return None
 
 
 def _axes_on(

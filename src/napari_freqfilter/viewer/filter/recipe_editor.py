@@ -11,6 +11,7 @@ from ...engine.axes import Axes
 from ...filters.grid import Geometry
 from ...filters.radial import LowPass
 from ...filters.step import S, Step
+from ...recipes.crop import CropBox, CropLike, check_crop
 from ...recipes.recipe import Recipe
 from ..naming import describe, shorten
 from ..source.origins import are_channels
@@ -208,6 +209,13 @@ class RecipeEditor:
         steps[index] = with_member(steps[index], step)
         self.set_recipe(replace(self.recipe, steps=tuple(steps)))
 
+    def set_crop(self, crop: CropLike) -> None:
+        """Confine all channels to a rectangle, or raise if it does not fit the source."""
+        recipe = replace(self.recipe, crop=check_crop(crop))
+        if self.source is not None:
+            CropBox.of(recipe.crop, self.source)
+        self.set_recipe(recipe)
+
     def add_step(self, step: Step, *, first: bool = False) -> None:
         """Add a step at the end, or at the start, and select it.
 
@@ -291,6 +299,8 @@ class RecipeEditor:
             self._keep_to_planes(source, former or old_source)
         self._change_all(source.explicit)
         self._adapt_first_step()
+        if may_convert and not is_same_image and (box := self.step_axes.crop_box):
+            sentences.append(f"The crop stays on, so only {box.describe()} are filtered.")
         if marked_layer := self._drop_foreign_marks(source.layer):
             name = shorten(marked_layer.name, 30)
             sentences.append(

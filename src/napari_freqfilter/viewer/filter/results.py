@@ -18,7 +18,9 @@ from ...engine.summaries import ReportLog, Summary
 from ...filters.grid import Array
 from ...filters.step import Step
 from ...filters.units import spell_spacing
+from ...recipes.crop import CropBox, with_outside
 from ...recipes.doubts import warn_of_doubts
+from ...recipes.outputs import OutputMap
 from ...recipes.plan import Plan
 from ...recipes.recipe import (
     Recipe,
@@ -28,7 +30,7 @@ from ...recipes.recipe import (
     recipe_to_data,
 )
 from ...recipes.run import run
-from ...recipes.sections import placed_steps, plan_on
+from ...recipes.sections import placed_steps, plan_inside, plan_on
 from ..canvas.contrast import DIVERGING, IntensityStats, Limits, difference_limits, result_limits
 from ..canvas.working_layers import is_working, source_choices
 from ..source.arrays import as_dask
@@ -125,7 +127,8 @@ class FilteredLayer:
     is_costly_to_show: bool
     #: What the automatic steps reported on all planes or, for a lazy result, on the part in view.
     summaries: tuple[Summary, ...]
-    #: The pixels that `stats` describes: all, or for a lazy result those that were in view.
+    #: The pixels that `stats` describes: all, or for a lazy result those that were in view. With
+    #: a crop, they are only those inside it.
     measured: Array
 
     @property
@@ -168,16 +171,18 @@ class FilteredLayer:
         if isinstance(source.data, np.ndarray) and not source.layer.multiscale:
             before, after = source.data, run(source.data, plan, job)
             data = after
+            if plan.crop:
+                before, after = before[plan.crop.index], after[plan.crop.index]
         else:
             axes = plan.layout.axes
             data = execute(
                 as_dask(source.data, (*axes, *source.displayed, source.ndim)), plan, None
             )
-            region = Region.transforming(source, axes)
+            region = Region.transforming(source, axes).with_crop(recipe.crop).inside
             if region.size > ORDINARY_PIXELS:
                 region = region.at_most(REGION_PIXELS, axes)
             before = region.read()
-            after = run(before, plan_on(recipe, region, source.data.dtype), job)
+            after = run(before, plan_inside(recipe, region, source.data.dtype), job)
             affordable = max(math.prod(region.shape), _MOST_PIXELS_FOR_EXTREMES)
             more_than_shown = math.prod(source.shape) > affordable
             costly = region.is_cropped or (plan.output.needs_extremes and more_than_shown)
@@ -256,7 +261,14 @@ def _mapped_as_one(
     """Return the float results of all of an image's channels, after the image's output mapping."""
     dtype = np.result_type(*(order.source.data.dtype for order in orders))
     output = output_map_of([order.recipe for order in orders], dtype)
-    mapped = in_view = mapped_together([each.data for each in floats], output, job)
+    box = CropBox.of(whole.crop, orders[0].source)
+    insides = [each.data[box.index] if box else each.data for each in floats]
+    mapped = in_view = mapped_together(insides, output, job)
+    if box:
+        mapped = [
+            _with_outside(inside, order.source, box, output)
+            for inside, order in zip(mapped, orders, strict=True)
+        ]
     is_costly = False
     if any(each.is_lazy for each in floats):
         lines = [each.measured.reshape(1, -1) for each in floats]
@@ -276,6 +288,15 @@ def _mapped_as_one(
         )
         for result, order, data, measured in zip(floats, orders, mapped, in_view, strict=True)
     ]
+
+
+def _with_outside(inside: Any, source: Source, box: CropBox, output: OutputMap) -> Any:
+    """Return a whole layer's result, given that of the inside of a crop. It may be lazy."""
+    if not is_dask(inside):
+        return with_outside(inside, source.data, box.index)
+    from ...recipes.lazy.outside import with_lazy_outside
+
+    return with_lazy_outside(inside, as_dask(source.data, box.axes), box, output)
 
 
 def _name_for(viewer: ViewerModel, result: FilteredLayer) -> str:
@@ -338,8 +359,9 @@ def add_filtered(
     workers : int, optional
         The number of threads; by default, one for each core.
     **options
-        `boundary` (what lies beyond the edges), `axes` (those to transform), `keep_mean` and
-        `output` (the mapping to the source's type). They override a recipe's.
+        `boundary` (what lies beyond the edges), `axes` (those to transform), `keep_mean`,
+        `output` (the mapping to the source's type) and `crop` (the rows and columns to filter).
+        They override a recipe's.
 
     Returns
     -------
@@ -364,10 +386,10 @@ def add_filtered(
     """
     viewer = check_viewer(viewer)
     source = Source.of(viewer, layer)
-    if unknown := options.keys() - {"boundary", "axes", "keep_mean", "output"}:
+    if unknown := options.keys() - {"boundary", "axes", "keep_mean", "output", "crop"}:
         raise TypeError(
-            f"add_filtered takes boundary, axes, keep_mean and output, not {', '.join(unknown)}; "
-            "the pixel size comes from the layer's scale and units."
+            "add_filtered takes boundary, axes, keep_mean, output and crop, not "
+            f"{', '.join(unknown)}; the pixel size comes from the layer's scale and units."
         )
     recipe = steps_or_recipe
     if not isinstance(recipe, Recipe):

@@ -1,9 +1,11 @@
 """Tells along which of the source's axes each step of the widget's recipe runs."""
 
+import contextlib
 from dataclasses import dataclass, replace
 
 from ...engine.axes import Axes
 from ...filters.grid import Geometry
+from ...recipes.crop import CropBox
 from ...recipes.recipe import Recipe
 from ...steps.group import Group
 from ..source.snapshot import NO_IMAGE_GEOMETRY, Source
@@ -91,7 +93,15 @@ class StepAxes:
     def geometry_along(self, axes: tuple[int, ...]) -> Geometry:
         if self.source is None:
             return NO_IMAGE_GEOMETRY
-        return self.source.layout(axes).geometry(self.recipe.boundary)
+        layout, box = self.source.layout(axes), self.crop_box
+        return (box.cut(layout) if box else layout).geometry(self.recipe.boundary)
+
+    @property
+    def crop_box(self) -> CropBox | None:
+        """The recipe's crop on the source, or None if it has none that fits."""
+        with contextlib.suppress(ValueError):
+            return CropBox.of(self.recipe.crop, self.source) if self.source else None
+        return None
 
     def _on_source(self, axes: Axes) -> tuple[int, ...]:
         if self.source is None:

@@ -1,6 +1,7 @@
 """Choose the part of a source that is worked on, and read its pixels."""
 
 import bisect
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -12,6 +13,7 @@ from ...engine.axes import Axes
 from ...engine.inputs import in_memory
 from ...engine.layout import Layout
 from ...filters.grid import Array
+from ...recipes.crop import Crop, CropBox
 from ..naming import size_text
 from .snapshot import Source, grey
 
@@ -24,14 +26,16 @@ _LEAST_FREE_SIDE = 32
 class Region:
     """The part of a source that is read and transformed: a range of indices along each axis.
 
-    Two regions are compared by their indices and `is_cropped`, and not by their sources. Like a
-    source, a region is an `ImageAxes` that a recipe can be planned on.
+    Two regions are compared by everything but their sources. Like a source, a region is an
+    `ImageAxes` that a recipe can be planned on. It then stands for its `inside`.
     """
 
     source: Source = field(compare=False)
     spans: tuple[range, ...]
     #: Whether `at_most` has cropped the region, because the whole would take too long.
     is_cropped: bool = False
+    #: The recipe's crop, in the source's indices. Pixels outside it are read, but not transformed.
+    box: CropBox | None = None
 
     @classmethod
     def of_plane(cls, source: Source, pixels: int | None = None) -> Self:
@@ -55,6 +59,35 @@ class Region:
     @property
     def plane_shape(self) -> tuple[int, ...]:
         return tuple(len(self.spans[axis]) for axis in self.source.plane_axes)
+
+    def with_crop(self, crop: Crop) -> Self:
+        """Return the region with a recipe's crop. One that does not fit is left out here."""
+        with contextlib.suppress(ValueError):  # The recipe is refused when it is checked.
+            return replace(self, box=CropBox.of(crop, self.source))
+        return self
+
+    @property
+    def inside(self) -> Self:
+        """The part of the region in its `box`. If there is none, the nearest slice of the box."""
+        if self.box is None:
+            return self
+        spans = {}
+        for axis, within in self.box.by_axis.items():
+            start = min(max(self.spans[axis].start, within.start), within.stop - 1)
+            spans[axis] = range(start, max(min(self.spans[axis].stop, within.stop), start + 1))
+        return self.with_spans(spans)
+
+    @property
+    def inside_index(self) -> tuple[slice, ...]:
+        """The index that takes the `inside` from an array of the region's pixels."""
+        pairs = zip(self.inside.spans, self.spans, strict=True)
+        return tuple(slice(part.start - own.start, part.stop - own.start) for part, own in pairs)
+
+    @property
+    def is_plane_outside(self) -> bool:
+        """Whether the plane on screen misses the `box`, as it can after a roll of the axes."""
+        plane, spans = self.source.plane, self.box.by_axis if self.box else {}
+        return any(plane[a].stop <= s.start or s.stop <= plane[a].start for a, s in spans.items())
 
     def start(self, axes: Sequence[int]) -> Array:
         """Return the region's first index along each of these axes."""
@@ -100,16 +133,22 @@ class Region:
         axis, count = self.source.channels
         return axis, count if axis is None or axis >= len(self.spans) else len(self.spans[axis])
 
+    @property
+    def rows_and_columns(self) -> tuple[int, int]:
+        return self.source.rows_and_columns
+
     def numbered(self, axes: Axes) -> tuple[int, ...]:
         return self.source.numbered(axes)
 
     def layout(self, axes: Axes) -> Layout:
-        """Return the layout for transforming the region along `axes`.
+        """Return the layout for transforming the region's `inside` along `axes`.
 
-        After a crop, a size in bins still means bins of the whole source.
+        After `at_most`, a size in bins still means bins of all that the recipe filters.
         """
         whole = self.source.layout(axes)
-        shape = (*self.shape, *whole.shape[len(self.shape) :])
+        if self.box:
+            whole = self.box.cut(whole)
+        shape = (*self.inside.shape, *whole.shape[len(self.shape) :])
         return replace(whole, shape=shape, whole=whole.plane_shape if self.is_cropped else None)
 
     def plane_layout(self) -> Layout:

@@ -10,7 +10,14 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from pint import Unit
 
-from ...engine.axes import CHANNEL_AXES, UNNAMED_AXES, Axes, axes_named, channel_axis_in
+from ...engine.axes import (
+    CHANNEL_AXES,
+    UNNAMED_AXES,
+    Axes,
+    axes_named,
+    channel_axis_in,
+    rows_and_columns_in,
+)
 from ...engine.layout import ArrayAxes, Layout
 from ...filters.errors import MissingAxesError, UnknownChannelsError
 from ...filters.grid import Array, Geometry, Shear
@@ -231,6 +238,11 @@ class Source:
         if any(n > 1 for n, a in zip(self.shape, letters, strict=True) if a in UNNAMED_AXES):
             raise UnknownChannelsError
         return None, 1
+
+    @property
+    def rows_and_columns(self) -> tuple[int, int]:
+        """The two axes that a crop cuts, whichever are on screen."""
+        return rows_and_columns_in(self.names.letters)
 
     def numbered(self, axes: Axes) -> tuple[int, ...]:
         """Return the numbers of a recipe's `axes` in their order. None means the last two."""

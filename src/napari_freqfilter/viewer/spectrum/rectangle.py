@@ -1,5 +1,7 @@
 """Lets the user limit the Spectrum widget to a rectangle on the image."""
 
+from functools import partial
+
 import numpy as np
 from napari.layers import Shapes
 from napari.utils.events import Event
@@ -7,12 +9,15 @@ from napari.utils.events import Event
 from ..canvas.placement import Placement
 from ..changes import ChangeDetector
 from ..model import WidgetModel
+from ..source.information_bar import bar_in_file
+from ..source.origins import Origin
 from ..source.region import Region
 from ..source.snapshot import Source
 
 #: The colour of the rectangle, the power rings and the paint.
 ACCENT = "#ffb000"
 _LAYER_NAME = "Spectrum region"
+_UNIT_SQUARE = np.array([(0, 0), (0, 1), (1, 1), (1, 0)])
 
 
 class Rectangle:
@@ -28,8 +33,11 @@ class Rectangle:
         return self._working_layers.get("rectangle") is not None
 
     def switch(self, is_on: bool) -> None:
-        if is_on and self._model.source is not None:
-            self._place(self._model.source)
+        if is_on and (source := self._model.source) is not None:
+            self._place(source)
+            if origin := Origin.of(source.layer):
+                done = partial(self._fit_above_bar, source, self._corners())
+                self._model.tasks.submit("bar", lambda job: bar_in_file(source, origin), done)
         else:
             self._working_layers.remove("rectangle")
         self._model.refresh()
@@ -60,7 +68,7 @@ class Rectangle:
         self._working_layers.remove("rectangle")
         shape = np.array(source.plane_shape)
         size = np.clip(shape // 3, 1, 1024)
-        corners = (shape - size) // 2 - 0.5 + size * np.array([(0, 0), (0, 1), (1, 1), (1, 0)])
+        corners = (shape - size) // 2 - 0.5 + size * _UNIT_SQUARE
         look = {"face_color": "transparent", "edge_color": ACCENT, "opacity": 1}
         fixed = {**look, "edge_width": shape.max() / 200, "blending": "translucent_no_depth"}
         data = [place.to_layer_points(corners)]
@@ -71,6 +79,16 @@ class Rectangle:
         layer.events.data.connect(self._changed)
         self._model.viewer.layers.selection.active = layer
         layer.mode, layer.selected_data = "select", {0}
+
+    def _fit_above_bar(self, source: Source, first: object, bar_rows: int) -> None:
+        """Make a new rectangle the whole picture without its information bar, if it has one."""
+        is_untouched = self._model.layer is source.layer and self._corners() == first
+        if bar_rows and is_untouched and source.plane_axes == source.rows_and_columns:
+            corners = np.subtract(source.plane_shape, (bar_rows, 0)) * _UNIT_SQUARE - 0.5
+            layer = self._working_layers.get("rectangle")
+            layer.data = [Placement.over(source).to_layer_points(corners)]
+            layer.selected_data = {0}
+            self._model.refresh()
 
     def _corners(self) -> list[list[float]] | None:
         layer = self._working_layers.get("rectangle")

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from napari.layers import Image, Layer
 
+from ...engine.axes import rows_and_columns_in
 from ...files.header import Header
 from ...filters.errors import MissingPixelSizeError, MissingTimeStepError
 from ...filters.step import check_step
@@ -119,6 +120,10 @@ def _found(parts: Sequence[Provenance], header: Header, origin: Origin | None) -
     first, whole = recipes[0], _axis_map(made[0], header, channel)
     if any(recipe.output != first.output for recipe in recipes):
         raise _NotKeptError("the recipes, which differ in their Output")
+    if any(recipe.crop != first.crop for recipe in recipes):
+        raise _NotKeptError("the recipes, which differ in their Crop")
+    if first.crop and any(_has_other_rows(part, header) for part in made):
+        raise _NotKeptError(_UNSUITED)
     if not is_complete and any(recipe != first for recipe in recipes):
         raise _NotKeptError(_DIFFERENT)
     if len(made) < len(parts) and first.output not in _NEUTRAL_OUTPUTS:
@@ -139,6 +144,11 @@ def _found(parts: Sequence[Provenance], header: Header, origin: Origin | None) -
     # Each channel was measured by itself, which the recipe must then ask for.
     by_channel = _pools_lines(first, whole.whole) or not whole.suits_both(first)
     return _checked(joined(recipes, None, by_channel=by_channel), whole.whole)
+
+
+def _has_other_rows(part: Provenance, header: Header) -> bool:
+    """Return whether a crop would now cut other axes than it did, as they have been renamed."""
+    return rows_and_columns_in(_ran_with(part).letters) != HeaderAxes(header).rows_and_columns
 
 
 def _common_image(parts: Sequence[Provenance]) -> ChannelId | None:

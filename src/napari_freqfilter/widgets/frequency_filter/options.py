@@ -1,4 +1,4 @@
-"""Builds the "Options" section, for the boundary, the axes, the output and the pixel size."""
+"""Builds the "Options" section, for the boundary, axes, output, crop and pixel size."""
 
 from dataclasses import replace
 from typing import Any
@@ -20,6 +20,7 @@ from ...viewer.source.origins import Origin
 from ..common.containers import Form
 from ..common.controls import Note, button, checkbox, choice, show_value
 from .axes_choice import AxesChoice, is_stack
+from .crop_controls import CropControls
 
 _BOUNDARY_LABELS = {"mirror": "Mirror", "zero": "Zero padding (textbook)", "periodic": "Periodic"}
 _OUTPUT_LABELS = {
@@ -67,6 +68,7 @@ class OptionsForm(Form):
             "Give each plane the mean brightness that it had.",
             lambda value: self._set(keep_mean=value),
         )
+        self.crop = CropControls(model)
         self.pixel_size = LineEdit(
             tooltip="Sets the scale and units of the selected layers: "
             "0.1 um, or 0.5 × 0.1 × 0.1 um for a volume."
@@ -80,6 +82,7 @@ class OptionsForm(Form):
             ("Axes", self.axes),
             ("Output", self.output),
             ("", self.keep_mean),
+            ("Crop", self.crop),
             ("Pixel size", self.pixel_size),
             (None, problem),
         ):
@@ -91,6 +94,7 @@ class OptionsForm(Form):
         for name in ("boundary", "output", "keep_mean"):
             show_value(getattr(self, name), getattr(self._editor.recipe, name))
         self.axes.update_from_model()
+        self.crop.update_from_model()
         self.show_row(self.axes, not is_stack(source))
         spacing = source.spacing(self._sized_axes) if source else None
         text = describe_sizes(dict(enumerate(spacing))) if spacing else ""

@@ -11,6 +11,7 @@ from ....engine.inputs import in_memory
 from ....engine.job import JobContext
 from ....filters.algebra import Filter
 from ....filters.grid import Array
+from ....recipes.crop import Crop
 from ....recipes.run import run
 from ...source.region import Region
 from ...source.snapshot import Source, grey
@@ -45,7 +46,9 @@ class Trace:
         index[axis] = slice(None)
         before = result.input.values[tuple(index)]
         whole = result.filtered
-        after = _filtered_alone(before, result) if whole is None else whole[tuple(index)]
+        after = None if whole is None else whole[tuple(index)]
+        if whole is None and all(at in region.inside.spans[other] for other, at in pixel.items()):
+            after = _filtered_alone(before, result)
 
         def flat(values: Array) -> Array:
             line = grey(region.project(values, (axis,)), region.source.rgb)
@@ -59,7 +62,8 @@ def _filtered_alone(trace: Array, result: PreviewResult) -> Array | None:
     """Return a trace after the recipe, or None unless that is quick and needs no other pixel."""
     plan = result.request.plan
     is_quick = all(isinstance(stage, Filter) for stage in plan.stages)
-    if not (is_quick and plan.geometry.is_along_time) or plan.output.needs_extremes:
+    is_whole = plan.layout.plane_shape == (trace.shape[plan.layout.axes[0]],)
+    if not (is_quick and is_whole and plan.geometry.is_along_time) or plan.output.needs_extremes:
         return None
     return run(trace, replace(plan, layout=replace(plan.layout, shape=trace.shape)), JobContext())
 
@@ -72,12 +76,14 @@ def brightest_pixel(region: Region, pixels: Array) -> Pixel:
     return dict(zip(axes, index.tolist(), strict=True))
 
 
-def traces_to_search(source: Source, axis: int, job: JobContext) -> tuple[Array, Array | None]:
+def traces_to_search(
+    source: Source, axis: int, crop: Crop, job: JobContext
+) -> tuple[Array, Array | None]:
     """Return the traces of the pixels on screen as rows, and the mask of their filled gaps.
 
     In a large movie the pixels are sampled evenly, so that no part of the view is left out.
     """
-    region = Region.transforming(source, (axis,))
+    region = Region.transforming(source, (axis,)).with_crop(crop).inside
     free = [other for other in source.displayed if other != axis]
     stride = math.ceil((region.size / _MOST_SEARCHED) ** (1 / len(free)))
     index = tuple(
@@ -86,4 +92,4 @@ def traces_to_search(source: Source, axis: int, job: JobContext) -> tuple[Array,
     )
     values = grey(in_memory(source.data[index]), source.rgb)
     job.check()
-    return split_gaps(np.moveaxis(values, axis, -1).reshape(-1, source.shape[axis]), job)
+    return split_gaps(np.moveaxis(values, axis, -1).reshape(-1, region.shape[axis]), job)

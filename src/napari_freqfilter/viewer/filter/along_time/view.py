@@ -131,7 +131,7 @@ class TimeView:
             pixel = self._pixel or {}
             is_inside = all(at in region.spans[other] for other, at in pixel.items())
             if tuple(pixel) != region.source.plane_axes or not is_inside:
-                self._pixel = pixel = brightest_pixel(region, pixels)
+                self._pixel = pixel = brightest_pixel(region.inside, pixels)
             self.trace = Trace.of(result, axis, pixel)
         self.changed.emit()
 

@@ -13,7 +13,7 @@ class ChannelRecipes:
 
     The channel on which the shared recipe was first edited leads, and further edits there reach all
     channels that have never been edited. An edit on any other channel gives that one its own
-    recipe. All recipes have the same `output`, which is the whole image's.
+    recipe. All recipes have the same `output` and `crop`, which are the whole image's.
     """
 
     shared: Recipe
@@ -62,11 +62,12 @@ class ChannelRecipes:
 
     def edited(self, number: int, count: int, recipe: Recipe) -> Self:
         """Return the recipes after an edit on one of `count` channels."""
-        new = replace(self.mapped(lambda each: replace(each, output=recipe.output)), given=None)
+        common = self.mapped(lambda each: replace(each, output=recipe.output, crop=recipe.crop))
+        new = replace(common, given=None)
         if count == 1:
             return type(self)(recipe)
-        if recipe.output != self.shared.output and new.of(number) == recipe:
-            return new  # The output belongs to no channel.
+        if new.shared != self.shared and new.of(number) == recipe:
+            return new  # The output and the crop belong to no channel.
         if new.leads(number):
             return replace(new, shared=recipe, count=count, leader=number)
         own = {**new.own, number: recipe}

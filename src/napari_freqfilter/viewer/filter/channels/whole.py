@@ -37,7 +37,7 @@ def check_channels(recipe: Recipe, count: int) -> None:
 def joined(
     recipes: Sequence[Recipe], axis_map: AxisMap | None, *, by_channel: bool = False
 ) -> Recipe:
-    """Return the one recipe that gives each channel its own. All must have the same `output`.
+    """Return the one recipe that gives each channel its own. They must share `output` and `crop`.
 
     If the channels share a recipe, no group names them, unless `by_channel` asks for that.
     `axis_map` is None if the recipes already count the axes of the whole image.
@@ -65,7 +65,7 @@ def joined(
             if is_off:
                 disabled.append(len(groups))
             groups.append(Group(steps, channels=channels, **options))
-    return Recipe(groups, output=first.output, disabled=disabled, **common)
+    return Recipe(groups, output=first.output, disabled=disabled, crop=first.crop, **common)
 
 
 def _runs(recipe: Recipe) -> list[tuple[bool, list[Step]]]:

@@ -1,6 +1,6 @@
 """The pixels that a preview starts from, and their spectrum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -69,6 +69,12 @@ def region_to_preview(
     size = _TIME_REGION_PIXELS if axes == (source.time_axis,) else REGION_PIXELS
     if step_axes.are_mixed:
         most = size = _MIXED_AXES_PIXELS
+    if not (confined := region.with_crop(step_axes.recipe.crop)).is_plane_outside:
+        region = confined
+    if region.size <= most:
+        return region
+    # The pixels outside the recipe's crop are the first to go, because that changes no others.
+    region = replace(region.inside, is_cropped=True)
     if region.size <= most:
         return region
     if last is not None and last.is_cropped and last.source.plane_axes == source.plane_axes:
@@ -91,7 +97,10 @@ def region_to_preview(
 
 
 class PreviewInput:
-    """The pixels of a region in memory, with caches of what has been computed from them."""
+    """The pixels of a region in memory, with caches of what has been computed from them.
+
+    `values` has the whole region. The layout and the caches have only the inside of its crop.
+    """
 
     def __init__(
         self, region: Region, values: Array, axes: tuple[int, ...], boundary: str, job: JobContext
@@ -100,7 +109,9 @@ class PreviewInput:
         self.values = values if values.flags.owndata else values.copy()
         self.layout = region.layout(axes)
         self.boundary = boundary
-        self.cache = StepCache(self.values, self.layout, boundary, job, _MEMORY / 8)
+        self.cache = StepCache(
+            self.values[region.inside_index], self.layout, boundary, job, _MEMORY / 8
+        )
         self.drafts = DraftRenderer(self.cache)
         #: What was last measured, its power, and the power's radial profile by unit.
         self._power: tuple[object, PowerTable, dict[str, RadialProfile]] | None = None
@@ -144,10 +155,11 @@ class PreviewInput:
 
     def _holds(self, values: Array) -> bool:
         """Return whether some pixels equal ours, and have their gaps in the same places."""
+        may_have_nan = self.cache.gaps is not None or self.layout.shape != self.values.shape
         return (
             self.values.dtype == values.dtype
             and np.array_equal(np.ma.getmask(self.values), np.ma.getmask(values))
-            and np.array_equal(self.values, values, equal_nan=self.cache.gaps is not None)
+            and np.array_equal(self.values, values, equal_nan=may_have_nan)
         )
 
 
@@ -156,6 +168,7 @@ class SourceSpectrum:
     """The spectrum of the plane on screen, and the power of the whole input."""
 
     input: PreviewInput
+    #: What was measured, which is only the inside if the recipe has a crop.
     region: Region
     window: str | None
     #: The axes along which `power` is measured.
@@ -178,6 +191,7 @@ class SourceSpectrum:
         axes: tuple[int, ...],
         job: JobContext,
     ) -> Self:
+        region = region.inside
         plane = filled_grey(region, pixels.cache.source.array, job)
         levels = spectrum_levels(plane, window, job)
         job.report(0.5)

@@ -10,7 +10,7 @@ from ....preview.downsampling import Sampling
 from ....preview.drafts import sampling_for
 from ....recipes.plan import Plan
 from ....recipes.recipe import Recipe
-from ....recipes.sections import placed_steps, plan_on
+from ....recipes.sections import placed_steps, plan_inside
 from ...source.region import Region
 from ...source.snapshot import Source
 from ..checks import check_recipe
@@ -55,7 +55,7 @@ class PreviewRequest:
 
     @cached_property
     def layout(self) -> Layout:
-        """How the region's pixels fall into the planes that are transformed."""
+        """How the pixels inside the crop fall into the planes that are transformed."""
         return self.region.layout(self.axes)
 
     @cached_property
@@ -75,7 +75,7 @@ class PreviewRequest:
     @cached_property
     def plane_key(self) -> tuple[object, ...]:
         """A value that is equal for inputs which differ only in their place within the layer."""
-        return self.layout, self.boundary, self.region.source.data.dtype
+        return self.layout, self.region.box, self.boundary, self.region.source.data.dtype
 
     @cached_property
     def view_key(self) -> object:
@@ -89,9 +89,13 @@ class PreviewRequest:
 
     @cached_property
     def plan(self) -> Plan:
-        """The recipe, ready to run on the region. Use this only if there is no `error`."""
+        """The recipe, ready to run on the region's inside. Use this only if there is no `error`."""
         check_recipe(self.recipe, self.region.source)
-        return plan_on(self.recipe, self.region, self.region.source.data.dtype)
+        confined = self.region.with_crop(self.recipe.crop)
+        if confined.is_plane_outside:
+            raise ValueError("This plane lies outside the crop, so it passes unchanged.")
+        assert confined == self.region, "The region was chosen for a recipe with another crop."
+        return plan_inside(self.recipe, self.region, self.region.source.data.dtype)
 
     @cached_property
     def error(self) -> Exception | None:
@@ -104,8 +108,13 @@ class PreviewRequest:
 
     @cached_property
     def sampling(self) -> Sampling:
-        """The samples that a draft of the viewport needs."""
-        return sampling_for(self.layout.shape, self.viewport.window, self.viewport.pixel)
+        """The samples that a draft of the viewport needs, counted from the start of the inside."""
+        window, index = {}, self.region.inside_index
+        for axis, span in self.viewport.window.items():
+            offset, length = index[axis].start, self.layout.shape[axis]
+            start = min(max(span.start - offset, 0), length - 1)
+            window[axis] = range(start, max(min(span.stop - offset, length), start + 1))
+        return sampling_for(self.layout.shape, window, self.viewport.pixel)
 
     @cached_property
     def picks(self) -> tuple[slice, ...]:

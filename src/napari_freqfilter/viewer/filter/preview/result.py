@@ -1,5 +1,6 @@
 """The pictures of one preview, either exact or a draft. They are computed in the background."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,11 +12,12 @@ from ....engine.job import JobContext
 from ....engine.step_report import StepReport
 from ....filters.grid import Array
 from ....filters.step import Step
-from ....preview.downsampling import Sampling
 from ....preview.step_cache import cacheable_stages
+from ....recipes.crop import with_outside
 from ....recipes.plan import Plan
 from ....recipes.sections import placed_steps
 from ...canvas.contrast import IntensityStats, Limits, difference_limits
+from ...source.region import Region
 from ...source.snapshot import Source, grey
 from ..groups import member_of
 from .input import PreviewInput, filled_grey, spectrum_levels
@@ -34,10 +36,30 @@ class ImageTile:
     step: Array
 
     @classmethod
-    def of_draft(cls, pixels: Array, sampling: Sampling) -> Self:
-        axes = [sampling[axis] for axis in sorted(sampling)]
-        start, step = np.transpose([(each.centres[0], each.step) for each in axes])
-        return cls(pixels, start, step)
+    def of_draft(cls, draft: Array, request: PreviewRequest, values: Array) -> Self:
+        """Return the tile of a draft of the inside. Beyond a crop, it goes on with the source.
+
+        `values` are the source's pixels in the request's region.
+        """
+        region, index = request.region, request.region.inside_index
+        starts, steps, nearest, drafted = [], [], [], []
+        for axis, samples in sorted(request.sampling.items()):
+            ends, step, seen = index[axis], samples.step, request.viewport.window[axis]
+            before = after = 0
+            if samples.span.start == 0:
+                before = math.ceil(max(ends.start - seen.start, 0) / step)
+            if samples.span.stop == ends.stop - ends.start:
+                after = math.ceil(max(seen.stop - ends.stop, 0) / step)
+            first = ends.start + samples.centres[0]
+            centres = first + step * np.arange(-before, samples.count + after)
+            starts.append(centres[0])
+            steps.append(step)
+            nearest.append(np.round(centres).clip(0, region.shape[axis] - 1).astype(int))
+            drafted.append(slice(before, before + samples.count))
+        if tuple(map(len, nearest)) != draft.shape[: len(nearest)]:
+            around = region.on_screen(np.ma.getdata(values))[np.ix_(*nearest)]
+            draft = with_outside(draft, around, tuple(drafted), request.layout.has_alpha)
+        return cls(draft, np.array(starts), np.array(steps))
 
     @classmethod
     def of(cls, pixels: Array, picks: tuple[slice, ...]) -> Self:
@@ -55,6 +77,7 @@ class PreviewResult:
     #: The whole input after the recipe. A draft has None.
     filtered: Array | None
     #: The source and the preview as they are shown, each with the statistics for its contrast.
+    #: With a crop, the statistics are those of the inside.
     before: ImageTile
     before_stats: IntensityStats
     after: ImageTile
@@ -101,6 +124,9 @@ class PreviewResult:
         region, options, rgb = request.region, request.options, request.region.source.rgb
         if filtered is None:
             filtered = pixels.cache.result(request.plan, job)
+            if region.box:
+                index, has_alpha = region.inside_index, pixels.layout.has_alpha
+                filtered = with_outside(filtered, pixels.values, index, has_alpha)
         whole = filtered if request.after is None else _read_other(request, request.after)
         shown = region.on_screen(np.ma.getdata(whole))
         before, before_stats = _source_tile(request, pixels, last)
@@ -110,7 +136,8 @@ class PreviewResult:
             if last and last.filtered is filtered and _shows_same_plane(last, request, pixels):
                 spectrum = last.spectrum_after if last.request.options == options else None
             if spectrum is None:
-                spectrum = spectrum_levels(filled_grey(region, whole, job), options.window, job)
+                plane = filled_grey(region.inside, whole[region.inside_index], job)
+                spectrum = spectrum_levels(plane, options.window, job)
         return cls(
             request=request,
             input=pixels,
@@ -118,7 +145,7 @@ class PreviewResult:
             before=before,
             before_stats=before_stats,
             after=after,
-            after_stats=IntensityStats.of(shown, rgb),
+            after_stats=_stats_inside(region, whole, shown),
             removed=_difference(before.pixels, before_stats, after, rgb)
             if options.removed
             else None,
@@ -135,16 +162,18 @@ class PreviewResult:
         axes = region.source.screen_axes
 
         def draft_of(plan: Plan) -> Array:
-            slab = pixels.drafts.draft(plan, request.sampling, region.slab(axes), job)
+            slab = pixels.drafts.draft(plan, request.sampling, region.inside.slab(axes), job)
             return region.project(slab, axes)
 
-        after = ImageTile.of_draft(draft_of(plan), request.sampling)
+        inside = draft_of(plan)
+        after = ImageTile.of_draft(inside, request, pixels.values)
         before, before_stats = _source_tile(request, pixels, last)
         removed = None
         if request.options.removed:
             # The source is downsampled in the same way, or its fine detail would seem removed.
             no_steps = replace(plan, stages=(), output=replace(plan.output, name="float"))
-            removed = _difference(draft_of(no_steps), before_stats, after, rgb)
+            source = ImageTile.of_draft(draft_of(no_steps), request, pixels.values)
+            removed = _difference(source.pixels, before_stats, after, rgb)
         return cls(
             request=request,
             input=pixels,
@@ -152,7 +181,7 @@ class PreviewResult:
             before=before,
             before_stats=before_stats,
             after=after,
-            after_stats=IntensityStats.of(after.pixels, rgb),
+            after_stats=IntensityStats.of(inside, rgb),
             removed=removed,
             # A draft has too few frequencies for a spectrum, so the last one stays meanwhile.
             spectrum_after=last.spectrum_after if last and request.options.spectrum_after else None,
@@ -185,7 +214,14 @@ def _source_tile(
     else:
         whole = pixels.values
     shown = request.region.on_screen(np.ma.getdata(whole))
-    return ImageTile.of(shown, request.picks), IntensityStats.of(shown, request.region.source.rgb)
+    return ImageTile.of(shown, request.picks), _stats_inside(request.region, whole, shown)
+
+
+def _stats_inside(region: Region, whole: Array, shown: Array) -> IntensityStats:
+    """Return the statistics of what is `shown` of a region's pixels, but only inside its crop."""
+    if region.box:
+        shown = region.inside.on_screen(np.ma.getdata(whole)[region.inside_index])
+    return IntensityStats.of(shown, region.source.rgb)
 
 
 def _difference(

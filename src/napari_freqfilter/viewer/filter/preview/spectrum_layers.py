@@ -52,7 +52,10 @@ class SpectrumLayers:
         if result is None:
             self.forget()
             return
-        request, reports, bins = result.request, result.step_reports, layout.bins_in_view()
+        request, reports = result.request, result.step_reports
+        inside = request.region.box.by_axis if request.region.box else {}
+        sides = zip(layout.source.plane_axes, layout.source.plane_shape, strict=True)
+        bins = layout.bins_in_view(tuple(len(inside.get(axis, range(n))) for axis, n in sides))
         place = layout.spectrum.corner.tolist()
         inputs = (request.recipe, bins, selected, spectrum, dict(reports), place)
         is_drawn = self._working_layers.get("filter") is not None

@@ -183,11 +183,11 @@ class AutoDetect:
         model, editor, source = self._model, self._editor, self._model.source
         if source is None or (axis := source.time_axis) is None:
             return
-        searched = self._subject
+        searched, crop = self._subject, editor.recipe.crop
 
         def search(job: JobContext) -> list[float]:
             checked = SENSITIVITY.check("Sensitivity", sensitivity)
-            return tone_frequencies(*traces_to_search(source, axis, job), checked, job)
+            return tone_frequencies(*traces_to_search(source, axis, crop, job), checked, job)
 
         def done(tones: list[float]) -> None:
             if searched == self._subject and editor.step_axes.is_selected_along_time:
@@ -318,9 +318,14 @@ class AutoDetect:
 
     @property
     def _subject(self) -> object:
-        """What a search is of: the layer, the channel at its slider, and the recipe's axes."""
+        """What a search is of: the layer, the channel at its slider, the axes and the crop."""
         image = self._editor.channels.image
-        return self._model.layer, image and image.number, self._editor.axes
+        return (
+            self._model.layer,
+            image and image.number,
+            self._editor.axes,
+            self._editor.recipe.crop,
+        )
 
     def _spectrum_to_search(self) -> SourceSpectrum | None:
         """Return the spectrum on screen, or say why it cannot be searched and return None."""
@@ -358,7 +363,8 @@ def _of_whole_frame(spectrum: SourceSpectrum, job: JobContext) -> SourceSpectrum
     source = spectrum.region.source
     if not spectrum.region.is_cropped or source.time_axis not in spectrum.input.layout.axes:
         return spectrum
-    planes, gaps = split_gaps(Region.of_plane(source, REGION_PIXELS).read_plane()[None], job)
+    frame = replace(Region.of_plane(source), box=spectrum.region.box).inside
+    planes, gaps = split_gaps(frame.with_plane_at_most(REGION_PIXELS).read_plane()[None], job)
     return replace(spectrum, plane=planes[0], gaps=None if gaps is None else gaps[0])
 
 

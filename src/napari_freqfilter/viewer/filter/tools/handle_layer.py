@@ -12,6 +12,7 @@ from ...peaks.numbers import MarkNumbers
 from ..preview.layers import PreviewLayers
 from ..preview.panel_layout import PanelLayout
 from ..recipe_editor import RecipeEditor
+from .cropping import CropFrame
 from .handles import GRAB_DISTANCE, Handle, handles_of
 
 #: The thickness of the lines, in screen pixels.
@@ -116,9 +117,12 @@ class HandleLayer:
         self._draw_lines("handles", "Filter handles", "spectrum", layout, paths)
 
     def _guides(self, layout: PanelLayout) -> Iterator[tuple[str, Array]]:
-        """Yield the name and path of a wipe's line, and of a region that is previewed alone."""
+        """Yield the name and path of a wipe's line, a crop, and a region previewed alone."""
         if wipe := self._layers.wipe:
             yield "wipe line", wipe.line(self._layers.comparison.options.wipe)
+        if frame := CropFrame.of(self._editor, layout.source):
+            transform = self._model.working_layers.canvases.transform(None, layout.source)
+            yield "crop", frame.path(transform.pixel)
         result = self._layers.scheduler.result
         if result and (region := result.request.region).is_cropped:
             shape = tuple(region.shape[axis] for axis in layout.source.screen_axes)
