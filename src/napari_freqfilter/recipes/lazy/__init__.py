@@ -9,4 +9,5 @@ array is rechunked between the passes. Read the modules in this order:
 2. `limits` decides whether a plane must be filtered in passes, and how many threads fit in memory.
 3. `passes` builds the graph for such a plane.
 4. `reread` makes dask read a stack again, so that it need not hold the stack in memory.
+5. `outside` adds the pixels around a crop.
 """

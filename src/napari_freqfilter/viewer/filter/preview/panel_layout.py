@@ -168,13 +168,13 @@ class PanelLayout:
         """Return the size of a screen pixel on a spectrum, in cycles/px."""
         return self._canvases.transform(pane, self.source).pixel / self.spectrum.size
 
-    def bins_in_view(self) -> list[Bins]:
-        """Return the bins at which to draw the gain, along each of the plane's two axes."""
+    def bins_in_view(self, shape: tuple[int, ...]) -> list[Bins]:
+        """Return the bins at which to draw the gain, along each axis of a plane of this shape."""
         seen = self._canvases.transform("spectrum", self.source).visible_box()
         low, high = self.spectrum.shares_at(seen.outline()[[0, 2]]).clip(-0.5, 0.5)
         if (high <= low).any() or len(self.source.displayed) == 3:
             low, high = np.full(2, -0.5), np.full(2, 0.5)
-        return list(map(Bins.in_view, self.source.plane_shape, low, high))
+        return list(map(Bins.in_view, shape, low, high))
 
     def _source_caption(self, result: PreviewResult | None) -> str:
         if self.options.before is not None:

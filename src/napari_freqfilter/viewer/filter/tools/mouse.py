@@ -22,6 +22,7 @@ from ..preview.layers import PreviewLayers
 from ..preview.panel_layout import PanelLayout
 from ..recipe_editor import RecipeEditor
 from .auto_detect import AutoDetect
+from .cropping import CropFrame
 from .handle_layer import HandleLayer
 from .handles import GRAB_DISTANCE, Handle
 
@@ -127,6 +128,15 @@ class MouseTool:
                 for point in self._dragged_points(None, event, layout):
                     comparison.update(wipe=wipe.share_at(point))
                     yield
+                return
+        frame = CropFrame.of(self._editor, layout.source)
+        is_plain = event.button != RIGHT_BUTTON and not event.modifiers
+        if frame and canvas is self._model.viewer and is_plain:
+            transform = self._canvases.transform(None, layout.source)
+            start = transform.point(event.position)
+            if (held := frame.edges_at(start, transform.pixel)) is not None:
+                points = self._dragged_points(None, event, layout)
+                yield from frame.drag(self._editor, held, start, points)
                 return
         if canvas is self._canvases.canvas("spectrum"):
             yield from self._pressed_on_spectrum(event, layout)
