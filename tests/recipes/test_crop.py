@@ -11,6 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import napari_freqfilter as ff
+from napari_freqfilter.files import rechunking
+from napari_freqfilter.recipes.lazy import graph
 from napari_freqfilter.recipes.outputs import OUTPUTS
 from napari_freqfilter.recipes.recipe import recipe_to_data
 
@@ -119,6 +121,16 @@ def test_a_lazy_crop_reads_only_what_is_asked_for_and_keeps_planes_whole():
     assert (read, result.numblocks) == ([], (3, 1, 1))
     result[1].compute()
     assert len(read) == 1
+
+
+@pytest.mark.parametrize("options", [{"output": "stretch"}, {"axes": 0}])
+def test_the_margins_of_a_large_stack_wait_for_the_inside_in_files(monkeypatch, options):
+    monkeypatch.setattr(rechunking, "_MOST_HELD_BYTES", 100)
+    monkeypatch.setattr(graph, "_TASK_PIXELS_IN_LINES", 120)
+    recipe, index = ff.Recipe(SHARP, crop=CROP, **options), (..., *CROP)
+    found = recipe.apply(da.from_array(STACK, (1, -1, -1)))
+    assert found.name.startswith("freqfilter-read")
+    check(found, by_slicing(STACK, recipe, index), index)
 
 
 def test_a_plane_that_goes_in_passes_is_cropped_too():

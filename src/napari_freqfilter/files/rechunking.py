@@ -83,6 +83,16 @@ def joined(parts: Sequence[da.Array], axis: int, like: da.Array, rechunk: Rechun
     return _through_files(coarse, _coarser(chunks, whole, like.itemsize)).rechunk(chunks)
 
 
+def merged_when_ready(array: da.Array, chunks: Chunks) -> da.Array:
+    """Merge blocks of which some are ready long before others, such as before a barrier opens.
+
+    dask would hold all the early blocks in memory, so those of a large array wait in files.
+    """
+    if chunks != array.chunks and array.nbytes > _MOST_HELD_BYTES and _runs_here():
+        return _through_files([array], chunks)
+    return by_tasks(array, chunks)
+
+
 def has_kept_tasks(array: da.Array) -> bool:
     """Return whether an array's graph has a `KEPT_TASK`, such as a barrier."""
     return any(str(name).startswith(KEPT_TASK) for name in array.dask.layers)

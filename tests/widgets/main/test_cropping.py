@@ -70,6 +70,17 @@ def test_the_bar_is_offered_left_out_and_carried_to_images_of_its_size(
     assert not widget.errors
 
 
+def test_a_search_sees_only_the_inside(model, open_widget, rng):
+    rows, columns = np.indices((128, 128))
+    waves = np.where(rows < 96, 3 * np.cos(0.9 * rows + 0.5 * columns), 50 * np.cos(1.3 * columns))
+    model.add_image(waves + rng.normal(size=waves.shape))
+    widget = open_widget(model)
+    widget.use(ff.Recipe([], crop=np.s_[:96, :]))
+    widget.press("Find periodic noise")
+    marks = np.abs(widget.workbench.recipe.steps[0].at)
+    np.testing.assert_allclose(2 * np.pi * marks, [(0.9, 0.5)], atol=0.01)
+
+
 def test_the_spectrum_widgets_rectangle_starts_above_a_bar(model, open_widget, tmp_path):
     open_sem(model, tmp_path / "a.tif")
     open_widget(model, SpectrumWidget).tick("Only a rectangle")

@@ -5,20 +5,16 @@ import math
 import dask.array as da
 
 from ...engine.inputs import empty_block_of
-from ...files.rechunking import by_tasks, has_kept_tasks, rechunked
+from ...files.rechunking import by_tasks, has_kept_tasks, merged_when_ready, rechunked
 from ..crop import CropBox, passed_through
 from ..outputs import OutputMap
 from .limits import band_bytes, chunk_bytes, rechunk
-from .reread import reread
 
 
 def with_lazy_outside(
     inside: da.Array, source: da.Array, box: CropBox, output: OutputMap, has_alpha: bool = False
 ) -> da.Array:
-    """Return the whole result. A block outside the box is computed without filtering anything."""
-    if output.needs_extremes or has_kept_tasks(inside):
-        # The inside has to wait for all blocks, and dask would hold them for their margins.
-        source = reread(source)
+    """Return the whole result. Nothing is read or computed yet."""
     result, index = inside, list(box.index)
     # The margins are added along one axis, and then along the other at the full length.
     for axis, span in box.by_axis.items():
@@ -27,12 +23,17 @@ def with_lazy_outside(
             index[axis] = ends
             parts.append(_margin(source[tuple(index)], result, axis, has_alpha))
         index[axis] = slice(None)
-        was_one_block = result.numblocks[axis] == 1
         result = da.concatenate([*parts[0], result, *parts[1]], axis)
-        joined = (*result.chunks[:axis], (result.shape[axis],), *result.chunks[axis + 1 :])
-        if was_one_block and math.prod(map(max, joined)) * result.itemsize <= chunk_bytes():
-            result = by_tasks(result, joined)  # Viewers and files are quickest with whole planes.
-    return result
+    chunks = result.chunks
+    # Viewers and files are quickest with whole planes, so a whole inside takes its margins in.
+    for axis in box.axes:
+        merged = (*chunks[:axis], (result.shape[axis],), *chunks[axis + 1 :])
+        is_small = math.prod(map(max, merged)) * result.itemsize <= chunk_bytes()
+        if inside.numblocks[axis] == 1 and is_small:
+            chunks = merged
+    if output.needs_extremes or has_kept_tasks(inside):
+        return merged_when_ready(result, chunks)  # The inside has to wait for the whole source.
+    return by_tasks(result, chunks)
 
 
 def _margin(source: da.Array, like: da.Array, axis: int, has_alpha: bool) -> list[da.Array]:
