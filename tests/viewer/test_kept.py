@@ -108,6 +108,7 @@ def lucy(iterations):
         ),
         ([ff.Destripe(), [ff.Destripe(), ff.Denoise()]], ["Destripe", "with Denoise"]),
         ([SOFT, ff.Recipe(SOFT.steps, boundary="zero")], ["mirror boundary", "zero boundary"]),
+        ([SOFT, ff.Recipe(SOFT.steps, crop=np.s_[:-9, 2:])], ["no crop", "crop [:-9, 2:]"]),
         ([SOFT, ff.Recipe(SOFT.steps, disabled=[0])], ["Low-pass 2 µm", "unfiltered"]),
         (
             [ff.Denoise(), ff.Group([ff.Denoise()], axes="T")],

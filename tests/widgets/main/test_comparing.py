@@ -183,6 +183,21 @@ def test_the_table_is_that_of_numpy_and_scikit_image(widget, model, answer, tmp_
     assert "PSNR" not in table(widget)
 
 
+def test_a_kept_crop_is_shown_whole_and_measured_inside(widget, model):
+    cropped = ff.Recipe(STEPS[2], crop=np.s_[:-9, 2:])
+    widget.workbench.kept = [cropped]
+    widget.tick("Statistics")
+    plane, result = model.dims.current_step[0], cropped.apply(STACK, SPACING)
+    np.testing.assert_array_equal(only(model, "kept").data, result[plane])
+    for scope, part in (
+        ("This plane", np.s_[plane, :-9, 2:]),
+        ("The whole stack", np.s_[:, :-9, 2:]),
+    ):
+        widget.choose("Of", scope)
+        assert table(widget)["SD"] == [f"{x[part].std():.4g}" for x in (*IMAGES[:2], result)]
+        widget.message_with("rows 0 to 30, columns 2 to 47")
+
+
 def test_a_draft_gives_no_number(model, open_widget, monkeypatch):
     image = RNG.random((1500, 1500), np.float32)
     model.add_image(image)

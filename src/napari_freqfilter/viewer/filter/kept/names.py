@@ -141,6 +141,9 @@ def _option_words(name: str, value: Any) -> str:
             return "mean kept" if value else "mean not kept"
         case "boundary" | "output":
             return f"{value} {name}"
+        case "crop" if value:
+            spans = (f"{start or ''}:{'' if stop is None else stop}" for start, stop in value)
+            return f"crop [{', '.join(spans)}]"
     return name if value else f"no {name}"
 
 

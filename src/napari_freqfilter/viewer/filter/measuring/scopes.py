@@ -7,7 +7,6 @@ from enum import StrEnum
 import numpy as np
 
 from ....analysis.statistics import Statistics, statistics_of
-from ....engine.inputs import in_memory
 from ....engine.job import JobContext
 from ....filters.grid import Array
 from ...naming import size_text
@@ -38,49 +37,50 @@ class MeasuredArea:
     #: The first image, which is the source unless a result stands in its place.
     reference: ShownImage
     truth: Source | None
-    #: The ranges along the two plane axes, or None for the whole stack.
-    spans: dict[int, range] | None
+    #: The indices that are measured, by axis. They include both axes of the plane.
+    spans: dict[int, range]
+    #: Whether all planes are measured, and not only the one on screen.
+    is_stack: bool
 
     @property
     def region(self) -> Region:
         source = self.reference.region.source
-        if self.spans is None:
-            return Region(source, tuple(map(range, source.shape)))
-        return Region.of_plane(source).with_spans(self.spans)
+        everything = Region(source, tuple(map(range, source.shape)))
+        return (everything if self.is_stack else Region.of_plane(source)).with_spans(self.spans)
 
     @property
     def description(self) -> str:
         """A sentence that says which pixels these are."""
-        source, size = self.region.source, size_text(self.region.plane_shape)
-        colours = ", with the three colours together" if source.rgb else ""
-        if self.spans is None:
-            return f"Of the whole stack, {size_text(source.shape)} px{colours}."
-        if self.region.plane_shape == source.plane_shape:
-            return f"Of this plane, {size} px{colours}."
-        rows, columns = (f"{span.start} to {span.stop - 1}" for span in self.spans.values())
-        return f"Of {size} px of this plane: rows {rows}, columns {columns}{colours}."
+        region = self.region
+        size = size_text(region.shape if self.is_stack else region.plane_shape)
+        words = ["Of the whole stack" if self.is_stack else "Of this plane"]
+        if region.plane_shape != region.source.plane_shape:
+            rows, columns = (region.spans[axis] for axis in region.source.plane_axes)
+            words += [f"rows {rows[0]} to {rows[-1]}", f"columns {columns[0]} to {columns[-1]}"]
+        words.append(f"{size} px")
+        if region.source.rgb:
+            words.append("with the three colours together")
+        return f"{', '.join(words)}."
 
     def measure(self, image: ShownImage, job: JobContext) -> Statistics:
         """Return an image's statistics. For the whole stack, this runs the image's recipe on it."""
-        source = self.region.source
-        if self.spans is None:
+        region, source = self.region, self.region.source
+        if self.is_stack:
             own = image.region.source
-            arrays = [own.data, source.data, *([self.truth.data] if self.truth else [])]
             if image.recipe is not None:
-                arrays[0] = FilteredLayer.compute(own, image.recipe, job.part(0, 2)).data
-                job = job.part(1, 2)
+                filtered = FilteredLayer.compute(own, image.recipe, job.part(0, 2))
+                own, job = replace(own, data=filtered.data), job.part(1, 2)
+            layers = filter(None, (own, source, self.truth))
+            arrays = [replace(region, source=each).read() for each in layers]
             axes: tuple[int, ...] = source.plane_axes
         else:
-            arrays = [image.read(self.spans), self.reference.read(self.spans)]
+            arrays, axes = [image.read(self.spans), self.reference.read(self.spans)], (0, 1)
             if self.truth is not None:
-                region = replace(self.region, source=self.truth)
-                arrays.append(region.plane_of(region.read()))
-            axes = (0, 1)
+                arrays.append(region.plane_of(replace(region, source=self.truth).read()))
         planes, before, *truth = (_as_planes(each, axes, source.rgb) for each in arrays)
         return statistics_of(planes, before, truth[0] if truth else None, job)
 
 
 def _as_planes(pixels: Array, axes: tuple[int, ...], rgb: bool) -> Array:
     """Return pixels with the plane's axes last. Each colour but alpha is a plane of its own."""
-    pixels = in_memory(pixels)
     return np.moveaxis(pixels[..., :3] if rgb else pixels, axes, (-2, -1))

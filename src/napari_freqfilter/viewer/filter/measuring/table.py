@@ -119,24 +119,27 @@ class StatisticsTable:
         if self.truth is not None:
             # The truth is compared index by index, wherever its layer lies in the world.
             truth = replace(source, layer=self.truth, data=pixels_of(self.truth))
-        if self.scope is Scope.STACK:
-            return MeasuredArea(images[0], truth, None)
-        spans = [[image.region.spans[axis] for axis in source.plane_axes] for image in images]
-        if self.scope is Scope.RECTANGLE:
-            if rectangle.ends is None:
-                return None
-            spans.append(list(map(range, rectangle.ends.min(0), rectangle.ends.max(0) + 1)))
-        common = list(map(_overlap, zip(*spans, strict=True)))
-        if not all(common):
+        is_stack, axes = self.scope is Scope.STACK, source.plane_axes
+        regions = [image.region for image in images]
+        if is_stack:
+            regions = [replace(x, spans=tuple(map(range, source.shape))) for x in regions]
+        if self.scope is not Scope.RECTANGLE:
+            # An information bar outside a crop would spoil every number.
+            regions = [region.inside for region in regions]
+        elif rectangle.ends is None:
             return None
-        return MeasuredArea(images[0], truth, dict(zip(source.plane_axes, common, strict=True)))
+        else:
+            drawn = map(range, rectangle.ends.min(axis=0), rectangle.ends.max(axis=0) + 1)
+            regions.append(regions[0].with_spans(dict(zip(axes, drawn, strict=True))))
+        spans = {axis: _overlap([region.spans[axis] for region in regions]) for axis in axes}
+        return MeasuredArea(images[0], truth, spans, is_stack) if all(spans.values()) else None
 
     def _key(self, image: ShownImage) -> object:
         assert self.area is not None
         truth = self.truth and (self.truth, self._truth_edits)
         if not image.is_exact:
             return None
-        return image.identity, self.area.reference.identity, self.area.spans, truth
+        return image.identity, self.area.reference.identity, self.area.region, truth
 
     def _measure_next(self) -> None:
         area, tasks = self.area, self._model.tasks
@@ -145,7 +148,7 @@ class StatisticsTable:
             self._wanted.reset()
             tasks.cancel(_TASK)
         elif self._wanted.has_changed(row.key):
-            is_stack = area.spans is None
+            is_stack = area.is_stack
             tasks.submit(
                 _TASK,
                 partial(self._measure_stack if is_stack else MeasuredArea.measure, area, row.image),
@@ -159,7 +162,7 @@ class StatisticsTable:
         sources = (own, area.region.source, area.truth)
         pixels = tuple(each and identify_pixels(each) for each in sources)
         calibration = (own.matrix.tobytes(), own.units, own.names)
-        key = (image.recipe, pixels, own.shape, own.plane_axes, calibration)
+        key = (image.recipe, pixels, own.shape, area.region, own.plane_axes, calibration)
         if key not in self._by_checksum:
             self._by_checksum[key] = area.measure(image, job)
         return self._by_checksum[key]

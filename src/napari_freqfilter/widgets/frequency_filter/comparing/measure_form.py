@@ -132,8 +132,8 @@ class _StatisticsPart(ControlGroup):
         about = table.area.description if table.area else None
         if tool.awaited is tool.rectangle:
             about = "Drag in any image pane to draw the rectangle."
-        elif about is None and table.scope is Scope.RECTANGLE and self._model.shown.images:
-            about = "The rectangle lies outside the region that is previewed."
+        elif about is None and self._model.shown.images:
+            about = "No pixel to measure lies in all the images, given their crops and regions."
         self._about.set_message(about)
 
     def _ask(self) -> None:
