@@ -26,6 +26,7 @@ from typing import TYPE_CHECKING, Any
 
 from .analysis.correlation import correlate
 from .analysis.registration.shift import find_shift
+from .analysis.resolution.measuring import find_resolution
 from .analysis.spectrum import spectrum
 from .batch.scripting import read, write
 from .filters.directional import StripeReject, WedgeReject
@@ -91,6 +92,7 @@ __all__ = [
     "correlate",
     "find_lattice",
     "find_peaks",
+    "find_resolution",
     "find_shift",
     "find_stripes",
     "prepare",

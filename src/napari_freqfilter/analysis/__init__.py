@@ -11,4 +11,5 @@ be measured.
 
 `correlation.py` correlates two images, and `registration/` finds the shift between them.
 `statistics.py` measures what a filter has done to the intensities.
+`resolution/` finds the finest period at which the signal stands out of the noise.
 """

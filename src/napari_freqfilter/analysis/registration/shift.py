@@ -78,7 +78,7 @@ def match_between(image: Pixels, other: Pixels, job: JobContext) -> Match | None
     needed = math.prod(shape) * _BYTES_PER_PIXEL[len(shape)]
     require_memory(needed, "Finding this shift", "use a part of the image")
 
-    sources = [_in_grey(each, job) for each in (image, other)]
+    sources = [in_grey(each, job) for each in (image, other)]
     usable = [UsablePixels.of(*source, Expectation(), job, crop=False) for source in sources]
     match = _best_of_all_levels([(each.plane, each.gaps) for each in usable], job)
     if match is None and all(len(each.outliers) for each in usable):
@@ -117,7 +117,8 @@ def _best_of_all_levels(images: list[tuple[Array, Array | None]], job: JobContex
     return best
 
 
-def _grey_shape(image: Pixels) -> tuple[int, ...]:
+def grey_shape(image: Pixels) -> tuple[int, ...]:
+    """Return the shape of an image without its colours."""
     shape = tuple(image.shape)
     return shape[:-1] if looks_like_colour(shape) else shape
 
@@ -129,8 +130,8 @@ def _checked_shape(image: Pixels, other: Pixels) -> tuple[int, ...]:
             raise TypeError(
                 f"{name} must be real, not {each.dtype}; give its real part or its magnitude."
             )
-    shape = _grey_shape(image)
-    if _grey_shape(other) != shape:
+    shape = grey_shape(image)
+    if grey_shape(other) != shape:
         raise ValueError(
             f"other has shape {tuple(other.shape)}, but image has {tuple(image.shape)}; "
             "crop or pad them to one shape."
@@ -143,7 +144,7 @@ def _checked_shape(image: Pixels, other: Pixels) -> tuple[int, ...]:
     return shape
 
 
-def _in_grey(image: Pixels, job: JobContext) -> tuple[Array, Array | None]:
+def in_grey(image: Pixels, job: JobContext) -> tuple[Array, Array | None]:
     """Return an image as grey floats with its gaps filled, and the gaps' mask or None."""
     pixels = in_memory(image)
     values = np.asarray(np.ma.getdata(pixels))
