@@ -10,7 +10,7 @@ from ...engine.inputs import as_image, require_memory
 from ...engine.job import JobContext, count_workers
 from ...filters.grid import Array, Geometry, Pixels
 from ..registration.shift import grey_shape, match_between
-from .noise_floor import is_flat, noise_floor
+from .noise_floor import noise_floor, unevenness
 from .planes import CleanPlane, box_around, white_noise_powers, window_for
 from .result import THRESHOLD, NoResolution, Resolution
 from .rings import SpectrumRings
@@ -21,8 +21,8 @@ _SHORTEST_SIDE = 32
 _BYTES_PER_PIXEL = 100
 #: The rings before this one hold uneven brightness, most of which has been removed.
 _FIRST_RING = 3
-#: The curve is averaged over this share of the radius to each side, and at least over two rings.
-_SMOOTHING = 0.05
+#: The curve is averaged over this share of the radius to each side, and at least over one ring.
+_SMOOTHING = 0.06
 #: The signal must stand out of the noise by this many standard errors.
 _SIGNIFICANCE = 6
 #: The averaged curve must reach this height. Faintly coloured noise stays below it.
@@ -31,6 +31,12 @@ _LEAST_TOP = 0.4
 _ROUNDING_MARGIN = 1.5
 #: Nor is a floor below this share of the squared range, where only numerical errors are left.
 _LEAST_FLOOR = 1e-12
+#: An uneven floor is accepted on three conditions. First, it varies by less than this factor.
+_MOST_UNEVEN = 1.5
+#: Second, the signal ends before this share of Nyquist, so that some floor is to be seen.
+_LATEST_FLOOR = 0.85
+#: Third, the floor's higher part would move the resolution by less than this share.
+_MOST_DOUBT = 0.1
 #: Two planes that correlate this well in every ring have the same noise.
 _SAME = 0.999
 #: A drift of less than this many pixels lowers no ring's correlation by more than 3 %.
@@ -48,7 +54,7 @@ def find_resolution(image: ArrayLike, other: ArrayLike | None = None) -> float |
     image : array_like
         One real plane of at least 32×32 pixels, as it was recorded. RGB and RGBA count as the mean
         of their colours. NaN, infinite and masked pixels are left out, and so are hot pixels,
-        padding and saturated patches. A lazy array is read at once.
+        padding and large saturated patches. A lazy array is read at once.
     other : array_like, optional
         A second exposure of the same scene and shape, with noise of its own. It may differ in type
         and brightness, and it may have drifted.
@@ -173,8 +179,9 @@ def _measure(
     peaks, stripes = rings.find_patterns(power)
     if len(planes) == 2:
         more_peaks, more_stripes = rings.find_patterns(np.abs(spectra[1]) ** 2)
-        peaks, stripes = peaks | more_peaks, stripes | more_stripes
-        found = _of_two(*spectra, rings=rings.without(peaks | stripes), shift=shift)
+        left_out = peaks | stripes | more_peaks | more_stripes
+        found = _of_two(*spectra, rings=rings.without(left_out), shift=shift)
+        peaks &= more_peaks  # Only those that both exposures have are worth a remark.
     else:
         if gaps.any():
             # A filled pixel is the mean of its neighbours, which tilts the floor. This undoes that.
@@ -200,9 +207,16 @@ def _of_one(power: Array, rings: SpectrumRings, rounding: float) -> Resolution:
         return Resolution(reason=NoResolution.NO_NOISE)
     total = rings.sums(power)
     found = _read_curve(total - rings.sums(floor), total, rings, NoResolution.ONLY_NOISE)
-    if not is_flat(power, rings, (found.frequency or 0) / rings.width):
-        return replace(found, frequency=None, reason=NoResolution.NO_FLAT_FLOOR)
-    return found
+    last_ring = (found.frequency or 0) / rings.width
+    if (factor := unevenness(power, rings, last_ring)) == 1:
+        return found
+    if found.frequency and factor < _MOST_UNEVEN and last_ring < _LATEST_FLOOR * rings.count:
+        # No real floor is quite flat. That does no harm where the signal falls steeply.
+        higher = rings.sums(floor * math.sqrt(factor))
+        again = _read_curve(total - higher, total, rings, NoResolution.ONLY_NOISE)
+        if again.frequency and found.frequency / again.frequency < 1 + _MOST_DOUBT:
+            return found
+    return replace(found, frequency=None, reason=NoResolution.NO_FLAT_FLOOR)
 
 
 def _of_two(*spectra: Array, rings: SpectrumRings, shift: tuple[float, ...] | None) -> Resolution:
@@ -246,7 +260,7 @@ def _read_curve(
 def _sums_nearby(values: Array) -> Array:
     """Return, for each ring, the sum of some values over the rings around it."""
     numbers, running = np.arange(len(values)), np.r_[0, np.cumsum(values)]
-    reach = np.maximum(np.rint(_SMOOTHING * numbers).astype(int), 2)
+    reach = np.maximum(np.rint(_SMOOTHING * numbers).astype(int), 1)
     stops, starts = np.minimum(numbers + reach + 1, len(values)), np.maximum(numbers - reach, 0)
     return running[stops] - running[starts]
 
@@ -258,8 +272,6 @@ def _with_peaks(found: Resolution, power: Array, rings: SpectrumRings, peaks: Ar
     is_finer = rings.index * rings.width > (found.frequency or 0)
     weighted, finer_peaks = rings.weights * power, peaks & is_finer
     if not weighted[finer_peaks].any():
-        return found
-    if found.reason is NoResolution.UNRELATED:
         return found
     if weighted[finer_peaks].sum() > weighted[~is_finer].sum():
         return replace(found, frequency=None, reason=NoResolution.PERIODIC)

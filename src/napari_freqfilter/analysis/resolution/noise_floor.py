@@ -8,11 +8,13 @@ import numpy as np
 from ...filters.grid import Array
 from .rings import SpectrumRings
 
-#: The floor is flat if each of its parts has the same power to within this share, apart from
-#: chance. That is half of the 1/6 by which the signal lifts the power at the resolution.
-_FLATNESS = 0.08
-#: A part may differ by chance by up to this many standard errors.
+#: Two parts of a flat floor may differ in power by this share. That is about a third of the 1/6 by
+#: which the signal lifts the power at the resolution.
+_FLATNESS = 0.06
+#: They may also differ by this many standard errors, if that is more.
 _CHANCE = 3.5
+#: The floor is expected to start at this multiple of the resolution's frequency.
+_FLOOR_START = 1.25
 
 
 def noise_floor(power: Array, rings: SpectrumRings) -> float:
@@ -20,31 +22,29 @@ def noise_floor(power: Array, rings: SpectrumRings) -> float:
     return _mean_of(power, rings, np.hypot(*rings.frequencies) > 0.5)[0]
 
 
-def is_flat(power: Array, rings: SpectrumRings, first_ring: float) -> bool:
-    """Return whether the power beyond a ring looks like that of white noise."""
+def unevenness(power: Array, rings: SpectrumRings, last_ring: float) -> float:
+    """Return the factor by which the power beyond the signal's last ring varies; 1 if flat."""
     rows, columns = map(np.abs, rings.frequencies)
-    radius, is_beyond = np.hypot(rows, columns), rings.index > first_ring
+    radius, is_floor = np.hypot(rows, columns), rings.index > _FLOOR_START * last_ring
     comparisons = [
+        # Sharpening and slight smoothing tilt the whole floor.
+        (is_floor & (radius <= 0.5), radius > 0.5),
         # Smoothing, resizing and compression make the power fall further into the corners.
         ((radius > 0.47) & (radius <= 0.55), radius > 0.55),
         # A slow detector smooths the noise along the scan lines only.
         ((radius > 0.45) & (rows > 2 * columns), (radius > 0.45) & (columns > 2 * rows)),
     ]
-    for one, other in comparisons:
-        if abs(_excess(power, rings, one, other)) > _FLATNESS:
-            return False
-    # Sharpening lifts the corners above the rings. The signal can only do the opposite.
-    return _excess(power, rings, radius > 0.5, is_beyond & (radius <= 0.5)) <= _FLATNESS
+    return max(_ratio_of(power, rings, one, other) for one, other in comparisons)
 
 
-def _excess(power: Array, rings: SpectrumRings, one: Array, other: Array) -> float:
-    """Return the log ratio of the power in two parts, less what chance can explain of it."""
+def _ratio_of(power: Array, rings: SpectrumRings, one: Array, other: Array) -> float:
+    """Return the higher power of two parts over the lower, or 1 if a flat floor can explain it."""
     (first, first_size), (second, second_size) = (_mean_of(power, rings, x) for x in (one, other))
     if not first or not second:
-        return 0.0
+        return 1.0
     chance = _CHANCE * np.sqrt(1 / first_size + 1 / second_size)
-    difference = np.log(first / second)
-    return float(difference - np.clip(difference, -chance, chance))
+    difference = abs(np.log(first / second))
+    return float(np.exp(difference)) if difference > max(_FLATNESS, chance) else 1.0
 
 
 def _mean_of(power: Array, rings: SpectrumRings, part: Array) -> tuple[float, float]:

@@ -15,11 +15,16 @@ from ..registration.shift import in_grey
 
 #: Uneven brightness is fitted by a polynomial of this degree along each axis. Left in, a steep
 #: gradient would leak through the window into fine rings, and pass for detail.
-_TREND_DEGREE = 5
+_TREND_DEGREE = 8
 #: The window falls to 0 over this share of an axis, at each end.
 _TAPER_SHARE = 1 / 8
+#: It takes at least this many pixels, where there is room. A steeper fall would spread the signal
+#: beyond its limit.
+_SHORTEST_TAPER = 32
 #: The spacing of the grey levels is read from about this many pixels.
 _SAMPLED_PIXELS = 2**16
+#: A plane counts sparse photons if its mean lies less than this many levels above its lowest.
+_SPARSE_LEVELS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +73,9 @@ def window_for(gaps: Array) -> Array:
     """Return a window that falls smoothly to 0 at a plane's edges and at its wide gaps."""
     tapers = []
     for n in gaps.shape:
-        from_edge = np.minimum(np.arange(n), np.arange(n)[::-1]) / (n - 1)
-        tapers.append(np.sin(np.pi / 2 * np.minimum(from_edge / _TAPER_SHARE, 1)) ** 2)
+        from_edge = np.minimum(np.arange(n), np.arange(n)[::-1])
+        length = min(max(_TAPER_SHARE * n, _SHORTEST_TAPER), n / 2)
+        tapers.append(np.sin(np.pi / 2 * np.minimum(from_edge / length, 1)) ** 2)
     window = np.outer(*tapers)
     if gaps.any() and (wide := wide_gaps(gaps)) is not None:
         window *= window_beside(wide, window.dtype)
@@ -97,11 +103,14 @@ def _trend(values: Array) -> Array:
 def _level_spacing(values: Array) -> float:
     """Return the distance between neighbouring grey levels, or 0 if it cannot be told.
 
-    An image of a few levels, such as one of sparse photons, was counted rather than rounded.
+    Sparse photons give 0 too, because their noise is real although it is less than one level.
     """
-    levels = np.unique(values[:: max(values.size // _SAMPLED_PIXELS, 1)]).astype(float)
-    if len(levels) < 16:
+    sample = values[:: max(values.size // _SAMPLED_PIXELS, 1)].astype(float)
+    levels = np.unique(sample)
+    if len(levels) < 2:
         return 0.0
     spacing = float(np.diff(levels).min())
+    if np.sum((sample - levels[0]) / len(sample)) < _SPARSE_LEVELS * spacing:
+        return 0.0
     # The mean of three colours has levels a third apart, but was rounded to whole numbers.
     return 1.0 if np.isclose(spacing, 1 / 3, rtol=0.02) else spacing

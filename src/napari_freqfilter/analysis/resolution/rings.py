@@ -10,8 +10,8 @@ from ..gap_window import dilated
 from ..radial import ring_width
 
 #: A bin belongs to a peak if it has this many times its ring's typical power. Noise does that in
-#: one bin of 500 million.
-_PEAK_RATIO = 20
+#: fewer than one bin in ten thousand million.
+_PEAK_RATIO = 25
 #: The window spreads a peak or a line over about this many bins to each side.
 _SPREAD_BINS = 2
 #: An axis of the spectrum holds stripes if its outer half has this many times the typical power.
@@ -67,8 +67,10 @@ class SpectrumRings:
 
     def means_by_bin(self, values: Array) -> Array:
         """Return, for each bin, the mean of some values over its ring."""
-        sums = np.bincount(self.index.ravel(), values.ravel())
-        return (sums / np.maximum(np.bincount(self.index.ravel()), 1))[self.index]
+        # The tips of the corners count as one ring, since their own rings have only a few bins.
+        index = np.minimum(self.index, round(0.8 * self.index.max()))
+        sums = np.bincount(index.ravel(), values.ravel())
+        return (sums / np.maximum(np.bincount(index.ravel()), 1))[index]
 
     def without(self, bins: Array) -> Self:
         """Return the same rings, with the bins of a mask left out."""
