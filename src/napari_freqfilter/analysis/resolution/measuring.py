@@ -242,13 +242,16 @@ def _read_curve(
     has_bins = sizes > 0
     measured = Resolution(radius=rings.radius[has_bins], correlation=curve[has_bins])
     sizes[:_FIRST_RING] = 0
-    smooth = _ratio(_sums_nearby(sizes * curve), _sums_nearby(sizes))
+    nearby_sizes = _sums_nearby(sizes)
+    top = _ratio(_sums_nearby(sizes * curve), nearby_sizes)[_FIRST_RING:].max()
+    # The cap puts the threshold halfway up, or averaging would push a steep edge outwards.
+    smooth = _ratio(_sums_nearby(sizes * np.minimum(curve, 2 * THRESHOLD)), nearby_sizes)
     # Chance alone gives a correlation of about 1 / √size.
     scores = _ratio(np.cumsum(sizes * curve), np.sqrt(np.cumsum(sizes)))
     stands_out = np.flatnonzero((scores > _SIGNIFICANCE) & (smooth > THRESHOLD))
-    if not len(stands_out) or smooth[_FIRST_RING:].max() < _LEAST_TOP:
+    if not len(stands_out) or top < _LEAST_TOP:
         return replace(measured, reason=without_signal)
-    is_below = (smooth < THRESHOLD) & (_sums_nearby(sizes) > 0)
+    is_below = (smooth < THRESHOLD) & (nearby_sizes > 0)
     below = stands_out[0] + np.flatnonzero(is_below[stands_out[0] :])
     if not len(below):
         return replace(measured, reason=NoResolution.UP_TO_NYQUIST)
