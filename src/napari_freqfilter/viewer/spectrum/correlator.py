@@ -108,7 +108,7 @@ class Correlator:
             self._show(None)
             return
         try:
-            region = _same_part(picture.region, other) if other else None
+            region = same_part(picture.region, other) if other else None
         except ValueError as error:
             self._failed(error)
             return
@@ -176,7 +176,7 @@ class Correlator:
         return f"shift {describe_shift(shift, source)}\ncorrelation {shown.values[index]:.4f}"
 
 
-def _same_part(region: Region, other: Source) -> Region:
+def same_part(region: Region, other: Source) -> Region:
     """Return the region of another layer's plane that has the same indices as `region`."""
     source = region.source
     if other.plane_shape != source.plane_shape:

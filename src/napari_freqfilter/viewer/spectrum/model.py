@@ -16,7 +16,7 @@ from ..model import WidgetModel
 from ..naming import size_text
 from ..source.snapshot import Source
 from .layers import SpectrumOptions, SpectrumPicture, add_picture, picture_of
-from .power import RadialPower, Rings, frequency_units
+from .power import RadialPower, Rings, frequency_units, ring_path
 from .rectangle import ACCENT, Rectangle
 
 #: The largest number of bins, unless the user lifts the limit. Drawing more stalls the viewer.
@@ -34,6 +34,8 @@ class SpectrumModel(WidgetModel):
 
     #: Emitted when the panels are on screen, so that other parts can add their layers to them.
     drawn = Signal()
+    #: Emitted when the camera has moved, so that lines can keep their width on screen.
+    zoomed = Signal()
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__(viewer)
@@ -50,6 +52,8 @@ class SpectrumModel(WidgetModel):
         self.power: RadialPower | None = None
         #: Functions through which other parts of the widget add their panels.
         self.more_panels: list[Callable[[Arrangement], list[Panel]]] = []
+        #: Functions that may add some words to the caption of a spectrum.
+        self.caption_endings: list[Callable[[SpectrumPicture], str]] = []
         #: Functions that may describe what is under the cursor. The first text that is given wins.
         self.read_outs: list[Callable[[ViewerModel, Array], str | None]] = []
         #: The area of the spectrum's panel, in world coordinates.
@@ -154,6 +158,7 @@ class SpectrumModel(WidgetModel):
         caption = picture.title
         if picture.region.plane_shape != source.plane_shape:
             caption += f" of {size_text(picture.region.plane_shape)} px"
+        caption += "".join(ending(picture) for ending in self.caption_endings)
         panels = [
             Panel("spectrum", caption, box, ruler=picture.ruler(box)),
             Panel(None, working_layers.source_caption(source), arrangement.home),
@@ -195,21 +200,30 @@ class SpectrumModel(WidgetModel):
             self.working_layers.adjust("spectrum", "interpolation2d", interpolation)
         if self.working_layers.get("rings") is not None:
             self._draw_rings()
+        self.zoomed.emit()
 
     def _draw_rings(self) -> None:
-        power, working_layers = self.power, self.working_layers
-        spectrum = working_layers.get("spectrum")
-        if power is None or not power.rings or self.box is None or spectrum is None:
-            working_layers.remove("rings")
+        if (power := self.power) is None or not power.rings:
+            self.working_layers.remove("rings")
             return
-        place = power.picture.placed_in(self.box)
+        path = ring_path(power.picture, power.unit, [radius for radius, _ in power.rings])
+        self.draw_on_spectrum("rings", power.picture, path, name="Power rings", edge_color=ACCENT)
+
+    def draw_on_spectrum(
+        self, key: str, picture: SpectrumPicture, path: Array, **look: str
+    ) -> None:
+        """Draw a thin line over the spectrum, through points that are given in its pixels."""
+        working_layers = self.working_layers
+        if self.box is None or (spectrum := working_layers.get("spectrum")) is None:
+            working_layers.remove(key)
+            return
+        place = picture.placed_in(self.box)
         # The path is in world coordinates. In the spectrum's own indices, a line would be thicker
         # along the axis with fewer bins.
-        path = power.ring_path() @ place.matrix.T + place.origin
+        path = path @ place.matrix.T + place.origin
         transform = working_layers.canvases.transform("spectrum", place.source)
         width = _RING_PIXELS * float(transform.pixel.min())
-        look = {"name": "Power rings", "edge_color": ACCENT, "edge_width": width}
-        working_layers.lines("rings", path, place.source, pane="spectrum", **look)
+        working_layers.lines(key, path, place.source, pane="spectrum", edge_width=width, **look)
         layers = self.viewer.layers
-        if layers.index(working_layers.get("rings")) < layers.index(spectrum):
-            working_layers.raise_to_top("rings")
+        if layers.index(working_layers.get(key)) < layers.index(spectrum):
+            working_layers.raise_to_top(key)

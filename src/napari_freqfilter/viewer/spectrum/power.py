@@ -43,6 +43,22 @@ def describe_ring(radius: float, percent: float, unit: str) -> str:
     return f"{percent:.{1 if percent < 99.9 else 3}f} % of the power within {radius:.4g} {unit}"
 
 
+def ring_path(picture: SpectrumPicture, unit: str, radii: list[float]) -> Array:
+    """Return points along some rings in a picture's pixels, with NaN between separate arcs."""
+    shape = np.array(picture.pixels.shape)
+    to_bins = np.linalg.inv(picture.geometry.matrix(unit)).T * shape
+    angles = np.r_[np.linspace(0, 2 * np.pi, _RING_SEGMENTS + 1), np.nan]
+    circle = np.stack([np.sin(angles), np.cos(angles)], axis=-1) @ to_bins
+    path = np.concatenate([radius * circle for radius in radii])
+    path[(np.abs(path) > shape / 2).any(axis=-1)] = np.nan
+    if picture.options.centered:
+        return path + shape // 2
+    # With zero frequency in the corner, a ring is split into arcs where it wraps around.
+    wraps = path < -0.5
+    path[1:][(wraps[1:] != wraps[:-1]).any(axis=-1)] = np.nan
+    return path + shape * wraps
+
+
 def frequency_units(source: Source) -> list[str]:
     """Return the units that a radius can have; the first is the default."""
     physical = [frequency_unit_of(source.length_unit)] if source.length_unit else []
@@ -88,21 +104,6 @@ class RadialPower:
 
     def describe_rings(self) -> str:
         return "\n".join(describe_ring(*ring, self.unit) for ring in self.rings)
-
-    def ring_path(self) -> Array:
-        """Return points along the rings in the picture's pixels, with NaN between separate arcs."""
-        shape = np.array(self.picture.pixels.shape)
-        to_bins = np.linalg.inv(self.picture.geometry.matrix(self.unit)).T * shape
-        angles = np.r_[np.linspace(0, 2 * np.pi, _RING_SEGMENTS + 1), np.nan]
-        circle = np.stack([np.sin(angles), np.cos(angles)], axis=-1) @ to_bins
-        path = np.concatenate([radius * circle for radius, _ in self.rings])
-        path[(np.abs(path) > shape / 2).any(axis=-1)] = np.nan
-        if self.picture.options.centered:
-            return path + shape // 2
-        # With zero frequency in the corner, a ring is split into arcs where it wraps around.
-        wraps = path < -0.5
-        path[1:][(wraps[1:] != wraps[:-1]).any(axis=-1)] = np.nan
-        return path + shape * wraps
 
     def to_csv(self) -> str:
         """Return the profile as CSV text. Its first row also names the layer and the options."""

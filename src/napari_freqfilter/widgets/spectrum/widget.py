@@ -30,6 +30,7 @@ from ..fields.context import FieldContext
 from ..fields.forms import FieldForm
 from .editing import InversePanel
 from .measuring import CorrelationSection, PeakSection
+from .resolution import ResolutionPanel
 
 #: The progress bar's label for each background task, by the task's key.
 _PROGRESS_LABELS = {
@@ -40,6 +41,7 @@ _PROGRESS_LABELS = {
     "power": "Measuring",
     "find": "Searching",
     "correlation": "Correlating",
+    "resolution": "Resolution",
 }
 _WINDOW_TITLES = {None: "None", "moisan": "Moisan (no edge cross)"}
 _NORM_TITLES = ("None", "÷ number of bins", "÷ √(number of bins)")
@@ -61,7 +63,9 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         self._plotted = ChangeDetector()
         self._advice = Note()
         self._view = self._build_view()
-        sections = [self._note("remarks"), self._build_power()]
+        self._resolution = ResolutionPanel(self._model, self._note("resolution"))
+        self._listen(self._model.messages.changed, self._resolution.update_from_model)
+        sections = [self._note("remarks"), self._build_power(), self._resolution]
         self._inverse_section = Folded(
             "Inverse transform", self._inverse, "Edit the spectrum, and go back to an image."
         )
@@ -122,9 +126,10 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         numbers = Numbers("Draw a ring on the spectrum for each of these.", "such as 90, 95, 99")
         self._rings = FieldForm({"rings": numbers}, FieldContext(self._model), self._set_rings)
         self._rings_by = choice(
-            [("% of power", False), ("radius", True)],
-            "Whether the numbers are shares of the power to enclose, or radii in the unit above.",
-            lambda _: self._rings.controls["rings"].native.editingFinished.emit(),
+            ["% of power", "radius", "resolution"],
+            "Whether the numbers are shares of the power to enclose, or radii in the unit above. "
+            "Or measure the resolution, and draw its ring.",
+            self._set_kind_of_rings,
         )
         self._ring_facts = Note()
         rings = row(self._rings, self._rings_by, stretch=(5, 3))
@@ -180,8 +185,17 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         self._model.unit = unit
         self._model.measure()
 
+    def _set_kind_of_rings(self, kind: str) -> None:
+        self._resolution.switch(kind == "resolution")
+        self._rings.enabled = kind != "resolution"
+        if kind == "resolution":
+            self._set_rings("rings", ())
+        else:
+            self._rings.controls["rings"].native.editingFinished.emit()
+
     def _set_rings(self, name: str, numbers: tuple[float, ...]) -> None:
-        rings = Rings(numbers, self._rings_by.value)
+        kind = self._rings_by.value
+        rings = Rings() if kind == "resolution" else Rings(numbers, kind == "radius")
         if rings != self._model.rings:
             self._model.rings = rings
             self._model.measure()
@@ -202,7 +216,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
             )
 
     def _cancelled(self, key: str) -> None:
-        if topic := {"spectrum": "kind", "power": "rings"}.get(key):
+        if topic := {"spectrum": "kind", "power": "rings", "resolution": "resolution"}.get(key):
             self._model.messages.set_message(
                 topic, ValueError("Cancelled, so this is not up to date.")
             )
@@ -218,6 +232,7 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         self._sections.visible = self._read_out.visible = has_image
         self._unlimited.visible = model.is_large
         self._correlation.update_from_model()
+        self._resolution.update_from_model()
         self._keep.enabled = model.picture is not None
         self._save.enabled = model.power is not None
         self._inverse.update_from_model()
