@@ -5,4 +5,5 @@
 3. `auto_detect.py` has the one-click searches, and `lattices.py` helps the one for a lattice.
 4. `painting.py` edits a mask with napari's brush and shapes.
 5. `cropping.py` draws the recipe's crop on the source, and drags its edges.
+6. `resolution.py` sets a low-pass to the resolution of the plane on screen.
 """
