@@ -59,8 +59,6 @@ def test_a_band_limit_is_found_in_a_plane_of_any_shape(seed, period, rows, colum
 
 
 DEFECTS = {
-    "scattered gaps": lambda x: np.where(CHANCE < 0.2, np.nan, x),
-    "a wide gap": lambda x: np.ma.masked_array(x, np.hypot(ROWS - 50, COLUMNS - 40) < 20),
     "padding": lambda x: np.pad(x + 100, 20),
     "hot pixels": lambda x: np.where(CHANCE < 0.002, 300, x),
     "a gradient": lambda x: x + 1000 * ROWS,
@@ -82,6 +80,17 @@ def test_defects_and_types_change_nothing(exposures, name):
     one, two = ff.find_resolution(exposures[0]), ff.find_resolution(*exposures)
     assert ff.find_resolution(first) == pytest.approx(one, rel=0.05)
     assert ff.find_resolution(first, second) == pytest.approx(two, rel=0.05)
+
+
+def test_scattered_and_wide_gaps_are_left_out(rng):
+    # Gaps change which noise is measured. In a smaller plane, chance alone would exceed 5 %.
+    scene = band_limited(rng, shape=(256, 256))
+    first, second = rng.normal(scene), rng.normal(scene)
+    one, two = ff.find_resolution(first), ff.find_resolution(first, second)
+    for gaps in (rng.random(scene.shape) < 0.2, np.hypot(*np.indices(scene.shape) - 90) < 40):
+        image, other = np.where(gaps, np.nan, first), np.ma.masked_array(second + 99 * gaps, gaps)
+        assert ff.find_resolution(image) == pytest.approx(one, rel=0.05)
+        assert ff.find_resolution(image, other) == pytest.approx(two, rel=0.05)
 
 
 def test_gaps_do_not_tilt_the_floor(rng):

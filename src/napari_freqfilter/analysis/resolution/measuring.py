@@ -37,6 +37,8 @@ _MOST_UNEVEN = 1.5
 _LATEST_FLOOR = 0.85
 #: Third, the floor's higher part would move the resolution by less than this share.
 _MOST_DOUBT = 0.1
+#: The effect of gaps is averaged over this many rings, so that it adds little scatter of its own.
+_RINGS_PER_BAND = 4
 #: Two planes that correlate this well in every ring have the same noise.
 _SAME = 0.999
 #: A drift of less than this many pixels lowers no ring's correlation by more than 3 %.
@@ -76,11 +78,11 @@ def find_resolution(image: ArrayLike, other: ArrayLike | None = None) -> float |
     >>> import numpy as np
     >>> import napari_freqfilter as ff
     >>> rng = np.random.default_rng(0)
-    >>> scene = ff.apply(rng.normal(0, 5, (256, 256)), ff.LowPass(8, "ideal", unit="px"))
+    >>> scene = ff.apply(rng.normal(0, 5, (256, 256)), ff.LowPass(4, "ideal", unit="px"))
     >>> round(ff.find_resolution(rng.normal(scene)))
-    8
+    4
     >>> round(ff.find_resolution(rng.normal(scene), rng.normal(scene)))
-    8
+    4
     >>> print(ff.find_resolution(rng.normal(size=(256, 256))))
     None
     """
@@ -185,7 +187,8 @@ def _measure(
     else:
         if gaps.any():
             # A filled pixel is the mean of its neighbours, which tilts the floor. This undoes that.
-            whole, filled = map(rings.means_by_bin, white_noise_powers(gaps, window, job))
+            bands = replace(rings, index=rings.index // _RINGS_PER_BAND)
+            whole, filled = map(bands.means_by_bin, white_noise_powers(gaps, window, job))
             power = power * _ratio(whole, filled)
         found = _of_one(power, rings.without(peaks | stripes), planes[0].rounding)
     return _with_peaks(found, power, rings.without(stripes), peaks)
