@@ -117,6 +117,12 @@ def test_noise_has_no_resolution_even_under_uneven_light(rng, shape):
         assert ff.find_resolution(rng.poisson(mean), rng.poisson(mean)) is None
 
 
+def test_faintly_coloured_noise_has_no_resolution(rng):
+    for sigma in (0.32, 0.33, 0.34, 0.35, 0.36, 0.37):
+        noise = ndimage.gaussian_filter(rng.normal(size=(256, 256)), sigma)
+        assert ff.find_resolution(noise) is None
+
+
 def test_sparse_photons_are_not_taken_for_rounding(rng):
     spots = ndimage.gaussian_filter(1.0 * (rng.random((256, 256)) < 0.002), 2)
     first, second = (rng.poisson(40 * spots) for _ in range(2))
