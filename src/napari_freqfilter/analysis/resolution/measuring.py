@@ -31,12 +31,14 @@ _LEAST_TOP = 0.4
 _ROUNDING_MARGIN = 1.5
 #: Nor is a floor below this share of the squared range, where only numerical errors are left.
 _LEAST_FLOOR = 1e-12
-#: An uneven floor is accepted on three conditions. First, it varies by less than this factor.
+#: An uneven floor is accepted on four conditions. First, it varies by less than this factor.
 _MOST_UNEVEN = 1.5
 #: Second, the signal ends before this share of Nyquist, so that some floor is to be seen.
 _LATEST_FLOOR = 0.85
 #: Third, the floor's higher part would move the resolution by less than this share.
 _MOST_DOUBT = 0.1
+#: Fourth, the curve's median up to the resolution is above this, as coloured noise's is not.
+_CLEAR_SIGNAL = 0.6
 #: The effect of gaps is averaged over this many rings, so that it adds little scatter of its own.
 _RINGS_PER_BAND = 4
 #: Two planes that correlate this well in every ring have the same noise.
@@ -217,7 +219,8 @@ def _of_one(power: Array, rings: SpectrumRings, rounding: float) -> Resolution:
         # No real floor is quite flat. That does no harm where the signal falls steeply.
         higher = rings.sums(floor * math.sqrt(factor))
         again = _read_curve(total - higher, total, rings, NoResolution.ONLY_NOISE)
-        if again.frequency and found.frequency / again.frequency < 1 + _MOST_DOUBT:
+        is_clear = np.median(found.correlation[found.radius < found.frequency]) > _CLEAR_SIGNAL
+        if is_clear and again.frequency and found.frequency / again.frequency < 1 + _MOST_DOUBT:
             return found
     return replace(found, frequency=None, reason=NoResolution.NO_FLAT_FLOOR)
 
