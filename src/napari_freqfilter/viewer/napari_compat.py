@@ -45,6 +45,11 @@ def grid_of(canvas: ViewerModel) -> Any:
     return canvas.canvas.grid if HAS_CANVAS_MODEL else canvas.grid
 
 
+def scale_bar_of(canvas: ViewerModel) -> Any:
+    """Return the settings of napari's own scale bar."""
+    return canvas.canvas.overlays.scale_bar if HAS_CANVAS_MODEL else canvas.scale_bar
+
+
 def canvas_size(canvas: ViewerModel) -> Array:
     """Return a canvas's height and width in screen pixels, or those of one cell in grid mode."""
     if HAS_CANVAS_MODEL:

@@ -18,6 +18,7 @@ from ...viewer.napari_compat import (
     without_shortcuts,
 )
 from ..common.controls import button
+from .bars import PaneBars
 from .caption import PaneCaption
 from .ruler import RulerOverlay
 
@@ -36,6 +37,7 @@ class PaneCanvas(QWidget):
         self.pane = pane
         self.qt_viewer: QtViewer | None = None
         self.ruler = RulerOverlay(pane, self)
+        self.bars = PaneBars(pane, self) if pane.panel.is_linked else None
         QVBoxLayout(self).setContentsMargins(0, 0, 0, 0)
         pane.canvas_needed.connect(self._make)
         pane.moved.connect(self._moved)
@@ -44,6 +46,8 @@ class PaneCanvas(QWidget):
         self.pane.canvas_needed.disconnect(self._make)
         self.pane.moved.disconnect(self._moved)
         self.hide()
+        if self.bars is not None:
+            self.bars.dispose()
         if self.qt_viewer is not None:
             self.qt_viewer.close()
         self.qt_viewer = None
@@ -78,6 +82,8 @@ class PaneCanvas(QWidget):
         self.qt_viewer.canvas.native.installEventFilter(self)
         self.layout().addWidget(self.qt_viewer)
         self.ruler.raise_()
+        if self.bars is not None:
+            self.bars.raise_()
 
     def _moved(self) -> None:
         self.ruler.setHidden(self.pane.panel.ruler is None)
