@@ -27,4 +27,5 @@ Read the modules in this order:
 6. `source_pane.py` leaves only the source on napari's own canvas while the panes are up.
 7. `camera.py` converts between the screen and the world, and keeps the panels in view.
 8. `contrast.py` chooses contrast limits, and does not depend on the other modules.
+9. `legends.py` works out the scale bar and the colour bar of an image pane.
 """

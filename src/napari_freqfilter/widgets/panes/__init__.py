@@ -6,6 +6,6 @@ in this order:
 1. `area.py` divides the middle of the window among napari's own canvas and the panes.
 2. `cell.py` is one division: a caption over a canvas, or tabs over several canvases.
    `caption.py` fits a long caption into it.
-3. `ruler.py` draws a frequency scale on a pane.
+3. `ruler.py` draws a frequency scale on a pane, and `bars.py` a scale bar and a colour bar.
 4. `notices.py` keeps napari's notifications readable on a narrow canvas.
 """

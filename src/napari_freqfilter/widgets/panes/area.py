@@ -13,6 +13,7 @@ from ...viewer.canvas.panes import Pane
 from ...viewer.canvas.window_panes import Panes
 from ...viewer.napari_compat import can_have_panes, qt_viewer_of
 from ...viewer.registry import dereference, viewer_record
+from .bars import SourceBars
 from .cell import Page, PaneCanvas, PaneCell
 from .notices import NoticeFitter
 
@@ -60,10 +61,12 @@ class PaneArea(QWidget):
         self.parentWidget().layout().replaceWidget(main, self)
         layout.addWidget(main.dims)
         NoticeFitter(main.canvas.native, self)
+        self.bars = SourceBars(panes, main.canvas.native)
 
     def dismantle(self) -> None:
         """Put napari's viewer and its sliders back."""
         main, middle = self._main, self.parentWidget()
+        self.bars.dispose()
         for canvas in self.canvases.values():
             canvas.dispose()
         self._home_of_sliders.layout().addWidget(main.dims)
