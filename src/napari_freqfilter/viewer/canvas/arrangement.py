@@ -1,6 +1,7 @@
 """Describe a widget's panels, and find a free place on the canvas for each."""
 
 import contextlib
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -40,6 +41,32 @@ class Ruler:
         """Return the scale of a spectrum, in cycles per `length_unit` or else in cycles/px."""
         unit = frequency_unit_of(length_unit or "px")
         return cls(origin, np.array(geometry.scales(unit)), unit)
+
+    def ticks(
+        self, box: Box, axis: int, start: float, stop: float, least_apart: float
+    ) -> list[tuple[float, str]]:
+        """Return the position and the label of each tick from `start` to `stop` along an axis.
+
+        `box` is the spectrum's. All positions and lengths are in world coordinates.
+        """
+        corner, size, extent = box.corner[axis], box.size[axis], self.extent[axis]
+        step = _round_step(least_apart / size * extent)
+        seen = np.array([max(start, corner), min(stop, corner + size)])
+        found = []
+        # If zero frequency is in the spectrum's corner, the negative frequencies lie one period
+        # further on, so ticks are counted from both ends.
+        for zero in (self.origin[axis], self.origin[axis] + size):
+            low, high = np.clip((seen - zero) / size, -0.5, 0.5) * extent / step
+            if high > low:
+                for count in range(math.ceil(low), math.floor(high) + 1):
+                    found.append((zero + count * step / extent * size, f"{count * step:.6g}"))
+        return found
+
+
+def _round_step(least: float) -> float:
+    """Return the smallest step of 1, 2 or 5 times a power of ten that reaches `least`."""
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least * 0.999)
 
 
 @dataclass(frozen=True, eq=False)

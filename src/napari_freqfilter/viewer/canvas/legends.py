@@ -51,8 +51,13 @@ class ScaleBar:
             fitting = (each for each, size in _LENGTH_UNITS.items() if size <= most * micrometres)
             name = next(fitting, "pm")
             per_world = micrometres / _LENGTH_UNITS[name]
-        count = _round_down(most * per_world)
-        return cls(count / per_world * zoom, f"{count:g} {name}")
+        return cls.counting(name, width, per_world / zoom)
+
+    @classmethod
+    def counting(cls, unit: str, width: float, per_world: float) -> Self:
+        """Return the bar for a picture in which one unit of the world is `per_world` of `unit`."""
+        count = _round_down(_BAR_SHARE * width * per_world)
+        return cls(count / per_world, f"{count:g} {unit}")
 
 
 @dataclass(frozen=True, eq=False)

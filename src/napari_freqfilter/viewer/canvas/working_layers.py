@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import ViewerModel
@@ -90,6 +91,9 @@ class WorkingLayers:
         #: Whether napari has done slow work for us since the last `pause`.
         self._did_slow_work = False
         self._entries: dict[str, _Entry] = {}
+        #: The source and the panels that were last given to `open_panels`.
+        self.shown: tuple[Source, Sequence[Panel]] | None = None
+        self._pane_names: WeakKeyDictionary[Layer, str | None] = WeakKeyDictionary()
         viewer.layers.events.removing.connect(self._removing)
 
     def get(self, key: str) -> Any:
@@ -123,6 +127,7 @@ class WorkingLayers:
 
         The panes of any other panels close, and the working layers in those panes are removed.
         """
+        self.shown = source, panels
         kept = {panel.pane for panel in panels}
         closing = [p.model.layers for name, p in self.canvases.panes.items() if name not in kept]
         unwanted = [key for key in self._entries if any(self.get(key) in each for each in closing)]
@@ -246,8 +251,13 @@ class WorkingLayers:
             with self._changing():
                 setattr(layer, name, value)
 
+    def pane_of(self, layer: Layer) -> str | None:
+        """Return the name of the pane that a layer is meant for, even if that is not open."""
+        return self._pane_names.get(layer)
+
     def move_to_pane(self, layer: Layer, pane: str | None) -> None:
         """Draw one of the viewer's layers in a pane, or on napari's canvas if that is not open."""
+        self._pane_names[layer] = pane
         with self._changing():
             for name, each in self.canvases.panes.items():
                 if name != pane and layer in each.model.layers:
@@ -318,6 +328,7 @@ class WorkingLayers:
 
     def clear(self) -> None:
         """Remove all working layers, and close their panes."""
+        self.shown = None
         with self._changing():
             self.canvases.clear()
         self.remove_all()

@@ -38,7 +38,9 @@ def aliasing(setup: ExperimentInput) -> ExperimentResult:
     fine = (np.arange(_SHOWN_PIXELS * _POINTS_PER_PIXEL) + 0.5) / _POINTS_PER_PIXEL - 0.5
     rows = [
         [
-            ExperimentPanel("The true wave", _wave(true, fine), limits=(-1, 1)),
+            ExperimentPanel(
+                "The true wave", _wave(true, fine), limits=(-1, 1), step=1 / _POINTS_PER_PIXEL
+            ),
             ExperimentPanel(
                 "One sample in each pixel", _wave(true, np.arange(_SHOWN_PIXELS)), limits=(-1, 1)
             ),
@@ -68,7 +70,9 @@ def _spectrum_panel(caption: str, frequencies: Array, per_pixel: int) -> Experim
     shown = magnitude[np.ix_(bins, bins)]
     nyquist = window_around((half, half), SIDE + 1, shown.shape)
     # Each of a cosine's two peaks has half its amplitude.
-    return ExperimentPanel(caption, shown, "spectrum", True, (0, 0.5), outline=nyquist)
+    return ExperimentPanel(
+        caption, shown, "spectrum", True, (0, 0.5), outline=nyquist, span=len(bins) / SIDE
+    )
 
 
 def _facts(true: Array, seen: Array) -> list[str]:

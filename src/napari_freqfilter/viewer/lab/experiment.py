@@ -107,6 +107,10 @@ class ExperimentPanel:
     is_fitted: bool = False
     #: The side in pixels of the blocks that are averaged before the contrast is chosen.
     block: int = 1
+    #: The distance between two values of an image, in pixels.
+    step: float = 1
+    #: The range of frequencies that a spectrum covers along each axis, in cycles/px.
+    span: float = 1
 
     @property
     def marked_caption(self) -> str:

@@ -66,7 +66,8 @@ class LabModel(WidgetModel):
         self.outcome: ExperimentResult | None = None
         #: The experiment that `outcome` came from.
         self._shown_experiment: Experiment | None = None
-        self._shown: tuple[Mosaic, Placement] | None = None
+        #: The mosaic on screen, and its place.
+        self.shown: tuple[Mosaic, Placement] | None = None
         self._inputs = ChangeDetector()
         #: Draws the last result again, without running the experiment.
         self._draw_again: Callable[[], Iterator[None]] | None = None
@@ -129,9 +130,9 @@ class LabModel(WidgetModel):
 
     def read_out(self, canvas: ViewerModel, position: Array) -> str | None:
         canvases = self.working_layers.canvases
-        if self._shown is None or canvas is not canvases.canvas("lab") or canvas.dims.ndisplay != 2:
+        if self.shown is None or canvas is not canvases.canvas("lab") or canvas.dims.ndisplay != 2:
             return None
-        mosaic, place = self._shown
+        mosaic, place = self.shown
         index = place.pixel_at(
             canvases.transform("lab", place.source).point(position), mosaic.pixels.shape
         )
@@ -201,7 +202,7 @@ class LabModel(WidgetModel):
     def _forget(self) -> None:
         self.tasks.cancel("lab", "draw")
         self.messages.clear("run", "remarks", "unit")
-        self.outcome = self._shown = self._draw_again = None
+        self.outcome = self.shown = self._draw_again = None
         self._inputs.reset()
 
     def _keep_filter_usable(self, geometry: Geometry) -> None:
@@ -245,7 +246,7 @@ class LabModel(WidgetModel):
             source, [Panel("lab", self.experiment.title, frame, is_large=True)]
         )
         place = Placement.filling(source, box, mosaic.pixels.shape)
-        self._shown = mosaic, place
+        self.shown = mosaic, place
         look = {"name": "Fourier lab panels", "interpolation2d": "linear"}
         working_layers.image("lab", mosaic.pixels, place, pane="lab", **look)
         yield from working_layers.pause()

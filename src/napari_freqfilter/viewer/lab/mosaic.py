@@ -33,7 +33,7 @@ _MIN_SIDE = 384
 #: The colour of the frame around a panel.
 _FRAME = (128, 128, 128, 255)
 #: The colour of a panel's outline. It stands out against grey, red and blue.
-_OUTLINE = (255, 170, 0, 255)
+OUTLINE_COLOUR = (255, 170, 0, 255)
 #: A cell's side is this many times the width of a frame.
 _CELL_PER_FRAME = 160
 #: The gap between columns, as a fraction of a cell's side.
@@ -60,6 +60,8 @@ class Mosaic:
     tiles: list[MosaicTile]
     #: The size that every tile fits into.
     cell: Array
+    #: The contrast limits of the tiles that show the source or a version of it.
+    source_limits: Limits
 
     @classmethod
     def of(
@@ -100,19 +102,34 @@ class Mosaic:
                             pixels, MosaicTile(panel, start, size), panel.outline, 2 * margin
                         )
                 tiles.append(MosaicTile(panel, start, size))
-        return cls(pixels, tiles, cell)
+        return cls(pixels, tiles, cell, source_limits)
 
     def turned(self) -> Self:
         """Return the mosaic that looks like this one in a viewer whose axes are transposed."""
         tiles = [
             MosaicTile(
-                replace(t.panel, values=t.panel.values.T, detail=t.panel.detail[::-1]),
+                replace(
+                    t.panel,
+                    values=t.panel.values.T,
+                    detail=t.panel.detail[::-1],
+                    outline=t.panel.outline and t.panel.outline[::-1],
+                ),
                 t.start[::-1],
                 t.size[::-1],
             )
             for t in self.tiles
         ]
-        return type(self)(self.pixels.swapaxes(0, 1), tiles, self.cell[::-1])
+        return type(self)(self.pixels.swapaxes(0, 1), tiles, self.cell[::-1], self.source_limits)
+
+    def full_shape(self, tile: MosaicTile) -> tuple[int, ...]:
+        """Return the shape of what `in_full` gives."""
+        return tuple(tile.size.tolist()) if tile.panel.tone == "drawing" else tile.panel.shown.shape
+
+    def in_full(self, tile: MosaicTile) -> Array:
+        """Return a tile as RGBA, with one pixel for each of its values, and with no outline."""
+        if tile.panel.tone == "drawing":
+            return self.pixels[_block(tile.start, tile.size)]
+        return _painted(tile.panel, np.array(tile.panel.shown.shape), self.source_limits)
 
     def describe(self, index: tuple[int, ...]) -> str | None:
         """Return a line with the panel's own value at a pixel of the mosaic, if it has a value."""
@@ -139,7 +156,7 @@ def _draw_outline(pixels: Array, tile: MosaicTile, window: Window, width: int) -
     start, size = start.astype(int), (stop - start).astype(int)
     inside = pixels[_block(start, size)].copy()
     corner = np.maximum(start - width, 0)
-    pixels[_block(corner, start + size + width - corner)] = _OUTLINE
+    pixels[_block(corner, start + size + width - corner)] = OUTLINE_COLOUR
     pixels[_block(start, size)] = inside
 
 

@@ -47,7 +47,7 @@ class ChartView(ControlGroup):
         for curve, colour in zip(chart.curves, _COLOURS, strict=False):
             dots = {"pen": None, "symbolBrush": colour, "symbolPen": None, "symbolSize": 6}
             line = {"pen": pg.mkPen(colour, width=1), "antialias": True}
-            self.plot.plot(curve.x, curve.y, **(dots if curve.is_dotted else line))
+            self.plot.plot(curve.x, curve.y, name=curve.name, **(dots if curve.is_dotted else line))
             mark = f'<span style="color:{colour}">{"●" if curve.is_dotted else "━"}</span>'
             names.append(mark + html.escape(f" {curve.name}").replace(" ", "&nbsp;"))
         self.legend.set_message("&nbsp; ".join(names) if len(names) > 1 else None)

@@ -62,7 +62,7 @@ class _BarOverlay(QWidget):
 
     def colour_bar(self) -> ColourScale | None:
         source = self._source()
-        return source and colour_bar_of(self._layers(), source.layer)
+        return colour_bar_of(self._layers(), source.layer) if source else None
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Resize:
@@ -176,7 +176,7 @@ class SourceBars(_BarOverlay):
 
     def _source(self) -> Source | None:
         group = self._panes.leading_group
-        return group and group.source
+        return group.source if group else None
 
     def _layers(self) -> list[Layer]:
         group = self._panes.leading_group

@@ -1,13 +1,9 @@
 """Draws a frequency scale over the edges of a pane."""
 
-import math
-
-import numpy as np
 from qtpy.QtCore import QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
-from ...filters.grid import Array
 from ...viewer.canvas.camera import CanvasTransform
 from ...viewer.canvas.panes import Pane
 from ...viewer.napari_compat import camera_of
@@ -37,33 +33,13 @@ class RulerOverlay(QWidget):
             return []
         transform, box = CanvasTransform(pane.model, pane.source), pane.panel.box
         side = int(is_across)
-
-        def along_strip(pair: Array) -> float:
-            return float(transform.swap_if_transposed(pair)[side])
-
-        pixel, centre = along_strip(transform.pixel), along_strip(transform.centre)
-        corner, size = along_strip(box.corner), along_strip(box.size)
-        origin, extent = along_strip(ruler.origin), along_strip(ruler.extent)
+        axis = pane.source.plane_axes.index(pane.source.displayed[side - 2])
+        pixel, centre = float(transform.pixel[axis]), float(transform.centre[axis])
         length = self.width() if is_across else self.height()
         is_forward = str(camera_of(pane.model).orientation[1 + side]) in ("down", "right")
-        step = _round_step(_LABEL_ROOM * pixel / size * extent)
-        found = []
-        # If zero frequency is in the spectrum's corner, the negative frequencies lie one period
-        # further on, so ticks are counted from both ends.
-        for zero in (origin, origin + size):
-            seen = np.array(
-                [
-                    max(centre - pixel * length / 2, corner),
-                    min(centre + pixel * length / 2, corner + size),
-                ]
-            )
-            low, high = np.clip((seen - zero) / size, -0.5, 0.5) * extent / step
-            if not high > low:
-                continue
-            for count in range(math.ceil(low), math.floor(high) + 1):
-                away = (zero + count * step / extent * size - centre) / pixel
-                found.append((length / 2 + (away if is_forward else -away), f"{count * step:.6g}"))
-        return found
+        reach, sign = pixel * length / 2, 1 if is_forward else -1
+        found = ruler.ticks(box, axis, centre - reach, centre + reach, _LABEL_ROOM * pixel)
+        return [(length / 2 + sign * (at - centre) / pixel, text) for at, text in found]
 
     def paintEvent(self, event: QPaintEvent) -> None:
         ruler = self._pane.panel.ruler
@@ -93,9 +69,3 @@ class RulerOverlay(QWidget):
             if is_across:
                 painter.drawText(QRectF(0, 2, unit_room, _THICKNESS - 2), centred, ruler.unit)
         painter.end()
-
-
-def _round_step(least: float) -> float:
-    """Return the smallest step of 1, 2 or 5 times a power of ten that reaches `least`."""
-    decade = 10.0 ** math.floor(math.log10(least))
-    return next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least * 0.999)
