@@ -8,7 +8,7 @@ work in the background. Then read these packages, in this order:
 3. `steps` has what the widgets know about each kind of step, and `peaks` picks and measures peaks.
 4. `filter`, `spectrum` and `lab` are the models of "Frequency filter", "Spectrum" and
    "Fourier lab".
-5. `storage` opens files as layers, and saves result layers.
+5. `storage` opens files as layers, and saves result layers. `figure` saves the panes as a figure.
 
 The other modules are small tools. `messages.py`, `wording.py` and `naming.py` make text for the
 user. `subscriptions.py`, `changes.py` and `registry.py` keep track of connections, of repeated

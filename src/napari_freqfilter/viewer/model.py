@@ -1,5 +1,7 @@
 """The base class of each widget's model."""
 
+from collections.abc import Callable
+
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
@@ -8,6 +10,7 @@ from psygnal import Signal
 from ..filters.grid import Array
 from .canvas.window_panes import Panes
 from .canvas.working_layers import WorkingLayers
+from .figure.content import FigurePlot
 from .messages import Messages
 from .naming import shorten
 from .source.origins import Origin
@@ -57,6 +60,8 @@ class WidgetModel:
         )
         self.source: Source | None = None
         self.listen = Subscriptions()
+        #: Returns the plots that the widget shows, for a figure. A script's model has none.
+        self.capture_plots: Callable[[], list[FigurePlot]] = list
         self.is_closed = False
 
     @property

@@ -1,7 +1,9 @@
 """The base class of the three widgets."""
 
 import contextlib
+import os
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from magicgui.widgets import CheckBox, Widget
@@ -11,6 +13,7 @@ from qtpy.QtWidgets import QDockWidget, QSizePolicy
 
 from ...filters.grid import Array
 from ...viewer.canvas.working_layers import default_source
+from ...viewer.figure.saving import FIGURE_KEY, FIGURE_TOPIC, save_figure
 from ...viewer.model import WidgetModel
 from ...viewer.registry import viewer_record
 from ...viewer.source.snapshot import check_viewer
@@ -19,7 +22,9 @@ from ..panes.area import host_of
 from .containers import ControlGroup, Scrolling, column
 from .controls import Note, checkbox, show_value
 from .dock_events import DockEvents
+from .figure_button import FigureButton
 from .gui_thread import GuiDispatcher
+from .plot_capture import capture_plots
 from .progress import Progress
 from .source_picker import SourcePicker
 
@@ -72,7 +77,10 @@ class DockWidget(ControlGroup, Generic[T], metaclass=_OnePerViewer):
             model.use_panes(self._host.panes)
         # This comes before the controls are built, so that the image is read meanwhile.
         model.watcher.follow(model.layer if model.source else default_source(model.viewer))
-        self._progress = Progress(model.tasks, progress_labels, self._cancelled)
+        labels = {**progress_labels, "save": "Saving"}
+        self._progress = Progress(model.tasks, labels, self._cancel_pressed)
+        self._figure = FigureButton(model, self.native)
+        model.capture_plots = partial(capture_plots, self.native)
         self._picker = SourcePicker(model.viewer, model.watcher.follow)
         self._notes: dict[str, Note] = {}
         #: The canvas under the cursor, and the cursor's position in its world.
@@ -84,6 +92,21 @@ class DockWidget(ControlGroup, Generic[T], metaclass=_OnePerViewer):
         label = self._read_out.native
         label.setFixedHeight(2 * label.fontMetrics().lineSpacing() + 12)
         label.setAlignment(Qt.AlignmentFlag.AlignTop)
+
+    def save_figure(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Save the panes and the plots as a figure, at the data's resolution.
+
+        This waits for exact results, and returns when the file is written. If pixels had to be
+        merged to limit the figure's size, a warning says so.
+
+        Parameters
+        ----------
+        path : str or path
+            Its ending chooses the format: ``.png``, ``.svg`` or ``.pdf``.
+        overwrite : bool
+            Whether to replace an existing file. A file that a layer is read from is never replaced.
+        """
+        save_figure(self._model, path, overwrite)
 
     def _note(self, topic: str) -> Note:
         """Return the note that shows the model's message on a topic."""
@@ -107,12 +130,14 @@ class DockWidget(ControlGroup, Generic[T], metaclass=_OnePerViewer):
     def _lay_out(self, body: list[Widget], footer: list[Widget]) -> None:
         """Put `body` in a scroll area, above a `footer` and a progress bar that stay in view."""
         body = [body[0], self._note("next image"), *body[1:]]  # The first row picks the image.
+        footer = [self._note(FIGURE_TOPIC), *footer]
         self.extend([Scrolling(*body), column(*footer, self._progress)])
         self.share_room(1, 0)
         self.margins = (6, 4, 2, 4)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         model = self._model
         self._listen(model.changed, self._update_from_model)
+        self._listen(model.changed, self._drop_figure_message)
         self._listen(model.messages.changed, self._show_messages)
         self._listen(model.working_layers.canvases.hovered, self._hovered)
         self._update_from_model()
@@ -121,6 +146,10 @@ class DockWidget(ControlGroup, Generic[T], metaclass=_OnePerViewer):
     def _update_from_model(self) -> None:
         """Make the controls show the model's state."""
         self._picker.show_layer(self._model.layer)
+
+    def _drop_figure_message(self) -> None:
+        """Take the last figure's message away, now that the panes show something else."""
+        self._model.messages.clear(FIGURE_TOPIC)
 
     def _show_messages(self) -> None:
         for topic, note in self._notes.items():
@@ -139,6 +168,12 @@ class DockWidget(ControlGroup, Generic[T], metaclass=_OnePerViewer):
         text = self._model.read_out(*self._cursor) if self._cursor else None
         self._read_out.set_message(text or self._hint)
 
+    def _cancel_pressed(self, key: str) -> None:
+        if key.startswith(FIGURE_KEY):
+            self._model.messages.set_message(FIGURE_TOPIC, "Cancelled. No figure was written.")
+        else:
+            self._cancelled(key)
+
     def _cancelled(self, key: str) -> None:
         """Tell the user what it means that they have cancelled the task with this key."""
 
@@ -151,6 +186,7 @@ class DockWidget(ControlGroup, Generic[T], metaclass=_OnePerViewer):
     def _shut(self) -> None:
         """Close the model, and disconnect from it. The Qt widgets may be gone already."""
         self._listen.cancel()
+        self._model.capture_plots = list
         if (widgets := viewer_record(self._viewer).widgets).get(type(self)) is self:
             del widgets[type(self)]
         with contextlib.suppress(RuntimeError):

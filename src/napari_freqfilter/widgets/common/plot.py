@@ -1,5 +1,7 @@
 """A small plot that follows napari's theme."""
 
+from typing import Any
+
 import pyqtgraph as pg
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
@@ -9,11 +11,22 @@ from qtpy.QtGui import QWheelEvent
 GAIN_COLOUR = "#e8a100"
 
 
+class _Axis(pg.AxisItem):
+    """An axis that remembers the ticks that it was given, so that a figure can have them too."""
+
+    fixed_ticks: list[tuple[float, str]] | None = None
+
+    def setTicks(self, ticks: Any) -> None:
+        self.fixed_ticks = None if ticks is None else list(ticks[0] if ticks else [])
+        super().setTicks(ticks)
+
+
 class ThemedPlot(pg.PlotWidget):
     """A plot that ignores the mouse, so that the wheel still scrolls the dock around it."""
 
     def __init__(self, viewer: ViewerModel) -> None:
-        super().__init__(enableMenu=False)
+        axes = {side: _Axis(side) for side in ("left", "bottom")}
+        super().__init__(enableMenu=False, axisItems=axes)
         self._viewer = viewer
         self.setFixedHeight(140)
         self.setMouseEnabled(False, False)

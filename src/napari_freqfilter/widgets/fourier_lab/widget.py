@@ -75,7 +75,7 @@ class FourierLabWidget(DockWidget[LabModel]):
                 self._adopt,
                 *self._charts,
             ],
-            [row(self._read_out, self._clear, stretch=(1, 0))],
+            [row(self._read_out, self._figure.button, self._clear, stretch=(1, 0, 0))],
         )
         self._listen(self._viewer.layers.events.inserted, self._layers_changed)
         self._listen(self._viewer.layers.events.removed, self._layers_changed)
@@ -199,6 +199,7 @@ class FourierLabWidget(DockWidget[LabModel]):
         advice = "Open an image, or choose an experiment that draws its own."
         self._advice.set_message(advice if lacks_image else None)
         self._clear.text = "Clear" if model.is_on else "Show"
+        self._figure.button.enabled = model.outcome is not None
         self._show_outcome(model.outcome)
 
     def _hide_varied_fields(self) -> None:
