@@ -1,5 +1,6 @@
 """Lets a script or the console do what the main widget does."""
 
+import os
 from collections.abc import Iterable, Sequence
 
 from napari.components import ViewerModel
@@ -9,6 +10,7 @@ from ...engine.error_text import error_line
 from ...filters.step import Step
 from ...recipes.recipe import Recipe
 from ..canvas.working_layers import default_source
+from ..figure.saving import save_figure
 from ..source.snapshot import Source, check_viewer
 from .channels.whole import with_new_steps
 from .checks import check_recipe
@@ -169,6 +171,33 @@ class Workbench:
         if not own:
             raise model.messages.problems.get("apply") or ValueError("The source was deleted.")
         return own[0]
+
+    def save_figure(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Save the panes and the plots as a figure, at the data's resolution.
+
+        This waits for exact results, and returns when the file is written. If pixels had to be
+        merged to limit the figure's size, a warning says so.
+
+        Parameters
+        ----------
+        path : str or path
+            Its ending chooses the format: ``.png``, ``.svg`` or ``.pdf``.
+        overwrite : bool
+            Whether to replace an existing file. A file that a layer is read from is never replaced.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import napari_freqfilter as ff
+        >>> from napari.components import ViewerModel
+        >>> viewer = ViewerModel()  # or napari.Viewer()
+        >>> workbench = ff.Workbench(viewer, viewer.add_image(np.eye(32)))
+        >>> workbench.save_figure("figure.svg")
+        >>> workbench.close()
+        """
+        model = self._open
+        self._catch_up()
+        save_figure(model, path, overwrite)
 
     def close(self) -> None:
         """Remove the working layers. Results stay."""

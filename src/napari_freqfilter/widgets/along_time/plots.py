@@ -59,8 +59,10 @@ class TimeSpectrumPlot(_SmallPlot):
         self._view = view
         #: The factor that turns cycles per frame into the unit of the plot.
         self._scale = 1.0
-        self._power = pg.PlotCurveItem(pen=pg.mkPen(_GREY), brush=(*_GREY, 90), fillLevel=0)
-        self._gain = pg.PlotCurveItem(pen=pg.mkPen(GAIN_COLOUR, width=1.5))
+        self._power = pg.PlotCurveItem(
+            pen=pg.mkPen(_GREY), brush=(*_GREY, 90), fillLevel=0, name="Log power"
+        )
+        self._gain = pg.PlotCurveItem(pen=pg.mkPen(GAIN_COLOUR, width=1.5), name="Gain")
         self.addItem(self._power)
         self.addItem(self._gain)
         self.hideAxis("left")
@@ -127,8 +129,10 @@ class TracePlot(_SmallPlot):
             "The trace of the pixel under the cursor, in the source (grey) and in the preview "
             "(blue). Point at either image to choose another pixel.",
         )
-        self._before = pg.PlotCurveItem(pen=pg.mkPen(_GREY), connect="finite")
-        self._after = pg.PlotCurveItem(pen=pg.mkPen(_AFTER_COLOUR), connect="finite")
+        self._before = pg.PlotCurveItem(pen=pg.mkPen(_GREY), connect="finite", name="Source")
+        self._after = pg.PlotCurveItem(
+            pen=pg.mkPen(_AFTER_COLOUR), connect="finite", name="Preview"
+        )
         self.addItem(self._before)
         self.addItem(self._after)
         self.getAxis("left").setWidth(36)

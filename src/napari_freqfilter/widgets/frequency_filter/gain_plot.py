@@ -31,9 +31,13 @@ class GainPlot(ThemedPlot):
             "The whole recipe's gain H (yellow) and the selected step's own (dashed), over the "
             "image's log power by radius (grey)."
         )
-        self.power = pg.PlotCurveItem(pen=None, brush=(128, 128, 128, 90), fillLevel=0)
-        self.gain = pg.PlotCurveItem(pen=pg.mkPen(GAIN_COLOUR, width=2))
-        self.own_gain = pg.PlotCurveItem(pen=pg.mkPen("#3d9be9", style=Qt.PenStyle.DashLine))
+        self.power = pg.PlotCurveItem(
+            pen=None, brush=(128, 128, 128, 90), fillLevel=0, name="Log power"
+        )
+        self.gain = pg.PlotCurveItem(pen=pg.mkPen(GAIN_COLOUR, width=2), name="Gain")
+        self.own_gain = pg.PlotCurveItem(
+            pen=pg.mkPen("#3d9be9", style=Qt.PenStyle.DashLine), name="Gain of the selected step"
+        )
         self.addItem(self.power)
         self.addItem(self.gain)
         self.addItem(self.own_gain)
@@ -101,7 +105,7 @@ class GainPlot(ThemedPlot):
                 self.removeItem(curve)
             self.fitted, keys = {}, [_key("Gain", GAIN_COLOUR)]
             for name, colour in zip(curves, itertools.cycle(_FITTED_COLOURS)):
-                self.fitted[name] = pg.PlotCurveItem(pen=pg.mkPen(colour, width=1.5))
+                self.fitted[name] = pg.PlotCurveItem(pen=pg.mkPen(colour, width=1.5), name=name)
                 self.addItem(self.fitted[name])
                 keys.append(_key(name, colour))
             self.setTitle(" &nbsp; ".join(keys) if curves else None, size="8pt")

@@ -79,6 +79,7 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
         self._compare = CompareForm(
             model, self._one_canvas_box(), self._measure, self._saver.ask_for_removed_part
         )
+        self._compare.add("", self._figure.button)
         self._spectrum = SpectrumForm(model)
         self._mean_offer = MeanOffer(model)
         self._axes = AxesChoice(model.editor)

@@ -170,7 +170,11 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
         boxes = [self._centered, self._pad, self._unlimited]
         if self._host is not None:
             boxes.append(self._one_canvas_box())
-        return Form(*((None, box) for box in boxes), ("Normalisation", self._norm))
+        return Form(
+            *((None, box) for box in boxes),
+            ("Normalisation", self._norm),
+            (None, self._figure.button),
+        )
 
     def _set(self, name: str, value: Any) -> None:
         """Change one of the model's options for the spectrum."""
