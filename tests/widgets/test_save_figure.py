@@ -83,6 +83,7 @@ def test_a_window_gives_its_own_panes_and_the_part_in_view(
     viewer.add_image(image, contrast_limits=(0, 1))
     widget = open_widget(viewer)
     widget.use(ff.LowPass(0.2))
+    widget.workbench.kept = [ff.Recipe(ff.LowPass(0.4))]
     viewer.add_image(1 - image)  # The panes keep this layer out of sight.
     widget.workbench.layer = viewer.layers[0]
     widget.workbench.save_figure(path)
@@ -90,8 +91,17 @@ def test_a_window_gives_its_own_panes_and_the_part_in_view(
     assert preview.data.size < image.size
     assert places_of(as_grey(image, (0, 1)), read_png(path))
     assert places_of(as_grey(filtered, preview.contrast_limits), read_png(path))
+    kept = as_grey(ff.apply(image, ff.LowPass(0.4)), only(viewer, "kept").contrast_limits)
+    assert places_of(kept, read_png(path))
 
     model = filter_model_of(viewer)
+    tool = model.shape_tool
+    tool.switch(tool.line, True)
+    tool.place(tool.line, np.array([(10, 20), (300, 400)]))
+    widget.settle()
+    for panel in capture(model).panels[:3]:
+        np.testing.assert_allclose(panel.lines[0].points[:2], [(10.5, 20.5), (300.5, 400.5)])
+    tool.switch(tool.line, False)
     model.working_layers.canvases.window_panes.enlarge(viewer)
     widget.settle()
     camera_of(viewer).center, camera_of(viewer).zoom = (0, 199.5, 399.5), 8

@@ -27,6 +27,8 @@ from .layers import (
 #: A panel at the edge of the view is left out if the part in view is less than this share both of
 #: the panel and of the view.
 _SLIVER_SHARE = 0.05
+#: The layer of the profile's line and the table's region, which Qt repeats over each linked pane.
+_REPEATED_KEY = "measured"
 
 
 def capture_panels(working_layers: WorkingLayers, detail: FullDetail) -> FigureContent:
@@ -90,6 +92,8 @@ def _layers_of(working_layers: WorkingLayers, source: Source, panel: Panel) -> l
         # The panels lie on top of each other in the world, so only their panes tell them apart.
         candidates = own | {source.layer} if panel.pane is None else set(viewer.layers)
         wanted = {x for x in candidates if working_layers.pane_of(x) == panel.pane}
+        if panel.is_linked and working_layers.canvases.has_panes:
+            wanted.add(working_layers.get(_REPEATED_KEY))
     else:
         wanted = own | {x for x in viewer.layers if isinstance(x, Image) and not is_working(x)}
     wanted.discard(working_layers.get("captions"))

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...engine.inputs import working_dtype
+from ...engine.inputs import difference_dtype
 from ...filters.grid import Array
 from ..canvas.contrast import Limits
 from ..canvas.placement import Placement
 from ..filter.model import FilterModel
 from ..filter.preview.gains import Bins, overlay
+from ..filter.preview.kept_layers import KEPT_KEYS, result_to_show
 from ..filter.preview.panel_layout import PanelLayout
 from ..filter.preview.result import ImageTile, PreviewResult
 from ..naming import size_text
@@ -40,6 +41,7 @@ def full_detail(model: FilterModel) -> FullDetail:
     if layout is None or result is None or result.filtered is None or spectrum is None:
         return FullDetail()
     planes = dict(_images(model, layout, result, result.filtered))
+    planes |= _kept(model, layout)
     planes |= _spectra(model, layout, result)
     grips = [
         layout.spectrum.at(handle.path)
@@ -65,7 +67,7 @@ def _images(
 
     def removed(rows: slice, columns: slice) -> Array:
         one, other = before(rows, columns), after(rows, columns)
-        precision = np.result_type(working_dtype(one.dtype), working_dtype(other.dtype))
+        precision = difference_dtype(one.dtype, other.dtype)
         return grey(np.subtract(one, other, dtype=precision), region.source.rgb)
 
     if wipe := model.preview_layers.wipe:
@@ -74,6 +76,20 @@ def _images(
     yield "preview", PlacedPlane(after, shape, layout.placement(region, layout.preview))
     yield "reference", PlacedPlane(before, covered, layout.placement(region, layout.home))
     yield "removed", PlacedPlane(removed, shape, layout.placement(region, layout.removed))
+
+
+def _kept(model: FilterModel, layout: PanelLayout) -> dict[str, PlacedPlane]:
+    """Return each kept result with all its pixels."""
+    planes = {}
+    for index, entry in enumerate(model.kept.entries):
+        result = result_to_show(entry, layout)
+        if result is None or result.filtered is None:
+            continue
+        region = result.request.region
+        place = layout.placement(region, layout.kept(index))
+        read = _reader(region, result.filtered, None)
+        planes[KEPT_KEYS[index]] = PlacedPlane(read, region.plane_shape, place)
+    return planes
 
 
 def _reader(region: Region, pixels: Array, shown_instead: Source | None) -> PlaneReader:
