@@ -14,6 +14,7 @@ from ..filter.preview.gains import Bins, overlay
 from ..filter.preview.kept_layers import KEPT_KEYS, result_to_show
 from ..filter.preview.panel_layout import PanelLayout
 from ..filter.preview.result import ImageTile, PreviewResult
+from ..filter.tools.cropping import CropFrame
 from ..naming import size_text
 from ..source.region import Region
 from ..source.snapshot import Source, grey
@@ -48,6 +49,10 @@ def full_detail(model: FilterModel) -> FullDetail:
         for _, handle in model.handle_layer.handles
         if handle.middle is not None and handle.spot is None and not handle.snaps
     ]
+    if frame := CropFrame.of(model.editor, layout.source):
+        path = frame.path(model.working_layers.canvases.transform(None, layout.source).pixel)
+        points = path[np.isfinite(path[:, 0])]
+        grips.append(points[5:])  # The first five points are the outline.
     # On one canvas, a region is enlarged to fill its panel.
     zoom = planes["removed"].pixel.min() / planes["reference"].pixel.min()
     remarks = []
