@@ -4,9 +4,10 @@ The base class checks a step's fields, writes its repr, and converts it to anoth
 """
 
 import dataclasses
+import functools
 import inspect
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self, TypeVar, dataclass_transform, get_type_hints
 
 import numpy as np
@@ -57,7 +58,8 @@ def step(cls: type[S]) -> type[S]:
     return cls
 
 
-def kinds_of(cls: type) -> dict[str, Kind]:
+@functools.lru_cache(maxsize=256)
+def kinds_of(cls: type) -> Mapping[str, Kind]:
     """Return the kind of each field of a step class, in order."""
     kinds = {}
     for field in dataclasses.fields(cls):

@@ -185,6 +185,14 @@ class WorkingLayers:
         }
         if (layer := self.get("captions")) is not None and np.array_equal(layer.data, points):
             points = layer.data  # The same object, so that `_update` does not set it again.
+            settings = self._entries["captions"].settings
+            if settings["text"] != text and {**settings["text"], "string": text["string"]} == text:
+                # Only the words are new, as on each move beside kept recipes. Setting the whole
+                # text would take as long as the rest of the move.
+                with self._changing():
+                    layer.text.string = text["string"]
+                    layer.refresh_text()
+                settings["text"] = text
         elif layer is not None:
             # The points have changed, so have the text set again even if it is the same.
             self._entries["captions"].settings.pop("text", None)

@@ -117,7 +117,7 @@ class FrequencyFilterWidget(DockWidget[FilterModel]):
             self._plot_holder,
             self._enclosed_power,
             Folded("Options", self._options, "Boundary, output, crop and pixel size."),
-            Folded("Spectrum", self._spectrum, "Its window, and the spectrum of the preview."),
+            Folded("Spectrum", self._spectrum, "Its window, the resolution, the spectrum after."),
             Folded("Compare", self._compare, "Profiles, statistics, the removed part, figures."),
             Folded("Recipe", recipe_actions, "Save or load the recipe, or run it on a folder."),
         ]
