@@ -57,13 +57,15 @@ def show_removed(driver: WidgetDriver) -> None:
 
 def compare_three_recipes(driver: WidgetDriver) -> None:
     """Take the tour's last steps."""
-    for button in ("Find periodic noise", "Keep", "Denoise", "Keep", "Remove"):
+    for button in ("Find periodic noise", "Keep", "Remove"):
         driver.press(button)
     driver.add_step("Low-pass")
+    driver.press("Keep")
+    driver.type("Cutoff", "4")
     driver.tick("Line profile")
     driver.tick("Statistics")
     tool = driver.model.shape_tool
-    tool.place(tool.line, np.array([(375, 320), (375, 500)]))
+    tool.place(tool.line, np.array([(375, 330), (375, 525)]))
     settle(driver)
     driver.scroll_area.ensureWidgetVisible(driver.find("Truth"), 0, 0)
 

@@ -21,6 +21,8 @@ from gui import only
 from PIL import Image
 
 import napari_freqfilter as ff
+from napari_freqfilter.viewer.canvas.arrangement import Ruler
+from napari_freqfilter.viewer.canvas.placement import Box
 from napari_freqfilter.viewer.figure import raster
 from napari_freqfilter.viewer.figure.saving import capture
 from napari_freqfilter.viewer.filter.model import filter_model_of
@@ -186,3 +188,11 @@ def test_what_cannot_be_saved_is_refused_and_no_file_is_touched(model, bench, im
         workbench.save_figure(tmp_path / "a.png")
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_bytes() == stored
+
+
+@pytest.mark.parametrize(("extent", "labels"), [(9.35, ["-4", "0", "4"]), (10, ["-5", "0", "5"])])
+def test_a_small_frequency_scale_has_three_ticks(extent, labels):
+    for corner in np.linspace(-0.05, 3, 40):
+        box = Box(np.full(2, corner), np.full(2, 13.3))
+        ruler = Ruler(box.centre, np.full(2, extent), "1/µm")
+        assert [text for _, text in ruler.ticks(box, 0, -9, 99, 3.5)] == labels

@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import inspect
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Self, TypeVar, dataclass_transform, get_type_hints
 
 import numpy as np
@@ -58,9 +58,13 @@ def step(cls: type[S]) -> type[S]:
     return cls
 
 
-@functools.lru_cache(maxsize=256)
-def kinds_of(cls: type) -> Mapping[str, Kind]:
+def kinds_of(cls: type) -> dict[str, Kind]:
     """Return the kind of each field of a step class, in order."""
+    return dict(_kinds_of(cls))
+
+
+@functools.lru_cache(maxsize=256)  # One move of a slider asks for the kinds hundreds of times.
+def _kinds_of(cls: Any) -> dict[str, Kind]:
     kinds = {}
     for field in dataclasses.fields(cls):
         hint: Any = field.type

@@ -50,15 +50,20 @@ class Ruler:
         `box` is the spectrum's. All positions and lengths are in world coordinates.
         """
         corner, size, extent = box.corner[axis], box.size[axis], self.extent[axis]
-        step = _round_step(least_apart / size * extent)
+        least = least_apart / size * extent
+        step = _round_step(least)
+        if least <= extent / 2 < step:
+            # On a small pane, only zero would get a tick. Nyquist cut to one digit gives two more.
+            decade = 10.0 ** math.floor(math.log10(extent / 2))
+            step = decade * math.floor(extent / 2 / decade)
         seen = np.array([max(start, corner), min(stop, corner + size)])
         found = []
         # If zero frequency is in the spectrum's corner, the negative frequencies lie one period
         # further on, so ticks are counted from both ends.
         for zero in (self.origin[axis], self.origin[axis] + size):
             low, high = np.clip((seen - zero) / size, -0.5, 0.5) * extent / step
-            if high > low:
-                for count in range(math.ceil(low), math.floor(high) + 1):
+            if high - low > 1e-6:  # Otherwise a rounding error would label Nyquist twice.
+                for count in range(math.ceil(low - 1e-6), math.floor(high + 1e-6) + 1):
                     found.append((zero + count * step / extent * size, f"{count * step:.6g}"))
         return found
 

@@ -93,6 +93,8 @@ class ColourScale:
         if largest < 1e6:
             digits = max(digits, len(str(round(largest))))  # 65535 is clearer than 6.55e+04.
         values = (low, (low + high) / 2, high)
+        if abs(high - low) >= 100:
+            values = (round(low), round(values[1]), round(high))
         return [f"{value:.{digits}g}".replace("-", "−") for value in values]
 
 
