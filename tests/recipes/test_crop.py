@@ -166,3 +166,7 @@ def test_a_crop_is_saved_only_if_there_is_one(tmp_path):
     names = {}
     exec(recipe.to_python(), names)
     assert names["recipe"] == recipe
+
+
+def test_whole_numbers_may_have_a_point():
+    assert repr(ff.Recipe([], crop=[[2.0, -9.0], [0.0, None]]).crop) == "((2, -9), (0, None))"

@@ -178,7 +178,7 @@ def test_the_profile_is_plotted_and_saved(model, dock, tmp_path, answer):
     image = IMAGE[:, :30]
     model.add_image(image, name='=1+1;=2,"@x\n-3', scale=(0.5, 0.5), units=("um", "um"))
     widget = dock(model)
-    for folder, complaint in ((tmp_path / "none", "does not exist."), (tmp_path, "")):
+    for folder, complaint in ((tmp_path / "none", "does not exist."), (tmp_path, "Saved p.csv.")):
         answer(folder / "p.csv")
         widget.press("Save the radial profile")
         assert widget.message_under("Unit")[-15:] == complaint

@@ -52,10 +52,17 @@ def _as_pair(ends: object) -> Ends | None:
         ends = ends.start, ends.stop
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         return None
-    if any(isinstance(n, bool) or not isinstance(n, numbers.Integral | None) for n in ends):
+    if not all(n is None or _is_whole(n) for n in ends):
         return None
     start, stop = ends
     return int(start or 0), None if stop is None else int(stop)
+
+
+def _is_whole(number: Any) -> bool:
+    """Return whether a value is a whole number. Some programs write those to JSON as 10.0."""
+    if isinstance(number, float):
+        return number.is_integer()
+    return isinstance(number, numbers.Integral) and not isinstance(number, bool)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pyqtgraph as pg
@@ -11,7 +10,6 @@ from qtpy.QtCore import Qt
 
 from ...analysis.spectrum import NORMS
 from ...analysis.windows import WINDOWS
-from ...filters.text_files import write_text
 from ...viewer.changes import ChangeDetector
 from ...viewer.source.snapshot import check_viewer
 from ...viewer.spectrum.correlator import Correlator
@@ -23,7 +21,7 @@ from ...viewer.spectrum.power import Numbers, RadialPower, Rings, frequency_unit
 from ...viewer.spectrum.rectangle import ACCENT
 from ..common.containers import ControlGroup, Folded, Form, QtHolder, align_captions, column, row
 from ..common.controls import Note, button, checkbox, choice, show_value
-from ..common.dialogs import ask_where_to_save
+from ..common.csv_saving import save_csv
 from ..common.dock import DockWidget
 from ..common.plot import ThemedPlot
 from ..fields.context import FieldContext
@@ -209,15 +207,9 @@ class SpectrumWidget(DockWidget[SpectrumModel]):
             self._model.report_added("kind", self._model.keep(self._model.picture))
 
     def _save_profile(self) -> None:
-        title, messages = "Save the radial profile", self._model.messages
-        path = ask_where_to_save(self.native, title, "radial_profile.csv", "CSV (*.csv)", ".csv")
-        if path and (power := self._model.power):
-            self._model.tasks.submit(
-                f"save {path}",
-                lambda job: write_text(Path(path), power.to_csv()),
-                lambda _: messages.clear("save"),
-                messages.on_error("save"),
-            )
+        if power := self._model.power:
+            message = save_csv(self.native, self._viewer, "radial profile", power.to_csv())
+            self._model.messages.set_message("save", message)
 
     def _cancelled(self, key: str) -> None:
         if topic := {"spectrum": "kind", "power": "rings", "resolution": "resolution"}.get(key):
