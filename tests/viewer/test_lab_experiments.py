@@ -197,7 +197,7 @@ def test_a_disc_has_its_area(model):
 def test_the_mosaic_shows_each_panel_and_reads_its_values(model):
     image = np.kron([[0.0, 50, 100], [100, 0, 50]], np.ones((8, 8)))
     lab = open_lab(model, "phase", image)
-    layer, tile = only(model, "lab"), lab._shown[0].tiles[0]
+    layer, tile = only(model, "lab"), lab.shown[0].tiles[0]
     assert list(only(model, "captions").text.values)[:2] == ["Source", "Magnitude only *"]
     for cell, value in np.ndenumerate(image[::8, ::8]):
         index = tile.start + ((np.array(cell) * 8 + 4.5) / image.shape * tile.size).astype(int)
@@ -275,7 +275,7 @@ def test_the_third_stage_shows_a_checkerboard_however_large_the_image(model):
     image = np.zeros((700, 700))
     image[500:, :100] = 200
     lab = open_lab(model, "stages", image)
-    tile = lab._shown[0].tiles[2]
-    shown = lab._shown[0].pixels[tuple(map(slice, tile.start, tile.start + tile.size))][..., 0]
+    tile = lab.shown[0].tiles[2]
+    shown = lab.shown[0].pixels[tuple(map(slice, tile.start, tile.start + tile.size))][..., 0]
     assert (shown.min(), shown.max()) == (0, 255)
     assert 10 < np.count_nonzero(np.diff(shown[-1])) + np.count_nonzero(np.diff(shown[:, 0])) < 50

@@ -5,6 +5,7 @@ import os
 import random
 import threading
 import warnings
+from dataclasses import replace
 
 import dask.threaded
 import numpy as np
@@ -136,6 +137,32 @@ class Walk:
         assert ff.Recipe.load(path) == recipe
         self.checked_files += 1
 
+    def compare(self):
+        """Keep the recipe and measure, after which each kept pane must show what `apply` gives."""
+        if (main := self.widgets.get(FrequencyFilterWidget)) is None:
+            return
+        main.settle()
+        model = main.model
+        if main.is_enabled("Keep"):
+            main.press("Keep", wait=False)
+        for box, shape in (("Line profile", "line"), ("Statistics", "rectangle")):
+            main.tick(box, self.dice.random() < 0.7, wait=False)
+            model.shape_tool.place(
+                getattr(model.shape_tool, shape), self.rng.uniform(-3, 30, (2, 2))
+            )
+        main.settle()
+        for entry in model.kept.entries if model.source else ():
+            # Other mappings take their tones from the whole stack, unlike a pane.
+            if entry.error is None and entry.adapted.output == "float":
+                region, layer = entry.scheduler.result.request.region, model.layer
+                colours = np.s_[..., :3] if layer.rgb else ...
+                expected = applied(entry.adapted, layer, layer.data[colours])
+                shown = replace(region, source=replace(model.source, data=expected)).read()
+                assert region.source.view_state == model.source.view_state
+                np.testing.assert_allclose(
+                    entry.scheduler.result.filtered[colours].astype(float), shown, 1e-4, 1e-3
+                )
+
     def controls(self, kind):
         widget = self.dice.choice(list(self.widgets.values()))
         found = [control for control in widget.visible(kind) if control.isEnabled()]
@@ -259,7 +286,7 @@ def test_a_random_walk_harms_nothing(model, request, qtbot, answer, tmp_path, se
     threads, walk = set(threading.enumerate()), Walk(model, seed, tmp_path, answer)
     moves = [walk.open_or_close, walk.add_step, walk.pick_a_step, walk.move_the_dims, walk.write]
     moves += [walk.meddle_with_a_layer, walk.slide, *[walk.press, walk.choose] * 2]
-    moves += [walk.open_an_image, walk.remove_the_source, walk.save]
+    moves += [walk.open_an_image, walk.remove_the_source, walk.save, walk.compare]
     moves += [walk.use_a_pane] * 3 * has_panes
     walk.open_or_close()
     for _ in range(80 if has_panes else 150):
@@ -285,7 +312,7 @@ def test_a_random_walk_harms_nothing(model, request, qtbot, answer, tmp_path, se
             pool.shutdown()
     wait_until(lambda: not [t for t in set(threading.enumerate()) - threads if not t.daemon])
     roles = {layer.metadata.get("freqfilter", {}).get("role") for layer in model.layers}
-    assert not roles & {"preview", "filter", "handles", "captions", "removed", "reference"}
+    assert not roles & {"preview", "filter", "handles", "captions", "removed", "reference", "kept"}
     assert not any(map(is_working, model.layers))
     for layer, data, scale, translate in walk.originals:
         np.testing.assert_array_equal(layer.data, data)
