@@ -107,8 +107,14 @@ def lucy(iterations):
             ["Denoise strength 1", "Denoise strength 2"],
         ),
         ([ff.Destripe(), [ff.Destripe(), ff.Denoise()]], ["Destripe", "with Denoise"]),
-        ([SOFT, ff.Recipe(SOFT.steps, boundary="zero")], ["mirror boundary", "zero boundary"]),
-        ([SOFT, ff.Recipe(SOFT.steps, crop=np.s_[:-9, 2:])], ["no crop", "crop [:-9, 2:]"]),
+        (
+            [SOFT, ff.Recipe(SOFT.steps, boundary="zero")],
+            ["Low-pass 2 µm, mirror boundary", "Low-pass 2 µm, zero boundary"],
+        ),
+        (
+            [SOFT, ff.Recipe(SOFT.steps, crop=np.s_[:-9, 2:])],
+            ["Low-pass 2 µm, no crop", "Low-pass 2 µm, crop [:-9, 2:]"],
+        ),
         ([SOFT, ff.Recipe(SOFT.steps, disabled=[0])], ["Low-pass 2 µm", "unfiltered"]),
         (
             [ff.Denoise(), ff.Group([ff.Denoise()], axes="T")],
@@ -133,10 +139,14 @@ def test_the_names_of_results_say_what_differs(viewer):
             (ff.Denoise(0.5), {}),
             (ff.Denoise(2), {}),
             (ff.Denoise(2), {"boundary": "periodic"}),
+            ([ff.RemoveMean(), ff.Laplacian(), ff.LowPass(0.1)], {}),
+            ([ff.RemoveMean(), ff.Laplacian(), ff.LowPass(0.2)], {}),
         )
     ]
     assert [layer.name for layer in results] == [
         "cell · Denoise strength 0.5",
         "cell · Denoise strength 2",
         "cell · Denoise strength 2, periodic boundary",
+        "cell · Remove mean, Laplacian, 1 more",
+        "cell · Remove mean, Laplacian, 1 more, Low-pass 0.2 cycles/px",
     ]

@@ -95,6 +95,7 @@ class WidgetModel:
             self.working_layers.canvases.note_source(self.source)
         self._update()
         self.changed.emit()
+        self.watcher.catch_up()
 
     def take_up(self, layer: Image, *, from_middle: bool = False) -> None:
         """Make a newly opened image the source, and bring the whole of it into view.

@@ -19,6 +19,9 @@ from ..recipes.recipe import Recipe, active_steps
 from ..steps.group import Group
 from .steps.table import title_of
 
+#: A recipe's description names this many steps, and counts the rest.
+DESCRIBED_STEPS = 2
+
 
 def size_text(shape: Iterable[int]) -> str:
     """Return a shape as text, such as "512×512"."""
@@ -110,9 +113,9 @@ def period_unit_of(geometry: Geometry, length_unit: str | None) -> str:
 def describe_recipe(recipe: Recipe, describe_step: Callable[[Step], str] = describe) -> str:
     """Return what a recipe does, short enough for a layer's name."""
     steps = active_steps(recipe)
-    words = [describe_step(step) for step in steps[:2]]
-    if len(steps) > 2:
-        words.append(f"{len(steps) - 2} more")
+    words = [describe_step(step) for step in steps[:DESCRIBED_STEPS]]
+    if len(steps) > DESCRIBED_STEPS:
+        words.append(f"{len(steps) - DESCRIBED_STEPS} more")
     if recipe.output != "float":
         words.append(recipe.output)
     return ", ".join(words) or "unfiltered"

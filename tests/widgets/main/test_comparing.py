@@ -10,12 +10,14 @@ import numpy as np
 import pyqtgraph as pg
 import pytest
 import tifffile
-from driver import controls_without_tooltip, only_drafts, pane_cells, wait_until
+from driver import controls_without_tooltip, keep_drawing_busy, only_drafts, pane_cells, wait_until
 from gui import Mouse, by_role, only
+from napari.utils.notifications import notification_manager
 from qtpy.QtWidgets import QAbstractButton, QTableWidget
 from skimage import measure, metrics
 
 import napari_freqfilter as ff
+from napari_freqfilter.viewer.figure.saving import capture
 from napari_freqfilter.viewer.napari_compat import camera_of, qt_viewer_of
 
 RNG = np.random.default_rng(0)
@@ -107,10 +109,14 @@ def test_use_and_drop_and_the_next_image(widget, model, open_widget):
 
 
 def test_a_kept_recipe_that_cannot_run_says_so_and_shows_no_pixels(widget, model):
-    widget.workbench.kept = [ff.Formula("exp(-D)", unit="1/um")]
+    widget.workbench.kept = [ff.Formula("exp(-D)", unit="1/um"), []]
     model.add_image(STACK[0])
     widget.settle()
-    assert not by_role(model, "kept")
+    assert only(model, "kept").name == "Kept 2"
+    widget.hover_without_window((0, 1, 2))
+    assert widget.read_out.endswith(f"kept – | {STACK[0, 1, 2]}")
+    captions = [panel.caption for panel in capture(widget.model).panels]
+    assert [text for text in captions if text[0].isdigit()] == ["2: unfiltered"]
     assert widget.message_with("Kept recipe 1: ") in widget.errors
     assert any("(no result)" in text for text in only(model, "captions").text.values)
 
@@ -198,6 +204,15 @@ def test_a_kept_crop_is_shown_whole_and_measured_inside(widget, model):
         widget.message_with("rows 0 to 30, columns 2 to 47")
 
 
+def test_a_figure_that_still_waits_when_the_widget_closes_is_reported(widget, answer, tmp_path):
+    answer(tmp_path / "figure.png")
+    keep_drawing_busy(widget)
+    widget.press("Save figure…", wait=False)
+    with notification_manager:
+        widget.close()
+        assert notification_manager.records[-1].message.startswith("figure.png was not saved.")
+
+
 def test_a_draft_gives_no_number(model, open_widget, monkeypatch):
     image = RNG.random((1500, 1500), np.float32)
     model.add_image(image)
@@ -268,6 +283,8 @@ def test_each_recipe_has_a_pane_that_zooms_points_and_draws_with_the_others(view
     Mouse(panes[1]).drag((10, 3), (10, 9))
     widget.settle()
     assert camera_of(viewer).center == centre
+    plot = widget.find("The values along the line", pg.PlotWidget)
+    assert plot.visibleRegion().boundingRect().height() == plot.height(), "the dock has scrolled"
     plane = viewer.dims.current_step[0]
     np.testing.assert_array_equal(curves(widget)["Source"][1], STACK[plane, 20, 12:37])
 

@@ -321,3 +321,18 @@ def test_a_stroke_that_was_undone_by_the_key_stays_undone(viewer, widget):
     widget.press("Undo")
     assert widget.workbench.recipe == masks[0]
     assert not only(viewer, "paint").data.any()
+
+
+def test_rolling_the_axes_moves_no_slider_and_previews_the_plane_on_screen(viewer, open_widget):
+    stack = np.random.default_rng(0).random((6, 200, 300))
+    viewer.layers.clear()
+    viewer.add_image(stack, scale=(5, 0.2, 0.2))
+    widget = open_widget(viewer)
+    widget.use([])
+    for order in ((2, 0, 1), (1, 2, 0), (0, 1, 2)):
+        viewer.dims.order = order
+        widget.settle()
+        index = (2, 99, 149)[order[0]]
+        assert viewer.dims.point[order[0]] == pytest.approx(index * (5, 0.2, 0.2)[order[0]])
+        shown = only(viewer, "preview").data.squeeze()
+        np.testing.assert_array_equal(shown, stack.take(index, order[0]))

@@ -13,6 +13,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Points, Vectors
 from napari.utils.events import Event
+from psygnal import Signal
 
 from ...filters.grid import Array
 from ..napari_compat import (
@@ -82,6 +83,9 @@ class WorkingLayers:
     Layers are known by a key and never by their name, because the user may rename a layer. A layer
     that the user has deleted is made again when it is next drawn.
     """
+
+    #: A change of ours has left one of napari's sliders in a slightly different place.
+    moved_sliders = Signal()
 
     def __init__(self, viewer: ViewerModel) -> None:
         self.viewer = viewer
@@ -373,11 +377,21 @@ class WorkingLayers:
 
     @contextlib.contextmanager
     def _changing(self) -> Iterator[None]:
+        """Mark changes to the viewer as ours, and keep them from moving napari's sliders.
+
+        A working layer can change the step of a slider. The slider then keeps its number, and so
+        jumps to another plane. It is put back, but can end up on a neighbour of its old position.
+        """
         was_changing, self.is_changing = self.is_changing, True
+        dims, point = self.viewer.dims, self.viewer.dims.point
         try:
             yield
+            if not was_changing and dims.point != point and dims.ndim == len(point):
+                dims.point = point
         finally:
             self.is_changing = was_changing
+        if not was_changing and dims.point != point:
+            self.moved_sliders.emit()
 
 
 def _wrapped(caption: str, pixels: float) -> str:

@@ -42,6 +42,8 @@ def capture_panels(working_layers: WorkingLayers, detail: FullDetail) -> FigureC
     for panel, view in zip(panels, views, strict=True):
         if view is not None:
             captured.append(_capture(working_layers, source, panel, view, detail, remarks))
+    # A panel whose layer is hidden, or whose recipe has no result, would only be a black box.
+    captured = [panel for panel in captured if panel.images]
     return FigureContent(captured, remarks=remarks)
 
 

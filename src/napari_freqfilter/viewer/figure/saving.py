@@ -64,7 +64,11 @@ def start_saving_figure(model: WidgetModel, path: Path) -> None:
     def report(remarks: str | Exception) -> None:
         messages.set_message(FIGURE_TOPIC, outcome_of(remarks))
 
+    def tell_of_loss() -> None:
+        notify_of_save(path, ValueError("The panes were still being computed."))
+
     def steps() -> Iterator[None]:
+        model.closed.connect(tell_of_loss)
         try:
             target = _checked(path)
             while any(str(k).partition(" ")[0] not in _OTHER_WORK for k in model.tasks.busy_keys):
@@ -72,7 +76,9 @@ def start_saving_figure(model: WidgetModel, path: Path) -> None:
             work = _writer(model, target, overwrite)
         except (OSError, TypeError, ValueError) as error:
             report(error)
+            model.closed.disconnect(tell_of_loss)
             return
+        model.closed.disconnect(tell_of_loss)
         model.tasks.submit(
             key, work, report, report, after_close=lambda x: notify_of_save(path, outcome_of(x))
         )

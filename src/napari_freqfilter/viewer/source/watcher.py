@@ -59,11 +59,13 @@ class LayerWatcher:
         self._last_slice: object = None
         #: The other layers that are watched for edits, by the function to call.
         self._watched: dict[Callable[[], None], list[Layer]] = {}
+        self._is_check_owed = False
         self._subscriptions = listen = Subscriptions()
         listen(viewer.layers.events, self._on_layer_event)
         dims = viewer.dims.events
         for event in (dims.point, dims.order, dims.ndisplay, dims.margin_left, dims.margin_right):
             listen(event, self._check_soon)
+        listen(working_layers.moved_sliders, self._sliders_moved_by_us)
         listen(dims.axis_labels, self._check_soon)
         listen(viewer.events.theme, self._check_soon)
         listen(grid_of(viewer).events.enabled, self._check_soon)
@@ -89,6 +91,12 @@ class LayerWatcher:
         The layers replace those that were given before with the same function.
         """
         self._watched[on_edit] = [layer for layer in layers if layer is not None]
+
+    def catch_up(self) -> None:
+        """Make a check that had to wait until a drawing was over, if there is one."""
+        if self._is_check_owed:
+            self._is_check_owed = False
+            self._check()
 
     def close(self) -> None:
         self._subscriptions.cancel()
@@ -143,6 +151,12 @@ class LayerWatcher:
         previous = self._last_slice
         self._last_slice = (dims.point, dims.displayed, dims.thickness, camera)
         return previous in (None, self._last_slice) or hasattr(layer.data, "strides")
+
+    def _sliders_moved_by_us(self) -> None:
+        if self._tasks.is_threaded:
+            self._check_soon()
+        else:  # The check would run at once, in the middle of the drawing.
+            self._is_check_owed = True
 
     def _check_soon(self) -> None:
         if not self._working_layers.is_changing:

@@ -13,7 +13,7 @@ _SPACING = 4
 #: A caption with more characters than this is wrapped.
 _LONGEST_CAPTION = 16
 #: No control lies within more containers than this.
-_MOST_NESTING = 8
+_MOST_NESTING = 12
 
 
 class ControlGroup(Container):
@@ -172,16 +172,22 @@ class Folded(ControlGroup):
 
     def _toggled(self) -> None:
         self.expand(self._content.native.isHidden())
-        area = self.native
-        while area is not None and not isinstance(area, QScrollArea):
-            area = area.parentWidget()
-        if area is not None and not self._content.native.isHidden():
-            # The section would open below the edge of a small screen. Its place is known only once
-            # the change of size has passed up through each level of the layout.
-            for _ in range(_MOST_NESTING):
-                QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
-            area.ensureWidgetVisible(self.native, 0, 0)
-            area.ensureWidgetVisible(self._toggle.native, 0, 0)
+        if not self._content.native.isHidden():
+            scroll_into_view(self, self._toggle)
+
+
+def scroll_into_view(*widgets: Widget) -> None:
+    """Scroll the dock to each widget in turn, since it may lie below a small screen's edge."""
+    area = widgets[0].native
+    while area is not None and not isinstance(area, QScrollArea):
+        area = area.parentWidget()
+    if area is None:
+        return
+    # A widget's place is known only once a change of size has passed up through each level.
+    for _ in range(_MOST_NESTING):
+        QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+    for widget in widgets:
+        area.ensureWidgetVisible(widget.native, 0, 0)
 
 
 class Scrolling(ControlGroup):

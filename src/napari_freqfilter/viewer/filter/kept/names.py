@@ -9,9 +9,10 @@ import numpy as np
 
 from ....filters.fields import Choice, Flag, Kind, Number, Size
 from ....filters.step import Step, kinds_of, unit_of
-from ....recipes.recipe import Recipe, active_steps
+from ....recipes.recipe import Recipe, active_steps, changed_options
 from ....steps.group import Group
 from ...naming import (
+    DESCRIBED_STEPS,
     along,
     describe,
     describe_recipe,
@@ -39,19 +40,25 @@ def names_of(recipes: Sequence[Recipe]) -> list[str]:
 def full_name(recipe: Recipe, others: Sequence[Recipe] = ()) -> str:
     """Return a recipe's name for a layer, which says how it differs from any similar `others`."""
     recipe = with_single_groups(recipe)
-    name = describe_recipe(recipe, _with_changed_fields)
+    name = _in_full(recipe)
     in_rows = dict.fromkeys(map(with_single_groups, others))
-    alike = [x for x in in_rows if x != recipe and describe_recipe(x, _with_changed_fields) == name]
-    if not alike:
+    alike = [other for other in in_rows if other != recipe and _in_full(other) == name]
+    if not alike or len(active_steps(recipe)) <= DESCRIBED_STEPS:
         return name
-    difference = _differences([recipe, *alike])[0]
-    return name if difference in name else f"{name}, {difference}"
+    return f"{name}, {_differences([recipe, *alike])[0]}"
+
+
+def _in_full(recipe: Recipe) -> str:
+    """Describe a recipe's first steps, with each field and option that is not the default."""
+    options = changed_options(recipe)
+    words = [_option_words(n, options[n]) for n in options if n not in ("output", "disabled")]
+    return ", ".join([describe_recipe(recipe, _with_changed_fields), *words])
 
 
 def _differences(recipes: Sequence[Recipe]) -> list[str]:
     """Return what each of some different recipes has that not all the others have."""
     if len(recipes) == 1:
-        return [describe_recipe(recipes[0], _with_changed_fields)]
+        return [_in_full(recipes[0])]
     steps = [active_steps(recipe) for recipe in recipes]
     shared = Counter(steps[0])
     for each in steps[1:]:
@@ -70,7 +77,7 @@ def _differences(recipes: Sequence[Recipe]) -> list[str]:
         words = [_among(row, [other for each in own for other in each]) for row in rows]
         if words:
             words[0] = prefix + words[0]
-        elif any(own) or not options:
+        elif any(own) or not options or shared.total() <= 1:
             words = [describe(row) for row in active_steps(recipe)] or ["unfiltered"]
         words += [_option_words(name, getattr(recipe, name)) for name in options]
         names.append(", ".join(words))

@@ -7,6 +7,8 @@ from psygnal import Signal
 from ....analysis.statistics import with_nan_in_gaps
 from ....filters.grid import Array
 from ...model import WidgetModel
+from ...naming import shorten
+from ...source.snapshot import Source
 from ..preview.kept_layers import KEPT_KEYS
 from .images import ShownImage, ShownImages
 
@@ -55,13 +57,16 @@ class LinkedCursor:
         source, values = self._shown.source, self.values()
         if self.pixel is None or source is None or not values:
             return None
-        is_named = all(source.labels[axis].isalpha() for axis in source.plane_axes)
-        labels = [source.labels[axis] for axis in source.plane_axes] if is_named else ("Y", "X")
-        place = ", ".join(f"{label} {at}" for label, at in zip(labels, self.pixel, strict=True))
-        parts = [f"{key} {text}" for key, text in values.items() if key not in KEPT_KEYS]
-        if kept := [values[key] for key in KEPT_KEYS if key in values]:
+        parts = [", ".join(map("{} {}".format, _axis_names(source), self.pixel))]
+        names = {image.key: image.short_name for image in self._shown.images}
+        for key, text in values.items():
+            if key not in KEPT_KEYS:
+                name = names.get(key, key)
+                parts.append(f"{key if name.lower() == key else shorten(name, 12)} {text}")
+        # A kept recipe with no result keeps its place, or the next one's value would seem its own.
+        if kept := [values.get(key, "–") for key in KEPT_KEYS[: self._shown.kept_count]]:
             parts.append(f"kept {' | '.join(kept)}")
-        return " · ".join([place, *parts])
+        return " · ".join(parts)
 
     def _hovered(self, canvas: ViewerModel, position: Array) -> None:
         self.pixel = None
@@ -74,6 +79,13 @@ class LinkedCursor:
     def _images_changed(self) -> None:
         if self.pixel is not None:
             self.changed.emit()
+
+
+def _axis_names(source: Source) -> list[str]:
+    """Return what to call the two axes of the plane."""
+    usual = {source.ndim - 2: "Y", source.ndim - 1: "X"}
+    labels = {axis: label for axis, label in enumerate(source.labels) if label.isalpha()}
+    return [(usual | labels).get(axis, f"axis {axis}:") for axis in source.plane_axes]
 
 
 def _value_in(image: ShownImage, spans: dict[int, range]) -> Array | None:

@@ -115,6 +115,11 @@ class ShownImages:
         return self._layout.source if self._layout and self.images else None
 
     @property
+    def kept_count(self) -> int:
+        """The number of kept recipes, including those that have no image."""
+        return len(self._kept.entries)
+
+    @property
     def panels(self) -> list[ImagePanel]:
         """The panel of each image, and of the removed part. The 3-D view has none."""
         layout, canvases = self._layout, self._model.working_layers.canvases

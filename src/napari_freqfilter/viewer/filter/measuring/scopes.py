@@ -10,6 +10,7 @@ from ....analysis.statistics import Statistics, statistics_of
 from ....engine.job import JobContext
 from ....filters.grid import Array
 from ...naming import size_text
+from ...peaks.provenance import plane_cell
 from ...source.region import Region
 from ...source.snapshot import Source
 from ..results import FilteredLayer
@@ -53,7 +54,10 @@ class MeasuredArea:
         """A sentence that says which pixels these are."""
         region = self.region
         size = size_text(region.shape if self.is_stack else region.plane_shape)
-        words = ["Of the whole stack" if self.is_stack else "Of this plane"]
+        plane = plane_cell(region)
+        words = [f"Of plane {plane}" if plane else "Of the image"]
+        if self.is_stack:
+            words = ["Of the whole stack"]
         if region.plane_shape != region.source.plane_shape:
             rows, columns = (region.spans[axis] for axis in region.source.plane_axes)
             words += [f"rows {rows[0]} to {rows[-1]}", f"columns {columns[0]} to {columns[-1]}"]

@@ -21,6 +21,8 @@ from .images import ImagePanel, ShownImages
 SHAPE_COLOUR = "#00d5e6"
 #: The thickness of the lines, in screen pixels.
 LINE_PIXELS = 1.6
+#: The stroke across the start of the line reaches this many screen pixels to each side.
+_STROKE_PIXELS = 4
 _KEY = "measured"
 
 
@@ -173,9 +175,17 @@ class ShapeTool:
         if source is None or not paths:
             working_layers.remove(_KEY)
             return
-        width = LINE_PIXELS * float(working_layers.canvases.transform(None, source).pixel.min())
+        pixel = float(working_layers.canvases.transform(None, source).pixel.min())
+        width = LINE_PIXELS * pixel
+        paths += [_stroke_across_start(path, pixel) for path in paths if len(path) == 2]
         inputs = ([path.tolist() for path in paths], width, source.view_state)
         if self._drawn.has_changed(inputs) or working_layers.get(_KEY) is None:
             look = {"edge_color": SHAPE_COLOUR, "edge_width": width, "name": "Line and region"}
             working_layers.lines(_KEY, joined_paths(paths), source, **look)
             self._layers.restack()
+
+
+def _stroke_across_start(line: Array, pixel: float) -> Array:
+    """Return a short stroke that shows, in a figure too, where the plot's distances count from."""
+    down, across = (line[1] - line[0]) / (np.hypot(*(line[1] - line[0])) or 1)
+    return line[0] + _STROKE_PIXELS * pixel * np.outer((-1, 1), (across, -down))

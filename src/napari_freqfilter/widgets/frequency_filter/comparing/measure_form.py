@@ -7,7 +7,7 @@ from ....viewer.changes import ChangeDetector
 from ....viewer.filter.measuring.csv_files import profiles_csv, table_csv
 from ....viewer.filter.measuring.scopes import Scope
 from ....viewer.filter.model import FilterModel
-from ...common.containers import ControlGroup, Form, QtHolder, column, row
+from ...common.containers import ControlGroup, Form, QtHolder, column, row, scroll_into_view
 from ...common.controls import Note, button, checkbox, choice, show_value
 from ...common.csv_saving import save_csv
 from ...common.source_picker import SourcePicker
@@ -20,6 +20,9 @@ class MeasureForm(ControlGroup):
 
     def __init__(self, model: FilterModel, note_on: Callable[[str], Note]) -> None:
         super().__init__()
+        self._model = model
+        #: The parts that have been scrolled into view since their boxes were ticked.
+        self._seen = set[str]()
         self._profile = _ProfilePart(model, note_on("profile"))
         self._statistics = _StatisticsPart(model, note_on("statistics"))
         self.extend([row(self._profile.box, self._statistics.box), self._profile, self._statistics])
@@ -27,6 +30,15 @@ class MeasureForm(ControlGroup):
     def update_from_model(self) -> None:
         self._profile.update_from_model()
         self._statistics.update_from_model()
+        model = self._model
+        wanted = {"line", "plot"} if model.shape_tool.line.is_on else set()
+        if model.statistics.is_on:
+            wanted.add("table")
+        self._seen &= wanted
+        shown = wanted if model.line_profiles.profiles else wanted - {"plot"}
+        if shown - self._seen:
+            self._seen |= shown
+            scroll_into_view(self)
 
 
 class _ProfilePart(ControlGroup):
@@ -69,7 +81,9 @@ class _ProfilePart(ControlGroup):
         if profiles is not None and self._shown.has_changed(profiles):
             if self._plot is None:  # A plot is slow to make, and most users never ask for it.
                 self._plot = ProfilePlot(model.viewer)
-                self._results.insert(0, column(QtHolder(self._plot), QtHolder(self._plot.key)))
+                holder = column(QtHolder(self._plot), QtHolder(self._plot.key))
+                self._results.insert(0, holder)
+                holder.show()  # Qt would do that only after the dock has scrolled to it.
             self._plot.show_profiles(profiles)
 
     def _ask(self) -> None:

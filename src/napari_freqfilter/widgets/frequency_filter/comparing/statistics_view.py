@@ -41,7 +41,7 @@ _QUANTITIES = (
     ),
     _Quantity("SD", "The standard deviation.", lambda s: s.standard_deviation, ".4g"),
     _Quantity(
-        "Total",
+        "Δ total",
         "How much the total intensity has changed from the first column's.",
         lambda s: round(s.total_change, 4),
         "+.2%",
