@@ -66,8 +66,6 @@ def compare_three_recipes(driver: WidgetDriver) -> None:
     driver.tick("Statistics")
     tool = driver.model.shape_tool
     tool.place(tool.line, np.array([(375, 330), (375, 525)]))
-    settle(driver)
-    driver.scroll_area.ensureWidgetVisible(driver.find("Truth"), 0, 0)
 
 
 def run_along_time(driver: WidgetDriver) -> None:
