@@ -105,7 +105,7 @@ class _StatisticsPart(ControlGroup):
         self._scope = choice(
             [(scope.value, scope) for scope in table.scopes],
             "The pixels that are measured. For the whole stack, each recipe runs on all of it.",
-            table.set_scope,
+            lambda value: table.set_scope(Scope(value)),  # PySide6 gives back a plain string.
         )
         self._anew = button(
             "New",
