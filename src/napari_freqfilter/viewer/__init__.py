@@ -10,8 +10,8 @@ work in the background. Then read these packages, in this order:
    "Fourier lab".
 5. `storage` opens files as layers, and saves result layers. `figure` saves the panes as a figure.
 
-The other modules are small tools. `messages.py`, `wording.py` and `naming.py` make text for the
-user. `subscriptions.py`, `changes.py` and `registry.py` keep track of connections, of repeated
-work and of facts about viewers and layers. `napari_compat.py` hides napari's private names and the
-differences between its versions. `samples.py` makes the sample images.
+The other modules are small tools. `messages.py`, `wording.py`, `naming.py` and `csv_text.py` make
+text for the user. `subscriptions.py`, `changes.py` and `registry.py` keep track of connections, of
+repeated work and of facts about viewers and layers. `napari_compat.py` hides napari's private names
+and the differences between its versions. `samples.py` makes the sample images.
 """

@@ -1,6 +1,6 @@
 """The base class of each widget's model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from napari.components import ViewerModel
@@ -8,11 +8,14 @@ from napari.layers import Image
 from psygnal import Signal
 
 from ..filters.grid import Array
+from .canvas.camera import CanvasTransform
+from .canvas.canvases import MouseEvent
 from .canvas.window_panes import Panes
 from .canvas.working_layers import WorkingLayers
 from .figure.content import FigurePlot
 from .messages import Messages
 from .naming import shorten
+from .napari_compat import camera_of
 from .source.origins import Origin
 from .source.snapshot import Source, unit_ratios
 from .source.watcher import LayerWatcher
@@ -146,6 +149,20 @@ class WidgetModel:
         if self.working_layers.canvases.has_panes:
             message += " It shows when you close this widget, or tick One canvas."
         self.messages.set_message(topic, message)
+
+    def dragged_points(self, transform: CanvasTransform, event: MouseEvent) -> Iterator[Array]:
+        """Yield the cursor's position at the press and after each move, with panning turned off."""
+        camera = camera_of(transform.canvas)
+        could_pan, camera.mouse_pan = camera.mouse_pan, False
+        try:
+            while event.type != "mouse_release" and not self.is_closed:
+                # napari sends no hover events during a drag, but the read-out should follow it.
+                self.working_layers.canvases.hovered.emit(
+                    transform.canvas, np.array(event.position)
+                )
+                yield transform.point(event.position)
+        finally:
+            camera.mouse_pan = could_pan
 
     def read_out(self, canvas: ViewerModel, position: Array) -> str | None:
         """Describe what lies under the cursor, or return None if it is not one of our panels."""

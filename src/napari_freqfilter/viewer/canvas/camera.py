@@ -52,6 +52,12 @@ class CanvasTransform:
         return self._ratios / camera_of(self.canvas).zoom
 
     @property
+    def signs(self) -> Array:
+        """For down and for across: 1 if the world's coordinate grows that way, or -1 if flipped."""
+        directions = map(str, camera_of(self.canvas).orientation[1:])
+        return np.array([1 if direction in ("down", "right") else -1 for direction in directions])
+
+    @property
     def centre(self) -> Array:
         """The point in the middle of the view."""
         return self.swap_if_transposed(camera_of(self.canvas).center[-2:]) * self._ratios

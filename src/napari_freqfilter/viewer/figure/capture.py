@@ -10,6 +10,7 @@ from ..canvas.arrangement import Panel
 from ..canvas.legends import ColourScale, ScaleBar, colour_bar_of
 from ..canvas.placement import Box, Placement
 from ..canvas.working_layers import WorkingLayers, is_working
+from ..filter.measuring.shapes import SHAPES_KEY
 from ..napari_compat import grid_of, has_light_background, qt_viewer_of
 from ..source.snapshot import Source
 from .content import FigureContent, FigureDisc, FigureImage, FigureLine, FigurePanel
@@ -27,8 +28,6 @@ from .layers import (
 #: A panel at the edge of the view is left out if the part in view is less than this share both of
 #: the panel and of the view.
 _SLIVER_SHARE = 0.05
-#: The layer of the profile's line and the table's region, which Qt repeats over each linked pane.
-_REPEATED_KEY = "measured"
 
 
 def capture_panels(working_layers: WorkingLayers, detail: FullDetail) -> FigureContent:
@@ -95,7 +94,7 @@ def _layers_of(working_layers: WorkingLayers, source: Source, panel: Panel) -> l
         candidates = own | {source.layer} if panel.pane is None else set(viewer.layers)
         wanted = {x for x in candidates if working_layers.pane_of(x) == panel.pane}
         if panel.is_linked and working_layers.canvases.has_panes:
-            wanted.add(working_layers.get(_REPEATED_KEY))
+            wanted.add(working_layers.get(SHAPES_KEY))  # Qt repeats it over each linked pane.
     else:
         wanted = own | {x for x in viewer.layers if isinstance(x, Image) and not is_working(x)}
     wanted.discard(working_layers.get("captions"))

@@ -11,10 +11,10 @@ from napari.utils.colormaps import ensure_colormap
 
 from ...filters.grid import Array
 from ..canvas.arrangement import Ruler
+from ..canvas.camera import CanvasTransform
 from ..canvas.contrast import Limits
 from ..canvas.legends import ColourScale
 from ..canvas.placement import Box, Placement
-from ..napari_compat import camera_of
 from ..source.region import Region
 from ..source.snapshot import Source, transform_of, unit_ratios
 from .content import FigureDisc, FigureImage, FigureLine, FrequencyTicks, PlaneReader
@@ -113,10 +113,8 @@ class PanelFrame:
     @classmethod
     def of(cls, viewer: ViewerModel, source: Source, view: Box, pixel: float) -> Self:
         order = [source.plane_axes.index(axis) for axis in source.displayed[-2:]]
-        signs = [
-            1 if str(way) in ("down", "right") else -1 for way in camera_of(viewer).orientation
-        ]
-        return cls(source, view, pixel, np.diag(signs[1:]) @ np.eye(2)[order] / pixel)
+        signs = CanvasTransform(viewer, source).signs
+        return cls(source, view, pixel, np.diag(signs) @ np.eye(2)[order] / pixel)
 
     @property
     def size(self) -> Array:

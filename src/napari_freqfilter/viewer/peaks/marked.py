@@ -1,7 +1,5 @@
 """Measures the periods, angles and amplitudes of marked peaks, and tracks which are selected."""
 
-import csv
-import io
 import math
 from collections.abc import Mapping, Sequence
 from enum import Enum
@@ -16,6 +14,7 @@ from ...filters.grid import Array, Geometry
 from ...filters.units import frequency_unit_of
 from ...restoration.periodic.peaks import Peak, amplitudes_at
 from ..changes import ChangeDetector
+from ..csv_text import csv_text
 from ..naming import count_text, describe_frequency, period_unit_of
 from ..source.region import Region
 from ..source.snapshot import NO_IMAGE_GEOMETRY
@@ -201,13 +200,11 @@ class MarkedPeaks:
 
         Other programs read the columns by their position, so a new column goes at the end.
         """
-        unit, text = frequency_unit_of(self.period_unit), io.StringIO()
+        unit, lines = frequency_unit_of(self.period_unit), []
         axes = ("plane", "row", "column")[-self.geometry.ndim :]
         axes = ("time",) if self.geometry.is_along_time else axes
-        table = csv.writer(text)
         measured = [f"period ({self.period_unit})", "angle (degrees)", "amplitude"]
         measured += [f"{axis} frequency ({unit})" for axis in axes]
-        table.writerow([*measured, "mark", "layer", "region", "plane", "remark"])
         cells = (layer_cell, region_cell, plane_cell)
         origin = [cell(self._region) if self._region else "" for cell in cells]
         positions = self.frequencies * self.geometry.scales(unit)
@@ -215,8 +212,8 @@ class MarkedPeaks:
         rows = zip(self.measurements(), positions.tolist(), self.states, strict=True)
         for number, (measurements, position, state) in enumerate(rows, 1):
             values = [n if math.isfinite(n) else "" for n in (*measurements, *position)]
-            table.writerow([*values, number, *origin, state.value])
-        return "\ufeff" + text.getvalue()  # Without the byte order mark, Excel garbles "µm".
+            lines.append([*values, number, *origin, state.value])
+        return csv_text([*measured, "mark", "layer", "region", "plane", "remark"], lines)
 
     def _vectors(self) -> Array:
         """Return the frequencies as orthogonal components, in cycles per `period_unit`."""

@@ -1,7 +1,5 @@
 """Measures a spectrum's power by radius, as a profile and as rings that enclose a share of it."""
 
-import csv
-import io
 import re
 from dataclasses import dataclass
 from typing import Self
@@ -13,6 +11,7 @@ from ...filters.fields import Kind
 from ...filters.grid import Array
 from ...filters.kernel_text import parse_number
 from ...filters.units import frequency_unit_of
+from ..csv_text import csv_text
 from ..peaks.provenance import region_cell
 from ..source.snapshot import Source
 from .layers import SpectrumPicture
@@ -115,10 +114,6 @@ class RadialPower:
             f"Layer {name} {region_cell(region)} window={options.window} "
             f"pad={options.pad} norm={options.norm}"
         )
-        text = io.StringIO()
-        table = csv.writer(text)
-        table.writerow([f"frequency ({self.unit})", "mean power", "source"])
-        for row, values in enumerate(zip(self.radius.tolist(), self.mean.tolist(), strict=True)):
-            table.writerow([*values, "" if row else about])
-        # Without a byte order mark, Excel garbles "µm".
-        return "\ufeff" + text.getvalue()
+        values = enumerate(zip(self.radius.tolist(), self.mean.tolist(), strict=True))
+        rows = ([*pair, "" if row else about] for row, pair in values)
+        return csv_text([f"frequency ({self.unit})", "mean power", "source"], rows)

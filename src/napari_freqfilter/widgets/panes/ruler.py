@@ -6,7 +6,6 @@ from qtpy.QtWidgets import QWidget
 
 from ...viewer.canvas.camera import CanvasTransform
 from ...viewer.canvas.panes import Pane
-from ...viewer.napari_compat import camera_of
 
 #: The thickness of a strip, in screen pixels.
 _THICKNESS = 16
@@ -36,8 +35,7 @@ class RulerOverlay(QWidget):
         axis = pane.source.plane_axes.index(pane.source.displayed[side - 2])
         pixel, centre = float(transform.pixel[axis]), float(transform.centre[axis])
         length = self.width() if is_across else self.height()
-        is_forward = str(camera_of(pane.model).orientation[1 + side]) in ("down", "right")
-        reach, sign = pixel * length / 2, 1 if is_forward else -1
+        reach, sign = pixel * length / 2, int(transform.signs[side])
         found = ruler.ticks(box, axis, centre - reach, centre + reach, _LABEL_ROOM * pixel)
         return [(length / 2 + sign * (at - centre) / pixel, text) for at, text in found]
 

@@ -1,13 +1,12 @@
 """Words the profiles and the table as CSV. Each row says which layer and which recipe it is of."""
 
-import csv
-import io
 import json
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 
 from ....recipes.recipe import recipe_to_data
+from ...csv_text import csv_text
 from ...peaks.provenance import layer_cell, plane_cell, region_cell, text_cell
 from ...source.region import Region
 from ..kept.names import full_name
@@ -42,7 +41,7 @@ def profiles_csv(profiles: Profiles) -> str:
     ]
     about += [[""] * 4] * (len(samples) - len(images))
     rows = ([*sample, *words] for sample, words in zip(samples, about, strict=True))
-    return _csv_text([*heading, "image", "layer", "plane", "recipe"], rows)
+    return csv_text([*heading, "image", "layer", "plane", "recipe"], map(_without_nan, rows))
 
 
 def table_csv(rows: Sequence[TableRow], area: MeasuredArea) -> str:
@@ -57,7 +56,7 @@ def table_csv(rows: Sequence[TableRow], area: MeasuredArea) -> str:
         numbers = [count, mean, deviation, 100 * change, 100 * negative, *others]
         origin = [layer_cell(row.image.region), region_cell(area.region), _recipe_cell(row.image)]
         lines.append([text_cell(row.image.name), *numbers, truth, *origin])
-    return _csv_text([*heading, "layer", "region", "recipe"], lines)
+    return csv_text([*heading, "layer", "region", "recipe"], map(_without_nan, lines))
 
 
 def _recipe_cell(image: ShownImage) -> str:
@@ -70,10 +69,6 @@ def _recipe_cell(image: ShownImage) -> str:
     return text
 
 
-def _csv_text(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    text = io.StringIO()
-    table = csv.writer(text)
-    table.writerow(heading)
-    for row in rows:
-        table.writerow("" if isinstance(x, float) and math.isnan(x) else x for x in row)
-    return "\ufeff" + text.getvalue()  # Without the byte order mark, Excel garbles "µm".
+def _without_nan(row: Iterable[object]) -> list[object]:
+    """Return a row with an empty cell for each number that is missing."""
+    return ["" if isinstance(x, float) and math.isnan(x) else x for x in row]

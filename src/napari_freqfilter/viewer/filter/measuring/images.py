@@ -107,6 +107,7 @@ class ShownImages:
         self._model, self._layers, self._kept = model, layers, kept
         self.images: list[ShownImage] = []
         self._layout: PanelLayout | None = None
+        self._panels: list[ImagePanel] | None = None
         model.listen(layers.drawn, self._update)
 
     @property
@@ -122,6 +123,11 @@ class ShownImages:
     @property
     def panels(self) -> list[ImagePanel]:
         """The panel of each image, and of the removed part. The 3-D view has none."""
+        if self._panels is None:  # Each move of the mouse asks for them several times a pane.
+            self._panels = self._placed_panels()
+        return self._panels
+
+    def _placed_panels(self) -> list[ImagePanel]:
         layout, canvases = self._layout, self._model.working_layers.canvases
         if layout is None or not self.images or len(layout.source.displayed) == 3:
             return []
@@ -145,13 +151,14 @@ class ShownImages:
         return None
 
     def forget(self) -> None:
-        self.images, self._layout = [], None
+        self.images, self._layout, self._panels = [], None, None
         self.changed.emit()
 
     def _update(self) -> None:
         self._layout = layout = self._layers.layout
         result = self._layers.scheduler.result
         self.images = list(self._images_in(layout, result)) if layout and result else []
+        self._panels = None
         self.changed.emit()
 
     def _images_in(self, layout: PanelLayout, result: PreviewResult) -> Iterator[ShownImage]:

@@ -12,18 +12,15 @@ from ...canvas.camera import CanvasTransform
 from ...canvas.canvases import CLICK_PIXELS, RIGHT_BUTTON, MouseEvent
 from ...changes import ChangeDetector
 from ...model import WidgetModel
-from ...napari_compat import camera_of
 from ..preview.layers import PreviewLayers
-from ..tools.handle_layer import joined_paths
-from ..tools.handles import GRAB_DISTANCE
+from ..tools.handles import GRAB_DISTANCE, LINE_PIXELS, joined_paths
 from .images import ImagePanel, ShownImages
 
 SHAPE_COLOUR = "#00d5e6"
-#: The thickness of the lines, in screen pixels.
-LINE_PIXELS = 1.6
 #: The stroke across the start of the line reaches this many screen pixels to each side.
 _STROKE_PIXELS = 4
-_KEY = "measured"
+#: The key of the working layer that draws the shapes.
+SHAPES_KEY = "measured"
 
 
 @dataclass(eq=False)
@@ -104,23 +101,17 @@ class ShapeTool:
         if event.button == RIGHT_BUTTON or (grabbed := self._grabbed(canvas, event)) is None:
             return False
         panel, shape, ends, moved = grabbed
-        transform, camera = CanvasTransform(canvas, panel.place.source), camera_of(canvas)
+        transform = CanvasTransform(canvas, panel.place.source)
         pressed_at, has_moved = np.array(event.pos), False
-        could_pan, camera.mouse_pan = camera.mouse_pan, False
-        try:
-            while event.type != "mouse_release" and not self._model.is_closed:
-                has_moved = has_moved or np.hypot(*(event.pos - pressed_at)) >= CLICK_PIXELS
-                if has_moved:
-                    ends[moved] = panel.pixel_at(transform.point(event.position))
-                    if "Shift" in event.modifiers and not shape.is_rectangle:
-                        nearer = np.argmin(np.abs(ends[1] - ends[0]))
-                        ends[moved, nearer] = ends[1 - moved, nearer]
-                    self.place(shape, ends)
-                # napari sends no hover events during a drag, but the read-out should follow it.
-                self._model.working_layers.canvases.hovered.emit(canvas, np.array(event.position))
-                yield
-        finally:
-            camera.mouse_pan = could_pan
+        for point in self._model.dragged_points(transform, event):
+            has_moved = has_moved or np.hypot(*(event.pos - pressed_at)) >= CLICK_PIXELS
+            if has_moved:
+                ends[moved] = panel.pixel_at(point)
+                if "Shift" in event.modifiers and not shape.is_rectangle:
+                    nearer = np.argmin(np.abs(ends[1] - ends[0]))
+                    ends[moved, nearer] = ends[1 - moved, nearer]
+                self.place(shape, ends)
+            yield
         return True
 
     def _grabbed(
@@ -173,15 +164,15 @@ class ShapeTool:
             if panel.canvas is self._model.viewer
         ]
         if source is None or not paths:
-            working_layers.remove(_KEY)
+            working_layers.remove(SHAPES_KEY)
             return
         pixel = float(working_layers.canvases.transform(None, source).pixel.min())
         width = LINE_PIXELS * pixel
         paths += [_stroke_across_start(path, pixel) for path in paths if len(path) == 2]
         inputs = ([path.tolist() for path in paths], width, source.view_state)
-        if self._drawn.has_changed(inputs) or working_layers.get(_KEY) is None:
+        if self._drawn.has_changed(inputs) or working_layers.get(SHAPES_KEY) is None:
             look = {"edge_color": SHAPE_COLOUR, "edge_width": width, "name": "Line and region"}
-            working_layers.lines(_KEY, joined_paths(paths), source, **look)
+            working_layers.lines(SHAPES_KEY, joined_paths(paths), source, **look)
             self._layers.restack()
 
 

@@ -148,13 +148,13 @@ class StatisticsTable:
             self._wanted.reset()
             tasks.cancel(_TASK)
         elif self._wanted.has_changed(row.key):
-            is_stack = area.is_stack
+            measure = self._measure_stack if area.is_stack else MeasuredArea.measure
             tasks.submit(
                 _TASK,
-                partial(self._measure_stack if is_stack else MeasuredArea.measure, area, row.image),
+                partial(measure, area, row.image),
                 partial(self._measured, row.key),
                 self._model.messages.on_error(_TASK),
-                delay=DEBOUNCE_SECONDS if is_stack else 0,
+                delay=DEBOUNCE_SECONDS if area.is_stack else 0,
             )
 
     def _measure_stack(self, area: MeasuredArea, image: ShownImage, job: JobContext) -> Statistics:

@@ -11,7 +11,7 @@ from ....recipes.crop import Crop, CropBox, check_crop
 from ...canvas.placement import Placement
 from ...source.snapshot import Source
 from ..recipe_editor import RecipeEditor
-from .handles import GRAB_DISTANCE
+from .handles import GRAB_DISTANCE, joined_paths
 
 #: Half the side of a corner's grip, and of the cross in the middle, in screen pixels.
 _GRIP_PIXELS = 4
@@ -59,7 +59,7 @@ class CropFrame:
         corners = self._in_world(middle + _SQUARE * np.ptp(edges, axis=1) / 2)
         cross = (self._in_world(middle) + np.outer((-1, 1), arm) for arm in np.diag(reach))
         parts = [corners, *(corner + _SQUARE * reach for corner in corners[:4]), *cross]
-        return np.concatenate([row for part in parts for row in (part, np.full((1, 2), np.nan))])
+        return joined_paths(parts)
 
     def edges_at(self, point: Array, pixel: Array) -> Array | None:
         """Return which of the four edges a press at a point takes hold of, or None for no edge.

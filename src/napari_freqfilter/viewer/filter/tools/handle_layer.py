@@ -13,11 +13,7 @@ from ..preview.layers import PreviewLayers
 from ..preview.panel_layout import PanelLayout
 from ..recipe_editor import RecipeEditor
 from .cropping import CropFrame
-from .handles import GRAB_DISTANCE, Handle, handles_of
-
-#: The thickness of the lines, in screen pixels.
-_LINE_PIXELS = 1.6
-_BREAK = np.full((1, 2), np.nan)
+from .handles import GRAB_DISTANCE, LINE_PIXELS, Handle, handles_of, joined_paths
 
 
 class HandleLayer:
@@ -134,10 +130,5 @@ class HandleLayer:
         """Draw paths that are in world coordinates, with the same thickness at any zoom."""
         working_layers = self._model.working_layers
         pixel = working_layers.canvases.transform(pane, layout.source).pixel
-        look = {"edge_color": LINE_COLOUR, "edge_width": _LINE_PIXELS * float(pixel.min())}
+        look = {"edge_color": LINE_COLOUR, "edge_width": LINE_PIXELS * float(pixel.min())}
         working_layers.lines(key, joined_paths(paths), layout.source, pane=pane, name=name, **look)
-
-
-def joined_paths(paths: list[Array]) -> Array:
-    """Join paths into one, with NaN between them, so that hundreds can be drawn at once."""
-    return np.concatenate([part for path in paths for part in (path, _BREAK)])

@@ -21,6 +21,9 @@ from ...steps.fields import field_of
 
 #: A handle can be grabbed from this far away, in screen pixels.
 GRAB_DISTANCE = 7
+#: The thickness of the lines, in screen pixels.
+LINE_PIXELS = 1.6
+_BREAK = np.full((1, 2), np.nan)
 #: The smallest radius at which a mark is drawn, in screen pixels.
 _SMALLEST_MARK = 6
 #: With more pairs of marks than this, the marks are smaller and only the last pair has grips.
@@ -265,3 +268,8 @@ def _marks(step: Step, name: str, geometry: Geometry, pixel: Array) -> Iterator[
 
     for index in range(len(points)):
         yield from pair(index)
+
+
+def joined_paths(paths: list[Array]) -> Array:
+    """Join paths into one, with NaN between them, so that hundreds can be drawn at once."""
+    return np.concatenate([part for path in paths for part in (path, _BREAK)])

@@ -1,6 +1,6 @@
 """Handles the mouse and the keys on the main widget's canvases."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from contextlib import suppress
 from functools import partial
 
@@ -11,7 +11,6 @@ from ....filters.grid import Array
 from ...canvas.canvases import CLICK_PIXELS, RIGHT_BUTTON, Drag, MouseEvent, is_click
 from ...model import WidgetModel
 from ...naming import describe_frequency
-from ...napari_compat import camera_of
 from ...peaks.following import peak_under
 from ...peaks.marked import MarkedPeaks
 from ...peaks.picker import reach_on
@@ -125,7 +124,7 @@ class MouseTool:
             transform = self._canvases.transform(None, layout.source)
             line = Handle(wipe.line(comparison.options.wipe))
             if line.distance(transform.point(event.position), transform.pixel) <= GRAB_DISTANCE:
-                for point in self._dragged_points(None, event, layout):
+                for point in self._model.dragged_points(transform, event):
                     comparison.update(wipe=wipe.share_at(point))
                     yield
                 return
@@ -135,7 +134,7 @@ class MouseTool:
             transform = self._canvases.transform(None, layout.source)
             start = transform.point(event.position)
             if (held := frame.edges_at(start, transform.pixel)) is not None:
-                points = self._dragged_points(None, event, layout)
+                points = self._model.dragged_points(transform, event)
                 yield from frame.drag(self._editor, held, start, points)
                 return
         if canvas is self._canvases.canvas("spectrum"):
@@ -170,21 +169,6 @@ class MouseTool:
         if is_peak_click and self._layers.scheduler.spectrum and (np.abs(start) <= 0.5).all():
             self._auto_detect.mark_peak(start, pixel)
 
-    def _dragged_points(
-        self, pane: str | None, event: MouseEvent, layout: PanelLayout
-    ) -> Iterator[Array]:
-        """Yield the cursor's position at the press and after each move, with panning turned off."""
-        transform = self._canvases.transform(pane, layout.source)
-        camera = camera_of(transform.canvas)
-        could_pan, camera.mouse_pan = camera.mouse_pan, False
-        try:
-            while event.type != "mouse_release" and not self._model.is_closed:
-                # napari sends no hover events during a drag, but the read-out should follow it.
-                self._canvases.hovered.emit(transform.canvas, np.array(event.position))
-                yield transform.point(event.position)
-        finally:
-            camera.mouse_pan = could_pan
-
     def _drag_handle(
         self, event: MouseEvent, layout: PanelLayout, start: Array, index: int, handle: Handle
     ) -> Generator[None, None, bool]:
@@ -193,7 +177,8 @@ class MouseTool:
         anchor = next(p for p in (handle.anchor, handle.middle, start) if p is not None)
         expected, dropped_at = editor.recipe, None
         editor.select(index)
-        for point in self._dragged_points("spectrum", event, layout):
+        transform = self._canvases.transform("spectrum", layout.source)
+        for point in self._model.dragged_points(transform, event):
             shift = layout.spectrum.shares_at(point) - start
             has_moved = has_moved or np.hypot(*(shift / pixel)) >= CLICK_PIXELS
             # The drag has no effect once something else, such as undo, has changed the recipe.

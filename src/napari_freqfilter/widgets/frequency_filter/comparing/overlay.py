@@ -6,7 +6,6 @@ the mouse.
 
 import contextlib
 
-import numpy as np
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QObject, QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
@@ -15,9 +14,10 @@ from qtpy.QtWidgets import QWidget
 from ....filters.grid import Array
 from ....viewer.canvas.camera import CanvasTransform
 from ....viewer.filter.measuring.images import ImagePanel
-from ....viewer.filter.measuring.shapes import LINE_PIXELS, SHAPE_COLOUR
+from ....viewer.filter.measuring.shapes import SHAPE_COLOUR
 from ....viewer.filter.model import FilterModel
-from ....viewer.napari_compat import camera_of, grid_of, qt_viewer_of
+from ....viewer.filter.tools.handles import LINE_PIXELS
+from ....viewer.napari_compat import grid_of, qt_viewer_of
 
 #: The crosshair's arms start and end this many screen pixels from its middle.
 _GAP, _REACH = 4, 11
@@ -100,9 +100,7 @@ class _Overlay(QWidget):
         """Return the place on this widget of one of the source's pixels."""
         transform = CanvasTransform(self.canvas, panel.place.source)
         away = (panel.points_of(pixel) - transform.centre) / transform.pixel
-        directions = map(str, camera_of(self.canvas).orientation[1:])
-        signs = [1 if direction in ("down", "right") else -1 for direction in directions]
-        down, across = transform.swap_if_transposed(away) * np.array(signs)
+        down, across = transform.swap_if_transposed(away) * transform.signs
         return QPointF(self.width() / 2 + across, self.height() / 2 + down)
 
     def _paint_shapes(self, painter: QPainter, panel: ImagePanel) -> None:
