@@ -36,6 +36,7 @@ from .filters.kernel import Kernel
 from .filters.lattice import Lattice
 from .filters.mask import Mask
 from .filters.notch import NotchPass, NotchReject
+from .filters.optics import Optics
 from .filters.radial import BandPass, BandReject, HighPass, LowPass
 from .recipes.apply import apply, prepare
 from .recipes.calibrated import CalibratedImage
@@ -78,6 +79,7 @@ __all__ = [
     "Mask",
     "NotchPass",
     "NotchReject",
+    "Optics",
     "PeriodicNoise",
     "Recipe",
     "RemoveMean",

@@ -3,7 +3,7 @@
 import math
 import numbers
 import reprlib
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import reduce
 
 import numpy as np
@@ -13,8 +13,9 @@ from .errors import FieldShapeError, PsfTooWideError
 from .fields import Kind, Size
 from .grid import Array, Geometry, along
 from .kernel import with_odd_sides
+from .optics import Optics, optical_weights
 
-PsfValue = float | tuple[float, ...] | Array
+PsfValue = float | tuple[float, ...] | Array | Optics
 
 #: A Gaussian's full width at half maximum (FWHM), in units of its σ.
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
@@ -36,6 +37,10 @@ class Psf(Kind):
         return 3
 
     def check(self, name: str, value: object) -> PsfValue:
+        if isinstance(value, dict) and "na" in value:
+            return Optics(**value)
+        if isinstance(value, Optics):
+            return value
         if isinstance(value, numbers.Number) or getattr(value, "shape", None) == ():
             return Size("").check(name, value)
         if isinstance(value, tuple) and all(isinstance(item, numbers.Number) for item in value):
@@ -55,6 +60,8 @@ class Psf(Kind):
         return weights
 
     def to_data(self, value: PsfValue) -> object:
+        if isinstance(value, Optics):
+            return asdict(value)
         if not isinstance(value, np.ndarray):
             return super().to_data(value)
         # JSON has no tuples, so a flat list of up to three numbers means widths. An array of that
@@ -72,7 +79,9 @@ class Psf(Kind):
 
 def check_psf(psf: PsfValue, unit: str, geometry: Geometry) -> None:
     """Raise a clear error if a PSF does not suit a plane."""
-    if isinstance(psf, np.ndarray):
+    if isinstance(psf, Optics):
+        geometry.scales("um")
+    elif isinstance(psf, np.ndarray):
         if psf.ndim != geometry.ndim:
             hint = " A Gaussian's widths go in a tuple." if psf.shape == (geometry.ndim,) else ""
             raise FieldShapeError(
@@ -93,6 +102,8 @@ def check_psf(psf: PsfValue, unit: str, geometry: Geometry) -> None:
 
 def psf_weights(psf: PsfValue, unit: str, geometry: Geometry) -> Array:
     """Return a PSF's weights on a plane's pixels, with odd sides and a sum of 1."""
+    if isinstance(psf, Optics):
+        return optical_weights(psf, geometry)
     if isinstance(psf, np.ndarray):
         weights = with_odd_sides(psf / np.abs(psf).max())
     else:

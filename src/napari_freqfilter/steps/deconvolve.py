@@ -11,8 +11,9 @@ from ..engine.planes import StepContext
 from ..engine.reports import Remark
 from ..filters.algebra import Filter
 from ..filters.errors import NegativePsfError
-from ..filters.fields import Choice, LengthUnit, Number
+from ..filters.fields import Choice, Flag, LengthUnit, Number
 from ..filters.grid import Array, Geometry
+from ..filters.optics import Optics
 from ..filters.psf import Psf, check_psf, psf_weights
 from ..filters.step import scaled, step
 from ..restoration.blur.outside import extended_shape
@@ -74,7 +75,7 @@ class Deconvolve(AutomaticStep):
         str,
         Choice(
             "Wiener is one quick filter. Richardson–Lucy iterates, and suits photon counts.",
-            ("wiener", "richardson-lucy"),
+            ("wiener", "richardson-lucy", "accelerated"),
         ),
     ] = "wiener"
     _: KW_ONLY
@@ -103,14 +104,26 @@ class Deconvolve(AutomaticStep):
         str,
         LengthUnit(
             "The unit of the Gaussian's width.",
-            matters=lambda step: not isinstance(step.psf, np.ndarray),
+            matters=lambda step: not isinstance(step.psf, np.ndarray | Optics),
         ),
     ] = "px"
+    offset: Annotated[
+        float,
+        Number("The camera's dark level, which is taken off before and put back after.", (0, 1000)),
+    ] = 0
+    stop_early: Annotated[
+        bool,
+        Flag(
+            "Ends before the last round once the result starts to fit the noise.",
+            matters=lambda step: step.method == "accelerated",
+        ),
+    ] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         # A computed PSF may dip below zero by rounding alone.
-        if self.method != "wiener" and np.min(self.psf) < -1e-6 * np.max(self.psf):
+        is_array = isinstance(self.psf, np.ndarray)
+        if self.method != "wiener" and is_array and np.min(self.psf) < -1e-6 * np.max(self.psf):
             raise NegativePsfError()
 
     def _check(self, geometry: Geometry) -> None:
@@ -118,7 +131,7 @@ class Deconvolve(AutomaticStep):
 
     def _in_unit(self, unit: str, geometry: Geometry) -> Self:
         unit = LengthUnit("").check("unit", unit)
-        if isinstance(self.psf, np.ndarray):
+        if isinstance(self.psf, np.ndarray | Optics):
             return replace(self, unit=unit)
         self._check(geometry)
         ratios = np.divide(geometry.scales(self.unit), geometry.scales(unit))
