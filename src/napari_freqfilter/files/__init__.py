@@ -7,7 +7,7 @@ block by block into the file, and returns the kinds of metadata that the file co
 Read the modules in this order:
 
 - `images` has the entry points, and `formats` is the table of readers and writers.
-- `header` describes an image, with the help of `channels`, `measures` and `details`.
+- `header` describes an image, with the help of `channels`, `optics`, `measures` and `details`.
 - `source`, `values`, `raw` and `errors` are what the readers share, and `stamps` notices when a
   file is replaced while it is being read.
 - `outgoing`, `computing` and `replacing` are what the writers share, and `recalibrating` keeps a

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -13,6 +13,7 @@ from ..filters.grid import Array
 from .channels import Channel
 from .details import Detail
 from .measures import OtherStep, duration, length
+from .optics import RecordedOptics, recorded_optics
 
 #: The key under which a written file stores its record, the JSON data of `Header.record`.
 RECORD_KEY = "freqfilter"
@@ -75,6 +76,9 @@ class Header:
     #: One entry for each index along C, or a single entry if there is no C axis. The tuple is empty
     #: if the file does not describe its channels.
     channels: tuple[Channel, ...] = ()
+    #: The optics of each channel, or nothing if the file records none. Read them with
+    #: `recorded_optics`, which allows for channels that are no longer the file's.
+    optics: tuple[RecordedOptics, ...] = ()
     #: The shapes of a pyramid's reduced levels, largest first.
     levels: tuple[tuple[int, ...], ...] = ()
     value_unit: str | None = None
@@ -170,6 +174,18 @@ class Header:
         steps = np.diff(times.reshape(len(times), -1)[:, 0])
         return steps if np.isfinite(steps).all() and steps.mean() > 0 else None
 
+    def with_optics(self, channels: Iterable[RecordedOptics]) -> Self:
+        """Return a copy with the optics of each channel, or with none if nothing is known.
+
+        A reader passes a generator, so that damaged metadata raises its error here. The optics are
+        then left out, since the pixels can be read without them.
+        """
+        try:
+            optics = tuple(channels)
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+            optics = ()
+        return replace(self, optics=optics if any(each.known() for each in optics) else ())
+
     def with_native(self, entries: Mapping[str, Any]) -> Self:
         """Return a copy with more entries in `native`. Empty or false entries are left out."""
         return replace(self, native={**self.native, **{k: v for k, v in entries.items() if v}})
@@ -202,6 +218,9 @@ class Header:
         taken = taken._with_planes(lambda values: np.asarray(values.take(index, among)))
         if letter == "C" and self.channels:
             taken = replace(taken, channels=tuple(self.channels[i] for i in picked))
+        if letter == "C" and self.optics:
+            numbers = (i % self.shape[axis] for i in picked)
+            taken = replace(taken, optics=tuple(recorded_optics(self, i) for i in numbers))
         if np.ndim(index):
             return taken
         return taken._with_axes([other for other in range(len(self.axes)) if other != axis])

@@ -10,4 +10,5 @@
    `axis_names.py` finds which axis is time, depth or the channel.
 6. `calibration.py` sets a layer's pixel size, from that file or from what the user has typed.
    `information_bar.py` finds in that file how many rows are no part of the picture.
+   `optics.py` finds there the objective and the channel's wavelength.
 """
