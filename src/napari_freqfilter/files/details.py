@@ -17,6 +17,7 @@ class Detail(StrEnum):
     CHANNEL_NAMES = "channel names"
     COLOURS = "channel colours"
     LUTS = "lookup tables"
+    OPTICS = "optics"
     INVERTED = "white as zero"
     ALPHA = "alpha as transparency"
     VALUE_UNIT = "unit of the values"

@@ -13,7 +13,7 @@ from ..filters.grid import Array
 from .channels import Channel
 from .details import Detail
 from .measures import OtherStep, duration, length
-from .optics import RecordedOptics, recorded_optics
+from .optics import RecordedOptics, checked_optics, optics_of_channels, recorded_optics
 
 #: The key under which a written file stores its record, the JSON data of `Header.record`.
 RECORD_KEY = "freqfilter"
@@ -258,6 +258,7 @@ class Header:
             Detail.CHANNEL_NAMES: any(channel.name for channel in self.channels),
             Detail.COLOURS: any(channel.colour for channel in self.channels),
             Detail.LUTS: any(channel.lut is not None for channel in self.channels),
+            Detail.OPTICS: self.optics,
             Detail.LABELS: self.labels is not None,
             Detail.OME_NOTES: any(channel.ome_settings for channel in self.channels),
             Detail.ZARR_NOTES: any(channel.zarr_settings for channel in self.channels),
@@ -270,20 +271,26 @@ class Header:
         return {detail for detail in Detail if has.get(detail) or detail in self.native}
 
     def record(self) -> dict[str, Any]:
-        """Return the record: the JSON data in which a result stores its axes and its recipe."""
+        """Return the record: the JSON data in which a result stores its axes, optics and recipe."""
         return {
             "shape": list(self.shape),
             "axes": self.axes,
             "micrometres": list(self.micrometres),
             "alpha": self.has_alpha,
             "filtered_axes": sorted(self.filtered_axes),
+            **(
+                {"optics": [one.known() for one in optics_of_channels(self)]} if self.optics else {}
+            ),
             **({} if self.recipe is None else {"recipe": self.recipe}),
         }
 
     def with_recipe_in(self, record: Any) -> Self:
-        """Return a copy with the recipe from a file's record, and the axes that it transformed."""
+        """Return a copy with the recipe, the axes it transformed and the optics from a record."""
         data = parse_record(record)
-        return replace(self, recipe=data.get("recipe"), filtered_axes=self._filtered_axes_in(data))
+        made = replace(self, recipe=data.get("recipe"), filtered_axes=self._filtered_axes_in(data))
+        if not isinstance(data.get("optics"), list):
+            return made
+        return made.with_optics(checked_optics(**values) for values in data["optics"])
 
     def _filtered_axes_in(self, record: dict[str, Any]) -> tuple[int, ...]:
         """Return the numbers that a record's filtered axes have in this header."""

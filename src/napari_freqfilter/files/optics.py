@@ -142,7 +142,7 @@ def middle_of(band: Band | None) -> float | None:
 def exciting_line(lines: Iterable[Any], band: Band | None) -> float | None:
     """Return the one of several lit laser lines that excites the dye that a band detects.
 
-    That is the nearest line below the band. A line above the band counts only if it is the only one.
+    That is the nearest line below the band. A single lit line counts wherever it lies.
     """
     lit = {line for each in lines if (line := _within(each, _WAVELENGTHS))}
     if len(lit) == 1:

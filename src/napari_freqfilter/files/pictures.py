@@ -27,7 +27,14 @@ _JPEG_COMMENT_BYTES = 65500
 #: The code of EXIF's orientation tag.
 _ORIENTATION = 274
 #: The metadata that both formats keep.
-_KEPT = {Detail.RECIPE, Detail.AXES, Detail.ALPHA, Detail.ORIENTATION, Detail.PICTURE_NOTES}
+_KEPT = {
+    Detail.RECIPE,
+    Detail.AXES,
+    Detail.OPTICS,
+    Detail.ALPHA,
+    Detail.ORIENTATION,
+    Detail.PICTURE_NOTES,
+}
 
 
 def picture_header(path: Path) -> Header:

@@ -17,6 +17,7 @@ from ..errors import UnreadableError
 from ..header import Header, PerPlane
 from ..measures import duration, length, number
 from ..source import StoredImage
+from .czi_optics import czi_optics
 from .frames import File, images_of_frames, library
 
 _TYPES = {"Gray8": "u1", "Gray16": "u2", "Gray32Float": "f4"}
@@ -54,6 +55,7 @@ def open_czi(path: Path) -> list[StoredImage]:
         dtype = (_TYPES | _COLOUR_TYPES)[kind]
         header = Header.of(shape, dtype, axes)
         header = _with_metadata(header, root, scene, places["C"])
+        header = header.with_optics(czi_optics(root, places["C"]))
         read = partial(_read, places, stack, scene if frames else None, (frame.x, frame.y))
         sources += images_of_frames(file, header, len(stack), read)
     # libCZI can read any part of a plane, so a block need not span a whole frame.

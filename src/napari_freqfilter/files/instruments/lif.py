@@ -13,9 +13,11 @@ from ..channels import Channel, colour_from_hex
 from ..errors import cut_short
 from ..header import Header, PerPlane
 from ..measures import OtherStep, duration, length, number
+from ..optics import RecordedOptics
 from ..source import StoredImage
 from .frames import library, naming_the_rest, split_into_images
 from .lif_layout import LifLayout
+from .lif_optics import lif_optics
 
 #: The colour of each of Leica's lookup tables that is a ramp from black.
 _TINTS = {"Red": "FF0000", "Green": "00FF00", "Blue": "0000FF", "Gray": "FFFFFF"}
@@ -73,9 +75,16 @@ def _open_image(path: Path, image: Any) -> StoredImage | None:
     if "S" not in axes:
         tints = (colour_from_hex(_TINTS.get(grey.lut_name)) for (grey,) in layout.channels)
         header = replace(header, channels=tuple(Channel(None, tint) for tint in tints))
+    header = header.with_optics(_optics(header, image.xml_element.find("Data/Image")))
     planes = _plane_times(header, layout, image.timestamps) | _tile_positions(header, image)
     header = replace(header, planes=planes).with_measured_time_step()
     return StoredImage(header, pixels, (1,) * len(axes))
+
+
+def _optics(header: Header, image: Element) -> Iterator[RecordedOptics]:
+    """Yield each channel's optics. A scan through the spectrum has no one wavelength."""
+    for optics in lif_optics(image, header.count_along("C")):
+        yield optics.of_any_channel() if "E" in header.axes else optics
 
 
 def _with_calibration(header: Header, layout: LifLayout) -> Header:

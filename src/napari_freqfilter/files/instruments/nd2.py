@@ -14,8 +14,14 @@ from ..channels import Channel
 from ..errors import UnreadableError, cut_short
 from ..header import Header, PerPlane
 from ..measures import duration, length
+from ..optics import RecordedOptics, checked_optics, in_transmitted_light
 from ..source import StoredImage
 from .frames import File, images_of_frames, library
+
+#: The modality flags of a channel of transmitted light.
+_TRANSMITTED = {"brightfield", "phaseContrast", "diContrast", "transmitDetector"}
+#: The modality flags of a microscope that is neither a plain widefield nor a plain confocal one.
+_OTHER_METHODS = {"multiphoton", "nonDescannedDetector", "SIM", "iSIM", "RCM"}
 
 
 def open_nd2(path: Path) -> list[StoredImage]:
@@ -27,7 +33,7 @@ def open_nd2(path: Path) -> list[StoredImage]:
         count = math.prod(header.shape[:depth])
         _check_frames(file, path, count)
         if channels := file.metadata.channels:
-            header = _with_channels(header, channels)
+            header = _with_channels(header, channels).with_optics(map(_optics, channels))
         if not file.is_legacy:
             header = replace(header, planes=_per_plane(file, header, count))
         header = replace(header, seconds=_time_step(file.experiment)).with_measured_time_step()
@@ -90,6 +96,29 @@ def _with_channels(header: Header, channels: list[Any]) -> Header:
         return header
     shown = [each.channel for each in channels]
     return replace(header, channels=tuple(Channel(one.name, tuple(one.color[:3])) for one in shown))
+
+
+def _optics(channel: Any) -> RecordedOptics:
+    """Return a channel's optics.
+
+    The pinhole is left out. Its size in Airy units depends on the scan head's own magnification.
+    """
+    microscope = channel.microscope
+    flags, is_confocal = set(microscope.modalityFlags), None
+    if not flags & _OTHER_METHODS:
+        if any("Confocal" in flag for flag in flags):
+            is_confocal = True
+        elif "camera" in flags:
+            is_confocal = False
+    optics = checked_optics(
+        na=microscope.objectiveNumericalAperture,
+        immersion=microscope.immersionRefractiveIndex,
+        immersion_names=[microscope.objectiveName],
+        wavelength=channel.channel.emissionLambdaNm,
+        excitation=channel.channel.excitationLambdaNm,
+        is_confocal=is_confocal,
+    )
+    return in_transmitted_light(optics) if flags & _TRANSMITTED else optics
 
 
 def _time_step(experiment: Any) -> float | None:

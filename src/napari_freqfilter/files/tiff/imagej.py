@@ -71,6 +71,8 @@ def with_imagej(header: Header, found: dict[str, Any], page: Any) -> Header:
         value_unit=found.get("vunit") if header.dtype.kind == "f" else None,
     )
     header = header.with_other_steps(_other_steps(found, page))
+    if _are_rearranged(header, record):
+        header = header.with_optics(optics.of_any_channel() for optics in header.optics)
     notes = {key: found[key] for key in _NOTES if key in found}
     if set(labels := _labels(found)) - {"", *names}:  # They say more than the channels' names.
         count = math.prod(header.stack_shape)
@@ -82,6 +84,22 @@ def with_imagej(header: Header, found: dict[str, Any], page: Any) -> Header:
     settings = {key: found[key] for key in keys if key in found}
     settings |= {"Info": lines, "axes": header.axes}
     return header.with_native({"imagej": settings, Detail.IMAGEJ_NOTES: notes})
+
+
+def _channel_marks(header: Header) -> list[str]:
+    """Return a text for each channel by which it is known again: its name, or else its colour."""
+    return [channel.name or str(channel.colour) for channel in header.channels]
+
+
+def _are_rearranged(header: Header, record: dict[str, Any]) -> bool:
+    """Return whether the channels of a result are in another order than it was written in.
+
+    ImageJ keeps the record when it arranges the channels, so its wavelengths no longer fit.
+    """
+    written, found = record.get("channel_order"), _channel_marks(header)
+    if not isinstance(written, list):
+        return False
+    return written != found and sorted(map(str, written)) == sorted(found)
 
 
 def _with_sizes(header: Header, found: dict[str, Any], page: Any, record: dict[str, Any]) -> Header:
@@ -148,6 +166,8 @@ def imagej_options(header: Header, axes: str, record: dict[str, Any]) -> dict[st
     metadata |= header.native.get(Detail.IMAGEJ_NOTES, {})
     if header.labels is not None:
         metadata["Labels"] = header.labels.ravel().tolist()
+    if len(header.optics) > 1:
+        record = {**record, "channel_order": _channel_marks(header)}
     lines = [*description_lines(header), *settings.get("Info", ())]
     metadata["Info"] = "\n".join([*lines, _RECORD_LINE + json.dumps(record)])
     metadata |= {"axes": axes, **_scales(header, axes, settings)}

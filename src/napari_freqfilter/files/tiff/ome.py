@@ -22,8 +22,10 @@ from ..measures import (
     tidy,
     time_unit,
 )
+from ..optics import optics_of_channels
 from .description import description_lines
 from .ome_axes import MODULO_AXES
+from .ome_optics import ome_optics, unread_instrument, with_wavelengths
 
 #: The dtypes that OME can hold, as NumPy's kind and size in bytes.
 OME_TYPES = ("b1", "u1", "u2", "u4", "i1", "i2", "i4", "f4", "f8", "c8", "c16")
@@ -41,7 +43,6 @@ _PER_PLANE = ("DeltaT", "ExposureTime", "PositionX", "PositionY", "PositionZ")
 _SPELLING = {"angstrom": "Å", "um": "µm", "us": "µs"}
 #: The elements that a result loses, with the name that the user sees for each.
 _NOT_CARRIED = {
-    "InstrumentRef": "OME's instrument",
     "ROIRef": "OME's regions",
     "AnnotationRef": "OME's annotations",
 }
@@ -86,7 +87,8 @@ def with_ome(header: Header, root: Element, image: Element) -> Header:
         planes=_per_plane(header, image, pixels),
         channels=tuple(map(_channel, channels)),
     ).noting_uneven_frames()
-    unread = [
+    header = header.with_optics(ome_optics(header, root, image))
+    unread = unread_instrument(header, root, image) + [
         words for tag, words in _NOT_CARRIED.items() if image.find(f".//{{*}}{tag}") is not None
     ]
     if root.find("{*}Plate") is not None:
@@ -182,8 +184,11 @@ def ome_metadata(header: Header, axes: str, record: dict[str, Any]) -> dict[str,
     if header.seconds:
         metadata["TimeIncrement"] = tidy(header.seconds / TIME_UNITS[header.time_unit])
         metadata["TimeIncrementUnit"] = _SPELLING.get(header.time_unit, header.time_unit)
-    if len(header.channels) == header.count_along("C"):
-        metadata["Channel"] = list(map(_channel_attributes, header.channels))
+    is_described = len(header.channels) == header.count_along("C")
+    if is_described or header.optics:
+        channels = header.channels if is_described else [Channel()] * header.count_along("C")
+        attributes = map(_channel_attributes, channels)
+        metadata["Channel"] = list(map(with_wavelengths, attributes, optics_of_channels(header)))
     if header.planes:
         count = math.prod(header.stack_shape)
         metadata["Plane"] = [_plane_attributes(header, index) for index in range(count)]

@@ -10,6 +10,7 @@ import numpy as np
 from ..channels import Channel
 from ..header import Header, PerPlane
 from ..measures import duration, length, number, other_step, time_unit
+from .lsm_optics import lsm_optics
 from .metamorph import metaseries_sizes, with_stk
 from .tags import bytes_of
 
@@ -154,7 +155,7 @@ def _with_lsm(header: Header, found: dict[str, Any]) -> Header:
         for axis, values in zip("XYZ", positions.T, strict=True):
             planes[f"Position{axis}"] = PerPlane(header.along("P", values), "µm")
     return replace(
-        header.with_sizes(sizes),
+        header.with_sizes(sizes).with_optics(lsm_optics(found, header.count_along("C"))),
         seconds=duration(found.get("TimeIntervall"), "s"),
         channels=channels if len(channels) == header.count_along("C") else (),
         planes=planes,

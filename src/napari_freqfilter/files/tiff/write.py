@@ -17,6 +17,7 @@ from .description import description_entries
 from .imagej import IMAGEJ_HOLDS, imagej_options
 from .ome import OME_HOLDS, OME_TYPES, ome_metadata
 from .ome_axes import are_modulo_axes_placed, fitted_to_ome
+from .ome_optics import with_objectives
 from .tags import tags_to_write
 
 Kind = Literal["imagej", "ome", "plain"]
@@ -30,6 +31,7 @@ _ANY_HOLDS = {
     Detail.RECIPE,
     Detail.AXES,
     Detail.PIXEL_SIZE,
+    Detail.OPTICS,
     Detail.ALPHA,
     Detail.ORIENTATION,
     Detail.GEO_TAGS,
@@ -67,6 +69,9 @@ def write_tiff(path: Path, images: Sequence[ImageToWrite]) -> set[Detail]:
             else:
                 placed: Any = tiff.write(shape=shape, dtype=dtype, returnoffset=True, **options)
                 waiting.append((image, RawArray(path, placed[0], shape, dtype)))
+    if kind == "ome" and any(header.optics for header in headers):
+        xml = with_objectives(str(tifffile.tiffcomment(path)), headers)
+        tifffile.tiffcomment(path, xml.encode())
     for image, raw in waiting:
         image.fill(raw)
     lost |= {detail for image in images for detail in image.details() - _held(kind, image)}

@@ -20,7 +20,7 @@ from .read import is_zarr
 #: The length of a chunk, in pixels, along an axis that one block spans completely.
 _TILE = 1024
 #: The metadata that a plain Zarr array keeps.
-_PLAIN_HOLDS = {Detail.RECIPE, Detail.AXES, Detail.PIXEL_SIZE, Detail.ALPHA}
+_PLAIN_HOLDS = {Detail.RECIPE, Detail.AXES, Detail.PIXEL_SIZE, Detail.OPTICS, Detail.ALPHA}
 #: The metadata that OME-Zarr always keeps.
 _OME_HOLDS = {
     Detail.RECIPE,
@@ -30,6 +30,7 @@ _OME_HOLDS = {
     Detail.TIME_STEP,
     Detail.CHANNEL_NAMES,
     Detail.COLOURS,
+    Detail.OPTICS,
     Detail.PYRAMID,
     Detail.PLATE,
     Detail.ZARR_NOTES,

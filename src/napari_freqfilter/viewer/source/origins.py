@@ -13,6 +13,7 @@ from napari.utils.events import Event
 from ...files.channels import Channel
 from ...files.header import Header
 from ...files.images import open_images
+from ...files.optics import shared_optics
 from ..registry import layer_record, viewer_record
 from .roles import METADATA_KEY
 from .slices import slice_of
@@ -88,7 +89,9 @@ class Origin:
             # A reader may have put the colours last, or split off the channels.
             header = header.transposed(viewing_order(header))
             if header.shape != shape and "C" in header.axes:
+                shared = [shared_optics(header.optics)]
                 header = replace(header.taking("C", 0), channels=(), planes={}, labels=None)
+                header = header.with_optics(shared)
         return header if header and header.shape == shape else None
 
 

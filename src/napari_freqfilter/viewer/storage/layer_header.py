@@ -9,6 +9,7 @@ import pint
 
 from ...files.header import Header
 from ...files.measures import LENGTH_UNITS, OtherStep
+from ...files.optics import shared_optics
 from ...files.recalibrating import without_old_calibration
 from ..source.origins import Origin
 from ..source.snapshot import Source
@@ -83,8 +84,10 @@ def _with_layer_letters(header: Header, source: Source) -> Header:
         for axis, a in enumerate(header.axes)
     ]
     header = _without_steps(header, renamed)
-    channels = header.channels if header.axes.find("C") == "".join(letters).find("C") else ()
-    return replace(header, axes="".join(letters), is_guessed=False, channels=channels)
+    if header.axes.find("C") != "".join(letters).find("C"):
+        objective = [shared_optics(header.optics).of_any_channel()]
+        header = replace(header, channels=()).with_optics(objective)
+    return replace(header, axes="".join(letters), is_guessed=False)
 
 
 def _has_no_unit(source: Source, axis: int) -> bool:

@@ -22,6 +22,7 @@ from ...filters.units import size_of_unit
 from ..canvas.contrast import Limits, robust_limits, sample_values
 from ..naming import size_text
 from ..registry import layer_record
+from ..source.optics import remember_optics
 from ..source.origins import (
     Origin,
     is_colour,
@@ -70,6 +71,7 @@ class OpenedImage:
         available memory. Otherwise the layers are lazy.
         """
         source, origin = sources[image], Origin(str(path.absolute()), image, is_ours=True)
+        remember_optics(origin.path, sources)
         header = with_true_channels(source.header)
         header = header.transposed(order := viewing_order(header))
         if not can_show(header):

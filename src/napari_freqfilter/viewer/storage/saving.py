@@ -15,12 +15,14 @@ from ...engine.job import JobContext
 from ...files.channels import Channel
 from ...files.header import Header, made_by
 from ...files.images import write_image
+from ...files.optics import RecordedOptics
 from ...recipes.recipe import Recipe, recipe_to_data
 from ..canvas.contrast import Limits
 from ..filter.groups import with_single_groups
 from ..filter.results import FilteredLayer
 from ..naming import describe_recipe, shorten
 from ..source.arrays import as_dask
+from ..source.optics import optics_of_layer
 from ..source.origins import Origin
 from ..source.roles import METADATA_KEY, is_output
 from ..source.snapshot import Source
@@ -42,6 +44,7 @@ class LayerToSave:
     #: Has the name of the layer that was filtered, and the colours of the layer that is saved.
     channel: Channel
     limits: Limits
+    optics: RecordedOptics
 
     @classmethod
     def of(cls, viewer: ViewerModel, layer: Image) -> Self:
@@ -52,7 +55,9 @@ class LayerToSave:
         channel = Channel.from_table(table_of(layer.colormap), name)
         low, high = layer.contrast_limits
         source = Source.of(viewer, layer)
-        return cls(source, provenance, Origin.of(layer), channel, (low, high))
+        return cls(
+            source, provenance, Origin.of(layer), channel, (low, high), optics_of_layer(layer)
+        )
 
     def holding(self, result: FilteredLayer, limits: Limits) -> Self:
         """Return this layer's snapshot with the pixels of its result, which needs no layer."""
@@ -195,6 +200,8 @@ def _stacked_header(
     """
     source, shape = parts[0].source, header.shape
     if len(parts) == 1:
+        if "C" not in header.axes:  # Only the layer knows which channel another reader has made it.
+            header = header.with_optics([parts[0].optics])
         is_plain = source.rgb or "C" in header.axes or header.white_is_zero
         return header if is_plain else _with_layer_colours(header, parts), None, []
     if found := _as_in_file(parts):
@@ -220,7 +227,7 @@ def _stacked_header(
         labels=None,
         is_guessed=False,
     )
-    return header, axis, lost
+    return header.with_optics(part.optics for part in parts), axis, lost
 
 
 def _as_in_file(parts: Sequence[LayerToSave]) -> tuple[Header, int] | None:
