@@ -138,6 +138,33 @@ def write_emd(path, images, step=2e-11, unit="m"):
             group["Metadata"] = np.tile(column[:, None], len(frames))
 
 
+def write_ome(path, instruments, *images):
+    """Write an OME-TIFF with the XML of its instruments, which tifffile cannot write.
+
+    An image is a CYX array of uint16, the XML of its references, and the XML of each channel. That
+    is empty, or else is the attributes, the ">" and the children of a Channel element.
+    """
+    xml, first = instruments, 0
+    for n, (values, references, channels) in enumerate(images):
+        count, rows, columns = values.shape
+        listed = "".join(
+            f'<Channel ID="Channel:{n}:{c}" SamplesPerPixel="1" {rest or ">"}</Channel>'
+            for c, rest in enumerate(channels)
+        )
+        xml += (
+            f'<Image ID="Image:{n}">{references}<Pixels ID="Pixels:{n}" DimensionOrder="XYCZT" '
+            f'Type="uint16" SizeX="{columns}" SizeY="{rows}" SizeC="{count}" SizeZ="1" SizeT="1">'
+            f'{listed}<TiffData IFD="{first}" PlaneCount="{count}"/></Pixels></Image>'
+        )
+        first += count
+    space = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
+    xml = f'<?xml version="1.0" encoding="UTF-8"?><OME xmlns="{space}">{xml}</OME>'
+    planes = np.concatenate([values for values, *_ in images])
+    tifffile.imwrite(
+        path, planes, photometric="minisblack", metadata=None, description=xml.encode()
+    )
+
+
 def write_stk(path, planes, *, z_step=0, milliseconds=0, is_calibrated=True):
     """Write a MetaMorph stack of 0.25 x 0.5 µm pixels: one page, with all planes after it."""
     count = len(planes)
