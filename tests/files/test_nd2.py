@@ -22,7 +22,9 @@ def stand_in(monkeypatch):
             axesCalibrated=(True, True, False),
             axesInterpretation=meanings,
         )
-        shown = Stub(volume=volume, channel=Stub(name="GFP", color=(0, 255, 0, 1)))
+        channel = nd2.structures.ChannelMeta("GFP", 0, (0, 255, 0, 1), emissionLambdaNm=520)
+        microscope = nd2.structures.Microscope(objectiveNumericalAperture=0.95)
+        shown = Stub(volume=volume, channel=channel, microscope=microscope)
         timing = Stub(periodMs=period, periodDiff=Stub(avg=700))
 
         class File:
@@ -62,6 +64,7 @@ def test_positions_are_images(run, rng, stand_in):
         np.testing.assert_allclose(source.array(), ff.apply(one, ff.LowPass(0.1)), rtol=1e-5)
     header = source.header
     assert (header.seconds, header.channels) == (0.5, (Channel("GFP", (0, 255, 0)),))
+    assert header.optics[0].known() == {"na": 0.95, "wavelength": 520}
     assert header.planes["DeltaT"].values.tolist() == [0.25, 0.75, 1.25]
     assert header.planes["PositionX"].values.tolist() == [1, 1, 1]
 

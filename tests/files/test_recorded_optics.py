@@ -345,6 +345,17 @@ def test_other_programs_find_the_optics_in_an_ome_tiff():
     np.testing.assert_array_equal(tifffile.imread("a.ome.tif"), STACK)
 
 
+@pytest.mark.parametrize(
+    ("shape", "axes", "dtype"),
+    [((8, 9, 3), "YXS", "f4"), ((3, 8, 9), "EYX", "u1"), ((8, 9), "YX", "?")],
+)
+def test_an_ome_tiff_of_any_kind_has_valid_optics(shape, axes, dtype):
+    write_image("a.ome.tif", np.ones(shape, dtype), Header.of(shape, dtype, axes, optics=(GREEN,)))
+    assert optics_in("a.ome.tif") == [[GREEN]]
+    assert (np.asarray(open_images("a.ome.tif")[0].array()) == 1).all()
+    check_against_schema("a.ome.tif")
+
+
 def test_channels_that_another_program_has_changed_lose_the_recorded_light():
     objective = GREEN.of_any_channel()
     write_result("a.ome.tif")

@@ -49,14 +49,14 @@ def lif_optics(image: Element, count: int) -> Iterator[RecordedOptics]:
     stated = {each.get("Attribute"): each.get("Variant") for each in records}
     if "NumericalAperture" not in stated:
         stated = {key: value for setting in reversed(main) for key, value in setting.items()}
-    objective = {
+    objective: dict[str, Any] = {
         "na": stated.get("NumericalAperture"),
         "immersion": stated.get("RefractionIndex"),
         "sample": stated.get("MountingMediumRefractionIndex"),
         "immersion_names": [stated.get(k) for k in ("Immersion", "ObjectiveName", "Objective")],
     }
     is_sequential = attached.find(".//LDM_Block_Sequential_List/*") is not None
-    lights = _lights(attached, main) or ([] if is_sequential else _lights_in_records(records))
+    lights = ([] if is_sequential else _lights_in_records(records)) or _lights(attached, main)
     for light in lights if len(lights) == count else [_Light({})] * count:
         optics = checked_optics(**objective, **light.values)
         yield in_transmitted_light(optics) if light.is_transmitted else optics
@@ -99,7 +99,7 @@ def _of_confocal(setting: Element, main: list[Element]) -> Iterator[_Light]:
             "wavelength": middle_of(band),
             "excitation": exciting_line(lines, band),
             "pinhole": _airy_units(settings, middle_of(band)),
-            "is_confocal": None if _NOT_DESCANNED.search(kind) else True,
+            "is_confocal": True if band and not _NOT_DESCANNED.search(kind) else None,
         }
         yield _Light(values, bool(_TRANSMITTED.search(kind)))
 
