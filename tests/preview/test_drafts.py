@@ -103,6 +103,19 @@ def test_a_psf_keeps_its_size_in_a_draft(psf):
     assert np.std(draft - expected) < 0.05 * expected.std()
 
 
+@pytest.mark.parametrize("method", ["richardson-lucy", "accelerated"])
+def test_optics_and_the_offset_mean_the_same_in_a_draft(method):
+    step = ff.Deconvolve(ff.Optics(1.4, 520), method, iterations=5, offset=450, stop_early=False)
+    image, job = PICTURE[:240, :240], JobContext()
+    plan = plan_for_array(ff.Recipe(step), image, "0.02 um")
+    sampling = sampling_for(image.shape, {0: range(240), 1: range(240)}, {0: 3, 1: 3})
+    drafter = DraftRenderer(StepCache(image, plan.layout, "mirror", job))
+    draft = drafter.draft(plan, sampling, np.s_[:, :], job)
+    places = np.meshgrid(sampling[0].centres, sampling[1].centres, indexing="ij")
+    expected = ndi.map_coordinates(ff.apply(image, step, spacing="0.02 um"), places, order=1)
+    assert np.std(draft - expected) < 0.2 * np.std(expected - ndi.map_coordinates(image, places))
+
+
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("is_cached", [False, True])
 def test_steps_along_different_axes_have_drafts_and_exact_results(order, is_cached):

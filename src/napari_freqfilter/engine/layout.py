@@ -8,7 +8,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from ..filters.errors import MissingAxesError, UnknownChannelsError
-from ..filters.grid import Array, Geometry, Shear
+from ..filters.grid import UNCLEAR_ORDER, Array, Geometry, Shear
 from ..filters.units import Spacing, SpacingLike, is_per_axis, parse_duration, parse_steps
 from .axes import Axes, axes_named, check_axes
 
@@ -27,6 +27,28 @@ def looks_like_colour(shape: tuple[int, ...]) -> bool:
     return len(shape) > 2 and shape[-1] in (3, 4) and min(shape[-3:-1]) > 30
 
 
+def order_of(
+    letters: str | None, shape: tuple[int, ...], axes: tuple[int, ...], spacing: Spacing | None
+) -> str:
+    """Return `Geometry.order` for some ascending axes. `letters` names all axes, if any are named.
+
+    Unnamed axes are taken to be in the usual order, unless their places or sizes speak against it.
+    """
+    if len(axes) == 1:
+        return ""
+    if letters and "Y" in letters and "X" in letters:
+        order = "".join(letters[axis] if letters[axis] in "YX" else "Z" for axis in axes)
+        return "" if "Z" not in order[-2:] else order
+    if spacing is None:
+        return ""
+    are_first_square = math.isclose(spacing[0], spacing[1], rel_tol=0.01)
+    if len(axes) == 3:
+        looks_like_yxz = are_first_square and spacing[2] > 1.1 * spacing[1]
+        return UNCLEAR_ORDER if looks_like_yxz else ""
+    is_usual = axes == _numbered(shape, None) or (are_first_square and axes[1] == axes[0] + 1)
+    return "" if is_usual else UNCLEAR_ORDER
+
+
 @dataclass(frozen=True)
 class Layout:
     """The division of an array into a stack of planes. A "plane" has one, two or three axes."""
@@ -42,6 +64,7 @@ class Layout:
     shear: Shear | None = None
     has_time: bool = False
     seconds: float | None = None
+    order: str = ""
 
     @classmethod
     def of(cls, shape: tuple[int, ...], axes: Any = None, spacing: Any = None) -> Self:
@@ -53,7 +76,8 @@ class Layout:
             sizes = tuple(size for _, size in sorted(zip(positive, sizes, strict=True)))
         has_alpha = given is None and looks_like_colour(shape) and shape[-1] == 4
         ascending, has_time = tuple(sorted(positive)), seconds is not None
-        return cls(shape, ascending, sizes, has_alpha, has_time=has_time, seconds=seconds)
+        order = order_of(None, shape, ascending, sizes)
+        return cls(shape, ascending, sizes, has_alpha, None, None, has_time, seconds, order)
 
     @property
     def plane_shape(self) -> tuple[int, ...]:
@@ -70,8 +94,8 @@ class Layout:
         return (..., slice(3)) if self.has_alpha else (...,)
 
     def geometry(self, boundary: str = "periodic") -> Geometry:
-        is_padded, time = boundary == "zero", (self.has_time, self.seconds)
-        return Geometry(self.plane_shape, self.spacing, is_padded, self.whole, self.shear, *time)
+        passed_on = self.whole, self.shear, self.has_time, self.seconds, self.order
+        return Geometry(self.plane_shape, self.spacing, boundary == "zero", *passed_on)
 
     def with_stack_merged(self) -> Self:
         """Return the layout of lines whose stack axes are merged: those before, and those after.

@@ -99,3 +99,17 @@ def _unpack(name: str, packed: dict[str, Any]) -> Array:
     except (ValueError, TypeError, zlib.error):
         pass
     raise ValueError(f"The packed values of {name} are damaged, or are not of shape {shape}.")
+
+
+def trimmed_to_light(psf: Array, lost_share: float) -> Array:
+    """Return the middle of a PSF with odd sides, without the outer slices that have little light.
+
+    At most `lost_share` of the light is cut off. The centre stays the centre.
+    """
+    kept = []
+    for axis, n in enumerate(psf.shape):
+        profile = psf.sum(tuple(other for other in range(psf.ndim) if other != axis))
+        outside = np.cumsum((profile + profile[::-1])[: n // 2])
+        cut = int(np.count_nonzero(outside <= lost_share / psf.ndim * profile.sum()))
+        kept.append(slice(cut, n - cut))
+    return psf[tuple(kept)]

@@ -47,6 +47,44 @@ class MissingPixelSizeError(ArgumentError):
         )
 
 
+class OpticsPixelSizeError(MissingPixelSizeError):
+    """A PSF is to be computed from `Optics`, but the image has no pixel size."""
+
+    def __str__(self) -> str:
+        return (
+            'Optics needs the pixel size: give spacing, such as "0.1 um" for a plane or '
+            '("0.3 um", "0.1 um", "0.1 um") for a stack.'
+        )
+
+
+@dataclass(eq=False)
+class OpticsAxesError(ArgumentError):
+    """A PSF is to be computed from `Optics`, along axes that are not YX or ZYX."""
+
+    #: What is wrong, as a clause such as "one of the axes is time".
+    problem: str
+    #: Whether it would help to name the image's axes.
+    needs_names: bool = False
+
+    def __str__(self) -> str:
+        advice = "choose other axes, or give the PSF as an array"
+        if self.needs_names:
+            advice = "put Y and X last, or name the axes with a CalibratedImage"
+        return f"Optics needs the axes YX or ZYX, but {self.problem}; {advice}."
+
+
+@dataclass(eq=False)
+class OpticsScaleError(ArgumentError):
+    """The pixels are so far from the scale of some `Optics` that no PSF can be computed."""
+
+    #: The pixel size in µm.
+    spacing: tuple[float, ...]
+
+    def __str__(self) -> str:
+        sizes = " × ".join(f"{size:.3g}" for size in self.spacing)
+        return f"Pixels of {sizes} µm are out of scale for these optics; check the pixel size."
+
+
 @dataclass(eq=False)
 class MissingTimeStepError(ArgumentError):
     """A step is in a unit of time, but the time between the frames is unknown."""

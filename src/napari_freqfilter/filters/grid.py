@@ -14,6 +14,9 @@ from .units import Spacing, parse_unit
 Array = NDArray[Any]
 Shear = tuple[tuple[float, ...], ...]
 
+#: The `order` of unnamed axes that may well not be Y and X, or Z, Y and X.
+UNCLEAR_ORDER = "?"
+
 
 class Pixels(Protocol):
     """An array that may not be in memory yet: NumPy's, dask's, Zarr's or HDF5's."""
@@ -49,6 +52,9 @@ class Geometry:
     #: Whether one of the axes is time, and the step along it in seconds if that is known.
     has_time: bool = False
     seconds: float | None = None
+    #: The axes' letters, such as "YXZ" or "ZX", or `UNCLEAR_ORDER`. Any axis but Y and X counts as
+    #: Z. This is empty in the usual case, in which Y and X are the plane's last axes.
+    order: str = ""
 
     @property
     def is_along_time(self) -> bool:

@@ -1,16 +1,79 @@
 """This module defines `Optics`, a microscope whose point-spread function (PSF) can be computed."""
 
-from dataclasses import KW_ONLY, dataclass
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any
 
 import numpy as np
-from scipy import special
 
-from .grid import Array, Geometry
+from .arrays import MAX_ARRAY_SIZE, trimmed_to_light
+from .diffraction import Microscope
+from .errors import OpticsAxesError, OpticsPixelSizeError, OpticsScaleError
+from .fields import Number, plain, real_number
+from .grid import UNCLEAR_ORDER, Array, Geometry
+from .memory import require_memory
+from .units import SpacingLike, is_per_axis, parse_length
+from .voxel_light import light_in_voxels
+
+#: The wavelengths that a light microscope can have, in nm.
+_WAVELENGTHS = (100, 2500)
+#: The refractive indices that a transparent medium can have.
+_INDICES = (1, 4)
+#: Exciting light of more than this many times the emitted wavelength acts by several photons.
+_MOST_EXCITATION = 1.3
+#: The radius of the Airy disc in units of λ / NA. A pinhole of 1 Airy unit is as wide as that disc.
+_AIRY_RADIUS = 0.61
+#: The model follows the light for at most this many `axial_length` or `lateral_length`.
+_FURTHEST = 5000
+
+#: How far a step's PSF reaches from its centre along z, in units of `axial_length`.
+_AXIAL_REACH = 5.8
+#: How far it reaches from the optical axis, in units of `lateral_length`.
+_LATERAL_REACH = 7.4
+#: How far it reaches at most, as a fraction of the image's length along the same axis.
+_MOST_REACH = 0.5
+#: A confocal or 2-D PSF is then trimmed, and loses at most this share of its light.
+_TRIMMED_LIGHT = 0.03
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Optics:
-    """A microscope, as the `psf` of a `Deconvolve`."""
+    """A fluorescence microscope, as the `psf` of a `Deconvolve`.
+
+    The PSF is computed for the pixel size of each image, by the vector model. A recipe stores just
+    these numbers. The step runs along Y and X, or along Z, Y and X. The axes of a plain array are
+    taken to be in that order.
+
+    Parameters
+    ----------
+    na : float
+        The objective's numerical aperture, which is below `immersion`.
+    wavelength : float
+        The wavelength of the emitted light, in nm.
+    immersion : float
+        The refractive index of the immersion: 1 for air, 1.33 for water, 1.515 for oil.
+    sample : float, optional
+        The refractive index of the sample. By default it is that of the immersion.
+    depth : float
+        How far the object lies from the coverslip, in µm. It matters only if the two indices
+        differ. The PSF is then lopsided, and z must count away from the coverslip.
+    excitation : float, optional
+        The wavelength of a confocal microscope's laser, in nm. By default it is `wavelength`.
+        Without a `pinhole` it has no effect.
+    pinhole : float, optional
+        The diameter of the pinhole in Airy units, each of which is 1.22 `wavelength` / `na`. With
+        a pinhole the microscope is confocal, and without one it is widefield.
+
+    Examples
+    --------
+    >>> import napari_freqfilter as ff
+    >>> ff.Deconvolve(ff.Optics(1.2, 520, immersion=1.33))
+    Deconvolve(Optics(1.2, 520, immersion=1.33))
+    """
 
     na: float
     wavelength: float
@@ -21,23 +84,251 @@ class Optics:
     excitation: float | None = None
     pinhole: float | None = None
 
-    def psf(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> Array:
-        """Return the PSF, sampled at the centres of the voxels, without any aberration."""
-        if len(shape) == 2:
-            return self.psf((1, *shape), (1, *spacing))[0]
-        z, y, x = ((np.arange(n) - n // 2) * d for n, d in zip(shape, spacing, strict=True))
-        radii, where = np.unique(np.hypot(y[:, None], x).round(9), return_inverse=True)
-        angles = (np.arange(200) + 0.5) / 200 * np.arcsin(self.na / self.immersion)
-        k, cos, sin = 2e3 * np.pi * self.immersion / self.wavelength, np.cos(angles), np.sin(angles)
-        wave = np.exp(1j * k * z[:, None] * cos) * np.sqrt(cos) * sin
-        power = np.zeros((len(z), len(radii)))
-        for order, (weight, term) in enumerate([(1, 1 + cos), (2, sin), (1, 1 - cos)]):
-            power += weight * abs((wave * term) @ special.jv(order, k * sin[:, None] * radii)) ** 2
-        psf: Array = power[:, where.ravel()].reshape(shape)
-        return psf / psf.sum()
+    def __post_init__(self) -> None:
+        checks = {
+            "na": Number("", positive=True, minimum=0.001).check,
+            "wavelength": _wavelength,
+            "immersion": _refractive_index,
+            "sample": _refractive_index,
+            "depth": _depth,
+            "excitation": _wavelength,
+            "pinhole": _pinhole,
+        }
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, field.name, checks[field.name](field.name, value))
+        if self.na >= self.immersion:
+            raise ValueError(
+                f"na must be below the immersion's refractive index, {self.immersion:g}, not "
+                f"{self.na:g}; check na, or set immersion: water has 1.33, and oil 1.515."
+            )
+        if self.excitation and self.excitation > _MOST_EXCITATION * self.wavelength:
+            raise ValueError(
+                f"excitation must not lie far above the emitted wavelength, {self.wavelength:g} "
+                f"nm, but is {self.excitation:g} nm; check both. Two-photon excitation needs a "
+                "measured PSF."
+            )
+
+    def __repr__(self) -> str:
+        options = [
+            f", {field.name}={getattr(self, field.name)!r}"
+            for field in fields(self)
+            if field.kw_only and getattr(self, field.name) != field.default
+        ]
+        return f"Optics({self.na!r}, {self.wavelength!r}{''.join(options)})"
+
+    def psf(self, shape: Sequence[int], spacing: "SpacingLike | float | Sequence[float]") -> Array:
+        """Return the PSF, centred at index ``n // 2`` and summing to 1.
+
+        Each voxel holds the light that falls on it, however large it is. The centre is where a
+        point appears brightest, also under a mismatch of the indices, so deconvolving leaves an
+        object where it appears. The index along z rises as the focus moves into the sample.
+
+        Parameters
+        ----------
+        shape : tuple of int
+            The size along Z, Y and X. Two numbers give the plane of focus.
+        spacing : str, float, quantity or sequence of them
+            The voxel size, for all axes or for each: such as "0.1 um", or a plain number of µm.
+
+        Returns
+        -------
+        ndarray
+            float64.
+
+        Examples
+        --------
+        >>> import napari_freqfilter as ff
+        >>> ff.Optics(1.4, 520).psf((1, 5), "0.1 um").round(2).tolist()
+        [[0.04, 0.24, 0.43, 0.24, 0.04]]
+        """
+        counts = _checked_shape(shape)
+        sizes = _checked_spacing(spacing, len(counts))
+        require_memory(16 * math.prod(counts), f"A PSF of shape {counts}", "use a smaller shape")
+        microscope = _microscope(self)
+        if _is_out_of_reach(microscope, counts, sizes):
+            raise ValueError(
+                f"A PSF of shape {counts} with a spacing of {sizes} µm reaches too far from the "
+                "focus to be computed; check the unit of spacing, or use fewer planes."
+            )
+        light = light_in_voxels(microscope, counts, sizes)
+        light /= light.sum()
+        return light
+
+
+#: The names of the numbers of an `Optics`, which are also its fields in a recipe file.
+OPTICS_FIELDS = tuple(field.name for field in fields(Optics))
+
+
+def optics_from_data(name: str, data: Mapping[str, Any]) -> Optics:
+    """Return the optics that a recipe file holds in its field `name`."""
+    for key in data:
+        if key not in OPTICS_FIELDS:
+            close = difflib.get_close_matches(str(key)[:80], OPTICS_FIELDS, 1)
+            known = f"there are {', '.join(OPTICS_FIELDS)}."
+            advice = f"did you mean {close[0]!r}?" if close else known
+            raise ValueError(f"{name} has the unknown field {reprlib.repr(key)}; {advice}")
+    for key in ("na", "wavelength"):
+        if key not in data:
+            raise ValueError(f"{name} lacks the field {key!r}.")
+    return Optics(**data)
+
+
+def nyquist_spacing(optics: Optics) -> tuple[float, float]:
+    """Return the largest voxel that misses no detail, along z and across it, in µm.
+
+    A confocal microscope passes frequencies twice as high as a widefield one, though only faintly
+    unless its pinhole is well under 1 Airy unit.
+    """
+    microscope = _microscope(optics)
+    widening = 1 + (microscope.emission / microscope.excitation if microscope.excitation else 0)
+    return microscope.axial_length / (2 * widening), microscope.lateral_length / (4 * widening)
+
+
+def check_optics(optics: Optics, geometry: Geometry) -> None:
+    """Raise a clear error if these optics have no PSF on such a plane."""
+    if geometry.has_time:
+        raise OpticsAxesError("one of the axes is time")
+    if geometry.ndim == 1:
+        raise OpticsAxesError("only one axis is transformed")
+    if geometry.order == UNCLEAR_ORDER:
+        raise OpticsAxesError("it is unclear which of these unnamed axes are Y and X", True)
+    if geometry.order and (geometry.ndim == 2 or geometry.order.count("Z") > 1):
+        raise OpticsAxesError("the axes lack Y or X")
+    if geometry.spacing is None:
+        raise OpticsPixelSizeError("um")
+    if geometry.shear:
+        raise OpticsAxesError("the axes of this sheared image are not at right angles")
+    shape, sizes = _psf_grid(optics, geometry)
+    if math.prod(shape) > MAX_ARRAY_SIZE or _is_out_of_reach(_microscope(optics), shape, sizes):
+        raise OpticsScaleError(geometry.spacing)
 
 
 def optical_weights(optics: Optics, geometry: Geometry) -> Array:
     """Return the PSF on a plane's pixels, with odd sides and a sum of 1."""
-    spacing = tuple(1 / scale for scale in geometry.scales("um"))
-    return optics.psf((33, 65, 65)[-geometry.ndim :], spacing)
+    psf = optics.psf(*_psf_grid(optics, geometry))
+    # Each plane of a widefield PSF has the same light, so there is no end at which to trim it.
+    if optics.pinhole or psf.ndim == 2:
+        psf = trimmed_to_light(psf, _TRIMMED_LIGHT)
+    return np.moveaxis(psf / psf.sum(), 0, _z_axis(geometry))
+
+
+def _psf_grid(optics: Optics, geometry: Geometry) -> tuple[tuple[int, ...], tuple[float, ...]]:
+    """Return the shape and the voxel size of a step's PSF, with z first."""
+    axes = sorted(range(geometry.ndim), key=lambda axis: axis != _z_axis(geometry))
+    if geometry.spacing is None:
+        raise OpticsPixelSizeError("um")
+    sizes = tuple(geometry.spacing[axis] for axis in axes)
+    # A part of an image gets the same PSF as the whole.
+    lengths = [(geometry.whole or geometry.shape)[axis] for axis in axes]
+    return _psf_shape(_microscope(optics), lengths, sizes), sizes
+
+
+def _psf_shape(
+    microscope: Microscope, image_shape: Sequence[int], sizes: Sequence[float]
+) -> tuple[int, ...]:
+    """Return the odd shape of the PSF that is worth using on an image, with z first."""
+    spread = abs(microscope.focal_spread)
+    axial = _AXIAL_REACH * microscope.axial_length + spread
+    lateral = _LATERAL_REACH * microscope.lateral_length + spread * microscope.outer_slope
+    reaches = (axial, lateral, lateral)[-len(sizes) :]
+    return tuple(
+        2 * min(round(reach / size), int(_MOST_REACH * n)) + 1
+        for reach, size, n in zip(reaches, sizes, image_shape, strict=True)
+    )
+
+
+def _z_axis(geometry: Geometry) -> int:
+    """Return which of a volume's axes is z. For a plane, this is 0."""
+    return max(geometry.order.find("Z"), 0)
+
+
+def _microscope(optics: Optics) -> Microscope:
+    sample, emission = optics.sample or optics.immersion, optics.wavelength / 1000
+    excitation = pinhole_radius = None
+    if optics.pinhole:
+        excitation = (optics.excitation or optics.wavelength) / 1000
+        pinhole_radius = optics.pinhole * _AIRY_RADIUS * emission / optics.na
+    # Steeper rays than the sample's index allows are totally reflected at the coverslip.
+    aperture = min(optics.na, sample)
+    depth = optics.depth if sample != optics.immersion else 0
+    return Microscope(
+        aperture, optics.immersion, sample, depth, emission, excitation, pinhole_radius
+    )
+
+
+def _is_out_of_reach(microscope: Microscope, shape: Sequence[int], sizes: Sequence[float]) -> bool:
+    """Return whether a PSF is so large that it would take many minutes, as after a wrong unit."""
+    *axial, height, width = ((n // 2 + 0.5) * size for n, size in zip(shape, sizes, strict=True))
+    defocus = sum(axial)
+    if defocus > _FURTHEST * microscope.axial_length:
+        return True
+    radius = min(math.hypot(height, width), microscope.lit_radius(defocus))
+    return radius > _FURTHEST * microscope.lateral_length
+
+
+def _wavelength(name: str, value: object) -> float:
+    number, (least, most) = real_number(name, value), _WAVELENGTHS
+    if least <= number <= most:
+        return plain(number)
+    for unit, nanometres in (("µm", 1e3), ("m", 1e9), ("Å", 0.1)):
+        if least <= number * nanometres <= most:
+            raise ValueError(
+                f"{name} is in nm, but {number:g} looks like {unit}; give {number * nanometres:g}."
+            )
+    raise ValueError(f"{name} must be from {least} to {most} nm, such as 520, not {number:g}.")
+
+
+def _refractive_index(name: str, value: object) -> float:
+    number, (least, most) = real_number(name, value), _INDICES
+    if not least <= number <= most:
+        raise ValueError(
+            f"{name} must be a refractive index from {least} to {most}, not {number:g}; "
+            "air has 1, water 1.33, and oil 1.515."
+        )
+    return plain(number)
+
+
+def _depth(name: str, value: object) -> float:
+    number = real_number(name, value)
+    if not 0 <= number <= 5000:
+        raise ValueError(
+            f"{name} is the distance from the coverslip in µm, and must be from 0 to 5000, "
+            f"not {number:g}."
+        )
+    return plain(number)
+
+
+def _pinhole(name: str, value: object) -> float:
+    number = real_number(name, value)
+    if not 0 < number <= 1000:
+        raise ValueError(
+            f"{name} is in Airy units, such as 1, and must be above 0 and at most 1000, not "
+            f"{number:g}; leave it out for a widefield microscope."
+        )
+    return plain(number)
+
+
+def _checked_shape(shape: Any) -> tuple[int, ...]:
+    counts = shape.tolist() if isinstance(shape, np.ndarray) else shape
+    if not isinstance(counts, list | tuple) or len(counts) not in (2, 3):
+        raise ValueError(
+            f"shape must be (Z, Y, X) or (Y, X), such as (33, 65, 65), not {reprlib.repr(shape)}."
+        )
+    whole = Number("", minimum=1, whole=True)
+    return tuple(int(whole.check("each number in shape", n)) for n in counts)
+
+
+def _checked_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
+    """Return the voxel's sides in µm."""
+    given = spacing.tolist() if isinstance(spacing, np.ndarray) else spacing
+    given = list(given) if is_per_axis(given) else [given] * ndim
+    if len(given) != ndim:
+        raise ValueError(
+            f"spacing has {len(given)} values, but shape has {ndim}; "
+            "give one value, or one for each axis."
+        )
+    sizes = (each if isinstance(each, numbers.Number) else parse_length(each) for each in given)
+    in_micrometres = Number("", positive=True, minimum=1e-12, maximum=1e12)
+    return tuple(float(in_micrometres.check("spacing in µm", size)) for size in sizes)

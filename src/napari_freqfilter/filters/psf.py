@@ -1,4 +1,4 @@
-"""This module handles a point-spread function (PSF), given as an array or a Gaussian's widths."""
+"""This module handles a point-spread function (PSF), given as an array, as widths or as optics."""
 
 import math
 import numbers
@@ -13,7 +13,7 @@ from .errors import FieldShapeError, PsfTooWideError
 from .fields import Kind, Size
 from .grid import Array, Geometry, along
 from .kernel import with_odd_sides
-from .optics import Optics, optical_weights
+from .optics import OPTICS_FIELDS, Optics, check_optics, optical_weights, optics_from_data
 
 PsfValue = float | tuple[float, ...] | Array | Optics
 
@@ -27,8 +27,8 @@ _GAUSSIAN_REACH = 6
 class Psf(Kind):
     """The kind of field that holds a PSF.
 
-    The value is a read-only array of weights, or a Gaussian's FWHM in the step's `unit`. The FWHM
-    is one number, or a tuple with one number for each axis.
+    The value is a read-only array of weights, an `Optics`, or a Gaussian's FWHM in the step's
+    `unit`. The FWHM is one number, or a tuple with one number for each axis.
     """
 
     holds_array = True
@@ -37,8 +37,8 @@ class Psf(Kind):
         return 3
 
     def check(self, name: str, value: object) -> PsfValue:
-        if isinstance(value, dict) and "na" in value:
-            return Optics(**value)
+        if isinstance(value, dict) and not value.keys().isdisjoint(OPTICS_FIELDS):
+            return optics_from_data(name, value)
         if isinstance(value, Optics):
             return value
         if isinstance(value, numbers.Number) or getattr(value, "shape", None) == ():
@@ -51,7 +51,9 @@ class Psf(Kind):
                 )
             return tuple(Size("").check(f"each width in {name}", width) for width in value)
         if value is None or isinstance(value, str):
-            raise TypeError(f"{name} must be an array or a width, not {reprlib.repr(value)}.")
+            raise TypeError(
+                f"{name} must be an array or a width, or else an Optics, not {reprlib.repr(value)}."
+            )
         weights = frozen_array(name, value)
         if not weights.any():
             raise ValueError(f"{name} is empty: all its values are 0.")
@@ -80,7 +82,7 @@ class Psf(Kind):
 def check_psf(psf: PsfValue, unit: str, geometry: Geometry) -> None:
     """Raise a clear error if a PSF does not suit a plane."""
     if isinstance(psf, Optics):
-        geometry.scales("um")
+        check_optics(psf, geometry)
     elif isinstance(psf, np.ndarray):
         if psf.ndim != geometry.ndim:
             hint = " A Gaussian's widths go in a tuple." if psf.shape == (geometry.ndim,) else ""

@@ -11,6 +11,7 @@ from ..engine.job import JobContext
 from ..engine.layout import Layout, blocks
 from ..filters.algebra import Filter
 from ..filters.grid import Array, Geometry
+from ..filters.optics import Optics
 from ..filters.psf import Psf
 from ..filters.step import Step, in_unit, unit_of, values_of_kind
 from ..filters.units import parse_unit
@@ -136,6 +137,8 @@ class DownsampledImage:
         if (own := transfer_of(stage, geometry)) is not None:
             return Restated(own, geometry, coarseness)
         for name, psf in values_of_kind(stage, Psf):
+            if isinstance(psf, Optics):
+                return stage  # Its PSF is computed for the copy's own pixel size.
             if isinstance(psf, np.ndarray) and max(coarseness) > 1:
                 coarse, _ = prepare_psf(psf, np.ones(psf.ndim).tolist(), coarseness)
                 return replace(stage, **{name: coarse})

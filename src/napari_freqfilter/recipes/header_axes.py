@@ -16,7 +16,7 @@ from ..engine.axes import (
     channel_axis_in,
     rows_and_columns_in,
 )
-from ..engine.layout import ArrayAxes, Layout
+from ..engine.layout import ArrayAxes, Layout, order_of
 from ..files.header import Header
 from ..filters.errors import ArgumentError, MissingPixelSizeError, UnknownChannelsError
 from ..filters.step import check_step
@@ -97,12 +97,14 @@ class HeaderAxes:
         header, found = self.header, tuple(sorted(self.numbered(axes)))
         sizes: Any = tuple(header.micrometres[axis] for axis in found)
         has_time = any(header.axes[axis] == "T" for axis in found)
+        spacing = sizes if all(sizes) and not (has_time and isinstance(axes, str)) else None
         return Layout(
             self._shape,
             found,
-            sizes if all(sizes) and not (has_time and isinstance(axes, str)) else None,
+            spacing,
             has_time=has_time,
             seconds=header.seconds if has_time else None,
+            order=order_of(None if header.is_guessed else header.axes, self._shape, found, spacing),
         )
 
     @property

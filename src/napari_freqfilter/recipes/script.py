@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ..filters.optics import Optics
 from ..filters.step import STEP_TYPES, Step
 from ..filters.units import SpacingLike, is_per_axis, parse_duration, parse_length
 
@@ -13,7 +14,8 @@ _TOKEN = re.compile(r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+"|\w+""")
 
 def _qualified(step: Step) -> str:
     """Return a step's repr with ``ff.`` before each class name. Text in a formula is left alone."""
-    return _TOKEN.sub(lambda m: f"ff.{m[0]}" if m[0] in STEP_TYPES else m[0], repr(step))
+    classes = {*STEP_TYPES, Optics.__name__}
+    return _TOKEN.sub(lambda m: f"ff.{m[0]}" if m[0] in classes else m[0], repr(step))
 
 
 def in_lines(
