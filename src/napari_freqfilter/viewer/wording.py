@@ -44,6 +44,11 @@ def in_widget_words(error: Exception) -> str:
             return in_widget_words(cause)
         case errors.FieldError(names, problem):
             return f"{' and '.join(map(_field_name, names))} {problem}"
+        case errors.OpticsPixelSizeError():
+            return "A PSF from the optics needs the image's pixel size. Type it under Options."
+        case errors.OpticsAxesError(problem, needs_names):
+            advice = "Label the layer's axes, or choose other Axes." if needs_names else CHOOSE_AXES
+            return f"A PSF from the optics needs the axes YX or ZYX, but {problem}. {advice}"
         case errors.MissingPixelSizeError(unit):
             return (
                 f"A size in {unit} needs the image's pixel size. "

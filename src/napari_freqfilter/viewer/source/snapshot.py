@@ -18,7 +18,7 @@ from ...engine.axes import (
     channel_axis_in,
     rows_and_columns_in,
 )
-from ...engine.layout import ArrayAxes, Layout
+from ...engine.layout import ArrayAxes, Layout, order_of
 from ...filters.errors import MissingAxesError, UnknownChannelsError
 from ...filters.grid import Array, Geometry, Shear
 from ...filters.step import Step
@@ -264,6 +264,7 @@ class Source:
             found, shape = tuple(sorted(self.numbered(axes))), tuple(self.data.shape)
             # A layer's length along time counts only for a recipe that numbers its axes.
             has_time = self.time_axis in found
+            letters = self.names.letters if self.names.is_known else None
             self._layouts[axes] = Layout(
                 shape,
                 found,
@@ -272,6 +273,7 @@ class Source:
                 shear=self.shear(found),
                 has_time=has_time,
                 seconds=self.seconds if has_time else None,
+                order=order_of(letters, shape, found, self.spacing(found)),
             )
         return self._layouts[axes]
 
