@@ -21,6 +21,28 @@ class Cancelled(Exception):
     """The exception that ends running work when its job has been cancelled."""
 
 
+class StopSignal(threading.Event):
+    """The signal that ends the dask tasks of one computation. It is also set if `cancelled` is."""
+
+    _of_thread = threading.local()
+
+    def __init__(self, cancelled: threading.Event) -> None:
+        super().__init__()
+        self._cancelled = cancelled
+
+    def is_set(self) -> bool:
+        return super().is_set() or self._cancelled.is_set()
+
+    def give_to_thread(self) -> None:
+        """Make this the signal of the calling thread, since a task's arguments cannot hold one."""
+        self._of_thread.signal = self
+
+    @classmethod
+    def of_thread(cls) -> threading.Event:
+        """Return the calling thread's signal, or one that is never set."""
+        return getattr(cls._of_thread, "signal", None) or threading.Event()
+
+
 @dataclass(frozen=True)
 class JobContext:
     """The threads that a piece of work may use, its callbacks, and its signal to cancel.

@@ -1,6 +1,7 @@
 """Computes a dask array into a file, on local threads or on a cluster."""
 
 import contextlib
+import gc
 import sys
 import time
 import traceback
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.job import JobContext
+from ..engine.job import JobContext, StopSignal
 from ..filters.grid import Array
 from ..filters.memory import TooLargeError
 
@@ -75,11 +76,16 @@ def _on_threads(written: Any, job: JobContext) -> None:
     callbacks = [(None, None, None, after_task, None)]
     # This pool waits for its running tasks when it closes. dask's own pool would leave them
     # running.
+    stop = StopSignal(job.cancelled)
     try:
-        with ThreadPoolExecutor(job.workers) as pool:
-            written.compute(scheduler="threads", pool=pool, callbacks=callbacks)
+        with ThreadPoolExecutor(job.workers, initializer=stop.give_to_thread) as pool:
+            try:
+                written.compute(scheduler="threads", pool=pool, callbacks=callbacks)
+            finally:
+                stop.set()  # A task that restores a volume could otherwise go on for minutes.
     except BaseException as error:
         _drop_variables(error)
+        gc.collect()  # The errors of other stopped tasks hold their blocks in reference cycles.
         raise
 
 

@@ -88,9 +88,14 @@ def merged_when_ready(array: da.Array, chunks: Chunks) -> da.Array:
 
     dask would hold all the early blocks in memory, so those of a large array wait in files.
     """
-    if chunks != array.chunks and array.nbytes > _MOST_HELD_BYTES and _runs_here():
+    if chunks != array.chunks and waits_in_files(array.nbytes):
         return _through_files([array], chunks)
     return by_tasks(array, chunks)
+
+
+def waits_in_files(nbytes: int) -> bool:
+    """Return whether the blocks of an array of this size should wait in files, not in memory."""
+    return nbytes > _MOST_HELD_BYTES and _runs_here()
 
 
 def has_kept_tasks(array: da.Array) -> bool:

@@ -31,7 +31,7 @@ class SpilledBlock:
         """`cuts` has the borders of the pieces along each axis, as places in the whole array."""
         self._cuts, self.dtype, self.is_masked = cuts, block.dtype, np.ma.isMaskedArray(block)
         self._box = tuple((borders[0], borders[-1]) for borders in cuts)
-        if block.shape != _shape_of(self._box):
+        if block.shape != shape_of(self._box):
             raise ValueError(f"a block has the shape {block.shape}, and not that of its chunk.")
         self.nbytes = block.nbytes
         folder = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
@@ -42,7 +42,7 @@ class SpilledBlock:
             try:
                 with os.fdopen(handle, "wb") as file:
                     for layer, piece in itertools.product(self._layers_of(block), self._pieces()):
-                        file.write(np.ascontiguousarray(layer[_index(piece, self._box)]).data)
+                        file.write(np.ascontiguousarray(layer[index_in(piece, self._box)]).data)
             except OSError:
                 remove()
                 raise
@@ -52,19 +52,19 @@ class SpilledBlock:
         # and writes a file of its own.
         block = _empty(self._box, self.dtype, self.is_masked)
         for piece in self._pieces():
-            self.read_into(block[_index(piece, self._box)], piece)
+            self.read_into(block[index_in(piece, self._box)], piece)
         return type(self), (self._cuts, block)
 
     def read_into(self, out: Array, box: Box) -> None:
         """Fill in this block's part of `out`, which is the part `box` of the whole array."""
         pairs = zip(self._box, box, strict=True)
         piece = tuple((max(ours[0], theirs[0]), min(ours[1], theirs[1])) for ours, theirs in pairs)
-        lengths, whole = _shape_of(piece), _shape_of(self._box)
+        lengths, whole = shape_of(piece), shape_of(self._box)
         if min(lengths) <= 0:
             return
         pixels_before = sum(
             math.prod(lengths[:axis]) * part.start * math.prod(whole[axis + 1 :])
-            for axis, part in enumerate(_index(piece, self._box))
+            for axis, part in enumerate(index_in(piece, self._box))
         )
         with self._path.open("rb") as file:
             layers = [(np.ma.getdata(out), self.dtype, 0)]
@@ -75,7 +75,7 @@ class SpilledBlock:
                 data = file.read(size := math.prod(lengths) * dtype.itemsize)
                 if len(data) < size:
                     raise OSError(f"the temporary file {self._path} has been cut short.")
-                layer[_index(piece, box)] = np.frombuffer(data, dtype).reshape(lengths)
+                layer[index_in(piece, box)] = np.frombuffer(data, dtype).reshape(lengths)
 
     def _pieces(self) -> Iterator[Box]:
         return itertools.product(*map(itertools.pairwise, self._cuts))
@@ -103,18 +103,18 @@ class SpilledGroup:
         return out
 
 
-def _shape_of(box: Box) -> tuple[int, ...]:
+def shape_of(box: Box) -> tuple[int, ...]:
     return tuple(stop - start for start, stop in box)
 
 
-def _index(piece: Box, within: Box) -> tuple[slice, ...]:
+def index_in(piece: Box, within: Box) -> tuple[slice, ...]:
     """Return the index of a piece in an array that holds the box `within`."""
     pairs = zip(piece, within, strict=True)
     return tuple(slice(start - corner, stop - corner) for (start, stop), (corner, _) in pairs)
 
 
 def _empty(box: Box, dtype: np.dtype[Any], is_masked: bool) -> Array:
-    values = np.empty(_shape_of(box), dtype)
+    values = np.empty(shape_of(box), dtype)
     return masked(values, np.zeros(values.shape, bool)) if is_masked else values
 
 
