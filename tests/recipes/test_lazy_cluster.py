@@ -40,6 +40,15 @@ def test_the_same_graph_runs_on_a_cluster(client, rng, chunk_size, method, persi
     np.testing.assert_allclose(client.compute(result).result(), recipe.apply(image), atol=1e-5)
 
 
+def test_overlapping_blocks_run_on_a_cluster(client, rng):
+    image = da.from_array(rng.poisson(50, (100, 100)).astype("u2"), (10, 100))
+    recipe = ff.Recipe(ff.Deconvolve(3, "accelerated", iterations=2), keep_mean=True)
+    with dask.config.set({"array.chunk-size": "20KiB"}):
+        result = recipe.apply(image)
+    assert result.npartitions > 1
+    np.testing.assert_allclose(client.compute(result).result(), result.compute(scheduler="sync"))
+
+
 def test_a_doubt_reaches_the_client(client, rng, recwarn):
     image = rng.normal(1e6, 9, (2, 24, 24)).astype(np.float32)
     ff.apply(da.from_array(image), ff.Whiten()).compute()

@@ -4,6 +4,7 @@ Only counts and extremes are kept. So memory does not grow with the number of pl
 in which threads or workers deliver their reports makes no difference.
 """
 
+import sys
 import threading
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from .reports import PlaneReport
+from .reports import PlaneReport, Remark
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,8 @@ class Summary:
     stage: int
     planes: int
     remarks: Mapping[_RemarkKey, _MergedRemark]
+    #: Whether `planes` counts the overlapping blocks of large planes.
+    counts_blocks: bool = False
 
     @classmethod
     def of(cls, report: PlaneReport) -> Self:
@@ -82,7 +85,14 @@ class Summary:
         remarks = dict(self.remarks)
         for key, remark in other.remarks.items():
             remarks[key] = remarks[key].merged(remark) if key in remarks else remark
-        return replace(self, planes=self.planes + other.planes, remarks=remarks)
+        planes, blocks = self.planes + other.planes, self.counts_blocks or other.counts_blocks
+        return replace(self, planes=planes, remarks=remarks, counts_blocks=blocks)
+
+    def ending_with(self, remark: Remark) -> Self:
+        """Return the summary with one more remark, which holds for all its planes."""
+        ranges = tuple(_Range(number, number) for number in remark.numbers)
+        last = _MergedRemark(ranges, remark.is_doubt, self.planes, place=sys.maxsize)
+        return replace(self, remarks={**self.remarks, (remark.template, 0): last})
 
     @property
     def is_doubtful(self) -> bool:
@@ -99,7 +109,8 @@ class Summary:
         sentence = template.format(*remark.ranges)
         if remark.planes == self.planes:
             return sentence
-        return f"{sentence.removesuffix('.')} (in {remark.planes:,} of {self.planes:,} planes)."
+        parts = "blocks" if self.counts_blocks else "planes"
+        return f"{sentence.removesuffix('.')} (in {remark.planes:,} of {self.planes:,} {parts})."
 
 
 class ReportLog:

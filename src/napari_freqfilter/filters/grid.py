@@ -66,6 +66,11 @@ class Geometry:
         return len(self.shape)
 
     @property
+    def z_axis(self) -> int | None:
+        """Which of a volume's axes is z, or None if the plane is no volume."""
+        return max(self.order.find("Z"), 0) if self.ndim == 3 else None
+
+    @property
     def bins(self) -> tuple[int, ...]:
         """The shape of the spectrum."""
         return tuple(2 * n for n in self.shape) if self.zero_padded else self.shape

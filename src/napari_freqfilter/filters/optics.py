@@ -211,12 +211,12 @@ def optical_weights(optics: Optics, geometry: Geometry) -> Array:
     # Each plane of a widefield PSF has the same light, so there is no end at which to trim it.
     if optics.pinhole or psf.ndim == 2:
         psf = trimmed_to_light(psf, _TRIMMED_LIGHT)
-    return np.moveaxis(psf / psf.sum(), 0, _z_axis(geometry))
+    return np.moveaxis(psf / psf.sum(), 0, geometry.z_axis or 0)
 
 
 def _psf_grid(optics: Optics, geometry: Geometry) -> tuple[tuple[int, ...], tuple[float, ...]]:
     """Return the shape and the voxel size of a step's PSF, with z first."""
-    axes = sorted(range(geometry.ndim), key=lambda axis: axis != _z_axis(geometry))
+    axes = sorted(range(geometry.ndim), key=lambda axis: axis != geometry.z_axis)
     if geometry.spacing is None:
         raise OpticsPixelSizeError("um")
     sizes = tuple(geometry.spacing[axis] for axis in axes)
@@ -237,11 +237,6 @@ def _psf_shape(
         2 * min(round(reach / size), int(_MOST_REACH * n)) + 1
         for reach, size, n in zip(reaches, sizes, image_shape, strict=True)
     )
-
-
-def _z_axis(geometry: Geometry) -> int:
-    """Return which of a volume's axes is z. For a plane, this is 0."""
-    return max(geometry.order.find("Z"), 0)
 
 
 def _microscope(optics: Optics) -> Microscope:

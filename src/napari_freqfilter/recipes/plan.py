@@ -138,6 +138,12 @@ class Plan:
         """Return the plan with one stage replaced."""
         return replace(self, stages=(*self.stages[:position], stage, *self.stages[position + 1 :]))
 
+    def with_stages_only(self, positions: Sequence[int]) -> Self:
+        """Return the plan that gives the float result of some stages, without `keep_mean`."""
+        stages = tuple(self.stages[position] for position in positions)
+        numbers = tuple(map(self.number_of, positions))
+        return replace(self, stages=stages, numbers=numbers, keep_mean=False)
+
     @property
     def geometry(self) -> Geometry:
         return self.layout.geometry(self.boundary)

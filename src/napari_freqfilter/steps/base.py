@@ -28,6 +28,14 @@ class Procedure(Step):
         """Return about how much memory `_run` takes, as a multiple of the plane's size."""
         return 8
 
+    def _overlap(self, geometry: Geometry) -> tuple[int, ...] | None:
+        """Return how many pixels around a block `_run` needs to see, along each axis.
+
+        On dask, a plane that is too big for one task is then run in overlapping blocks. None means
+        that the step needs the whole plane.
+        """
+        return None
+
     def _pooled(self, geometry: Geometry, line_count: int) -> PooledMethod | None:
         """Return the method that replaces `_run`, if this step measures all lines together."""
         return None
@@ -75,6 +83,11 @@ def run_procedure(step: Procedure, plane: Array, context: StepContext) -> Array:
 def working_planes(step: Procedure, geometry: Geometry) -> float:
     """Return about how much memory a procedure takes, as a multiple of the plane's size."""
     return step._working_planes(geometry)
+
+
+def overlap_of(step: Step, geometry: Geometry) -> tuple[int, ...] | None:
+    """Return how many pixels a step needs around a block, or None if it cannot work in blocks."""
+    return step._overlap(geometry) if isinstance(step, Procedure) else None
 
 
 def pooled_method_of(step: Step, geometry: Geometry, line_count: int) -> PooledMethod | None:

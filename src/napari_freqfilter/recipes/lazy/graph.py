@@ -11,7 +11,7 @@ import dask.array as da
 import numpy as np
 
 from ...engine.inputs import empty_block_of
-from ...engine.job import JobContext, count_workers
+from ...engine.job import JobContext, StopSignal, count_workers
 from ...engine.reports import PlaneReport
 from ...engine.summaries import ReportLog, Summary
 from ...files.rechunking import KEPT_TASK, has_kept_tasks, joined, rechunked
@@ -21,8 +21,10 @@ from ...steps.pooled import PooledMethod
 from ..outputs import OutputMap
 from ..plan import Plan
 from ..run import as_float, finish, pooled_measure, run_unmapped
-from .limits import goes_in_passes, rechunk
+from .block_grid import BlockGrid
+from .limits import goes_in_passes, parts_for_blocks, plan_for_blocks, rechunk
 from .outside import with_lazy_outside
+from .overlapping import in_overlapping_blocks
 from .passes import unmapped_in_passes
 from .reread import reread
 
@@ -60,6 +62,8 @@ def run_lazily(
 
     stack_axes = range(values.ndim) if plan.sections else plan.layout.stack_axes
     is_stack = any(values.numblocks[axis] > 1 for axis in stack_axes)
+    # The overlapping blocks of one large plane wait in files, and are read again like a stack.
+    is_stack = is_stack or (has_kept_tasks(values) and not plan.layout.has_alpha)
     # A measure is a statistic of the whole result that the output mapping needs. The histogram
     # comes second, because its bins span the extremes.
     needed = []
@@ -97,6 +101,8 @@ def _unmapped(
     """Return the float result of a plan, before the output mapping."""
     if plan.sections:
         return _unmapped_in_sections(source, plan, workers, listener)
+    if parts := parts_for_blocks(plan):
+        return _unmapped_in_parts(source, plan, parts, workers, listener)
     if goes_in_passes(plan):
         return unmapped_in_passes(source, plan)
     source = rechunked(source, _whole_planes(source.chunks, plan), rechunk)
@@ -108,6 +114,63 @@ def _unmapped(
     if methods := plan.pooled_methods():
         return _unmapped_after_pooling(source, plan, methods, work, listener)
     return source.map_blocks(partial(work, plan), meta=meta, dtype=meta.dtype)
+
+
+def _unmapped_in_parts(
+    source: da.Array,
+    plan: Plan,
+    parts: Sequence[tuple[Plan, BlockGrid | None]],
+    workers: int | None,
+    listener: BlockListener,
+) -> da.Array:
+    """Return the float result of a plan that has stages in overlapping blocks."""
+    meta = np.empty((0,) * source.ndim, plan.float_dtype)
+    values = colours = source[plan.layout.filtered]
+    layout = replace(plan.layout, shape=colours.shape, has_alpha=False)
+
+    def to_keep_mean(result: da.Array) -> da.Array:
+        return _means(colours, plan) - _means(result, plan)
+
+    for number, (whole, grid) in enumerate(parts):
+        shift_for = to_keep_mean if plan.keep_mean and number == len(parts) - 1 else None
+        part, marked = replace(whole, layout=layout), partial(_in_section, listener, (number,))
+        if grid is None:
+            values = _unmapped(values, part, workers, marked)
+            values = (values + shift_for(values)).astype(meta.dtype) if shift_for else values
+        else:
+            count = grid.count * math.prod(layout.shape) // math.prod(layout.plane_shape)
+            work = partial(_filter_overlapping, workers, count, marked, part, grid)
+            values = in_overlapping_blocks(values, part, grid, work, shift_for)
+    if not plan.layout.has_alpha:
+        return values
+    alpha = source[..., 3:].map_blocks(as_float, meta.dtype, meta=meta, dtype=meta.dtype)
+    return joined([values, alpha], source.ndim - 1, values, rechunk).rechunk({-1: -1})
+
+
+def _filter_overlapping(
+    workers: int | None,
+    block_count: int,
+    listener: BlockListener,
+    plan: Plan,
+    grid: BlockGrid,
+    block: Array,
+    block_id: BlockId,
+) -> Array:
+    """Return the float result for one overlapping block, and give its reports to `listener`."""
+    log = ReportLog()
+    result = _filter_block(workers, block_count, plan_for_blocks(plan, block.shape), block, log.add)
+    if summaries := [each.ending_with(grid.remark) for each in log.summaries]:
+        listener(block_id, [replace(each, counts_blocks=True) for each in summaries])
+    return result
+
+
+def _means(values: da.Array, plan: Plan) -> da.Array:
+    """Return the mean of each plane outside its gaps, shaped to broadcast."""
+    meta = np.empty((0,) * values.ndim, plan.float_dtype)
+    floats = values.map_blocks(as_float, meta.dtype, meta=meta, dtype=meta.dtype)
+    is_known, axes = da.isfinite(floats), plan.layout.axes
+    total = da.where(is_known, floats, 0).sum(axes, np.float64, keepdims=True)
+    return total / da.maximum(is_known.sum(axes, keepdims=True), 1)
 
 
 def _unmapped_after_pooling(
@@ -175,7 +238,7 @@ def _unmapped_in_sections(
 def _in_section(
     listener: BlockListener, section_id: BlockId, block_id: BlockId, summaries: Sequence[Summary]
 ) -> None:
-    """Pass a block's reports on, under an id that no block of another section has."""
+    """Pass a block's reports on, under an id that no block of another section or part has."""
     listener((*section_id, *block_id), summaries)
 
 
@@ -212,7 +275,8 @@ def _filter_block(
 ) -> Array:
     """Return the float result for a block of whole planes, which is one of `block_count`."""
     # dask runs the blocks side by side, so a block gets only the threads that are left over.
-    job = JobContext(max(count_workers(workers) // block_count, 1), on_report=on_report)
+    threads = max(count_workers(workers) // block_count, 1)
+    job = JobContext(threads, cancelled=StopSignal.of_thread(), on_report=on_report)
     return run_unmapped(block, _for_block(plan, block), job)
 
 

@@ -1,6 +1,9 @@
 """This module decides whether a plane is too big for one dask task, and sizes the tasks."""
 
+import itertools
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import dask
@@ -8,12 +11,15 @@ import dask.array as da
 import psutil
 from dask.utils import format_bytes, parse_bytes
 
+from ...engine.job import count_workers
+from ...engine.summaries import Summary
 from ...files.computing import current_client
 from ...files.rechunking import Chunks
 from ...filters.algebra import Filter
 from ...filters.memory import TooLargeError
-from ...steps.base import MappedFilter
+from ...steps.base import MappedFilter, overlap_of
 from ..plan import Plan
+from .block_grid import BlockGrid
 
 #: The share of dask's chunk size that a band should stay within. The task for a band holds several
 #: copies of the band, and parts of H.
@@ -26,7 +32,10 @@ _SMALL_WORKER_BYTES = 2**32
 #: The most chunks that are rechunked by plain tasks, which take a task for each pair of an old and
 #: a new chunk.
 _MOST_CHUNKS_BY_TASKS = 512
-#: The fraction of the available memory that `resources_for` plans to use.
+#: The share of a worker's memory that the task for an overlapping block should stay within. The
+#: worker also holds the neighbouring chunks, and may run several tasks.
+_BLOCK_SHARE_OF_WORKER = 1 / 4
+#: The fraction of the available memory that is planned with.
 _MEMORY_SHARE = 0.8
 #: The least that `resources_for` sets "array.chunk-size" to, in bytes. This is dask's own default.
 _LEAST_CHUNK_BYTES = 2**27
@@ -95,6 +104,74 @@ def goes_in_passes(plan: Plan) -> bool:
     return False
 
 
+def parts_for_blocks(plan: Plan) -> list[tuple[Plan, BlockGrid | None]]:
+    """Return the parts of a plan that run one after another, each with its overlapping blocks.
+
+    If a plane is too big for one task, each stage that can work in blocks is a part of its own. The
+    stages between those have no blocks. If no stage goes in blocks, the list is empty.
+    """
+    margins = [overlap_of(stage, plan.geometry) for stage in plan.stages]
+    if not any(margins):
+        return []
+    room = _worker_bytes() if _worker_bytes() < math.inf else _free_bytes()
+    if plan.plane_bytes <= chunk_bytes() and whole_plane_bytes(plan) <= room:
+        return []
+    grids = [
+        margin and _grid_for(plan.with_stages_only([position]), margin, room)
+        for position, margin in enumerate(margins)
+    ]
+    parts: list[tuple[Plan, BlockGrid | None]] = []
+    # Neighbouring stages without blocks share the key −1, and so stay together.
+    for _, group in itertools.groupby(range(len(grids)), lambda at: at if grids[at] else -1):
+        positions = list(group)
+        parts.append((plan.with_stages_only(positions), grids[positions[0]] or None))
+    return parts if any(grids) else []
+
+
+def with_remarks_on_blocks(summaries: Sequence[Summary], plan: Plan) -> tuple[Summary, ...]:
+    """Return the summaries of a part of an image, with a word on the blocks of its lazy result."""
+    parts = (part for each in _plans_of_sections(plan) for part in parts_for_blocks(each))
+    remarks = {part.number_of(0): grid.remark for part, grid in parts if grid}
+    return tuple(s.ending_with(remarks[s.stage]) if s.stage in remarks else s for s in summaries)
+
+
+def plan_for_blocks(plan: Plan, shape: tuple[int, ...]) -> Plan:
+    """Return the plan for an overlapping block, whose array has this shape."""
+    whole = plan.layout.whole or plan.layout.plane_shape
+    layout = replace(plan.layout, shape=shape, has_alpha=False, whole=whole)
+    # Neither zeros nor the opposite side lie beyond the edge of a block.
+    return replace(plan, layout=layout, boundary="mirror")
+
+
+def _grid_for(plan: Plan, margins: tuple[int, ...], room: float) -> BlockGrid | None:
+    """Return the blocks for a plan of one stage, or None if its plane is too small to be cut."""
+    on_cluster = _worker_bytes() < math.inf
+    threads = dask.config.get("num_workers", None) or count_workers()
+    affordable = room * _BLOCK_SHARE_OF_WORKER if on_cluster else room / threads
+    # The size is halved, and not fitted exactly, so that it seldom changes with the free memory.
+    pixels = min(chunk_bytes(), plan.plane_bytes) / plan.float_dtype.itemsize
+    grid = BlockGrid.of(plan.geometry, margins, pixels)
+    while _block_bytes(plan, grid) > affordable and math.prod(grid.shape) <= pixels:
+        pixels /= 2
+        grid = BlockGrid.of(plan.geometry, margins, pixels)
+    if grid.count == 1:
+        return None
+    if (needed := _block_bytes(plan, grid)) > room:
+        raise TooLargeError(
+            f"{type(plan.stages[0]).__name__} needs {format_bytes(needed)} even for its smallest "
+            f"block, of {grid.shape}, but {format_bytes(int(room))} are at hand; use a smaller "
+            "PSF, or more memory."
+        )
+    return grid
+
+
+def _block_bytes(plan: Plan, grid: BlockGrid) -> int:
+    """Return about how much memory a task needs to gather and filter the largest block."""
+    sides = dict(zip(plan.layout.axes, grid.shape, strict=True))
+    shape = tuple(sides.get(axis, 1) for axis in range(len(plan.layout.shape)))
+    return whole_plane_bytes(plan_for_blocks(plan, shape))
+
+
 def resources_for(plan: Plan, workers: int, client: Any) -> tuple[dict[str, Any], int]:
     """Return the dask settings to build a graph under, and a number of threads to compute it.
 
@@ -102,8 +179,8 @@ def resources_for(plan: Plan, workers: int, client: Any) -> tuple[dict[str, Any]
     """
     if client is not None:
         return {}, workers
-    free = int(psutil.virtual_memory().available * _MEMORY_SHARE)
-    plans = [each.plan(plan.layout.shape, plan.float_dtype) for each in plan.sections] or [plan]
+    free = _free_bytes()
+    plans = _plans_of_sections(plan)
     has_lines = any(each.geometry.ndim == 1 for each in plans)
     on_planes = (stage for each in plans if each.geometry.ndim > 1 for stage in each.stages)
     # A restoration of planes is slow enough to be worth every core.
@@ -116,8 +193,11 @@ def resources_for(plan: Plan, workers: int, client: Any) -> tuple[dict[str, Any]
         largest = max(each.plane_bytes for each in plans)
         settings["array.chunk-size"] = max(largest, _LEAST_CHUNK_BYTES)
     with dask.config.set(settings):
-        for each in plans:
-            if not goes_in_passes(each):
+        parts = [part for each in plans for part in parts_for_blocks(each) or [(each, None)]]
+        for each, grid in parts:
+            if grid:
+                workers = min(workers, max(free // _block_bytes(each, grid), 1))
+            elif not goes_in_passes(each):
                 workers = min(workers, max(free // whole_plane_bytes(each) // 2, 1))
             elif each.working_bytes * 2 > free:
                 raise NeedsClusterError(
@@ -125,6 +205,15 @@ def resources_for(plan: Plan, workers: int, client: Any) -> tuple[dict[str, Any]
                     "memory that are free."
                 )
     return settings, workers
+
+
+def _plans_of_sections(plan: Plan) -> list[Plan]:
+    return [each.plan(plan.layout.shape, plan.float_dtype) for each in plan.sections] or [plan]
+
+
+def _free_bytes() -> int:
+    """Return how much of this machine's memory may be planned with."""
+    return int(psutil.virtual_memory().available * _MEMORY_SHARE)
 
 
 def _worker_bytes() -> float:
