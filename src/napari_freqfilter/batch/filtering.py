@@ -17,7 +17,13 @@ from ..recipes.calibrated import filtered_without_alpha
 from ..recipes.crop import filters_bar
 from ..recipes.header_axes import GivenSpacing, plan_for_header
 from ..recipes.lazy.graph import BlockListener, run_lazily
-from ..recipes.lazy.limits import band_bytes, chunk_bytes, goes_in_passes, resources_for
+from ..recipes.lazy.limits import (
+    band_bytes,
+    chunk_bytes,
+    goes_in_passes,
+    parts_for_blocks,
+    resources_for,
+)
 from ..recipes.plan import Plan
 from ..recipes.recipe import Recipe, recipe_to_data
 
@@ -97,6 +103,8 @@ def _chunks(source: StoredImage, plan: Plan) -> tuple[int, ...]:
     if plan.crop and math.prod(shape[axis] for axis in axes) * itemsize > chunk_bytes():
         # The plan was sized for the inside, which may be far smaller than a whole plane.
         return chunks_as_stored(source.header, source.pieces)
+    if parts_for_blocks(plan):
+        return chunks_as_stored(source.header, source.pieces)  # The graph gathers each block.
     chunks = [n if axis in axes else 1 for axis, n in enumerate(shape)]
     if goes_in_passes(plan):
         rows, piece = plan.layout.shape[axes[0]], source.pieces[axes[0]]

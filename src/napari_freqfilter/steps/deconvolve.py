@@ -153,6 +153,11 @@ class Deconvolve(AutomaticStep):
         # A line's frequencies are float64 vectors that are as long as the line itself.
         return max(13 * extended, 5 * padded) + (19 if geometry.ndim == 1 else 0)
 
+    def _overlap(self, geometry: Geometry) -> tuple[int, ...] | None:
+        if self.method != "accelerated":
+            return None  # Only this method estimates the light that comes from outside a block.
+        return tuple(side // 2 for side in psf_weights(self.psf, self.unit, geometry).shape)
+
     def _expectation(self, geometry: Geometry) -> Expectation | None:
         if self.method != "wiener" or not self.strength:
             return None  # Richardson–Lucy and the plain inverse estimate nothing from the plane.

@@ -201,6 +201,10 @@ class FilteredLayer:
         stats = IntensityStats.of(after, source.rgb)
         source_stats = IntensityStats.of(before, source.rgb)
         summaries = log.summaries
+        if is_dask(data):
+            from ...recipes.lazy.limits import with_remarks_on_blocks
+
+            summaries = with_remarks_on_blocks(summaries, plan)
         return cls(source, recipe, data, stats, source_stats, metadata, costly, summaries, after)
 
     def add_to(
