@@ -50,6 +50,7 @@ from .steps.destripe import Destripe
 from .steps.group import Group
 from .steps.homomorphic import Homomorphic
 from .steps.imagej import ImageJBandpass
+from .steps.local_denoise import LocalDenoise
 from .steps.periodic_noise import PeriodicNoise
 from .steps.whiten import Whiten
 
@@ -75,6 +76,7 @@ __all__ = [
     "Kernel",
     "Laplacian",
     "Lattice",
+    "LocalDenoise",
     "LowPass",
     "Mask",
     "NotchPass",
