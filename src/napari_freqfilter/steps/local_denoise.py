@@ -32,6 +32,9 @@ _PROGRESS_PARTS = 10
 
 _TOO_FEW = Remark("There are too few pixels to measure the noise, so nothing was changed.")
 _NO_NOISE = Remark("No noise was found, so nothing was changed.")
+_PHOTONS = Remark("It is stronger where the image is bright, as photon noise is.")
+_NOISY_SHADOWS = Remark("It is stronger where the image is dark.")
+_NOT_WHITE = Remark("Grain that is coarser than a pixel was taken for detail, and stays.")
 _LATTICE = Remark("A lattice was found, and its waves were kept.")
 
 
@@ -124,14 +127,12 @@ def _after_first_part(job: JobContext) -> JobContext:
 
 def _remarks_on(noise: NoiseModel) -> tuple[Remark, ...]:
     """Return the sentences that describe the noise."""
-    if noise.slope == 0:
-        return (noise_remark(1, noise.deviation),)
-    at_mean = "The noise has a standard deviation of {:.3g} at the mean brightness."
-    if noise.slope > 0:
-        trend = Remark("It grows like photon noise, at {:.2g} grey levels a photon.", (noise.gain,))
-    else:
-        trend = Remark("It is stronger where the image is dark.")
-    return Remark(at_mean, (noise.deviation,)), trend
+    remarks = [noise_remark(1, noise.deviation)]
+    if noise.slope:
+        remarks.append(_PHOTONS if noise.slope > 0 else _NOISY_SHADOWS)
+    if not noise.is_white:
+        remarks.append(_NOT_WHITE)
+    return tuple(remarks)
 
 
 def _restore_mean(result: Array, plane: Array, gaps: Array | None, noise: NoiseModel) -> None:

@@ -16,8 +16,8 @@ _BLOCK_SIDE = 8
 _MOST_BLOCKS = 2**13
 #: With fewer blocks than this, the noise is not measured.
 _FEWEST_BLOCKS = 8
-#: A block is used if at least this share of its pixels were measured.
-_LEAST_MEASURED = 0.5
+#: Of the blocks with this share of measured pixels or more, the quarter with the most is used.
+_LEAST_MEASURED = 0.2
 #: Of a block's DCT coefficients in order of frequency, those from this share on measure its noise.
 _FINE_FROM = 0.65
 #: The coefficients from this share up to `_FINE_FROM` measure its texture.
@@ -38,12 +38,15 @@ _FITS = 5
 _SLOPE_ERRORS = 2, 4
 #: The ramp of the highest variance over the lowest, with the same meaning.
 _VARIANCE_RATIO = 1.15, 1.4
-#: The variance at a brightness may lie this many standard errors, and this share, above the
-#: measured one. Where the line is higher still, it is lowered.
+#: The line is corrected where it misses a measured variance by more than this many standard errors
+#: and this share.
 _TOLERATED_ERRORS = 3
 _TOLERATED_SHARE = 0.15
 #: No variance is taken to be below this share of the variance at the mean brightness.
 _LEAST_VARIANCE = 1e-4
+#: Noise is not white if, at every brightness, the quiet blocks' texture has over this many times
+#: their fine power.
+_COARSE_GRAIN = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,19 +63,16 @@ class NoiseModel:
     slope: float = 0
     #: The lowest variance that the line can give.
     floor: float = 1
-    #: Some brightnesses, and the share of the line's variance that was found at each. A share is
-    #: below 1 where the noise was clipped or compressed. None means that all shares are 1.
-    dips: tuple[Array, Array] | None = None
+    #: Some brightnesses, and a factor on the line at each. Noise that was clipped, or that went
+    #: through a camera's gamma curve, needs these. None means that the line fits as it is.
+    corrections: tuple[Array, Array] | None = None
+    #: Whether the smoothest blocks have about the same power at all frequencies.
+    is_white: bool = True
 
     @property
     def is_even(self) -> bool:
         """Whether the noise is the same at every brightness."""
-        return self.slope == 0 and self.dips is None
-
-    @property
-    def gain(self) -> float:
-        """How much the variance rises for each grey level. That is the signal of one photon."""
-        return self.slope * self.deviation
+        return self.slope == 0 and self.corrections is None
 
     def normalised(self, values: Array) -> Array:
         """Return values as float32 distances from the mean, in standard deviations of the noise."""
@@ -83,22 +83,37 @@ class NoiseModel:
     def variance(self, normalised: Array) -> Array:
         """Return the variance of each pixel of a normalised image, which may be noisy itself."""
         variance: Array = np.maximum(1 + self.slope * normalised, self.floor)
-        if self.dips is not None:
+        if self.corrections is not None:
             from scipy.ndimage import uniform_filter
 
             # Noise averages out along a line, but not along a curve, so it is lowered first.
-            variance *= np.interp(uniform_filter(normalised, 3), *self.dips)
+            variance *= np.interp(uniform_filter(normalised, 3), *self.corrections)
         return variance
+
+
+@dataclass(frozen=True, eq=False)
+class _Levels:
+    """What the quiet blocks show. Each array has a value for each range of brightness."""
+
+    brightnesses: Array
+    #: The power at the highest frequencies, and its relative standard error.
+    variances: Array
+    errors: Array
+    #: The power at the middle frequencies.
+    textures: Array
 
 
 def measure_noise(plane: Array, gaps: Array | None) -> NoiseModel | None:
     """Return the model of a plane's noise, or None if too few of its pixels were measured."""
     shape = _block_shape(plane.shape)
     blocks = _sampled_blocks(plane, shape).astype(float)
+    # Blocks that overlap hold fewer pixels between them than their number suggests.
+    pixels_per_block = min(math.prod(shape), plane.size / len(blocks))
     measured = np.ones(len(blocks))
     if gaps is not None:
         measured -= _sampled_blocks(gaps, shape).reshape(len(blocks), -1).mean(axis=1)
-        is_used = measured >= _LEAST_MEASURED
+        usable = measured[measured >= _LEAST_MEASURED]
+        is_used = measured >= (np.quantile(usable, 0.75) if len(usable) else 1)
         blocks, measured = blocks[is_used], measured[is_used]
     if len(blocks) < _FEWEST_BLOCKS or math.prod(shape) < _BLOCK_PIXELS / 4:
         return None
@@ -110,15 +125,11 @@ def measure_noise(plane: Array, gaps: Array | None) -> NoiseModel | None:
     blocks -= middle
     blocks /= scale
     brightness, texture, fine = _block_powers(blocks)
-    # A filled gap is smooth, so only the measured share of a block holds noise.
-    levels, variances, counts = _quiet_levels(brightness, texture / measured, fine / measured)
-    if not variances.any():
+    # A filled gap has no noise, and repeats its neighbours', so each of the two lowers the power.
+    levels = _quiet_levels(brightness, texture / measured, fine / measured**2, pixels_per_block)
+    if not levels.variances.any():
         return NoiseModel(middle, 0)
-    # Blocks that overlap hold fewer pixels between them than their number suggests.
-    pixels = counts * min(math.prod(shape), plane.size / len(blocks))
-    # The mean of n squares has a variance of 2 / n times its own square.
-    errors = np.sqrt(2 / ((1 - _FINE_FROM) * np.minimum(pixels, _MOST_PIXELS)))
-    model = _fitted_model(levels, variances, errors, float(brightness.mean()))
+    model = _fitted_model(levels, float(brightness.mean()))
     return replace(model, mean=middle + scale * model.mean, deviation=scale * model.deviation)
 
 
@@ -156,8 +167,8 @@ def _block_powers(blocks: Array) -> tuple[Array, Array, Array]:
     return means, power[:, middle].mean(axis=1), power[:, highest].mean(axis=1)
 
 
-def _quiet_levels(brightness: Array, texture: Array, fine: Array) -> tuple[Array, Array, Array]:
-    """Return the mean, the variance and the number of the quiet blocks in each range of brightness.
+def _quiet_levels(brightness: Array, texture: Array, fine: Array, block_pixels: float) -> _Levels:
+    """Return what the quiet blocks show in each range of brightness.
 
     Blocks are chosen by their texture and measured by their finest detail, so that the choice does
     not favour blocks whose noise happens to be low.
@@ -175,20 +186,33 @@ def _quiet_levels(brightness: Array, texture: Array, fine: Array) -> tuple[Array
             _QUIET_RATIO * np.median(fine[alike]), np.quantile(texture[alike], _LEAST_QUIET_SHARE)
         )
         quiet = alike[texture[alike] <= limit]
-        rows.append((brightness[quiet].mean(), fine[quiet].mean(), len(quiet)))
-    levels, variances, counts = np.transpose(rows)
-    return levels, variances, counts
+        rows.append([*(each[quiet].mean() for each in (brightness, fine, texture)), len(quiet)])
+    means, variances, textures, counts = np.transpose(rows)
+    # The mean of n squares has a variance of 2 / n times its own square.
+    squares = (1 - _FINE_FROM) * np.minimum(counts * block_pixels, _MOST_PIXELS)
+    return _Levels(means, variances, np.sqrt(2 / squares), textures)
 
 
-def _fitted_model(levels: Array, variances: Array, errors: Array, mean: float) -> NoiseModel:
-    """Return the model for variances that were measured at some levels, with relative `errors`."""
-    at_mean, slope = _fitted_line(levels - mean, variances, errors)
+def _fitted_model(levels: _Levels, mean: float) -> NoiseModel:
+    """Return the model that fits the measured levels of an image whose mean is `mean`."""
+    at_mean, slope = _fitted_line(levels.brightnesses - mean, levels.variances, levels.errors)
     deviation = math.sqrt(at_mean)
-    levels, variances, slope = (levels - mean) / deviation, variances / at_mean, slope / deviation
+    brightnesses, variances = (levels.brightnesses - mean) / deviation, levels.variances / at_mean
+    slope /= deviation
     floor = min(max(float(variances.min()) / 2, _LEAST_VARIANCE), 1)
-    highest = np.maximum(variances * (1 + _TOLERATED_SHARE + _TOLERATED_ERRORS * errors), floor)
-    shares = np.minimum(highest / np.maximum(1 + slope * levels, floor), 1)
-    return NoiseModel(mean, deviation, slope, floor, (levels, shares) if shares.min() < 1 else None)
+    line = np.maximum(1 + slope * brightnesses, floor)
+    tolerance = 1 + _TOLERATED_SHARE + _TOLERATED_ERRORS * levels.errors
+    # Texture adds to what is measured, so only blocks without any can raise the line.
+    lowest = np.where(levels.textures <= levels.variances, variances / tolerance, 0)
+    factors = np.clip(line, lowest, np.maximum(variances * tolerance, floor)) / line
+    return NoiseModel(
+        mean,
+        deviation,
+        slope,
+        floor,
+        corrections=(brightnesses, factors) if (factors != 1).any() else None,
+        is_white=bool((levels.textures <= _COARSE_GRAIN * levels.variances).any()),
+    )
 
 
 def _fitted_line(levels: Array, variances: Array, errors: Array) -> tuple[float, float]:

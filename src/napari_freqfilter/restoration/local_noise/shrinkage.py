@@ -19,7 +19,7 @@ WindowShapes = Mapping[tuple[int, ...], int]
 #: The windows, by the number of axes. Small ones follow edges, and large ones average smooth parts.
 #: Flat ones serve a stack whose planes have little in common.
 WINDOWS: Mapping[int, WindowShapes] = {
-    2: {(4, 4): 4, (8, 8): 8, (16, 16): 8, (32, 32): 4},
+    2: {(4, 4): 4, (8, 8): 8, (16, 16): 8, (32, 32): 8},
     3: {(4, 4, 4): 4, (8, 8, 8): 8, (1, 8, 8): 4, (4, 16, 16): 4},
 }
 #: Fewer windows, for a draft.

@@ -74,9 +74,8 @@ class Windows:
         for axis in reversed(range(weights.ndim)):
             window, within = np.divmod(self._places[axis], self._sides[axis])
             weights = weights.take(window, axis)
-            weights *= _taper(self._sides[axis])[within].reshape(
-                -1, *[1] * (weights.ndim - axis - 1)
-            )
+            taper = _taper(self._sides[axis])[within]
+            weights *= taper.reshape(-1, *[1] * (weights.ndim - axis - 1))
         return weights
 
 
