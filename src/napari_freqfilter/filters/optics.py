@@ -31,9 +31,9 @@ _AIRY_RADIUS = 0.61
 _FURTHEST = 5000
 
 #: How far a step's PSF reaches from its centre along z, in units of `axial_length`.
-_AXIAL_REACH = 5.8
+_AXIAL_REACH = 25
 #: How far it reaches from the optical axis, in units of `lateral_length`.
-_LATERAL_REACH = 7.4
+_LATERAL_REACH = 32
 #: How far it reaches at most, as a fraction of the image's length along the same axis.
 _MOST_REACH = 0.5
 #: A confocal or 2-D PSF is then trimmed, and loses at most this share of its light.

@@ -17,7 +17,8 @@ from ..filters.optics import Optics
 from ..filters.psf import Psf, check_psf, psf_weights
 from ..filters.step import scaled, step
 from ..restoration.blur.outside import extended_shape
-from ..restoration.blur.richardson_lucy import padded_shape, richardson_lucy
+from ..restoration.blur.convolution import padded_shape
+from ..restoration.blur.richardson_lucy import richardson_lucy
 from .automatic import AutomaticStep, Restored
 from .level_check import TOTAL_TOLERANCE
 from .wiener import deconvolve_by_wiener, inverse_filter
