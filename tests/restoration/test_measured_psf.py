@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from textbook import assert_close
 
+import napari_freqfilter as ff
 from napari_freqfilter.restoration.blur.measured_psf import prepare_psf
 
 
@@ -62,6 +63,42 @@ def test_a_tightly_cropped_bead_is_freed_of_its_background(rng):
     psf, said = prepare_psf(rng.poisson(500 + 9000 * bead((7, 7), 3, 0.8)))
     assert moments(psf)[1] == pytest.approx(0.8, rel=0.1)
     assert "background" in said
+
+
+def test_a_computed_psf_in_a_large_array_is_trimmed():
+    whole = bead((300, 300), 150, (3, 5))
+    psf, said = prepare_psf(whole)
+    assert psf.shape == (31, 51)
+    assert psf == pytest.approx(whole[135:166, 125:176] / whole.sum(), rel=1e-5)
+    assert said == "The PSF was trimmed to where it has light."
+
+
+def test_a_widefield_psf_keeps_its_cone_and_takes_less_room(tmp_path):
+    whole = ff.Optics(1.2, 520, immersion=1.33).psf((17, 161, 161), (0.5, 0.1, 0.1))
+    psf, said = prepare_psf(whole)
+    inside = whole[
+        tuple(
+            slice((n - m) // 2, (n + m) // 2) for n, m in zip(whole.shape, psf.shape, strict=True)
+        )
+    ]
+    assert inside.sum() > 0.99
+    assert np.abs(psf * inside.sum() / inside - 1).max() < 0.005
+    assert "rounded" in said
+    for name, each in (("whole", whole), ("trimmed", psf)):
+        ff.Recipe(ff.Deconvolve(each)).save(tmp_path / name)
+    assert (tmp_path / "trimmed").stat().st_size < (tmp_path / "whole").stat().st_size / 2
+
+
+def test_stray_photons_on_a_dark_background_are_no_part_of_the_psf(rng):
+    psf, said = prepare_psf(rng.poisson(0.05 + 500 * bead((200, 200), 100, 2)))
+    assert max(psf.shape) < 30
+    assert moments(psf)[1] == pytest.approx(2, rel=0.04)
+    assert "cut out of the noise" in said
+
+
+def test_the_rim_of_a_psf_in_whole_numbers_is_no_noise():
+    rounded = np.rint(1000 * bead((30, 80), (15, 40), (5, 9)))
+    assert prepare_psf(rounded)[1] == "The PSF was used as it is."
 
 
 def test_refusals():

@@ -21,6 +21,18 @@ _CLEAR_BEAD = 6
 _HOT_ON_BEAD = 8
 #: The standard deviation of Gaussian noise, divided by its median absolute deviation.
 _SIGMA_PER_MAD = 1.4826
+#: A border needs this many stray counts to be taken for faint noise, and not for a drawn shape.
+_LEAST_STRAY_COUNTS = 30
+#: A PSF of up to this many values is kept as it is, since it takes little room in a recipe.
+_SMALL_PSF = 2**12
+#: A PSF of more values than this is trimmed harder, and its values are rounded.
+_LARGE_PSF = 2**18
+#: The shares of its light that a PSF may lose by trimming. The first that leaves it no longer large
+#: is taken, or else the last. A sharp cut would make the Wiener filter ring, so the first is tiny.
+_TRIMMED_LIGHT = (1e-6, 1e-4, 1e-3, 1e-2)
+#: The values of a large PSF are rounded to this many binary digits, which moves none by over 0.4 %.
+#: The recipe can then compress them.
+_KEPT_BITS = 8
 
 
 def prepare_psf(
@@ -32,7 +44,8 @@ def prepare_psf(
 
     Hot pixels are replaced, and the background, which is the median of the border, is taken off.
     The bead is cut out of the noise and moved to index ``n // 2``. If both pixel sizes are given,
-    in one unit and for each axis, it is resampled from the picture's to the image's.
+    in one unit and for each axis, it is resampled from the picture's to the image's. Since
+    each result file stores the PSF, a large one is trimmed to where it has light.
     """
     values = number_array("The PSF", picture, MAX_ARRAY_SIZE)
     if values.max() <= 0:
@@ -57,8 +70,10 @@ def prepare_psf(
         done.append(f"moved by {distance:.3g} px to the centre")
     else:
         centre = middle
-    filled = np.argwhere(values)
-    radii = np.ceil(np.abs(filled - centre).max(axis=0) / ratios)
+    radii = lit = np.ceil(_reaches(values, centre, 0) / ratios)
+    for share in _TRIMMED_LIGHT:
+        if np.prod(2 * radii + 1) > (_SMALL_PSF if share == _TRIMMED_LIGHT[0] else _LARGE_PSF):
+            radii = np.ceil(_reaches(values, centre, share) / ratios)
     if np.prod(2 * radii + 1) > MAX_ARRAY_SIZE:
         raise ValueError("At the image's pixel size the PSF is too large; check both pixel sizes.")
     # Axes that shrink go first, so that the array never grows beyond its final size.
@@ -67,9 +82,32 @@ def prepare_psf(
         values = _sampled(values, axis, places, ratios[axis])
     if (ratios != 1).any():
         done.append("resampled to the image's pixel size")
+    if (radii < lit).any():
+        done.append("trimmed to where it has light")
 
     values = np.maximum(values, 0)
+    if values.size > _LARGE_PSF:
+        fractions, exponents = np.frexp(values)
+        values = np.ldexp(np.round(fractions * 2**_KEPT_BITS), exponents - _KEPT_BITS)
+        done.append("rounded to save room")
     return values / values.sum(), f"The PSF was {_listed(done)}."
+
+
+def _profiles(values: Array) -> list[Array]:
+    """Return the light in each slice, for each axis."""
+    axes = range(values.ndim)
+    return [values.sum(tuple(other for other in axes if other != axis)) for axis in axes]
+
+
+def _reaches(values: Array, centre: Array, lost_share: float) -> Array:
+    """Return how far from `centre` all but `lost_share` of the light lies, along each axis."""
+    reaches = []
+    for profile, middle in zip(_profiles(values), centre, strict=True):
+        distances = np.abs(np.arange(len(profile)) - middle)
+        inwards = np.argsort(-distances)
+        is_kept = np.cumsum(profile[inwards]) > lost_share / values.ndim * profile.sum()
+        reaches.append(distances[inwards][is_kept][0])
+    return np.array(reaches)
 
 
 def _listed(actions: list[str]) -> str:
@@ -118,18 +156,22 @@ def _without_background(values: Array) -> tuple[Array, list[str]]:
     level = np.median(values[is_border])
     if _is_drawn(values, np.ptp(values[is_border]), level):
         return np.maximum(values, 0), []
+    # Where most pixels are dark, the median sees neither the background nor its noise.
+    if is_sparse := _has_stray_counts(values[is_border], level):
+        level = values[is_border].mean()
     values, done = values - level, []
     if values.max() <= 0:
         raise ValueError("The PSF has nothing brighter than its border; crop it around one bead.")
-    if abs(level) > 1e-4 * values.max():
+    if abs(level) > 1e-4 * values.max() or is_sparse:
         done.append(f"freed of a background of {level:.4g}")
     else:
         values += level
     # A computed PSF is level or smooth at its border, where a measured one is rough.
     smooth = ndimage.gaussian_filter(values, 1)
     roughness = min(np.median(np.abs(v[is_border])) for v in (values, values - smooth))
-    if roughness > 1e-4 * values.max():
+    if roughness > 1e-4 * values.max() or is_sparse:
         noise = _SIGMA_PER_MAD * np.median(np.abs(smooth[is_border]))
+        noise = smooth[is_border].std() if is_sparse else noise
         parts = ndimage.label(smooth > _ABOVE_NOISE * noise, np.ones((3,) * values.ndim))[0]
         if not (brightest := parts.flat[smooth.argmax()]):
             raise ValueError("No bead stands out of the PSF's noise; crop it around one bead.")
@@ -138,6 +180,16 @@ def _without_background(values: Array) -> tuple[Array, list[str]]:
             values = values * is_bead
             done.append("cut out of the noise around it")
     return np.maximum(values, 0), done
+
+
+def _has_stray_counts(border: Array, level: float) -> bool:
+    """Return whether a border is mostly level, but for scattered counts, as of single photons."""
+    is_stray = border != level
+    count = np.count_nonzero(is_stray)
+    if not _LEAST_STRAY_COUNTS <= count <= border.size / 2 or (border % 1).any():
+        return False
+    # The rim of a PSF that was computed and rounded lies in long runs, and noise does not.
+    return bool(np.count_nonzero(is_stray[1:] & ~is_stray[:-1]) > count / 3)
 
 
 def _is_drawn(values: Array, border_range: float, border_level: float) -> bool:
@@ -152,7 +204,7 @@ def _is_drawn(values: Array, border_range: float, border_level: float) -> bool:
 def _centre(values: Array) -> Array:
     """Return the centre of mass of the bright core, which faint tails and noise do not move."""
     core = np.maximum(values - values.max() / 10, 0)
-    return np.array([np.average(index, weights=core) for index in np.indices(values.shape)])
+    return np.array([np.average(np.arange(len(each)), weights=each) for each in _profiles(core)])
 
 
 def _sampled(values: Array, axis: int, places: Array, width: float) -> Array:
