@@ -97,6 +97,12 @@ class JobContext:
             return self
         return replace(self, on_progress=lambda done: self.report((index + done) / count))
 
+    def between(self, start: float, end: float) -> Self:
+        """Return the context for the work that takes the progress from `start` to `end`."""
+        if self.on_progress is None:
+            return self
+        return replace(self, on_progress=lambda done: self.report(start + (end - start) * done))
+
     def quiet(self) -> Self:
         """Return a context that reports no progress."""
         return replace(self, on_progress=None)

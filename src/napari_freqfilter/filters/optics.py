@@ -30,12 +30,17 @@ _AIRY_RADIUS = 0.61
 #: The model follows the light for at most this many `axial_length` or `lateral_length`.
 _FURTHEST = 5000
 
-#: How far a step's PSF reaches from its centre along z, in units of `axial_length`.
-_AXIAL_REACH = 25
-#: How far it reaches from the optical axis, in units of `lateral_length`.
-_LATERAL_REACH = 32
-#: How far it reaches at most, as a fraction of the image's length along the same axis.
-_MOST_REACH = 0.5
+#: How far a step's PSF reaches from its centre: along z in units of `axial_length`, and across it
+#: in units of `lateral_length`.
+_FOCUS_REACH = 5.8, 7.4
+#: The same for a widefield volume, whose haze comes from much further away.
+_HAZE_REACH = 25, 32
+#: The PSF reaches at most this fraction of a stack's depth. Half the depth leaves some haze around
+#: an object that fills the stack.
+_MOST_DEPTH = 0.62
+#: Across z, it reaches at most half the image. It reaches beyond a quarter of the image only up to
+#: this many pixels, since it would otherwise take as much memory as the image.
+_WIDE_REACH = 32
 #: A confocal or 2-D PSF is then trimmed, and loses at most this share of its light.
 _TRIMMED_LIGHT = 0.03
 
@@ -229,14 +234,18 @@ def _psf_shape(
     microscope: Microscope, image_shape: Sequence[int], sizes: Sequence[float]
 ) -> tuple[int, ...]:
     """Return the odd shape of the PSF that is worth using on an image, with z first."""
+    has_haze = len(sizes) == 3 and microscope.pinhole_radius is None
+    along, across = _HAZE_REACH if has_haze else _FOCUS_REACH
     spread = abs(microscope.focal_spread)
-    axial = _AXIAL_REACH * microscope.axial_length + spread
-    lateral = _LATERAL_REACH * microscope.lateral_length + spread * microscope.outer_slope
-    reaches = (axial, lateral, lateral)[-len(sizes) :]
-    return tuple(
-        2 * min(round(reach / size), int(_MOST_REACH * n)) + 1
-        for reach, size, n in zip(reaches, sizes, image_shape, strict=True)
-    )
+    axial = along * microscope.axial_length + spread
+    lateral = across * microscope.lateral_length + spread * microscope.outer_slope
+    radii = [
+        min(round(lateral / size), n // 2, max(n // 4, _WIDE_REACH))
+        for size, n in zip(sizes[-2:], image_shape[-2:], strict=True)
+    ]
+    if len(sizes) == 3:
+        radii.insert(0, min(round(axial / sizes[0]), int(_MOST_DEPTH * image_shape[0])))
+    return tuple(2 * radius + 1 for radius in radii)
 
 
 def _microscope(optics: Optics) -> Microscope:

@@ -19,8 +19,8 @@ from ..filters.step import scaled, step
 from ..restoration.blur.outside import extended_shape
 from ..restoration.blur.convolution import padded_shape
 from ..restoration.blur.richardson_lucy import richardson_lucy
+from .accelerated import deconvolve_accelerated, negatives_remark, working_planes_of_accelerated
 from .automatic import AutomaticStep, Restored
-from .level_check import TOTAL_TOLERANCE
 from .wiener import deconvolve_by_wiener, inverse_filter
 
 
@@ -147,6 +147,8 @@ class Deconvolve(AutomaticStep):
 
     def _working_planes(self, geometry: Geometry) -> float:
         psf, shape = psf_weights(self.psf, self.unit, geometry), geometry.shape
+        if self.method == "accelerated":
+            return working_planes_of_accelerated(shape, psf)
         if self.method != "wiener":
             return 2 + 2 * math.prod(padded_shape(shape, psf.shape, "mirror")) / math.prod(shape)
         extended = math.prod(extended_shape(shape, psf)) / math.prod(shape)
@@ -160,24 +162,41 @@ class Deconvolve(AutomaticStep):
         return tuple(side // 2 for side in psf_weights(self.psf, self.unit, geometry).shape)
 
     def _expectation(self, geometry: Geometry) -> Expectation | None:
-        if self.method != "wiener" or not self.strength:
+        if self.method == "richardson-lucy" or (self.method == "wiener" and not self.strength):
             return None  # Richardson–Lucy and the plain inverse estimate nothing from the plane.
         return Expectation(psf=psf_weights(self.psf, self.unit, geometry))
 
     def _restore(self, plane: Array, context: StepContext) -> Restored:
-        psf, job = psf_weights(self.psf, self.unit, context.geometry), context.job
+        psf = psf_weights(self.psf, self.unit, context.geometry)
+        if self.method != "wiener":
+            psf = np.maximum(psf, 0)
+        if self.method == "accelerated":
+            psf = psf.astype(plane.dtype)
+            return deconvolve_accelerated(
+                plane, psf, self.iterations, self.stop_early, self.offset, context
+            )
+        lowered = plane - self.offset if self.offset else plane
         if self.method == "wiener":
-            return deconvolve_by_wiener(plane, psf, self.strength, context)
-        result = richardson_lucy(plane, np.maximum(psf, 0), context.boundary, self.iterations, job)
+            restored = deconvolve_by_wiener(lowered, psf, self.strength, context)
+        else:
+            restored = self._by_richardson_lucy(plane, lowered, psf, context)
+        if not self.offset:
+            return restored
+        # Beside a border of zeros, a fixed mask would also filter the offset.
+        details = restored.details
+        if context.boundary == "zero":
+            details = lambda: replace(restored.details(), fixed=None)  # noqa: E731
+        return replace(restored, plane=restored.plane + self.offset, details=details)
+
+    def _by_richardson_lucy(
+        self, plane: Array, lowered: Array, psf: Array, context: StepContext
+    ) -> Restored:
+        """Return the plain iteration's result for `lowered`, which is `plane` less the offset."""
+        result = richardson_lucy(lowered, psf, context.boundary, self.iterations, context.job)
         done = Remark("Ran Richardson–Lucy for {:,} rounds.", (self.iterations,))
-        negatives = plane[plane < 0]
+        negatives = lowered[lowered < 0]
         if not len(negatives):
             return Restored(result, (done,))
         added = -float(np.sum(negatives / plane.size, dtype=float))
-        share = added / float(np.sum(np.abs(plane) / plane.size, dtype=float) or 1)
-        clipped = Remark(
-            "Pixels below 0 counted as 0: {:,}. That raised the mean by {:.3g}.",
-            (len(negatives), added),
-            is_doubt=share > TOTAL_TOLERANCE,
-        )
+        clipped = negatives_remark(plane, self.offset, added)
         return Restored(result, (done, clipped), explained_shift=added)

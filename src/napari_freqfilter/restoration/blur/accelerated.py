@@ -52,6 +52,7 @@ class AcceleratedRounds:
     def __init__(self, image: Array, gaps: Array | None, psf: Array, is_periodic: bool) -> None:
         self._image, self._gaps = image, gaps
         self._haze = Haze.of(psf, image.shape)
+        self.has_haze = self._haze.boost > 0
         field = field_for(image.shape, psf, is_periodic)
         self._sensitivity = Sensitivity(psf, image.shape, field)
         self._blur = (EvenBlur if Otf(psf).is_even else Blur)(field, psf, "periodic", image.dtype)
@@ -70,6 +71,14 @@ class AcceleratedRounds:
     def estimate(self) -> Array:
         """The estimate within the image, as a view."""
         return self._estimate[tuple(map(slice, self._image.shape))]
+
+    def run(self, rounds: float, job: JobContext) -> None:
+        """Run this many rounds, of which the last may be a fraction."""
+        count = math.ceil(rounds)
+        for done in range(1, count + 1):
+            self.compare(job.quiet())
+            self.correct(job.quiet(), last_share=rounds - (count - 1) if done == count else None)
+            job.report(done / count)
 
     def compare(self, job: JobContext, prediction: Array | None = None) -> None:
         """Blur the estimate, and compare it with the image. `prediction` receives the blur."""
