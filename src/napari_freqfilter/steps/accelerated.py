@@ -23,7 +23,7 @@ from .measured_filter import FLAT
 #: The windows in which the noise is lowered first. They are a few of those of `LocalDenoise`.
 _WINDOWS: dict[int, WindowShapes] = {
     2: {(8, 8): 4, (16, 16): 2},
-    3: {(4, 4, 4): 2, (8, 8, 8): 2},
+    3: {(4, 4, 4): 4, (8, 8, 8): 4},
 }
 #: Noise below this share of the brightest value is left alone, as it is hardly more than rounding.
 _FAINTEST_NOISE = 1e-6

@@ -31,7 +31,7 @@ def field_for(shape: tuple[int, ...], psf: Array, is_periodic: bool) -> tuple[in
     """Return the shape of the field that is estimated for an image."""
     if is_periodic:
         return shape
-    return field_shape(shape, psf.shape, Haze.of(psf, shape).boost > 0)
+    return field_shape(shape, psf, Haze.of(psf, shape).boost > 0)
 
 
 class AcceleratedRounds:

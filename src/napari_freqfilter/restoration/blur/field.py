@@ -8,7 +8,10 @@ import numpy as np
 import scipy.fft
 
 from ...filters.grid import Array
+from ...filters.arrays import trimmed_to_light
 
+#: The two edges may share the outside pixels that only this faint share of the PSF reaches.
+_FAINT_SHARE = 0.1
 #: Under haze, a margin as wide as the PSF would multiply the memory, and gain next to nothing. The
 #: margin is then at most these shares of the volume's depth, height and width.
 _HAZE_SHARES = 0.5, 0.125, 0.125
@@ -19,9 +22,11 @@ _HAZE_MARGINS = 24, 32, 32
 _LEAST_RECORDED = 0.01
 
 
-def field_shape(shape: tuple[int, ...], sides: tuple[int, ...], is_hazy: bool) -> tuple[int, ...]:
-    """Return the shape of the field around an image, for a PSF with these odd sides."""
-    margins = [side - 1 for side in sides]
+def field_shape(shape: tuple[int, ...], psf: Array, is_hazy: bool) -> tuple[int, ...]:
+    """Return the shape of the field around an image, for a PSF with odd sides."""
+    # A margin holds the outside of both edges, and no light may wrap around it into the image.
+    bright_sides = trimmed_to_light(psf, _FAINT_SHARE).shape
+    margins = [max(b - 1, side // 2) for b, side in zip(bright_sides, psf.shape, strict=True)]
     if is_hazy:
         widest = np.maximum(np.multiply(_HAZE_SHARES, shape), _HAZE_MARGINS)
         margins = np.minimum(margins, widest).astype(int).tolist()

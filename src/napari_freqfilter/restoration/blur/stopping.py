@@ -25,6 +25,10 @@ _HELD_SHARE = 0.08
 _FEWEST_HELD = 50
 #: The trial goes on to this many times its best round, and this many rounds more.
 _PATIENCE = 1.25, 3
+#: The sharp estimate shows noise sooner than its blurred prediction does. So the result stops this
+#: share of the trial's rounds earlier, but no more than `_MOST_EARLIER` rounds.
+_EARLIER_SHARE = 0.35
+_MOST_EARLIER = 3
 #: The first round only blurs the image again, so there are at least this many.
 FEWEST_ROUNDS = 2
 
@@ -88,10 +92,10 @@ def best_rounds(
         job.report(len(errors) / (most_rounds + 1))
         if len(errors) > _PATIENCE[0] * np.argmin(errors) + _PATIENCE[1] + 1:
             break
-    if np.argmin(errors) == most_rounds:
-        return most_rounds
-    # With all pixels, the rounds get as far as the trial about one round sooner.
-    return min(max(_lowest_point(errors) - 1, FEWEST_ROUNDS), most_rounds)
+    best = _lowest_point(errors)
+    # The last term leaves the limit as it is, with no jump between trials that end near it.
+    earlier = min(_EARLIER_SHARE * best, _MOST_EARLIER, most_rounds - best)
+    return max(best - earlier, FEWEST_ROUNDS)
 
 
 def _mean_of_neighbours(image: Array, is_known: Array) -> Array:
