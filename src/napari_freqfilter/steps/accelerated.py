@@ -1,5 +1,6 @@
 """Implements `Deconvolve`'s accelerated method, from the parts in `restoration/blur/`."""
 
+import itertools
 import math
 from functools import partial
 
@@ -19,6 +20,7 @@ from ..restoration.local_noise.shrinkage import LocalFilter, WindowShapes
 from .automatic import Restored
 from .level_check import TOTAL_TOLERANCE
 from .measured_filter import FLAT
+from .psf_doubts import doubts_of_misfit, doubts_of_spectrum
 
 #: The windows in which the noise is lowered first. They are a few of those of `LocalDenoise`.
 _WINDOWS: dict[int, WindowShapes] = {
@@ -33,6 +35,12 @@ _BACKGROUND_QUANTILE = 0.01
 _NOTABLE_CROSSING = 0.02
 #: The denoising takes about as long as this many rounds, for the progress bar.
 _ROUNDS_OF_DENOISING = 2
+#: After this many rounds, an estimate that does not explain the image never will.
+_SETTLED_ROUNDS = 25
+#: A stack's darkest value may be a camera's offset if it is this many times the noise, and if the
+#: median lies within `_DARK_SHARE` of the way from that value to the bright ones.
+_OFFSET_PER_NOISE = 20
+_DARK_SHARE = 0.1
 
 _DARK = Remark("No pixel is above the offset, so nothing was changed.", is_doubt=True)
 
@@ -54,53 +62,81 @@ def deconvolve_accelerated(
     """Return a plane after at most `most_rounds` of accelerated Richardson–Lucy."""
     if plane.min() == plane.max():
         return Restored(plane, (FLAT,))
-    if (peak := float(plane.max()) - offset) <= 0:
+    if float(plane.max()) <= offset:
         return Restored(plane, (_DARK,))
+    with single_threaded_blas():
+        return _deconvolve(plane, psf, most_rounds, stop_early, offset, context)
+
+
+def _deconvolve(
+    plane: Array,
+    psf: Array,
+    most_rounds: int,
+    stop_early: bool,
+    offset: float,
+    context: StepContext,
+) -> Restored:
+    """Choose the number of rounds, lower the noise, run the rounds, and restore the total."""
+    # A line is worked on as an image with one row.
     gaps = None if context.gaps is None else np.atleast_2d(context.gaps)
     psf, job = np.atleast_2d(psf), context.job
+    # The values are brought within ±1, so that no sum overflows.
+    scale = max(float(plane.max()) - offset, offset - float(plane.min()))
     image = np.atleast_2d(plane - offset)
-    image /= peak  # At most 1, so that no sum overflows.
-    sample = image.flat[sample_indices(image.size, gaps)]
+    image /= scale
+    sample = image.flat[sample_indices(image.size, gaps)].astype(float)
     mean = source_mean = measured_mean(image, gaps)
+    noise = measure_noise(image, gaps)
+    deviation = noise.deviation if noise else 0
 
-    with single_threaded_blas():
-        noise = measure_noise(image, gaps)
-        box = busiest_part(image)
-        # The progress is counted in rounds on the whole plane.
-        trial_work = most_rounds * image[box].size / image.size if stop_early else 0
-        whole_work = trial_work + _ROUNDS_OF_DENOISING + most_rounds
-        shares = trial_work / whole_work, 1 - most_rounds / whole_work
+    box = busiest_part(image)
+    gaps_in_box = None if gaps is None else gaps[box]
+    doubts = doubts_of_spectrum(image[box], gaps_in_box, psf, job.quiet())
+    has_trial = stop_early and most_rounds > FEWEST_ROUNDS
+    trial_share = image[box].size / image.size if has_trial else 0
+    trial_job, denoising_job, rounds_job = _parts_of(job, most_rounds, trial_share)
+    best: float | None = most_rounds
+    if has_trial:
+        prepare = partial(_prepared_for_trial, noise=noise, job=job.quiet())
+        best = best_rounds(image[box], gaps_in_box, psf, most_rounds, prepare, trial_job)
+    remarks = [_remark_on_rounds(best, most_rounds, has_trial)]
+    count = best or most_rounds
 
-        best = None
-        if stop_early and most_rounds > FEWEST_ROUNDS:
-            prepare = partial(_for_trial, noise=noise, job=job.quiet())
-            holes = None if gaps is None else gaps[box]
-            best = best_rounds(
-                image[box], holes, psf, most_rounds, prepare, job.between(0, shares[0])
-            )
-        remarks = [_remark_on_rounds(best, most_rounds, stop_early)]
-
-        image = _denoised(image, noise, job.between(*shares))
-        if not remove_negatives(image, noise.deviation if noise else 0):
-            mean = measured_mean(image, gaps)
-            remarks.append(negatives_remark(plane, offset, (mean - source_mean) * peak))
-        if mean <= 0:
-            return Restored(plane, (_DARK,))
-        is_periodic = context.boundary == "periodic"
-        rounds = AcceleratedRounds(image, gaps, psf, is_periodic)
-        rounds.run(best or most_rounds, job.between(shares[1], 1))
+    image = _denoised(image, noise, denoising_job)
+    if not remove_negatives(image, deviation):
+        mean = measured_mean(image, gaps)
+        remarks.append(negatives_remark(plane, offset, (mean - source_mean) * scale))
+    if mean <= 0:
+        return Restored(plane, (_DARK,))
+    rounds = AcceleratedRounds(image, gaps, psf, context.boundary == "periodic")
+    rounds.run(count, rounds_job)
+    if noise and not doubts and (count < most_rounds or count >= _SETTLED_ROUNDS):
+        doubts = doubts_of_misfit(rounds.misfit, float(sample.var()), deviation**2)
 
     # The result takes the place of the denoised image, which is no longer needed.
     image[...] = rounds.estimate
-    background = max(float(np.quantile(sample, _BACKGROUND_QUANTILE)), 0) if len(sample) else 0
+    background, median = np.quantile(sample, [_BACKGROUND_QUANTILE, 0.5]).clip(0).tolist()
     remarks += _remarks_on_crossing(restore_total(image, mean, background, gaps))
-    with np.errstate(over="ignore"):
-        image *= peak
+    with np.errstate(over="ignore"):  # The caller refuses a result that has overflowed.
+        image *= scale
         image += offset
-    # Haze is most of a widefield stack's background, so the median may fall as far as the offset.
-    haze = max(float(np.median(sample)), 0) if rounds.has_haze and len(sample) else 0
-    explained = (mean - source_mean + haze) * peak
-    return Restored(image.reshape(plane.shape), tuple(remarks), explained_shift=explained)
+    explained = mean - source_mean
+    if rounds.has_haze:
+        explained += median  # Haze can be all of a widefield stack's background.
+        if not offset:
+            remarks += _hint_at_offset(sample * scale, deviation * scale)
+    return Restored(
+        image.reshape(plane.shape),
+        (*remarks, *doubts),
+        explained_shift=explained * scale,
+        darkest=offset,
+    )
+
+
+def _parts_of(job: JobContext, rounds: int, trial_share: float) -> list[JobContext]:
+    """Return the contexts for the trial, the denoising and the rounds, which share the progress."""
+    ends = np.cumsum([0, trial_share * rounds, _ROUNDS_OF_DENOISING, rounds])
+    return [job.between(*span) for span in itertools.pairwise((ends / ends[-1]).tolist())]
 
 
 def _denoised(image: Array, noise: NoiseModel | None, job: JobContext) -> Array:
@@ -110,19 +146,19 @@ def _denoised(image: Array, noise: NoiseModel | None, job: JobContext) -> Array:
     return LocalFilter(image, noise, 1, _WINDOWS[image.ndim]).run(job)
 
 
-def _for_trial(image: Array, noise: NoiseModel | None, job: JobContext) -> Array:
+def _prepared_for_trial(image: Array, noise: NoiseModel | None, job: JobContext) -> Array:
     result = _denoised(image, noise, job)
     remove_negatives(result, noise.deviation if noise else 0)
     return result
 
 
-def _remark_on_rounds(best: float | None, most_rounds: int, stop_early: bool) -> Remark:
+def _remark_on_rounds(best: float | None, most_rounds: int, has_trial: bool) -> Remark:
     """Return the sentence that says how many rounds ran, and why there were no more."""
-    if not stop_early or most_rounds <= FEWEST_ROUNDS:
+    if not has_trial:
         return Remark("Ran {:,} rounds, as many as were asked for.", (most_rounds,))
     if best is None:
-        small = "Ran {:,} rounds, the limit: there are too few pixels to tell when to stop."
-        return Remark(small, (most_rounds,))
+        small = "Ran {:,} rounds, which may fit the noise: too few pixels tell when to stop."
+        return Remark(small, (most_rounds,), is_doubt=True)
     if math.ceil(best) < most_rounds:
         stopped = "Stopped after {:,} rounds, since more would fit the noise."
         return Remark(stopped, (math.ceil(best),))
@@ -140,6 +176,15 @@ def _remarks_on_crossing(ratio: float) -> list[Remark]:
         came = "{:.2g} % of the light came from outside, and was spread evenly to keep the total."
         return [Remark(came, (min(100 * (1 - ratio), 99),))]
     return []
+
+
+def _hint_at_offset(sample: Array, noise: float) -> list[Remark]:
+    """Return a remark if most of a stack lies on a level that is too quiet to be light."""
+    darkest, median, bright = np.quantile(sample, [0.001, 0.5, 0.99]).tolist()
+    if darkest < _OFFSET_PER_NOISE * noise or median - darkest > _DARK_SHARE * (bright - darkest):
+        return []
+    hint = "The darkest voxels are near {:.0f}. If the camera adds that, give it as the offset."
+    return [Remark(hint, (darkest,))] if darkest >= 1 else []
 
 
 def negatives_remark(plane: Array, offset: float, added: float) -> Remark:

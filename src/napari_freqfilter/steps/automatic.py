@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..analysis.exclusions.usable import Expectation, UsablePixels
 from ..engine.planes import StepContext
 from ..engine.reports import PlaneReport, Remark
@@ -26,6 +28,8 @@ class Restored:
     details: Callable[[], StepReport] = StepReport
     #: How far the method itself can have moved the plane's mean or median, in grey levels.
     explained_shift: float = 0.0
+    #: The value of no light, if the method gives nothing below it.
+    darkest: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,6 +57,9 @@ class AutomaticStep(Procedure):
             usable = UsablePixels.of(plane, context.gaps, expected, job)
         restored = self._restore(usable.plane, _context_for(usable, context))
         result = usable.put_back(restored.plane, plane, context.gaps)
+        if restored.darkest is not None and len(usable.outliers):
+            # A dead pixel cannot keep its depth below surroundings from which the haze has gone.
+            np.maximum(result, np.minimum(plane, restored.darkest), out=result)
 
         doubts = check_level(usable.plane, restored.plane, usable.gaps, restored.explained_shift)
         remarks = (*restored.remarks, *_remarks_on(usable, plane.size), *doubts)

@@ -1,4 +1,4 @@
-"""Defines the `Deconvolve` step, which undoes a known blur by one of two methods."""
+"""Defines the `Deconvolve` step, which undoes a known blur by one of three methods."""
 
 import math
 from dataclasses import KW_ONLY, replace
@@ -9,6 +9,7 @@ import numpy as np
 from ..analysis.exclusions.usable import Expectation
 from ..engine.planes import StepContext
 from ..engine.reports import Remark
+from ..engine.step_report import StepReport
 from ..filters.algebra import Filter
 from ..filters.errors import NegativePsfError
 from ..filters.fields import Choice, Flag, LengthUnit, Number
@@ -16,8 +17,8 @@ from ..filters.grid import Array, Geometry
 from ..filters.optics import Optics
 from ..filters.psf import Psf, check_psf, psf_weights
 from ..filters.step import scaled, step
-from ..restoration.blur.outside import extended_shape
 from ..restoration.blur.convolution import padded_shape
+from ..restoration.blur.outside import extended_shape
 from ..restoration.blur.richardson_lucy import richardson_lucy
 from .accelerated import deconvolve_accelerated, negatives_remark, working_planes_of_accelerated
 from .automatic import AutomaticStep, Restored
@@ -37,21 +38,32 @@ class Deconvolve(AutomaticStep):
     photon counts: it keeps the total intensity and gives no negative values. Those in the image
     count as 0.
 
+    "accelerated" is Richardson–Lucy with extrapolated steps, and is the best choice for a
+    microscope's stack. It first lowers the noise where the image has no detail above it. It also
+    estimates the light that comes from outside the image, unless the boundary is "periodic". It
+    keeps the total intensity, and doubts its result if the image does not suit the PSF.
+
     Parameters
     ----------
-    psf : array_like, float or tuple of float
-        An array that has the transformed axes in the image's own order, and its centre at index
-        ``n // 2``; it is scaled to sum to 1. Or the full width at half maximum of a Gaussian, in
-        `unit`: one number, or like `spacing` a tuple with one for each of `axes`, in their order.
-    method : {"wiener", "richardson-lucy"}
-        "wiener" applies one filter, and "richardson-lucy" iterates.
+    psf : Optics, array_like, float or tuple of float
+        The microscope's `Optics`, which need the image's pixel size. Or an array that has the
+        transformed axes in the image's own order, and its centre at index ``n // 2``; it is scaled
+        to sum to 1. Or the full width at half maximum of a Gaussian, in `unit`: one number, or like
+        `spacing` a tuple with one for each of `axes`, in their order.
+    method : {"wiener", "richardson-lucy", "accelerated"}
+        "wiener" applies one filter, and the other two iterate.
     strength : float
         For "wiener": multiplies the noise level, so that more is smoother. 0 is the plain inverse
         filter 1 / B, left at 0 where the PSF passes nothing.
     iterations : int
-        For "richardson-lucy": the number of rounds. More are sharper, and noisier.
+        For the methods that iterate: the number of rounds. More are sharper, and noisier.
     unit : str
         The unit of a Gaussian's width: "px", or a length such as "um".
+    offset : float
+        The camera's dark level. It is taken off before any method, and put back afterwards.
+    stop_early : bool
+        For "accelerated": whether to end before `iterations` once the rounds start to fit the
+        noise. A trial on a part of the image finds that point.
 
     References
     ----------
@@ -182,10 +194,12 @@ class Deconvolve(AutomaticStep):
             restored = self._by_richardson_lucy(plane, lowered, psf, context)
         if not self.offset:
             return restored
-        # Beside a border of zeros, a fixed mask would also filter the offset.
-        details = restored.details
-        if context.boundary == "zero":
-            details = lambda: replace(restored.details(), fixed=None)  # noqa: E731
+
+        def details() -> StepReport:
+            # Beside a border of zeros, a fixed mask would also filter the offset.
+            found = restored.details()
+            return replace(found, fixed=None) if context.boundary == "zero" else found
+
         return replace(restored, plane=restored.plane + self.offset, details=details)
 
     def _by_richardson_lucy(

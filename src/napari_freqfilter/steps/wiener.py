@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from ..analysis.gap_window import wide_gaps
-from ..analysis.periodogram import Periodogram, rounding_power, strip_of, strips
+from ..analysis.periodogram import Periodogram, strip_of, strips
 from ..analysis.tapered import standardised
 from ..engine.blas import single_threaded_blas
 from ..engine.planes import StepContext
@@ -27,6 +27,7 @@ from ..restoration.blur.outside import extend, extended_shape, small_gap_values
 from .automatic import Restored
 from .base import GainOf
 from .measured_filter import FLAT, as_mask, filter_once, measured_share, noise_remark
+from .psf_doubts import doubts_of_model, least_noise_of
 
 #: Where |B| is below this, B is a rounded zero, and the inverse filter's gain is 0.
 _PASSES_NOTHING = 1e-12
@@ -36,28 +37,14 @@ _MOST_EXCESS = 0.1
 _MOST_RINGING = 0.05
 #: The limit on the gain when pixels were estimated, since their errors are amplified too.
 _MOST_GAIN = 150
-#: The least noise that is assumed, as a share of the plane's variance. A computed image may have
-#: less noise, but no PSF is known well enough to make use of that.
-_LEAST_NOISE = 5e-8
 #: If refilling small gaps changes a plane by this share of the noise's power, S and N are refitted.
 _NOTABLE_MENDING = 0.05
 #: The zero boundary is used only if it loses no more than this share of the total intensity.
 _MOST_LOST = 0.005
 #: The largest constant that is added to restore the total, in standard deviations of the noise.
 _UNSEEN_SHIFT = 0.5
-#: From this `PowerLaw.leak` up, the user is told that the image and the PSF disagree.
-_NOTABLE_LEAK = 0.003
 #: A filter whose largest gain is below this has sharpened nothing.
 _LEAST_SHARPENING = 1.05
-
-_LEAKS = Remark(
-    "The image has finer detail than this PSF leaves: either the PSF is too wide, or the noise is "
-    "not white.",
-    is_doubt=True,
-)
-_TOO_WIDE = Remark(
-    "A narrower PSF would suit the image better, so the result may ring.", is_doubt=True
-)
 
 
 @dataclass(frozen=True)
@@ -139,7 +126,7 @@ def _deconvolve(plane: Array, otf: Otf, strength: float, context: StepContext) -
     if small is not None and wide is not None:
         small = small & ~wide
 
-    least_noise = max(rounding_power(plane, scale), _LEAST_NOISE * float(centred.var()))
+    least_noise = least_noise_of(plane, centred, scale)
     measure = partial(
         measure_blurred, centred, otf, wide, least_noise, context.boundary, context.job
     )
@@ -276,6 +263,4 @@ def _what_was_done(wiener: _Wiener, shape: tuple[int, ...]) -> list[Remark]:
     done = Remark("The Wiener filter amplified detail by up to {:.3g} times.", (largest,))
     if largest < _LEAST_SHARPENING:
         done = Remark("Nothing was sharpened: no detail that the PSF weakens is above the noise.")
-    if wiener.power.model.leak > _NOTABLE_LEAK:
-        return [done, _LEAKS]
-    return [done, _TOO_WIDE] if wiener.power.model.is_too_wide else [done]
+    return [done, *doubts_of_model(wiener.power.model)]

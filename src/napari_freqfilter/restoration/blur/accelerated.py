@@ -72,6 +72,12 @@ class AcceleratedRounds:
         """The estimate within the image, as a view."""
         return self._estimate[tuple(map(slice, self._image.shape))]
 
+    @property
+    def misfit(self) -> float:
+        """The mean squared difference between the image and the last prediction of it."""
+        gap_count = 0 if self._gaps is None else int(np.count_nonzero(self._gaps))
+        return self._misfit / max(self._image.size - gap_count, 1)
+
     def run(self, rounds: float, job: JobContext) -> None:
         """Run this many rounds, of which the last may be a fraction."""
         count = math.ceil(rounds)

@@ -7,8 +7,8 @@ as the outside of both edges.
 import numpy as np
 import scipy.fft
 
-from ...filters.grid import Array
 from ...filters.arrays import trimmed_to_light
+from ...filters.grid import Array
 
 #: The two edges may share the outside pixels that only this faint share of the PSF reaches.
 _FAINT_SHARE = 0.1

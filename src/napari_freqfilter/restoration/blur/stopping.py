@@ -22,7 +22,7 @@ _TRIAL_SHAPES = {2: (384, 384), 3: (40, 96, 96)}
 #: The share of the pixels that is held out.
 _HELD_SHARE = 0.08
 #: With fewer pixels held out than this, their error is too uncertain to stop on.
-_FEWEST_HELD = 50
+_FEWEST_HELD = 25
 #: The trial goes on to this many times its best round, and this many rounds more.
 _PATIENCE = 1.25, 3
 #: The sharp estimate shows noise sooner than its blurred prediction does. So the result stops this
@@ -36,6 +36,9 @@ FEWEST_ROUNDS = 2
 def busiest_part(image: Array) -> tuple[slice, ...]:
     """Return the box for the trial: the part with the most contrast, which needs most rounds."""
     sides = list(map(min, _TRIAL_SHAPES[image.ndim], image.shape))
+    # A thin image has room for a longer part.
+    room = math.prod(_TRIAL_SHAPES[image.ndim]) // math.prod(sides[:-1])
+    sides[-1] = min(room, image.shape[-1])
     box = [slice(None)] * image.ndim
     # The axes are settled one by one, from the last, each within those that are settled already.
     for axis in reversed(range(image.ndim)):
@@ -114,4 +117,4 @@ def _lowest_point(errors: list[float]) -> float:
         return best
     before, lowest, after = errors[best - 1 : best + 2]
     curvature = before + after - 2 * lowest
-    return best + (before - after) / (2 * curvature) if 0 < curvature < math.inf else best
+    return best + (before - after) / (2 * curvature) if curvature > 0 else best
