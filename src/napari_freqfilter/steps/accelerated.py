@@ -155,7 +155,7 @@ def _prepared_for_trial(image: Array, noise: NoiseModel | None, job: JobContext)
 def _remark_on_rounds(best: float | None, most_rounds: int, has_trial: bool) -> Remark:
     """Return the sentence that says how many rounds ran, and why there were no more."""
     if not has_trial:
-        return Remark("Ran {:,} rounds, as many as were asked for.", (most_rounds,))
+        return Remark("Ran as many rounds as were asked for: {:,}.", (most_rounds,))
     if best is None:
         small = "Ran {:,} rounds, which may fit the noise: too few pixels tell when to stop."
         return Remark(small, (most_rounds,), is_doubt=True)

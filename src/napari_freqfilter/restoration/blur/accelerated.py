@@ -23,6 +23,8 @@ _LEAST_FACTOR = 0.2
 _CHANGES = -0.5, 1.0
 #: The extrapolation is stored in 16 bits, in steps of 1 / this.
 _LEAD_STEPS = 2**15 - 1
+#: The flat start is at least this bright, since a start of 0 could never change.
+_LEAST_LEVEL = 1e-12
 #: A misfit that grows by this factor in one round shows that the steps have become too long.
 _OVERSHOOT = 1.02
 
@@ -40,7 +42,7 @@ class AcceleratedRounds:
     Parameters
     ----------
     image : ndarray
-        Two or three axes, with values from 0 to 1, and some above 0.
+        Two or three axes, with values from 0 to 1.
     gaps : ndarray or None
         The pixels that were not measured.
     psf : ndarray
@@ -57,7 +59,7 @@ class AcceleratedRounds:
         self._sensitivity = Sensitivity(psf, image.shape, field)
         self._blur = (EvenBlur if Otf(psf).is_even else Blur)(field, psf, "periodic", image.dtype)
         self._inside = (slice(None), *map(slice, image.shape[1:]))
-        level = float(image.mean(dtype=float))
+        level = max(float(image.mean(dtype=float)), _LEAST_LEVEL)
         # A prediction below this is the FFT's rounding error, and must not be divided by.
         self._faintest = 8 * float(np.finfo(image.dtype).eps) * math.sqrt(level)
         self._estimate = np.full(field, level, image.dtype)

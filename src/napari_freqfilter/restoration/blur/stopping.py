@@ -8,8 +8,9 @@ The result itself is computed afterwards, from all pixels. Under a narrow PSF, t
 nothing of a pixel that was held out.
 """
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -19,13 +20,18 @@ from .accelerated import AcceleratedRounds
 
 #: The trial uses at most this part of the image, by the number of axes.
 _TRIAL_SHAPES = {2: (384, 384), 3: (40, 96, 96)}
-#: The share of the pixels that is held out.
-_HELD_SHARE = 0.08
+#: The pixels are dealt into this many folds, and a trial holds out one of them.
+_FOLDS = 12
+#: A small image gets up to this many trials, each with another fold. With one, the number of rounds
+#: would vary twofold between the frames of a series.
+_MOST_TRIALS = 8
 #: With fewer pixels held out than this, their error is too uncertain to stop on.
-_FEWEST_HELD = 25
+_FEWEST_HELD = 50
 #: The trial goes on to this many times its best round, and this many rounds more.
 _PATIENCE = 1.25, 3
-#: The sharp estimate shows noise sooner than its blurred prediction does. So the result stops this
+#: An error is near the lowest if it is higher by about this many times one pixel's squared error.
+_NEAR_LOWEST = 4
+#: A volume's estimate shows noise sooner than its blurred prediction does. So the result stops this
 #: share of the trial's rounds earlier, but no more than `_MOST_EARLIER` rounds.
 _EARLIER_SHARE = 0.35
 _MOST_EARLIER = 3
@@ -74,31 +80,48 @@ def best_rounds(
     `prepare` turns an image into the input of the rounds, as the caller will do for the result.
     """
     # The seed makes the result repeat, and makes the frames of a series hold out the same pixels.
-    held = np.random.default_rng(0).random(image.shape, np.float32) < _HELD_SHARE
-    unseen = held if gaps is None else held | gaps
+    folds = np.random.default_rng(0).integers(_FOLDS, size=image.shape, dtype=np.uint8)
     if gaps is not None:
-        held = held & ~gaps
-    if np.count_nonzero(held) < _FEWEST_HELD:
+        folds[gaps] = _FOLDS
+    count = min(max(math.prod(_TRIAL_SHAPES[image.ndim]) // image.size, 1), _MOST_TRIALS)
+    if (held_count := int(np.count_nonzero(folds < count))) < _FEWEST_HELD:
         return None
-    # `prepare` mixes neighbours, so it must not see the pixels that are to be predicted.
-    prepared = prepare(np.where(held, _mean_of_neighbours(image, ~held), image))
-    if not prepared.any():
-        return None
-    trial = AcceleratedRounds(prepared, unseen, psf, is_periodic=False)
-    prediction, expected = np.empty_like(image), image[held]
+    trials = [
+        _errors(image, folds == fold, gaps, psf, prepare, job.quiet()) for fold in range(count)
+    ]
     errors: list[float] = []
-    while len(errors) <= most_rounds:
-        if errors:
-            trial.correct(job.quiet())
-        trial.compare(job.quiet(), prediction)
-        errors.append(float(np.mean(np.square(prediction[held] - expected), dtype=float)))
+    for of_each_trial in itertools.islice(zip(*trials, strict=True), most_rounds + 1):
+        errors.append(sum(of_each_trial))
         job.report(len(errors) / (most_rounds + 1))
         if len(errors) > _PATIENCE[0] * np.argmin(errors) + _PATIENCE[1] + 1:
             break
-    best = _lowest_point(errors)
-    # The last term leaves the limit as it is, with no jump between trials that end near it.
-    earlier = min(_EARLIER_SHARE * best, _MOST_EARLIER, most_rounds - best)
-    return max(best - earlier, FEWEST_ROUNDS)
+    if np.argmin(errors) == most_rounds:
+        return most_rounds
+    best = _centre_of_minimum(errors, held_count)
+    if image.ndim == 3:
+        # The last term avoids a jump between the trials that end near the limit and at it.
+        best -= min(_EARLIER_SHARE * best, _MOST_EARLIER, most_rounds - best)
+    return max(best, FEWEST_ROUNDS)
+
+
+def _errors(
+    image: Array,
+    held: Array,
+    gaps: Array | None,
+    psf: Array,
+    prepare: Callable[[Array], Array],
+    job: JobContext,
+) -> Iterator[float]:
+    """Yield the sum of the squared errors at the `held` pixels, after 0, 1, 2 and more rounds."""
+    # `prepare` mixes neighbours, so it must not see the pixels that are to be predicted.
+    prepared = prepare(np.where(held, _mean_of_neighbours(image, ~held), image))
+    unseen = held if gaps is None else held | gaps
+    rounds = AcceleratedRounds(prepared, unseen, psf, is_periodic=False)
+    prediction, expected = np.empty_like(image), image[held]
+    while True:
+        rounds.compare(job, prediction)
+        yield float(np.square(prediction[held] - expected).sum(dtype=float))
+        rounds.correct(job)
 
 
 def _mean_of_neighbours(image: Array, is_known: Array) -> Array:
@@ -110,11 +133,12 @@ def _mean_of_neighbours(image: Array, is_known: Array) -> Array:
     return mean
 
 
-def _lowest_point(errors: list[float]) -> float:
-    """Return the index of the lowest error, refined by a parabola so that a series stays steady."""
-    best = int(np.argmin(errors))
-    if not 0 < best < len(errors) - 1:
-        return best
-    before, lowest, after = errors[best - 1 : best + 2]
-    curvature = before + after - 2 * lowest
-    return best + (before - after) / (2 * curvature) if curvature > 0 else best
+def _centre_of_minimum(errors: list[float], held_count: int) -> float:
+    """Return the mean of the rounds whose error is near the lowest.
+
+    The minimum is flat, so the round with the very lowest error would jump about in a series.
+    """
+    lowest = min(errors)
+    spread = max(_NEAR_LOWEST * lowest / held_count, np.finfo(np.float32).tiny)
+    weights = np.exp((lowest - np.array(errors)) / spread)
+    return float(np.average(np.arange(len(errors)), weights=weights))
