@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
+from ..analysis.exclusions.usable import UsablePixels
 from ..engine.blas import single_threaded_blas
 from ..engine.job import JobContext
 from ..engine.layout import blocks
@@ -20,7 +21,7 @@ from ..restoration.local_noise.shrinkage import DRAFT_WINDOWS, WINDOWS, LocalFil
 from ..restoration.local_noise.waves import lattice_waves
 from ..restoration.noise.quiet_noise import is_drawing
 from .automatic import AutomaticStep, Restored
-from .base import Procedure
+from .base import Draft
 from .measured_filter import FLAT, noise_remark
 
 #: Noise below this share of the plane's range would drown in the rounding of single precision.
@@ -29,9 +30,14 @@ _FAINTEST_NOISE = 1e-6
 _PIXELS_AT_ONCE = 2**16
 #: The search for a lattice counts for one of this many parts of the progress.
 _PROGRESS_PARTS = 10
+#: Some strengths, and the share of the finest noise that the step leaves at each.
+_NOISE_LEFT = (0, 0.1, 0.2, 0.3, 0.5, 0.6, 0.75, 1), (1, 0.98, 0.9, 0.75, 0.35, 0.2, 0.1, 0)
+#: The ramp of an outlier's height in standard deviations, from a few photons to a true outlier.
+_OUTLIER_HEIGHTS = 5, 7
 
 _TOO_FEW = Remark("There are too few pixels to measure the noise, so nothing was changed.")
 _NO_NOISE = Remark("No noise was found, so nothing was changed.")
+_NO_STRENGTH = Remark("At a strength of 0, nothing is removed.")
 _PHOTONS = Remark("It is stronger where the image is bright, as photon noise is.")
 _NOISY_SHADOWS = Remark("It is stronger where the image is dark.")
 _NOT_WHITE = Remark("Grain that is coarser than a pixel was taken for detail, and stays.")
@@ -85,8 +91,25 @@ class LocalDenoise(AutomaticStep):
     def _working_planes(self, geometry: Geometry) -> float:
         return 5
 
-    def _for_draft(self) -> Procedure:
-        return _DraftOfLocalDenoise(self.strength)
+    def _draft(self) -> Draft:
+        grain_left = float(np.interp(self.strength, *_NOISE_LEFT))
+        return Draft(_DraftOfLocalDenoise(self.strength), grain_left)
+
+    def _usable(self, plane: Array, context: StepContext) -> UsablePixels:
+        """Return the usable pixels, among which are the outliers that photon noise explains.
+
+        In a dim image, a few photons in one pixel stand far out of the noise around them. They
+        would stay in the result as bright dots.
+        """
+        usable = super()._usable(plane, context)
+        noise = measure_noise(usable.plane, usable.gaps) if len(usable.outliers) else None
+        if noise is None or noise.slope <= 0:
+            return usable
+        where = np.unravel_index(usable.outliers, usable.plane.shape)
+        own, filled = plane[usable.box][where], usable.plane[where]
+        shares = np.interp(noise.distance(own, filled), _OUTLIER_HEIGHTS, (0, 1))
+        usable.plane[where] = shares * filled + (1 - shares) * own  # With outliers, it is a copy.
+        return replace(usable, outliers=usable.outliers[shares > 0])
 
     @single_threaded_blas()
     def _restore(self, plane: Array, context: StepContext) -> Restored:
@@ -96,19 +119,27 @@ class LocalDenoise(AutomaticStep):
             return Restored(plane, (FLAT,))
         if (noise := measure_noise(plane, gaps)) is None:
             return Restored(plane, (_TOO_FEW,))
-        if noise.deviation <= _FAINTEST_NOISE * (high / 2 - low / 2) or is_drawing(plane):
+        faintest = _FAINTEST_NOISE * (high / 2 - low / 2)
+        if noise.deviation <= faintest or is_drawing(plane):
             return Restored(plane, (_NO_NOISE,))
-        remarks = _remarks_on(noise)
         if self.strength == 0:
-            return Restored(plane, (*remarks, Remark("At a strength of 0, nothing is removed.")))
+            return Restored(plane, (*_remarks_on(noise), _NO_STRENGTH))
 
         waves = lattice_waves(plane, gaps, noise, job.part(0, _PROGRESS_PARTS))
+        if waves is not None:
+            # Waves of a high frequency have passed for noise, so it is measured again without them.
+            without = measure_noise(plane, gaps, waves, noise.deviation)
+            if without is None or without.deviation <= faintest:
+                return Restored(plane, (_NO_NOISE,))
+            waves *= noise.deviation / without.deviation
+            noise = without
         local = LocalFilter(plane, noise, self.strength, self._windows[plane.ndim], waves)
         result = local.run(_after_first_part(job))
         # Ringing must not make values that the source never had, such as negative photons.
         np.clip(result, low, high, out=result)
         _restore_mean(result, plane, gaps, noise)
         np.clip(result, low, high, out=result)
+        remarks = _remarks_on(noise)
         return Restored(result, remarks if waves is None else (*remarks, _LATTICE))
 
 
@@ -127,7 +158,7 @@ def _after_first_part(job: JobContext) -> JobContext:
 
 def _remarks_on(noise: NoiseModel) -> tuple[Remark, ...]:
     """Return the sentences that describe the noise."""
-    remarks = [noise_remark(1, noise.deviation)]
+    remarks = [noise_remark(noise.mean_variance, noise.deviation)]
     if noise.slope:
         remarks.append(_PHOTONS if noise.slope > 0 else _NOISY_SHADOWS)
     if not noise.is_white:

@@ -12,8 +12,9 @@ from ..thresholds import ramp
 #: The number of pixels in a block, and the longest side that a block has if the plane allows it.
 _BLOCK_PIXELS = 64
 _BLOCK_SIDE = 8
-#: A large plane is sampled with about this many blocks.
-_MOST_BLOCKS = 2**13
+#: A plane is sampled with one block for this many pixels, but within these numbers of blocks.
+_PIXELS_FOR_A_BLOCK = 16
+_BLOCK_COUNTS = 2**10, 2**13
 #: With fewer blocks than this, the noise is not measured.
 _FEWEST_BLOCKS = 8
 #: Of the blocks with this share of measured pixels or more, the quarter with the most is used.
@@ -22,6 +23,8 @@ _LEAST_MEASURED = 0.2
 _FINE_FROM = 0.65
 #: The coefficients from this share up to `_FINE_FROM` measure its texture.
 _TEXTURE_FROM = 0.1
+#: A fine coefficient is left out if its mean power is over this many times their lower quartile.
+_PATTERN_RATIO = 2
 #: The blocks are sorted into this many equal ranges of brightness.
 _BRIGHTNESSES = 8
 #: A block is quiet if its texture has at most this many times the usual fine power at its
@@ -68,6 +71,8 @@ class NoiseModel:
     corrections: tuple[Array, Array] | None = None
     #: Whether the smoothest blocks have about the same power at all frequencies.
     is_white: bool = True
+    #: The mean of the variance over the image.
+    mean_variance: float = 1
 
     @property
     def is_even(self) -> bool:
@@ -90,6 +95,16 @@ class NoiseModel:
             variance *= np.interp(uniform_filter(normalised, 3), *self.corrections)
         return variance
 
+    def distance(self, values: Array, others: Array) -> Array:
+        """Return how many standard deviations lie between pairs of values, given in grey levels.
+
+        For photon noise, this is the distance between their Anscombe transforms.
+        """
+        ends = [(each.astype(float) - self.mean) / self.deviation for each in (values, others)]
+        deviations = [np.sqrt(np.maximum(1 + self.slope * each, self.floor)) for each in ends]
+        distances: Array = 2 * np.abs(ends[0] - ends[1]) / (deviations[0] + deviations[1])
+        return distances
+
 
 @dataclass(frozen=True, eq=False)
 class _Levels:
@@ -103,10 +118,19 @@ class _Levels:
     textures: Array
 
 
-def measure_noise(plane: Array, gaps: Array | None) -> NoiseModel | None:
-    """Return the model of a plane's noise, or None if too few of its pixels were measured."""
+def measure_noise(
+    plane: Array, gaps: Array | None, known: Array | None = None, known_unit: float = 1
+) -> NoiseModel | None:
+    """Return the model of a plane's noise, or None if too few of its pixels were measured.
+
+    `known` is a part of the signal that is known already, in units of `known_unit` grey levels.
+    """
     shape = _block_shape(plane.shape)
     blocks = _sampled_blocks(plane, shape).astype(float)
+    if known is not None:
+        waves = _sampled_blocks(known, shape).astype(float)
+        # Each block keeps its mean, on which its noise depends.
+        blocks -= known_unit * (waves - waves.mean(axis=tuple(range(1, waves.ndim)), keepdims=True))
     # Blocks that overlap hold fewer pixels between them than their number suggests.
     pixels_per_block = min(math.prod(shape), plane.size / len(blocks))
     measured = np.ones(len(blocks))
@@ -130,7 +154,13 @@ def measure_noise(plane: Array, gaps: Array | None) -> NoiseModel | None:
     if not levels.variances.any():
         return NoiseModel(middle, 0)
     model = _fitted_model(levels, float(brightness.mean()))
-    return replace(model, mean=middle + scale * model.mean, deviation=scale * model.deviation)
+    # The brightnesses are sorted, because `variance` averages neighbouring values.
+    return replace(
+        model,
+        mean=middle + scale * model.mean,
+        deviation=scale * model.deviation,
+        mean_variance=float(model.variance(model.normalised(np.sort(brightness))).mean()),
+    )
 
 
 def _block_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -148,8 +178,9 @@ def _sampled_blocks(plane: Array, shape: tuple[int, ...]) -> Array:
     windows = np.lib.stride_tricks.sliding_window_view(plane, shape)
     places = windows.shape[: plane.ndim]
     count = math.prod(places)
+    wanted = int(np.clip(plane.size // _PIXELS_FOR_A_BLOCK, *_BLOCK_COUNTS))
     # Random places cannot fall into step with a pattern. The seed makes the result repeat.
-    chosen = np.random.default_rng(0).choice(count, min(count, _MOST_BLOCKS), replace=False)
+    chosen = np.random.default_rng(0).choice(count, min(count, wanted), replace=False)
     blocks: Array = windows[np.unravel_index(np.sort(chosen), places)]
     return blocks
 
@@ -164,6 +195,9 @@ def _block_powers(blocks: Array) -> tuple[Array, Array, Array]:
     order = np.argsort(np.ravel(frequencies), kind="stable")
     _, middle, highest = np.split(order, [round(_TEXTURE_FROM * size), round(_FINE_FROM * size)])
     power = np.square(cosines, out=cosines)
+    # White noise is as strong in each coefficient, so one that stands out holds a fine pattern.
+    typical = power.mean(axis=0)[highest]
+    highest = highest[typical <= _PATTERN_RATIO * np.quantile(typical, 0.25)]
     return means, power[:, middle].mean(axis=1), power[:, highest].mean(axis=1)
 
 

@@ -29,10 +29,10 @@ DRAFT_WINDOWS: Mapping[int, WindowShapes] = {
 }
 
 #: The first pass keeps half of a coefficient that is this many standard deviations of its noise.
-_THRESHOLD = 2.8
+_THRESHOLD = 2.9
 #: The second pass keeps half of a coefficient whose power in the guide is this share of its
 #: noise's. It is below 1, because the first pass has weakened the guide's faint detail.
-_HALF_POWER = 0.6
+_HALF_POWER = 0.65
 #: In the second pass, a window's mean moves this share of the way to the guide's. The mean of a
 #: small window would otherwise keep all its noise.
 _PULL_OF_THE_GUIDE = 0.5

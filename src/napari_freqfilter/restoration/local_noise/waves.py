@@ -29,15 +29,17 @@ _LEAST_PEAK = 20
 _LEAST_PEAK_SHARE = 0.01
 #: The search's sensitivity, at which it also accepts waves that cover only a part of the patch.
 _SENSITIVITY = 0.8
-#: A wave below this share of the patch's range could be a rounding error.
-_FAINTEST = 1e-5
+#: A wave below this share of the detail's standard deviation is left to the windows. A clean
+#: lattice has hundreds of those, which would take long to fit.
+_FAINTEST = 0.06
 #: The ramp of the waves' share of the detail, from a picture with some regularity to a lattice.
 _LATTICE_SHARE = 0.35, 0.55
 #: The waves' local strength is measured in squares that are large enough for this standard error,
 #: and have at least this side.
-_STRENGTH_ERROR = 0.15
+_STRENGTH_ERROR = 0.12
 _LEAST_SQUARE = 25
-#: The ramp of the local strength's distance from 1, in standard errors, from chance to a change.
+#: The ramp of the local strength's distance from 1 or from 0, in standard errors, from chance to a
+#: real difference.
 _CHANGE_ERRORS = 2, 4
 
 
@@ -86,7 +88,8 @@ def _patch_waves(
     if not measured or peak < max(_LEAST_PEAK * variance, _LEAST_PEAK_SHARE * detail * power.size):
         return None
     centred, scale = standardised(patch)
-    found = search_waves(MeasuredPlane(centred, Coverage.of(gaps)), _SENSITIVITY, _FAINTEST, job)
+    faintest = _FAINTEST * math.sqrt(max(detail, peak / power.size)) / scale
+    found = search_waves(MeasuredPlane(centred, Coverage.of(gaps)), _SENSITIVITY, faintest, job)
     if not len(found.waves):
         return None
     left, right = found.waves.scaled(scale).factors(patch.shape)
@@ -111,7 +114,8 @@ def _power_of_detail(patch: Array) -> Array:
 def _local_strength(patch: Array, waves: Array, variance: float) -> Array:
     """Return the factor on the waves at each pixel, which is 1 unless the patch clearly differs.
 
-    Without this factor, a faint lattice would continue into the vacuum beside its crystal.
+    The factor is 0 where the patch does not clearly hold the waves. Otherwise a faint lattice would
+    continue into the vacuum beside its crystal.
     """
     from scipy.ndimage import uniform_filter
 
@@ -121,6 +125,8 @@ def _local_strength(patch: Array, waves: Array, variance: float) -> Array:
     misfit -= uniform_filter(misfit, side)
     power = np.maximum(uniform_filter(waves**2, side), wave_power / 100)
     change = uniform_filter(misfit * waves, side) / power
-    errors = np.abs(change) * np.sqrt(power / variance) * side
-    strength: Array = 1 + change * np.interp(errors, _CHANGE_ERRORS, (0, 1))
+    error = np.sqrt(variance / power) / side
+    is_changed = np.interp(np.abs(change) / error, _CHANGE_ERRORS, (0, 1))
+    is_present = np.interp((1 + change) / error, _CHANGE_ERRORS, (0, 1))
+    strength: Array = is_present * (1 + is_changed * change)
     return strength
