@@ -65,7 +65,9 @@ def diplib_methods() -> Iterator[tuple[Method, tuple[float, ...]]]:
 
     dip.SetNumberOfThreads(1)
 
-    def call(function: Callable[..., object], counts: np.ndarray, psf: np.ndarray, **options):
+    def call(
+        function: Callable[..., object], counts: np.ndarray, psf: np.ndarray, **options: object
+    ) -> np.ndarray:
         images = (dip.Image(each.astype(np.float32), None) for each in (counts, psf))
         return np.asarray(function(*images, **options))
 
@@ -171,7 +173,9 @@ def wrong_optics(seed: int) -> bool:
     for case in blur_cases(seed):
         if "thin" in case.group:
             continue
-        other_kind = {"pinhole": None, "excitation": None} if case.optics.pinhole else {"pinhole": 1}
+        other_kind = (
+            {"pinhole": None, "excitation": None} if case.optics.pinhole else {"pinhole": 1}
+        )
         cells = []
         for mistake in [*mistakes.values(), other_kind]:
             with warnings.catch_warnings(record=True) as caught:

@@ -11,6 +11,8 @@ from scipy import ndimage
 from skimage import color, data
 
 Generator = np.random.Generator
+#: A Gaussian's σ in pixels: one for all axes, or one for each.
+Width = float | tuple[float, ...]
 SIDE = 256
 #: The camera of the cases with photon noise: its grey levels for each photon, its dark level, and
 #: its read noise in photons.
@@ -34,19 +36,19 @@ def psnr(truth: np.ndarray, result: np.ndarray) -> float:
     return float(10 * np.log10(np.ptp(truth) ** 2 / np.mean((truth - result) ** 2)))
 
 
-def blurred(image: np.ndarray, width: float) -> np.ndarray:
+def blurred(image: np.ndarray, width: Width) -> np.ndarray:
     """Return an image after a Gaussian blur, with a peak of 1."""
     image = ndimage.gaussian_filter(image, width)
     return image / image.max()
 
 
-def spots(rng: Generator, shape: tuple[int, ...], count: int) -> np.ndarray:
+def spots(rng: Generator, shape: tuple[int, ...], count: int, width: Width = 1.5) -> np.ndarray:
     image, places = np.zeros(shape), rng.integers(0, shape, (count, len(shape)))
     np.add.at(image, tuple(places.T), rng.uniform(0.3, 1, count))
-    return blurred(image, 1.5)
+    return blurred(image, width)
 
 
-def filaments(rng: Generator, shape: tuple[int, ...], count: int) -> np.ndarray:
+def filaments(rng: Generator, shape: tuple[int, ...], count: int, width: Width = 1) -> np.ndarray:
     """Return random walks whose heading changes slowly."""
     image, slopes = np.zeros(shape), np.array([FILAMENT_SLOPE, 1, 1])[-len(shape) :]
     for _ in range(count):
@@ -55,7 +57,7 @@ def filaments(rng: Generator, shape: tuple[int, ...], count: int) -> np.ndarray:
         path = np.rint(path - path[300] + rng.uniform(0, shape)).astype(int)
         inside = path[((path >= 0) & (path < shape)).all(axis=1)]
         np.add.at(image, tuple(inside.T), rng.uniform(0.4, 1))
-    return blurred(image, 1)
+    return blurred(image, width)
 
 
 def nuclei(rng: Generator, shape: tuple[int, ...], count: int) -> np.ndarray:

@@ -107,6 +107,7 @@ def cases(rng: Generator) -> Iterator[Case]:
         psf = list(blurs().values())[number % 3]
         blurred = rng.normal(signal.fftconvolve(wide, psf, "valid"), 2)
         yield Case(name, ff.Deconvolve(psf), truth, blurred)
+        yield Case(name, ff.Deconvolve(psf, "accelerated"), truth, blurred)
 
         noisy = rng.normal(truth, 2)
         lines = rng.normal(size=(3 * SIDE, SIDE))
@@ -135,7 +136,7 @@ def restorations(rng: Generator) -> bool:
     losses: dict[tuple[str, str], list[float]] = {}
     silent, warned = [], 0
     for case in cases(rng):
-        step_name = type(case.step).__name__
+        step_name = getattr(case.step, "method", type(case.step).__name__)
         usual = restored(case.source, case.step)[0] - case.truth
         for defect in DEFECTS:
             spoiled = defect(case.source.copy(), rng)

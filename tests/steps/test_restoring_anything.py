@@ -20,6 +20,7 @@ STEPS = {
     "wiener": lambda ndim: ff.Deconvolve(2),
     "lopsided": lambda ndim: ff.Deconvolve(np.arange(2**ndim).reshape([2] * ndim) + 1),
     "lucy": lambda ndim: ff.Deconvolve(2, "richardson-lucy", iterations=3),
+    "accelerated": lambda ndim: ff.Deconvolve(2, "accelerated", iterations=2),
 }
 REAL = [dtype for dtype in strategies.DTYPES if dtype[0] != "c"]
 each_step = pytest.mark.parametrize("make", STEPS.values(), ids=STEPS)

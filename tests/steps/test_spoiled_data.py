@@ -26,6 +26,11 @@ def blurred(rng):
     return ff.Deconvolve(4.71), texture(), source
 
 
+def accelerated(rng):
+    _, truth, source = blurred(rng)
+    return ff.Deconvolve(4.71, "accelerated", iterations=12, stop_early=False), truth, source
+
+
 def striped(rng):
     truth = texture(contrast=20)
     return ff.Destripe(), truth, rng.normal(truth + rng.normal(0, 30, 144), 8)
@@ -36,7 +41,7 @@ def waved(rng):
 
 
 @each_defect
-@pytest.mark.parametrize("case", [noisy, blurred, striped, waved])
+@pytest.mark.parametrize("case", [noisy, blurred, accelerated, striped, waved])
 def test_a_defect_costs_little_and_stays_what_it_was(case, defect, rng):
     step, truth, source = case(rng)
     spoiled, where = spoil(source, defect)
