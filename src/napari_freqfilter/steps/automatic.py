@@ -45,12 +45,14 @@ class AutomaticStep(Procedure):
         """Return the restored plane. The pixels in `context.gaps` were filled in."""
         raise NotImplementedError
 
+    def _usable(self, plane: Array, context: StepContext) -> UsablePixels:
+        """Return the part of a plane that `_restore` gets."""
+        if (expected := self._expectation(context.geometry)) is None:
+            return UsablePixels.all_of(plane, context.gaps)
+        return UsablePixels.of(plane, context.gaps, expected, context.job)
+
     def _run(self, plane: Array, context: StepContext) -> Array:
-        job, expected = context.job, self._expectation(context.geometry)
-        if expected is None:
-            usable = UsablePixels.all_of(plane, context.gaps)
-        else:
-            usable = UsablePixels.of(plane, context.gaps, expected, job)
+        job, usable = context.job, self._usable(plane, context)
         restored = self._restore(usable.plane, _context_for(usable, context))
         result = usable.put_back(restored.plane, plane, context.gaps)
 
