@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import napari_freqfilter as ff
 from napari_freqfilter.engine.job import JobContext
 from napari_freqfilter.engine.layout import Layout
+from napari_freqfilter.preview.downsampling import nearest
 from napari_freqfilter.preview.drafts import DraftRenderer, sampling_for
 from napari_freqfilter.preview.step_cache import StepCache
 from napari_freqfilter.recipes.recipe import plan_for_array
@@ -67,6 +68,22 @@ def draft_of(recipe, image, window, pixel):
     return drafter.draft(
         plan_of(recipe, image), sampling, (slice(None),) * image.ndim, JobContext()
     ), sampling
+
+
+@pytest.mark.parametrize("strength", [0.2, 0.5, 1])
+def test_zoomed_out_a_draft_of_local_denoise_shows_the_noise_that_stays(strength):
+    clean = ndi.gaussian_filter(PICTURE[:192, :192], 3)
+    noisy = np.random.default_rng(0).normal(clean, 2)
+    recipe = ff.Recipe(ff.LocalDenoise(strength))
+    draft, sampling = draft_of(recipe, noisy, dict.fromkeys((0, 1), range(192)), 3)
+    shown, truth = (nearest(each, sampling) for each in (recipe.apply(noisy), clean))
+    assert np.std(draft - truth) == pytest.approx(np.std(shown - truth), abs=0.15)
+
+
+def test_local_denoise_is_drafted_even_at_full_resolution():
+    recipe, image = ff.Recipe(ff.LocalDenoise()), PICTURE[:400, :400]
+    sampling = sampling_for(image.shape, dict.fromkeys((0, 1), range(400)), {0: 1, 1: 1})
+    assert DraftRenderer(cache_of(recipe, image)).is_worthwhile(plan_of(recipe, image), sampling)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from ..filters.units import parse_unit
 from ..recipes.plan import Plan, Section
 from ..recipes.run import run_unmapped
 from ..restoration.blur.measured_psf import prepare_psf
-from ..steps.base import MappedFilter, PixelMap, Restated, parts_of, transfer_of
+from ..steps.base import MappedFilter, PixelMap, Restated, draft_for, parts_of, transfer_of
 from .step_cache import Prefix, StepCache
 
 #: Each thread downsamples about this many pixels at a time.
@@ -130,6 +130,8 @@ class DownsampledImage:
     def _restated(self, stage: Step, layout: Layout, boundary: str) -> Step:
         """Return the stage that does to the samples what `stage` does to the whole array."""
         geometry, coarseness = layout.geometry(boundary), tuple(self._coarseness(layout).tolist())
+        if draft := draft_for(stage):
+            return draft.step
         if isinstance(stage, MappedFilter):
             into, transfer, back = parts_of(stage, geometry)
             return _Mapped(into, Restated(transfer, geometry, coarseness), back)

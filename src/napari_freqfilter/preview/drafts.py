@@ -21,7 +21,7 @@ from ..filters.algebra import Filter, Symmetry
 from ..filters.grid import Array, Grid
 from ..recipes.plan import Plan
 from ..recipes.run import finish, measured
-from ..steps.base import GainOf
+from ..steps.base import GainOf, draft_for
 from .downsampling import AxisSampling, DownsampledImage, Sampling, nearest
 from .step_cache import CachedResult, Prefix, StepCache, cacheable_stages
 
@@ -31,6 +31,8 @@ _MOST_PIXELS = 2_000_000
 _QUICK_PIXELS = 1_500_000
 #: A step that is more than one transfer function takes at least this many times as long as one.
 _PROCEDURE_COST = 8
+#: A step that has a quicker version for drafts is slow from this many pixels on.
+_FEW_PIXELS = 100_000
 #: The margin around the part on screen, in samples.
 _MARGIN = 96
 #: The side of the coarse copy of the whole plane, in samples.
@@ -89,22 +91,38 @@ class DraftRenderer:
     def is_worthwhile(self, plan: Plan, sampling: Sampling) -> bool:
         """Return whether the exact result would be slow, and a draft would be much quicker."""
         done, _ = self._cache.longest_prefix(cacheable_stages(plan))
+        pixels = math.prod(plan.layout.shape)
         if plan.sections:
             # A section's result has NaN in its gaps, which downsampling would spread.
             can_draft = self._cache.gaps is None and plan.sections[0].channel is None
-            return (
-                can_draft and len(plan.stages[done:]) * math.prod(plan.layout.shape) > _QUICK_PIXELS
-            )
+            stages = [stage for section in plan.sections[done:] for stage in section.stages]
+            is_slow = any(map(draft_for, stages)) and pixels > _FEW_PIXELS
+            return can_draft and (is_slow or len(plan.stages[done:]) * pixels > _QUICK_PIXELS)
+        if any(map(draft_for, plan.stages[done:])) and pixels > _FEW_PIXELS:
+            return True
         cost = sum(1 if isinstance(s, Filter) else _PROCEDURE_COST for s in plan.stages[done:])
         padding = 2 ** len(plan.layout.axes) if plan.boundary == "zero" else 1
         shape = plan.layout.shape
         share = math.prod(samples.count / shape[axis] for axis, samples in sampling.items())
-        return cost * padding * math.prod(shape) > _QUICK_PIXELS and share < 0.5
+        return cost * padding * pixels > _QUICK_PIXELS and share < 0.5
+
+    def has_grain(self, plan: Plan) -> bool:
+        """Return whether a plan's draft holds some of the noise that downsampling takes away."""
+        done, _ = self._cache.longest_prefix(cacheable_stages(plan))
+        return _grain_left(plan.stages[done:]) > 0
 
     def draft(
-        self, plan: Plan, sampling: Sampling, slab: tuple[slice, ...], job: JobContext
+        self,
+        plan: Plan,
+        sampling: Sampling,
+        slab: tuple[slice, ...],
+        job: JobContext,
+        with_all_grain: bool = False,
     ) -> Array:
-        """Return the approximate result at some samples, and within `slab` along the other axes."""
+        """Return the approximate result at some samples, and within `slab` along the other axes.
+
+        `with_all_grain` is for the source's draft, if it is compared with one that `has_grain`.
+        """
         cache, layout = self._cache, plan.layout
         done, cached = cache.longest_prefix(cacheable_stages(plan))
         cached_stages, rest = plan.stages[:done], plan.stages[done:]
@@ -137,6 +155,9 @@ class DraftRenderer:
         else:
             wide, wide_result = sampling, local.run(rest, plan, job)
             values = wide_result[slab]
+        if grain_left := 1 if with_all_grain else _grain_left(rest):
+            grain = nearest(cached.array[slab], sampling) - local.values[slab]
+            values = values + (grain_left * grain).astype(values.dtype)
         if plan.keep_mean:
             before = self._downsampled((), cache.source, wide, job).values
             lost = (before - wide_result).mean(layout.axes, np.float64, keepdims=True)
@@ -162,6 +183,12 @@ class DraftRenderer:
             if len(self._copies) > _MOST_COPIES:
                 self._copies.popitem(last=False)
             return self._copies[key]
+
+
+def _grain_left(stages: Prefix) -> float:
+    """Return the share of the noise that some stages leave, or 0 unless each of them tells."""
+    shares = [draft.grain_left if draft else 0.0 for draft in map(draft_for, stages)]
+    return math.prod(shares) if shares else 0.0
 
 
 def _rounded_up(length: float) -> int:

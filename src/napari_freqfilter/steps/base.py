@@ -20,6 +20,10 @@ class Procedure(Step):
         """Return the processed plane. `plane` is float, has no gaps, and must stay unchanged."""
         raise NotImplementedError
 
+    def _draft(self) -> "Draft | None":
+        """Return what a preview's drafts run in this step's place, if the step is too slow."""
+        return None
+
     def _transfer(self, geometry: Geometry) -> Filter | None:
         """Return the H that this step applies, for the viewer to draw, if it has a fixed one."""
         return None
@@ -31,6 +35,16 @@ class Procedure(Step):
     def _pooled(self, geometry: Geometry, line_count: int) -> PooledMethod | None:
         """Return the method that replaces `_run`, if this step measures all lines together."""
         return None
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A quick approximation of a step that removes noise."""
+
+    step: Procedure
+    #: The share of white noise that the step leaves. A downsampled copy lacks most of the noise
+    #: that is on screen, so a draft puts this share of it back.
+    grain_left: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,6 +79,11 @@ PixelMap = Callable[[Array, Array], Array]
 def parts_of(step: MappedFilter, geometry: Geometry) -> tuple[PixelMap, Filter, PixelMap]:
     """Return the three parts of a step: the map of the values, the filter, and the inverse map."""
     return step._into, step._transfer(geometry), step._back
+
+
+def draft_for(step: Step) -> Draft | None:
+    """Return what a preview's drafts run in a step's place, or None if they run the step itself."""
+    return step._draft() if isinstance(step, Procedure) else None
 
 
 def run_procedure(step: Procedure, plane: Array, context: StepContext) -> Array:

@@ -161,9 +161,10 @@ class PreviewResult:
         region, plan, rgb = request.region, request.plan, request.region.source.rgb
         axes = region.source.screen_axes
 
-        def draft_of(plan: Plan) -> Array:
-            slab = pixels.drafts.draft(plan, request.sampling, region.inside.slab(axes), job)
-            return region.project(slab, axes)
+        def draft_of(plan: Plan, with_all_grain: bool = False) -> Array:
+            slab = region.inside.slab(axes)
+            values = pixels.drafts.draft(plan, request.sampling, slab, job, with_all_grain)
+            return region.project(values, axes)
 
         inside = draft_of(plan)
         after = ImageTile.of_draft(inside, request, pixels.values)
@@ -172,7 +173,8 @@ class PreviewResult:
         if request.options.removed:
             # The source is downsampled in the same way, or its fine detail would seem removed.
             no_steps = replace(plan, stages=(), output=replace(plan.output, name="float"))
-            source = ImageTile.of_draft(draft_of(no_steps), request, pixels.values)
+            unfiltered = draft_of(no_steps, with_all_grain=pixels.drafts.has_grain(plan))
+            source = ImageTile.of_draft(unfiltered, request, pixels.values)
             removed = _difference(source.pixels, before_stats, after, rgb)
         return cls(
             request=request,
