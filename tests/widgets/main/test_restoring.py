@@ -52,12 +52,31 @@ def test_with_no_stripes_found_both_directions_are_offered(model, open_widget, r
     assert not widget.shows("Vertical")
 
 
+def test_denoise_is_local_and_its_method_can_be_switched(model, open_widget):
+    image = samples.dim_cells()[0][0][:96, :96]
+    model.add_image(image)
+    widget = open_widget(model)
+    assert not widget.shows("Method")
+    widget.press("Denoise")
+    np.testing.assert_array_equal(preview(widget), ff.apply(image, ff.LocalDenoise()))
+    widget.type("Strength", 2)
+    widget.choose("Method", "One global filter")
+    widget.press("Denoise")
+    assert widget.workbench.recipe.steps == (ff.Denoise(2),)
+    widget.press("Undo")
+    assert widget.workbench.recipe.steps == (ff.LocalDenoise(2),)
+    widget.use(ff.Recipe([], axes=(1,)))
+    widget.press("Denoise")
+    assert widget.workbench.recipe.steps == (ff.Denoise(),)
+
+
 def test_denoise_shows_what_it_found_and_can_fix_it(model, open_widget, rng):
     picture = 300 * ndi.gaussian_filter(rng.normal(size=(128, 128)), 3)
     image = rng.normal(picture, 10)
     model.add_image(np.stack([image, image]))
     widget = open_widget(model)
     widget.press("Denoise")
+    widget.choose("Method", "One global filter")
     np.testing.assert_array_equal(preview(widget), ff.apply(image, ff.Denoise()))
     curves = widget.gain_curves()
     assert list(curves) == ["Power", "Gain", "Selected step", "Fitted signal", "Noise floor"]

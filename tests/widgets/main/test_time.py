@@ -129,7 +129,7 @@ def test_find_periodic_noise_along_time_cleans_the_first_and_last_frames(model, 
     use_mouse(driver, 4.6)
     np.testing.assert_allclose(driver.workbench.recipe.steps[0].steps[0].at, [[4.66]], atol=0.02)
     driver.press("Denoise")  # This is for the plane, and leaves the step along time as it is.
-    assert rows_of(driver) == ["Notch reject (1 peak) along time", "Denoise"]
+    assert rows_of(driver) == ["Notch reject (1 peak) along time", "Local denoise"]
 
 
 def test_the_widget_asks_which_unnamed_axis_is_time(model, open_widget):
@@ -224,6 +224,7 @@ def test_each_step_that_is_offered_along_time_runs_there(model, open_widget):
         assert (title, driver.errors) == (title, [])
         assert driver.shows(TRACE)
     need_a_plane = {"Destripe", "StripeReject", "WedgeReject", "Lattice", "ImageJBandpass"}
+    need_a_plane.add("LocalDenoise")
     assert set(refused) == need_a_plane | {"Denoise", "Deconvolve"}
 
 

@@ -52,6 +52,7 @@ def test_the_plane_buttons_and_axes_show_on_a_stack(model, widget):
         widget.press("Find periodic noise")
         each_plane = widget.shows("Find in each plane")
         widget.press("Denoise")
+        widget.choose("Method", "One global filter")
         return [each_plane, widget.shows("Use for all planes"), widget.shows("Axes")]
 
     assert shown() == [False] * 3

@@ -29,6 +29,7 @@ from ...steps.destripe import Destripe
 from ...steps.group import Group
 from ...steps.homomorphic import Homomorphic
 from ...steps.imagej import ImageJBandpass
+from ...steps.local_denoise import LocalDenoise
 from ...steps.periodic_noise import PeriodicNoise
 from ...steps.whiten import Whiten
 from .fields import field_of, marks_of, notch_radius
@@ -73,6 +74,15 @@ class OtherSizes:
 
 
 @dataclass(frozen=True)
+class Methods:
+    """Classes of step that do one job and have the same fields. A drop-down list switches them."""
+
+    tooltip: str
+    #: Each class, by its label in the list.
+    classes: Mapping[str, type[Step]]
+
+
+@dataclass(frozen=True)
 class StepEntry:
     """What the widgets know about one class of step."""
 
@@ -87,6 +97,7 @@ class StepEntry:
     is_in_menu: bool = True
     inversion: Inversion | None = None
     other_sizes: OtherSizes | None = None
+    methods: Methods | None = None
     #: The sign that stands between the parts of a sum or a product.
     sign: str = ""
 
@@ -109,6 +120,12 @@ _CENTRE_AND_WIDTH = OtherSizes(
     },
     center_and_width,
     lambda band_class, **values: band_class.around(**values),
+)
+
+_DENOISERS = Methods(
+    "Local windows keep edges and spots sharper, and follow photon noise. One global filter is "
+    "quicker, and shows its gain on the spectrum.",
+    {"Local windows": LocalDenoise, "One global filter": Denoise},
 )
 
 #: In the order of each submenu of "Add step". Steps with no starting values here come last.
@@ -145,7 +162,8 @@ STEP_TABLE: dict[type[Step], StepEntry] = {
         Mask([[1]]),
         inversion=Inversion("Invert", lambda mask, _: replace(mask, gains=1 - mask.gains)),
     ),
-    Denoise: StepEntry(Purpose.SMOOTH, Denoise()),
+    LocalDenoise: StepEntry(Purpose.SMOOTH, LocalDenoise(), methods=_DENOISERS),
+    Denoise: StepEntry(Purpose.SMOOTH, Denoise(), methods=_DENOISERS),
     Deconvolve: StepEntry(Purpose.SHARPEN, Deconvolve(3)),
     Emphasis: StepEntry(
         Purpose.SHARPEN,
@@ -183,6 +201,12 @@ def title_of(step_class: type[Step]) -> str:
     """Return the name of a class of step in words, such as "Notch pass" for `NotchPass`."""
     title = entry_of(step_class).title
     return title or re.sub(r"(?<!^)(?=[A-Z])", " ", step_class.__name__).capitalize()
+
+
+def same_job_as(step_class: type[Step]) -> tuple[type[Step], ...]:
+    """Return a class of step and its other methods."""
+    methods = entry_of(step_class).methods
+    return tuple(methods.classes.values()) if methods else (step_class,)
 
 
 def inversion_of(step: Step | None) -> Inversion | None:

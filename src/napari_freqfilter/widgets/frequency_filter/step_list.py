@@ -26,6 +26,7 @@ from ..common.controls import button
 from ..fields.context import FieldContext
 from ..fields.forms import StepForm
 from ..fields.position_table import PositionTable
+from .method_choice import MethodChoice
 from .report_notes import ReportNote, ReportNotes
 
 #: The list scrolls if it has more steps than this.
@@ -53,6 +54,7 @@ class StepList(ControlGroup):
         self.undo = button("Undo", "Go back to the previous recipe (Ctrl+Z).", editor.undo)
         self.redo = button("Redo", "Go forward again (Ctrl+Shift+Z).", editor.redo)
 
+        self._method = MethodChoice(editor)
         self._step_form = StepForm()
         self._step_form.edited.connect(self._field_edited)
         #: What the selected step reports about the preview.
@@ -63,7 +65,7 @@ class StepList(ControlGroup):
         self._fixed_step: Step | None = None
         self._tools = self._build_tools()
         self._along_time, self._time_panel = AlongTimeChoice(model), TimePanel(model)
-        self.extend([QtHolder(names), self._build_list_buttons(), self._along_time])
+        self.extend([QtHolder(names), self._build_list_buttons(), self._method, self._along_time])
         self.extend([self._time_panel, self._step_form])
         self.extend([self._remark, self._tools, self._reports])
 
@@ -105,6 +107,7 @@ class StepList(ControlGroup):
         """Show the recipe and its selected step."""
         model, editor, step = self._model, self._editor, self._editor.step
         self._update_list()
+        self._method.update_from_model()
         self._remove.enabled = step is not None
         self._up.enabled = editor.selected > 0
         self._down.enabled = editor.selected < len(editor.recipe.steps) - 1

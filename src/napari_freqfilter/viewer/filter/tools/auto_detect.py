@@ -24,6 +24,7 @@ from ....restoration.periodic.tones import tone_frequencies
 from ....restoration.stripes.direction import find_stripe_angle
 from ....steps.denoise import Denoise
 from ....steps.destripe import Destripe
+from ....steps.local_denoise import LocalDenoise
 from ....steps.periodic_noise import PeriodicNoise
 from ...model import WidgetModel
 from ...naming import count_text
@@ -39,6 +40,7 @@ from ...steps.fields import (
     position_in,
     with_value_of_kind,
 )
+from ...steps.table import same_job_as
 from ..along_time.traces import traces_to_search
 from ..edits import spliced
 from ..groups import with_member, with_own_axes
@@ -175,8 +177,9 @@ class AutoDetect:
             self._set_message(what_was_found(found, cell))
 
     def denoise(self) -> None:
-        """Add a `Denoise`, or select the one that the recipe has."""
-        self._change_or_add(Denoise(), lambda step: step)
+        """Add a `LocalDenoise`, or along one axis a `Denoise`. If there is either, select it."""
+        new = LocalDenoise() if len(self._editor.axes) > 1 else Denoise()
+        self._change_or_add(new, lambda step: step)
 
     def _find_tones(self, sensitivity: float) -> None:
         """Mark the tones that stand out in the traces of the pixels on screen."""
@@ -281,7 +284,7 @@ class AutoDetect:
         Parameters
         ----------
         new : Step
-            The step to add, in cycles/px. Any step of its class is suitable.
+            The step to add, in cycles/px. Any step that does the same job is suitable.
         change : callable
             Returns the changed step. It is applied to a new step too.
         or_selected_with, or_any_with : Kind, optional
@@ -299,7 +302,8 @@ class AutoDetect:
             if step_axes.of_step(index) != axes:
                 return False
             kinds = [or_any_with, or_selected_with if index == editor.selected else None]
-            return isinstance(step, type(new)) or any(field_of(step, k) for k in kinds if k)
+            does_same_job = isinstance(step, same_job_as(type(new)))
+            return does_same_job or any(field_of(step, k) for k in kinds if k)
 
         suitable = [i for i, step in enumerate(editor.steps) if is_suitable(i, step)]
         try:
