@@ -102,7 +102,9 @@ def cases(rng: Generator) -> Iterator[Case]:
         if wide.shape != (SIDE + 14, SIDE + 14):
             continue
         truth = wide[7:-7, 7:-7]
-        yield Case(name, ff.Denoise(), truth, rng.normal(truth, rng.choice([5, 15, 30])))
+        noisy = rng.normal(truth, rng.choice([5, 15, 30]))
+        yield Case(name, ff.Denoise(), truth, noisy)
+        yield Case(name, ff.LocalDenoise(), truth, noisy)
 
         psf = list(blurs().values())[number % 3]
         blurred = rng.normal(signal.fftconvolve(wide, psf, "valid"), 2)

@@ -95,6 +95,7 @@ def recipes(draw):
         st.builds(ff.Mask, sides.map(noise), softness=st.floats(0, 3)),
         st.builds(ff.Kernel, arrays(float, (2, 3), elements=any_float)),
         st.builds(ff.Denoise, frequencies),
+        st.builds(ff.LocalDenoise, frequencies),
         st.builds(ff.Destripe, st.sampled_from([None, 0, 17.5])),
         st.builds(ff.Whiten),
         st.builds(

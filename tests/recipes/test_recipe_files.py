@@ -57,6 +57,7 @@ LATER = ff.Recipe(
         1 - ff.Lattice((0.5, 1), (1.25, -0.25), 0.05, unit="1/um"),
         ff.LowPass(0.3, "cosine", order=4),
         ff.Group([ff.HighPass(0.5, unit="Hz")], axes="T", channels=[1], keep_mean=True),
+        ff.LocalDenoise(1.5),
     ],
     disabled=[7],
 )

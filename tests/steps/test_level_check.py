@@ -17,7 +17,9 @@ def doubts(source, result, gaps=None, explained=0):
 
 
 @pytest.mark.parametrize(
-    "step", [ff.Denoise(), ff.Deconvolve(3), ff.Destripe(), ff.PeriodicNoise()], ids=repr
+    "step",
+    [ff.Denoise(), ff.LocalDenoise(), ff.Deconvolve(3), ff.Destripe(), ff.PeriodicNoise()],
+    ids=repr,
 )
 def test_every_automatic_step_warns_of_a_total_that_moved(step, monkeypatch):
     def brighten(self, plane, context):

@@ -21,6 +21,10 @@ def noisy(rng):
     return ff.Denoise(), texture(), rng.normal(texture(), 40)
 
 
+def noisy_in_windows(rng):
+    return ff.LocalDenoise(), *noisy(rng)[1:]
+
+
 def blurred(rng):
     source = rng.normal(ndimage.gaussian_filter(texture(), 2), 3)
     return ff.Deconvolve(4.71), texture(), source
@@ -36,7 +40,7 @@ def waved(rng):
 
 
 @each_defect
-@pytest.mark.parametrize("case", [noisy, blurred, striped, waved])
+@pytest.mark.parametrize("case", [noisy, noisy_in_windows, blurred, striped, waved])
 def test_a_defect_costs_little_and_stays_what_it_was(case, defect, rng):
     step, truth, source = case(rng)
     spoiled, where = spoil(source, defect)

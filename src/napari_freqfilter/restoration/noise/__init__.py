@@ -4,7 +4,7 @@ A power law over a flat floor is fitted to the periodogram by Whittle's likeliho
 smooth S and N. Spots, streaks and rings that noise is unlikely to make are added to S. N is checked
 against the smoothest blocks of the image, and S is corrected to the power around each frequency.
 `steps/denoise.py` joins these parts into a Wiener filter, and `blur/` reuses the fit and the
-correction. docs/restoration-method.md describes the method.
+correction. docs/noise-method.md describes the method.
 
 Read the modules in this order:
 
