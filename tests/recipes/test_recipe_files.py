@@ -63,6 +63,7 @@ LATER = ff.Recipe(
             offset=100,
             stop_early=False,
         ),
+        ff.LocalDenoise(1.5),
     ],
     disabled=[7],
 )
