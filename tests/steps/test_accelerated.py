@@ -129,11 +129,14 @@ def test_thin_lines_come_out_as_well_as_by_the_plain_method_at_its_best():
     assert rms(ff.apply(counts, accelerated()) - truth) < 1.05 * best
 
 
-def test_the_frames_of_a_series_come_out_alike():
-    truth = blobs()
-    results = ff.apply([photons(truth, seed) for seed in range(5)], accelerated())
-    sharpness = [rms(np.diff(result)) for result in results]
-    assert np.ptp(sharpness) < 0.06 * np.mean(sharpness)
+def test_the_frames_of_a_series_come_out_about_as_alike_as_by_the_wiener_filter():
+    def flicker(results):
+        sharpness = [rms(np.diff(result)) for result in results]
+        return np.ptp(sharpness) / np.mean(sharpness)
+
+    frames = np.array([photons(blobs(), seed) for seed in range(5)])
+    results = ff.apply(frames, accelerated())
+    assert flicker(results) < 1.5 * flicker(ff.apply(frames, ff.Deconvolve(WIDTH)))
     assert np.ptp(np.median(results, axis=(1, 2))) < 1
 
 

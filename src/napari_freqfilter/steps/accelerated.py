@@ -24,7 +24,7 @@ from .psf_doubts import doubts_of_misfit, doubts_of_spectrum
 
 #: The windows in which the noise is lowered first. They are a few of those of `LocalDenoise`.
 _WINDOWS: dict[int, WindowShapes] = {
-    2: {(8, 8): 4, (16, 16): 2},
+    2: {(4, 4): 4, (8, 8): 4, (16, 16): 2},
     3: {(4, 4, 4): 4, (8, 8, 8): 4},
 }
 #: Noise below this share of the brightest value is left alone, as it is hardly more than rounding.

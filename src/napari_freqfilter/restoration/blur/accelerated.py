@@ -17,7 +17,7 @@ from .field import Sensitivity, field_shape
 from .haze import Haze
 from .otf import Otf
 
-#: One round multiplies a pixel by at least this. An amplified misfit could make it negative.
+#: Under haze, one round multiplies a pixel by at least this, as the boost could make it negative.
 _LEAST_FACTOR = 0.2
 #: The change that is extrapolated is held between a fall to a half and a doubling.
 _CHANGES = -0.5, 1.0
@@ -118,12 +118,13 @@ class AcceleratedRounds:
         """
         momentum = self._rounds_in_a_row / (self._rounds_in_a_row + 2)
         self._rounds_in_a_row += 1
+        least_factor = _LEAST_FACTOR if self.has_haze else np.finfo(self._image.dtype).eps
 
         def work(rows: slice) -> None:
             factor = self._blur.get(rows)
             factor *= self._sensitivity.inverse(rows)
             factor += 1
-            np.maximum(factor, _LEAST_FACTOR, out=factor)
+            np.maximum(factor, least_factor, out=factor)
             # `change` compares the corrected estimate with that of the round before.
             change = np.multiply(self._lead[rows], 1 / _LEAD_STEPS, dtype=factor.dtype)
             change += 1
