@@ -9,6 +9,7 @@ from ..engine.job import JobContext
 from ..engine.reports import Remark
 from ..filters.grid import Array
 from ..restoration.blur.blurred_power import measure_blurred
+from ..restoration.blur.haze import central_part
 from ..restoration.blur.otf import Otf
 from ..restoration.noise.power_law import PowerLaw
 
@@ -17,6 +18,8 @@ from ..restoration.noise.power_law import PowerLaw
 _LEAST_NOISE = 5e-8
 #: From this `PowerLaw.leak` up, the user is told that the image and the PSF disagree.
 _NOTABLE_LEAK = 0.003
+#: The spectrum of a volume is checked against at most this much of the PSF.
+_LARGEST_CORE = 24, 40, 40
 #: An estimate fails to explain the image if its mean squared misfit is above both of these: a share
 #: of the image's variance, and a share of the noise's variance before the image was denoised.
 _MISFIT_OF_IMAGE = 0.01
@@ -58,7 +61,11 @@ def doubts_of_spectrum(
         return []
     hidden = wide_gaps(gaps) if gaps is not None and gaps.any() else None
     least_noise = least_noise_of(plane, centred, scale)
-    otf = Otf(psf.astype(np.float64))
+    # The model holds the PSF's autocorrelation, which would take many times a large PSF's memory.
+    core = central_part(psf, _LARGEST_CORE if psf.ndim == 3 else plane.shape).astype(np.float64)
+    if not core.any():
+        return []
+    otf = Otf(core / core.sum())
     return doubts_of_model(measure_blurred(centred, otf, hidden, least_noise, "mirror", job).model)
 
 

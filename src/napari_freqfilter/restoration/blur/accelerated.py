@@ -56,7 +56,7 @@ class AcceleratedRounds:
         self._haze = Haze.of(psf, image.shape)
         self.has_haze = self._haze.boost > 0
         field = field_for(image.shape, psf, is_periodic)
-        self._sensitivity = Sensitivity(psf, image.shape, field)
+        self._sensitivity = Sensitivity(psf, image.shape, field, self.has_haze)
         self._blur = (EvenBlur if Otf(psf).is_even else Blur)(field, psf, "periodic", image.dtype)
         self._inside = (slice(None), *map(slice, image.shape[1:]))
         level = max(float(image.mean(dtype=float)), _LEAST_LEVEL)

@@ -18,6 +18,10 @@ _HAZE_SHARES = 0.5, 0.125, 0.125
 #: A small volume may still have margins of this many voxels. With 16 planes, the light from above
 #: and from below cannot be told apart, which costs 2 dB on cells.
 _HAZE_MARGINS = 24, 32, 32
+#: Under haze, the recorded share changes slowly beyond this many pixels from an edge. It is worked
+#: out there at every `_COARSE_STEP` pixels only, which saves as much memory as the image takes.
+_NEAR_EDGE = 8
+_COARSE_STEP = 4
 #: A pixel of the field is corrected as if at least this share of its light were recorded.
 _LEAST_RECORDED = 0.01
 
@@ -43,10 +47,16 @@ class Sensitivity:
     with one entry for each distinct position along each axis.
     """
 
-    def __init__(self, psf: Array, shape: tuple[int, ...], field: tuple[int, ...]) -> None:
+    def __init__(
+        self, psf: Array, shape: tuple[int, ...], field: tuple[int, ...], is_hazy: bool = False
+    ) -> None:
         table, self._entries = psf.astype(np.float32, copy=False), []
         for length, whole, side in zip(shape, field, psf.shape, strict=True):
-            lands_at = (np.arange(whole)[:, None] + np.arange(side) - side // 2) % whole
+            places = np.arange(whole)
+            if is_hazy:
+                from_edge = np.abs(places[:, None] - [0, length, whole]).min(axis=1)
+                places = np.where(from_edge > _NEAR_EDGE, places - places % _COARSE_STEP, places)
+            lands_at = (places[:, None] + np.arange(side) - side // 2) % whole
             patterns, entries = np.unique(lands_at < length, axis=0, return_inverse=True)
             # This sums over the first axis, and appends the new one, so the axes end up in order.
             table = np.tensordot(table, patterns.astype(np.float32), (0, 1))
