@@ -40,6 +40,9 @@ contributions:
     - id: napari-freqfilter.blurred_fibres
       title: Blurred fibres and a bead
       python_name: napari_freqfilter.viewer.samples:blurred_fibres
+    - id: napari-freqfilter.widefield_cells
+      title: Widefield stack
+      python_name: napari_freqfilter.viewer.samples:widefield_cells
     - id: napari-freqfilter.drifted_pair
       title: Drifted pair
       python_name: napari_freqfilter.viewer.samples:drifted_pair
@@ -94,6 +97,9 @@ contributions:
     - command: napari-freqfilter.blurred_fibres
       key: blurred_fibres
       display_name: Blurred fibres and a bead
+    - command: napari-freqfilter.widefield_cells
+      key: widefield_cells
+      display_name: Widefield stack
     - command: napari-freqfilter.drifted_pair
       key: drifted_pair
       display_name: Drifted pair

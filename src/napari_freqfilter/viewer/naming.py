@@ -12,6 +12,7 @@ from ..filters.fields import Angle, Kind, Positions, Vector
 from ..filters.formula import FormulaText
 from ..filters.grid import Array, Geometry
 from ..filters.kernel import Weights
+from ..filters.optics import Optics
 from ..filters.psf import Psf
 from ..filters.step import Step, kinds_of, sizes_of, unit_of, values_of_kind
 from ..filters.units import frequency_unit_of
@@ -67,6 +68,9 @@ def describe(step: Step) -> str:
             value = getattr(step, name)
             return title if value is None else f"{title} {describe_value(value)}".strip()
     for _, psf in values_of_kind(step, Psf):
+        if isinstance(psf, Optics):
+            mode = "" if psf.pinhole is None else "confocal "
+            return f"{title} {mode}NA {psf.na:.4g}, {psf.wavelength:.4g} nm"
         if isinstance(psf, np.ndarray):
             return f"{title} {size_text(psf.shape)} PSF"
         return f"{title} {'×'.join(f'{width:.4g}' for width in np.ravel(psf))} {unit_of(step)}"

@@ -6,6 +6,7 @@ import numpy as np
 import skimage.data
 
 from ..filters.grid import Array
+from ..filters.optics import Optics
 from ..filters.psf import FWHM_PER_SIGMA
 
 LayerData = list[tuple[Array, dict[str, Any], str]]
@@ -116,6 +117,48 @@ def blurred_fibres() -> LayerData:
     return [
         (counts.astype(np.uint16), {**about, "units": ("um", "um")}, "image")
         for counts, about in ((fibres, about_fibres), (bead, about_bead))
+    ]
+
+
+def widefield_cells() -> LayerData:
+    """Return nuclei and filaments as a widefield microscope sees them, in two channels.
+
+    The objective has an NA of 1.4 in oil, and the dyes emit at 460 and 520 nm.
+    """
+    from scipy.fft import irfftn, rfftn
+
+    rng, shape, spacing = np.random.default_rng(7), (32, 192, 192), np.array([0.25, 0.1, 0.1])
+    size = shape * spacing
+    nuclei, filaments = [], []
+    for centre in np.array([(4, 6, 6.5), (4, 13, 12.8)]):
+        directions = rng.normal(size=(60_000, 3))
+        shell = directions / np.linalg.norm(directions, axis=1, keepdims=True) * (2, 2.8, 3.3)
+        spots = shell[:70] * rng.uniform(0.01, 0.7, (70, 1)) ** (1 / 3)
+        nuclei += [centre + shell, centre + rng.normal(spots.repeat(500, axis=0), 0.1)]
+        for start in shell[:45] * (0.3, 1.1, 1.1):
+            turns = np.cumsum(rng.normal(0, (0.002, 0.012, 0.012), (700, 3)), axis=0)
+            heading = start * (0.2, 1, 1) / np.linalg.norm(start) + turns
+            filaments.append(centre + start + np.cumsum(heading, axis=0) / 100)
+    # The margin keeps the light that leaves the volume from coming in at the other side.
+    padded, inside = (48, 240, 240), tuple(map(slice, shape))
+    stack = np.empty((2, *shape), np.uint16)
+    for channel, points, wavelength in zip(stack, (nuclei, filaments), (460, 520), strict=True):
+        dye = np.histogramdd(np.concatenate(points), shape, [(0, side) for side in size])[0]
+        psf = np.zeros(padded, np.float32)
+        psf[:33, :97, :97] = Optics(1.4, wavelength).psf((33, 97, 97), tuple(spacing))
+        otf = rfftn(np.roll(psf, (-16, -48, -48), (0, 1, 2)))
+        light = irfftn(rfftn(dye.astype(np.float32), padded) * otf, padded)[inside]
+        channel[:] = rng.poisson(10 + 3000 * light.clip(0) / light.max())
+    axes = {"scale": tuple(spacing), "units": ("um",) * 3, "axis_labels": ("Z", "Y", "X")}
+    looks = (("Nuclei (DAPI)", "cyan"), ("Filaments (GFP)", "green"))
+    return [
+        (
+            channel,
+            {"name": name, "colormap": colours, "contrast_limits": (0, 3000), **axes}
+            | {"blending": "additive"},
+            "image",
+        )
+        for channel, (name, colours) in zip(stack, looks, strict=True)
     ]
 
 

@@ -4,6 +4,8 @@ The core's messages name Python arguments, such as ``spacing``. A widget's user 
 its controls instead, so each error of `filters.errors` gets a second message here, from its facts.
 """
 
+import re
+
 from ..engine.error_text import error_line
 from ..filters import errors
 from ..filters.step import STEP_TYPES
@@ -44,6 +46,13 @@ def in_widget_words(error: Exception) -> str:
             return in_widget_words(cause)
         case errors.FieldError(names, problem):
             return f"{' and '.join(map(_field_name, names))} {problem}"
+        case errors.OpticsPixelSizeError():
+            return (
+                "The optics need the image's pixel size, and in 3-D its z spacing too. "
+                "Type them under Options, or take another PSF."
+            )
+        case errors.OpticsAxesError(problem):
+            return f"The optics need the axes Y and X, or Z, Y and X, but {problem}. {CHOOSE_AXES}"
         case errors.MissingPixelSizeError(unit):
             return (
                 f"A size in {unit} needs the image's pixel size. "
@@ -102,6 +111,13 @@ def in_widget_words(error: Exception) -> str:
         case errors.KernelInBinsError():
             return "A kernel cannot be fitted to a filter in bins; take another Unit."
     return error_line(error)
+
+
+def in_optics_words(error: Exception) -> ValueError:
+    """Return the refusal of a number by `Optics`, which starts with that number's name."""
+    text = re.sub(r"\bna\b", "NA", str(error)).replace("set immersion", "choose another Immersion")
+    text = text.replace("leave it out for a widefield microscope", "or choose Widefield")
+    return ValueError(text[:1].upper() + text[1:])
 
 
 def _field_name(name: str) -> str:

@@ -1,7 +1,7 @@
 """Choose contrast limits and colormaps that make an image's or a spectrum's structure visible."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -131,6 +131,15 @@ class IntensityStats:
     def of(cls, array: Array, rgb: bool = False) -> "IntensityStats":
         precision = float(np.finfo(array.dtype).eps) if array.dtype.kind == "f" else 0.0
         return cls(*robust_limits(array, rgb), sample_values(array, rgb), precision)
+
+    @classmethod
+    def of_sharp_volume(cls, array: Array, axis: int, rgb: bool = False) -> "IntensityStats":
+        """Return the statistics of a deconvolved stack along an axis, with room for its peaks.
+
+        The peaks fill so few voxels that a quantile of them all would cut most peaks off.
+        """
+        stats, brightest = cls.of(array, rgb), np.fmax.reduce(np.ma.getdata(array), axis)
+        return replace(stats, high=max(stats.high, robust_limits(brightest, rgb)[1]))
 
     @property
     def median(self) -> float:

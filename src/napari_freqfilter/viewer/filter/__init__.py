@@ -7,7 +7,8 @@
    step axes of its own, and `channels/` gives each channel a recipe of its own.
 3. `comparison.py` holds the options for showing the preview beside the source.
 4. `preview/` keeps the preview up to date, and `tools/` edits the recipe from the canvas.
-   `along_time/` has the spectrum and the trace of a step along time.
+   `along_time/` has the spectrum and the trace of a step along time, and `microscope/` has the
+   optics of a deconvolution.
 5. `kept/` holds the recipes that the preview is compared with, and `measuring/` measures them all.
 6. `applying.py` and `results.py` filter whole layers, and `removed.py` subtracts a result from its
    source. `report_lines.py` words what the automatic steps have reported.

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from weakref import WeakKeyDictionary, WeakSet
 
 from napari.layers import Image
@@ -13,11 +14,13 @@ from ..model import WidgetModel
 from ..naming import shorten
 from ..source.roles import METADATA_KEY, is_output, role_of
 from ..wording import LabelledError
+from .channels.image import ImageChannels
 from .channels.orders import FilterOrder, as_one_image, order_for
 from .channels.recipes import ChannelRecipes
+from .microscope.remarks import DOUBTED_KEY, doubted_numbers
 from .recipe_editor import RecipeEditor
 from .removed import removed_part
-from .report_lines import WARNING_SIGN, ReportLine, result_lines
+from .report_lines import WARNING_SIGN, ReportLine, on_doubted_optics, result_lines
 from .results import FilteredLayer, Fingerprint, filter_layers
 
 _LAZY = (
@@ -89,9 +92,17 @@ class Applier:
                 FilteredLayer.plan(order.source, order.recipe)
             except (TypeError, ValueError) as error:
                 raise LabelledError(layer.name, error) from error
-            orders.append(order)
+            orders.append(self._with_doubts(order))
         is_whole = len(layers) > 1 and set(layers) == set(self.channel_layers)
         return as_one_image(orders) if is_whole and (as_whole or channels.are_together) else orders
+
+    def _with_doubts(self, order: FilterOrder) -> FilterOrder:
+        """Note which numbers of the optics are in doubt. A script answers for its own numbers."""
+        if not self._model.tasks.is_threaded:
+            return order
+        image = ImageChannels.of(order.source, self._model.viewer.layers)
+        channels = range(image.count) if image and not image.layers else [None]
+        return replace(order, doubted=doubted_numbers(order.recipe, order.source, image, channels))
 
     def apply(
         self,
@@ -203,6 +214,7 @@ class Applier:
         if any(line.is_doubtful for line in self.report):
             # The report may be scrolled out of view, but this message is always visible.
             sentences.append(_DOUBTFUL)
+        sentences += on_doubted_optics(x.metadata[METADATA_KEY].get(DOUBTED_KEY) for x in added)
         model.messages.set_message("apply", "\n".join(sentences))
         done(added)
 

@@ -20,7 +20,9 @@ from ..naming import describe
 from ..source.snapshot import Source
 from ..steps.catalogue import size_span
 from ..steps.fields import field_of
-from .groups import member_of, own_axes, with_member
+from .groups import member_of, own_axes, with_member, with_own_axes
+from .microscope.in_recipes import optics_of
+from .microscope.optical_axes import lateral_axes, suits_optics
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,10 @@ def carried_over(recipe: Recipe, former: FormerImage, source: Source) -> tuple[R
         if (old is None and own == "T") or (old is not None and not _can_run(step, old)):
             continue
         new = _geometry_on(source, own or recipe.axes, recipe.boundary)
+        if by_plane := _deconvolved_by_plane(row, recipe, source):
+            rows[index] = by_plane
+            sentences.append("This image has no Z with a spacing, so each plane is deconvolved.")
+            continue
         converted = _converted(step, old, new) if old and new else step
         if new and _can_run(converted, new):
             rows[index] = row if converted is step else with_member(row, converted)
@@ -106,6 +112,19 @@ def carried_over(recipe: Recipe, former: FormerImage, source: Source) -> tuple[R
     if conversions:
         sentences.append(f"{reason}: {'; '.join(conversions)}.")
     return replace(recipe, steps=tuple(rows), disabled=tuple(disabled)), sentences
+
+
+def _deconvolved_by_plane(row: Step, recipe: Recipe, source: Source) -> Step | None:
+    """Return a row for the source's planes, if it has optics that suit only those."""
+    step, axes, planes = member_of(row), own_axes(row) or recipe.axes, lateral_axes(source)
+    if optics_of(step) is None or not _can_run(step, source.layout(planes).geometry()):
+        return None
+    if _geometry_on(source, axes, recipe.boundary) and suits_optics(
+        source, source.layout(axes).axes
+    ):
+        return None
+    is_as_recipe = planes == source.layout(recipe.axes).axes
+    return with_own_axes(row, None if is_as_recipe else source.to_store(planes))
 
 
 def _crop_lengths(source: Source) -> tuple[int, ...] | None:

@@ -125,6 +125,12 @@ class FilterModel(WidgetModel):
             return caveat
         if region.is_cropped:
             size = size_text(n for n in region.shape if n > 1)
+            if result.request.step_axes.deconvolves_volume:
+                return (
+                    f"Too slow to preview whole: this {size} region follows the middle of the "
+                    "view. It can differ near its edges, and stop after other rounds. Apply "
+                    "deconvolves everything."
+                )
             return (
                 f"Too large to preview whole: this {size} region follows the middle of the view. "
                 "It leaves out what lies around it, so it can differ near its edges and in coarse "

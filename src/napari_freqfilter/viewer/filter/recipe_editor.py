@@ -24,6 +24,8 @@ from .channels.recipes import ChannelRecipes
 from .channels.state import ChannelState
 from .edits import spliced, without_marks
 from .groups import member_of, with_member, with_own_axes
+from .microscope.known import KnownOptics
+from .microscope.optical_axes import lateral_axes
 from .step_axes import StepAxes
 
 #: The step that the widget starts with, so that there is a preview to look at.
@@ -148,6 +150,12 @@ class RecipeEditor:
             labels[axis].upper() if labels[axis].isalpha() else usual[axis - len(labels)]
             for axis in self.step_axes.of_selected
         )
+
+    @property
+    def known_optics(self) -> KnownOptics | None:
+        """What is known of the optics of the source's channel, or None if it has no pixel size."""
+        is_calibrated = self.source and self.source.spacing(lateral_axes(self.source))
+        return self.channels.known_optics() if is_calibrated else None
 
     @property
     def has_many_planes(self) -> bool:
@@ -282,6 +290,7 @@ class RecipeEditor:
             self._former_image = self.last_image
         self.source, former = source, None if is_same_layer else self._former_image
         is_same_image = is_same_layer or bool(former and source and _is_part_of(source, former))
+        former_count = self.channels.count
         sentences = self.channels.follow(
             source,
             is_new_image=not is_same_image,
@@ -299,6 +308,8 @@ class RecipeEditor:
             self._keep_to_planes(source, former or old_source)
         self._change_all(source.explicit)
         self._adapt_first_step()
+        if may_convert and former and not is_same_image:
+            sentences += self.channels.take_up_optics(former_count)
         if may_convert and not is_same_image and (box := self.step_axes.crop_box):
             sentences.append(f"The crop stays on, so only {box.describe()} are filtered.")
         if marked_layer := self._drop_foreign_marks(source.layer):

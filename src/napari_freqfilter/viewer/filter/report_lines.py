@@ -1,6 +1,6 @@
 """Turns the automatic steps' reports on a preview or a result into lines for the widget."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ...engine.step_report import StepReport
@@ -60,6 +60,12 @@ def result_lines(results: Sequence[FilteredLayer]) -> list[ReportLine]:
         for name, summary in zip(names, result.summaries, strict=True):
             lines.append(ReportLine(f"{name}: {summary}", summary.is_doubtful))
     return lines
+
+
+def on_doubted_optics(doubted: Iterable[str | None]) -> list[str]:
+    """Return a warning if the optics of any result were in doubt, given their `doubted_numbers`."""
+    words = " and ".join(f"the {each}" for each in dict.fromkeys(filter(None, doubted)))
+    return [f"{WARNING_SIGN} Deconvolved with {words}."] if words else []
 
 
 def _heading(result: FilteredLayer) -> str:

@@ -42,8 +42,11 @@ from .channels.image import ImageChannels
 from .channels.mapping import mapped_together, output_map_of
 from .channels.orders import FilterOrder, orders_for_recipe
 from .channels.whole import with_new_steps
+from .groups import with_single_groups
 from .kept.names import full_name
+from .microscope.remarks import DOUBTED_KEY, briefly
 from .preview.input import ORDINARY_PIXELS, REGION_PIXELS
+from .step_axes import StepAxes
 
 #: The attributes that a result layer copies from its source layer.
 _COPIED = (
@@ -166,6 +169,7 @@ class FilteredLayer:
         """
         recipe = source.explicit(recipe)
         plan, costly = cls.plan(source, recipe), False
+        is_deconvolved = StepAxes(with_single_groups(recipe), source).deconvolves_volume
         log = ReportLog()
         job = replace(job, on_report=log.add)
         if isinstance(source.data, np.ndarray) and not source.layer.multiscale:
@@ -185,7 +189,8 @@ class FilteredLayer:
             after = run(before, plan_inside(recipe, region, source.data.dtype), job)
             affordable = max(math.prod(region.shape), _MOST_PIXELS_FOR_EXTREMES)
             more_than_shown = math.prod(source.shape) > affordable
-            costly = region.is_cropped or (plan.output.needs_extremes and more_than_shown)
+            needs_all = plan.output.needs_extremes and more_than_shown
+            costly = region.is_cropped or is_deconvolved or needs_all
         # Like the argument `spacing`, the stored pixel size follows the order of the recipe's axes.
         metadata = {
             "role": "result",
@@ -199,6 +204,8 @@ class FilteredLayer:
         if plan.layout.shear:
             metadata["shear"] = list(map(list, plan.layout.shear))
         stats = IntensityStats.of(after, source.rgb)
+        if is_deconvolved:
+            stats = IntensityStats.of_sharp_volume(after, plan.layout.axes[0], source.rgb)
         source_stats = IntensityStats.of(before, source.rgb)
         summaries = log.summaries
         return cls(source, recipe, data, stats, source_stats, metadata, costly, summaries, after)
@@ -250,6 +257,8 @@ def filter_layers(orders: Sequence[FilterOrder], job: JobContext) -> list[Filter
         results.append(FilteredLayer.compute(order.source, recipe, job.part(number, parts)))
         if order.channel is not None:
             results[-1].metadata["channel"] = asdict(order.channel)
+        if order.doubted:
+            results[-1].metadata[DOUBTED_KEY] = order.doubted
     if whole is None:
         return results
     return _mapped_as_one(results, orders, whole, job.part(parts - 1, parts))
@@ -318,6 +327,8 @@ def _name_for(viewer: ViewerModel, result: FilteredLayer) -> str:
             with contextlib.suppress(ValueError):  # A script may have changed the metadata.
                 earlier.append(recipe_from_data(about.get("recipe")))
     steps = full_name(result.recipe, earlier)
+    if doubted := result.metadata.get(DOUBTED_KEY):
+        steps = f"{steps} ({briefly(doubted)})"
     if result.is_removed_part:
         steps = f"removed by {steps}"
     return f"{steps} · {source.name}" if starts_alike else f"{source.name} · {steps}"

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 from ...engine.axes import Axes
 from ...filters.grid import Geometry
+from ...filters.psf import Psf
 from ...recipes.crop import CropBox
 from ...recipes.recipe import Recipe
 from ...steps.group import Group
 from ..source.snapshot import NO_IMAGE_GEOMETRY, Source
+from ..steps.fields import field_of
 from .groups import member_of, own_axes
 
 
@@ -52,6 +54,13 @@ class StepAxes:
     def are_mixed(self) -> bool:
         """Whether the enabled steps differ in their axes."""
         return len({self.of_step(index) for index in self._enabled}) > 1
+
+    @property
+    def deconvolves_volume(self) -> bool:
+        """Whether an enabled step has a PSF of three axes, which takes seconds to minutes."""
+        rows = self.recipe.steps
+        with_psf = (index for index in self._enabled if field_of(member_of(rows[index]), Psf))
+        return any(len(self.of_step(index)) == 3 for index in with_psf)
 
     @property
     def is_selected_along_time(self) -> bool:

@@ -11,6 +11,8 @@ from ...viewer.wording import in_widget_words
 
 #: A red that is legible in both of napari's themes.
 _ERROR_COLOUR = "#e5533d"
+#: An amber that is legible in both themes, and unlike the red of an error.
+WARNING_COLOUR = "#cc7a00"
 
 
 class Note(Label):
@@ -41,6 +43,16 @@ class Note(Label):
             self.native.setStyleSheet(style)
             self.value = text
             self.visible = bool(text)
+
+
+class WarningNote(Note):
+    """A note whose remarks are amber."""
+
+    def set_message(self, message: str | Exception | None) -> None:
+        is_new = (message or "") != self.value
+        super().set_message(message)
+        if is_new and isinstance(message, str):
+            self.native.setStyleSheet(f"color: {WARNING_COLOUR};")
 
 
 def button(text: str, tooltip: str, on_click: Callable[[], object]) -> PushButton:

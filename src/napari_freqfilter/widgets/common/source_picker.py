@@ -31,6 +31,13 @@ class SourcePicker(QtHolder):
         The label of an extra first entry, which stands for None.
     among : callable
         Returns whether a layer is to be listed.
+    on_extra : callable, optional
+        Called when the user picks the entry that `extra` adds.
+
+    Attributes
+    ----------
+    extra : str or None
+        The label of an entry at the very top, which is no layer. It shows at the next `show_layer`.
     """
 
     def __init__(
@@ -41,6 +48,7 @@ class SourcePicker(QtHolder):
         *,
         nothing: str | None = None,
         among: Callable[[Image], bool] = lambda layer: True,
+        on_extra: Callable[[], object] = lambda: None,
     ) -> None:
         box = QComboBox()
         super().__init__(box)
@@ -49,6 +57,8 @@ class SourcePicker(QtHolder):
         self._on_pick = on_pick
         self._nothing = nothing
         self._among = among
+        self._on_extra = on_extra
+        self.extra: str | None = None
         self._listed: list[Image | None] = []
         self._shown: Image | None = None
         box.setToolTip(tooltip)
@@ -60,7 +70,8 @@ class SourcePicker(QtHolder):
     def show_layer(self, layer: Image | None, unlisted: str | None = None) -> None:
         """Show a layer as the choice, without calling `on_pick`.
 
-        `unlisted` is the text to show if the choice is neither a listed layer nor `nothing`.
+        `unlisted` is the text to show if the choice is neither a listed layer nor `nothing`. It
+        may be the `extra` entry.
         """
         self._shown, self._unlisted = layer, unlisted
         layers = [choice for choice in source_choices(self._viewer) if self._among(choice)]
@@ -68,17 +79,23 @@ class SourcePicker(QtHolder):
         self._listed = [None, *layers] if self._nothing else layers
         names = [self._nothing if each is None else each.name for each in self._listed]
         is_listed = layer in self._listed and not (unlisted and layer is None)
+        index = self._listed.index(layer) if is_listed else -1
+        if self.extra:
+            names.insert(0, self.extra)
+            index = 0 if unlisted == self.extra else index + is_listed
         box = self._box
         with signals_blocked(box):
             if names != [box.itemText(index) for index in range(box.count())]:
                 box.clear()
                 box.addItems(names)
             box.setPlaceholderText(unlisted or "")
-            box.setCurrentIndex(self._listed.index(layer) if is_listed else -1)
+            box.setCurrentIndex(index)
 
     def _picked(self, index: int) -> None:
-        if index >= 0:
-            self._shown = self._listed[index]
+        if self.extra and index == 0:
+            self._on_extra()
+        elif index >= 0:
+            self._shown = self._listed[index - bool(self.extra)]
             self._on_pick(self._shown)
 
     def _layers_changed(self, event: Event) -> None:

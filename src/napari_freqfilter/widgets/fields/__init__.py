@@ -4,6 +4,7 @@
 2. `table.py` says which control each kind of field gets, and `context.py` holds what a control
    needs to know besides its value.
 3. `number.py`, `position_table.py`, `kernel_grid.py` and `psf.py` are the larger controls.
+   `optics.py` and `psf_pictures.py` are parts of the last.
 
 A step whose fields have known kinds needs nothing here. A new kind needs an entry in `table.py`.
 """

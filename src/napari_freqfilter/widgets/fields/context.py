@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ...filters.grid import Geometry
 from ...filters.step import Step
+from ...viewer.filter.microscope.known import KnownOptics
 from ...viewer.model import WidgetModel
 from ...viewer.peaks.marked import MarkedPeaks
 from ...viewer.source.snapshot import NO_IMAGE_GEOMETRY
@@ -23,3 +24,7 @@ class FieldContext:
     peaks: MarkedPeaks | None = None
     #: A name for each axis that is transformed.
     axis_names: tuple[str, ...] = ("Y", "X")
+    #: What is known of the source's optics, if the step has a PSF and the source a pixel size.
+    known_optics: KnownOptics | None = None
+    #: Sentences on how the step's PSF suits the source.
+    psf_remarks: tuple[str, ...] = ()

@@ -32,6 +32,8 @@ from .psf import PsfControl
 
 #: Takes the value that the user has given.
 Report = Callable[[Any], object]
+#: The entries of a drop-down list whose option is too terse for a label.
+_OPTION_LABELS: dict[str | None, str] = {"accelerated": "Accelerated Richardson–Lucy"}
 
 
 @dataclass(frozen=True)
@@ -73,8 +75,12 @@ def _vector(kind: Vector, context: FieldContext, report: Report) -> LineEdit:
     return line
 
 
+def _option_label(option: str | None) -> str:
+    return _OPTION_LABELS.get(option) or str(option).title().replace("-", "–")
+
+
 def _words(kind: Choice, context: FieldContext, report: Report) -> ComboBox:
-    options = [(str(option).title().replace("-", "–"), option or "") for option in kind.options]
+    options = [(_option_label(option), option or "") for option in kind.options]
     return choice(options, kind.help, lambda word: report(word or None))
 
 

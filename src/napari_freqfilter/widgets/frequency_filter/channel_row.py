@@ -5,6 +5,7 @@ from magicgui.widgets import Label
 from ...viewer.filter.channels.image import ImageChannels
 from ...viewer.filter.channels.mapping import mapping_joins
 from ...viewer.filter.channels.state import ChannelState
+from ...viewer.filter.microscope.in_recipes import followers_of
 from ...viewer.filter.recipe_editor import RecipeEditor
 from ..common.containers import ControlGroup
 from ..common.controls import Note, button, checkbox, show_value
@@ -54,7 +55,7 @@ class ChannelRow(ControlGroup):
 def _explanation(state: ChannelState, image: ImageChannels) -> str:
     """Return whose recipe is shown, what an edit would change, and how to get to another."""
     recipes, name = state.recipes, image.name_of(image.number)
-    followers = image.count - len(recipes.own) - 1
+    followers = followers_of(recipes, image.number, image.count)
     if image.number in recipes.own or (recipes.leads(image.number) and not followers):
         edit = "An edit changes this channel alone."
     elif recipes.leads(image.number):

@@ -6,6 +6,7 @@ from napari.layers import Image
 
 from ...filters.fields import Positions
 from ...restoration.periodic.peaks import SENSITIVITY
+from ...viewer.filter.microscope.starting import deconvolve
 from ...viewer.filter.model import FilterModel
 from ...viewer.filter.tools.auto_detect import NO_STRIPES
 from ...viewer.steps.fields import field_of
@@ -41,6 +42,11 @@ class FindButtons(Form):
             "Measure a crystal's lattice, and keep its spots.",
             auto_detect.find_lattice,
         )
+        self.deconvolve = button(
+            "Deconvolve",
+            "Undo the microscope's blur and haze, from its NA and the wavelength.",
+            partial(deconvolve, model.editor),
+        )
         self.cell = button(
             "", "Switch between the basic cell and the superlattice.", auto_detect.switch_cell
         )
@@ -54,7 +60,7 @@ class FindButtons(Form):
         self.sensitivity.edited.connect(lambda _: self._search())
         self.sensitivity.refused.connect(model.messages.on_error("found"))
         self.add(None, row(self.noise, self.stripes, stretch=(1, 1)))
-        self.add(None, row(self.denoise, self.lattice, stretch=(1, 1)))
+        self.add(None, row(self.denoise, self.deconvolve, self.lattice, stretch=(1, 1, 1)))
         self.add(None, self.cell)
         self.add("Sensitivity", self.sensitivity)
         self.add(None, note)
@@ -63,7 +69,7 @@ class FindButtons(Form):
     def update_from_model(self) -> None:
         """Show the controls that apply to the source and to the selected step."""
         layer = self._model.layer
-        for each in (self.noise, self.stripes, self.denoise, self.lattice):
+        for each in (self.noise, self.stripes, self.denoise, self.deconvolve, self.lattice):
             each.enabled = self._model.source is not None
         self._directions.visible = self._model.messages.get("found") == NO_STRIPES
         other_cell = self._model.auto_detect.other_cell

@@ -4,10 +4,7 @@ from collections.abc import Sequence
 
 from ...viewer.filter.report_lines import WARNING_SIGN, ReportLine
 from ..common.containers import ControlGroup
-from ..common.controls import Note
-
-#: An amber that is legible in both themes, and unlike the red of an error.
-WARNING_COLOUR = "#cc7a00"
+from ..common.controls import WARNING_COLOUR, Note
 
 
 class ReportNote(Note):

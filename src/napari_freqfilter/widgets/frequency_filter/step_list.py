@@ -9,10 +9,14 @@ from superqt.utils import signals_blocked
 
 from ...filters.fields import Positions
 from ...filters.mask import Gains
+from ...filters.psf import Psf
 from ...filters.step import Step
 from ...recipes.axis_order import in_array_order, in_order_of_axes
 from ...viewer.filter import edits
 from ...viewer.filter.groups import own_axes, with_own_axes
+from ...viewer.filter.microscope.optical_axes import volume_axes
+from ...viewer.filter.microscope.remarks import psf_remarks
+from ...viewer.filter.microscope.starting import add_deconvolution
 from ...viewer.filter.model import FilterModel
 from ...viewer.filter.report_lines import WARNING_SIGN, ReportLine, current_reports, preview_lines
 from ...viewer.naming import describe
@@ -22,7 +26,7 @@ from ...viewer.steps.table import inversion_of
 from ..along_time.choice import AlongTimeChoice
 from ..along_time.panel import TimePanel
 from ..common.containers import ControlGroup, QtHolder, row
-from ..common.controls import button
+from ..common.controls import button, checkbox, show_value
 from ..fields.context import FieldContext
 from ..fields.forms import StepForm
 from ..fields.position_table import PositionTable
@@ -64,7 +68,12 @@ class StepList(ControlGroup):
         self._tools = self._build_tools()
         self._along_time, self._time_panel = AlongTimeChoice(model), TimePanel(model)
         self.extend([QtHolder(names), self._build_list_buttons(), self._along_time])
-        self.extend([self._time_panel, self._step_form])
+        self._in_volume = checkbox(
+            "Run this step in 3-D",
+            "Deconvolve the stack as a volume. The other steps keep their axes.",
+            self._set_in_volume,
+        )
+        self.extend([self._in_volume, self._time_panel, self._step_form])
         self.extend([self._remark, self._tools, self._reports])
 
     def _build_list_buttons(self) -> ControlGroup:
@@ -118,7 +127,13 @@ class StepList(ControlGroup):
             shown,
             model.peaks,
             editor.axis_names,
+            editor.known_optics if field_of(step, Psf) else None,
+            psf_remarks(editor),
         )
+        volume = volume_axes(editor.source) if editor.source and field_of(step, Psf) else None
+        # If the whole recipe runs in 3-D, the Axes say so, and the step has none to go back to.
+        self._in_volume.visible = volume is not None and volume != editor.axes
+        show_value(self._in_volume, editor.step_axes.of_selected == volume)
         self._step_form.show_step(context)
         self._along_time.update_from_model()
         self._time_panel.update_from_model()
@@ -199,9 +214,16 @@ class StepList(ControlGroup):
     def _add(self, step: Step) -> None:
         """Add a step. If it replaces a first step that runs along time, it does so too."""
         editor = self._editor
+        if field_of(step, Psf):
+            add_deconvolution(editor)
+            return
         axes = own_axes(editor.recipe.steps[0]) if editor.is_untouched else None
         geometry = editor.step_axes.selected_geometry if axes else editor.geometry
         editor.add_step(with_own_axes(suited_to(step, geometry, self._model.length_unit), axes))
+
+    def _set_in_volume(self, is_on: bool) -> None:
+        if (source := self._editor.source) and (axes := volume_axes(source)):
+            self._editor.set_step_axes(source.to_store(axes) if is_on else None)
 
     def _remove_step(self) -> None:
         editor = self._editor

@@ -27,6 +27,8 @@ class FilterOrder:
     channel: ChannelId | None = None
     #: The recipe of the whole image, if the output mapping joins this order with all others.
     whole: Recipe | None = None
+    #: The numbers of the recipe's optics that are in doubt on this layer, such as "guessed NA".
+    doubted: str = ""
 
 
 def order_for(

@@ -10,6 +10,9 @@ from ....filters.errors import MissingChannelError
 from ....recipes.recipe import Recipe
 from ...source.snapshot import Source
 from ..groups import with_single_groups
+from ..microscope import in_recipes
+from ..microscope.known import KnownOptics
+from ..microscope.optical_axes import is_from_light_microscope
 from .axis_map import AxisMap
 from .history import UndoHistory
 from .image import ImageChannels
@@ -42,6 +45,7 @@ class ChannelState:
         # These describe the last source, because a batch can run after all images are closed.
         self._count, self._number = recipes.count, 0
         self._axis_map: AxisMap | None = None
+        self._source: Source | None = None
         #: The channel that was shown last on an image for which the recipes were made.
         self._last_own_number = 0
 
@@ -49,6 +53,11 @@ class ChannelState:
     def recipes(self) -> ChannelRecipes:
         """The recipes as they apply to the source's image."""
         return self.history.current.for_image(self._count, self._last_own_number)
+
+    @property
+    def count(self) -> int:
+        """The number of channels that the last source had."""
+        return self._count
 
     @property
     def present(self) -> Recipe:
@@ -73,7 +82,34 @@ class ChannelState:
     def edit(self, recipe: Recipe, gesture: Hashable = None, held: bool = False) -> None:
         """Give the source's channel another recipe."""
         gesture = None if gesture is None else (gesture, self._number)
-        self._change(self.recipes.edited(self._number, self._count, recipe), gesture, held)
+        old, number, count = self.recipes, self._number, self._count
+        new = old.edited(number, count, recipe)
+        if self.image and any(map(in_recipes.optics_in, (recipe, self.present))):
+            followers = in_recipes.followers_of(old, number, count)
+            new = in_recipes.with_followers(old, new, followers, self.known_optics)
+            new = in_recipes.with_objective(old, new, number, count, self.known_optics)
+        self._change(new, gesture, held)
+
+    def known_optics(self, number: int | None = None) -> KnownOptics:
+        """Return what is known of a channel's optics, by default of the source's."""
+        assert self._source is not None
+        return KnownOptics.of(self._source, self.image, number)
+
+    def take_up_optics(self, former_count: int) -> list[str]:
+        """Give the recipes the optics of a new image, and return a sentence on any change."""
+        old, made = self.recipes, self.history.current
+        if self._source is None or not is_from_light_microscope(self._source):
+            return []
+        if old is not made and not all(in_recipes.are_alike(x, made.shared) for x in made.all):
+            return []  # An edit would cost the recipes that are set aside for other channels.
+        is_alike = former_count == self._count
+        new = in_recipes.on_new_image(
+            old, self._count, self.known_optics, has_same_channels=is_alike
+        )
+        if new == old:
+            return []
+        self._change(new)
+        return ["The optics were adapted to this image. Undo brings back the last image's."]
 
     def give(self, recipe: Recipe, source: Source | None) -> None:
         """Take a recipe from outside. One that names channels is for all, and may be refused."""
@@ -83,7 +119,12 @@ class ChannelState:
             return
         in_rows = with_single_groups(recipe)
         count = 1 if names_channels(recipe) else self._count
-        edited = self.recipes.edited(self._number, count, in_rows)
+        old = self.recipes
+        edited = old.edited(self._number, count, in_rows)
+        if self.image:
+            # Only the channels with optics of their own need help to follow.
+            followers = set(in_recipes.followers_of(old, self._number, count)) & set(old.own)
+            edited = in_recipes.with_followers(old, edited, followers, self.known_optics)
         self._change(replace(edited, given=(recipe, in_rows)))
 
     def parts_of(self, recipe: Recipe, source: Source | None) -> list[Recipe] | None:
@@ -100,8 +141,14 @@ class ChannelState:
         return None if source.rgb else [of_channel(recipe, 0)]
 
     def share(self) -> None:
-        """Let all channels follow the recipe of the source's."""
-        self._change(ChannelRecipes(self.present, count=self._count, leader=self._number))
+        """Let all channels follow the recipe of the source's. Each keeps its own wavelength."""
+        new = ChannelRecipes(self.present, count=self._count, leader=self._number)
+        if self.image:
+            others = [number for number in range(self._count) if number != self._number]
+            new = in_recipes.with_followers(
+                ChannelRecipes(Recipe([])), new, others, self.known_optics
+            )
+        self._change(new)
         self.are_together = True
 
     def step_through_history(self, *, back: bool) -> None:
@@ -125,7 +172,7 @@ class ChannelState:
 
         Without `may_convert`, a recipe that does not fit stays as it is, and raises when it runs.
         """
-        history, old_number = self.history, self._number
+        history, old_number, self._source = self.history, self._number, source
         self.image = image = self._channels_of(source) if source else None
         if source is None:
             return []

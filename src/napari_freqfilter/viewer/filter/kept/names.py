@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....filters.fields import Choice, Flag, Kind, Number, Size
+from ....filters.optics import Optics
 from ....filters.step import Step, kinds_of, unit_of
 from ....recipes.recipe import Recipe, active_steps, changed_options
 from ....steps.group import Group
@@ -22,6 +23,19 @@ from ...naming import (
 )
 from ...steps.table import title_of
 from ..groups import member_of, with_single_groups
+from ..microscope.guesses import IMMERSIONS, guess_immersion, immersion_name
+from ..microscope.in_recipes import optics_of
+
+#: How a name gives each number of an `Optics`, and what it says if that number is None.
+_OPTICS_WORDS = {
+    "na": ("NA {:.4g}", ""),
+    "wavelength": ("{:.4g} nm", ""),
+    "immersion": ("immersion {:.4g}", ""),
+    "sample": ("sample {:.4g}", "matched sample"),
+    "depth": ("depth {:.4g} µm", ""),
+    "pinhole": ("pinhole {:.4g} AU", "widefield"),
+    "excitation": ("excitation {:.4g} nm", ""),
+}
 
 
 def names_of(recipes: Sequence[Recipe]) -> list[str]:
@@ -96,6 +110,11 @@ def _among(row: Step, rows: Sequence[Step]) -> str:
         if not all(_is_same(getattr(step, name), value) for value in values):
             differing.append(name)
     details = _details(step, differing)
+    all_optics = [optics for optics in map(optics_of, peers) if optics]
+    if (own := optics_of(step)) and len(all_optics) == len(peers):
+        names = [n for n in _OPTICS_WORDS if len({getattr(x, n) for x in all_optics}) > 1]
+        words = ", ".join([*_optics_words(own, names), *details])
+        return _with_group(f"{title_of(type(step))} {words}" if words else describe(step), row)
     is_described_alike = len({describe(peer) for peer in peers}) == 1
     start = title_of(type(step)) if details and is_described_alike else describe(step)
     return _with_group(" ".join([start, *details]), row)
@@ -105,7 +124,31 @@ def _with_changed_fields(row: Step) -> str:
     """Describe a row of a recipe, with each field that does not have its default value."""
     step = member_of(row)
     changed = [f.name for f in fields(step) if not _is_same(getattr(step, f.name), f.default)]
-    return _with_group(" ".join([describe(step), *_details(step, changed)]), row)
+    details = _details(step, changed)
+    if optics := optics_of(step):
+        usual = {
+            "immersion": guess_immersion(optics.na),
+            "sample": None,
+            "depth": 0,
+            "pinhole": None,
+        }
+        names = [name for name, value in usual.items() if getattr(optics, name) != value]
+        return _with_group(
+            ", ".join([describe(step), *_optics_words(optics, names), *details]), row
+        )
+    return _with_group(" ".join([describe(step), *details]), row)
+
+
+def _optics_words(optics: Optics, names: Sequence[str]) -> list[str]:
+    """Return words for some of the numbers of an `Optics`, such as "depth 20 µm"."""
+    words = []
+    for name in names:
+        value, (template, if_none) = getattr(optics, name), _OPTICS_WORDS[name]
+        if name == "immersion" and IMMERSIONS.get(medium := immersion_name(value) or "") == value:
+            words.append(medium)
+        else:
+            words.append(if_none if value is None else template.format(value))
+    return list(filter(None, words))
 
 
 def _with_group(words: str, row: Step) -> str:

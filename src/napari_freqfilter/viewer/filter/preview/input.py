@@ -32,6 +32,9 @@ _TIME_REGION_PIXELS = 2**24
 #: The most pixels that are previewed if the steps differ in their axes. A step in the plane then
 #: has to run on every frame of the region.
 _MIXED_AXES_PIXELS = 2**23
+#: A volume that is deconvolved is previewed whole up to this many voxels, and otherwise in a region
+#: of half as many. Its preview is limited by the time that it takes, and not by memory.
+_DECONVOLVED_VOXELS = 2**24
 #: A preview holds about this many copies of its pixels: the source, its transform, two results,
 #: and the working arrays of the spectrum.
 _COPIES = 8
@@ -67,7 +70,13 @@ def region_to_preview(
     affordable = min(_MEMORY / 2 / pixel_bytes, MAX_WHOLE_PIXELS)
     most = ORDINARY_PIXELS if source.layer.multiscale else max(affordable, ORDINARY_PIXELS)
     size = _TIME_REGION_PIXELS if axes == (source.time_axis,) else REGION_PIXELS
-    if step_axes.are_mixed:
+    cut_axes = axes
+    if step_axes.deconvolves_volume:
+        # The region has every plane, because haze reaches far, and so that the slider is free.
+        most, size, cut_axes = _DECONVOLVED_VOXELS, _DECONVOLVED_VOXELS // 2, source.displayed
+        if source.time_axis in axes:
+            cut_axes = (*cut_axes, source.time_axis)
+    elif step_axes.are_mixed:
         most = size = _MIXED_AXES_PIXELS
     if not (confined := region.with_crop(step_axes.recipe.crop)).is_plane_outside:
         region = confined
@@ -93,7 +102,7 @@ def region_to_preview(
             centre = (frames.start + frames.stop) / 2
             if abs(source.plane[time].start - centre) < len(frames) / 4:
                 focus = {**(focus or {}), time: centre}
-    return region.at_most(size, axes, focus)
+    return region.at_most(size, tuple(dict.fromkeys(cut_axes)), focus)
 
 
 class PreviewInput:

@@ -17,6 +17,7 @@ from ...source.roles import METADATA_KEY
 from ...source.snapshot import Source
 from ..comparison import Comparison
 from ..kept.recipes import KeptRecipes
+from ..microscope.remarks import briefly, doubted_numbers
 from ..recipe_editor import RecipeEditor
 from .kept_layers import KEPT_KEYS, KeptLayers
 from .panel_layout import PanelLayout, Wipe, limits_of
@@ -167,7 +168,14 @@ class PreviewLayers:
         """Return all panels, with the kept recipes before the removed part."""
         previewed = result.request.recipe if result else self._editor.recipe
         self.names = self._kept.names_beside(previewed) if self._kept.entries else [""]
-        panels = layout.panels(result, self.names[0], has_own_contrast=has_own_contrast)
+        image, is_of_recipe = self._editor.channels.image, layout.options.after is None
+        doubted = doubted_numbers(previewed, layout.source, image, [None]) if is_of_recipe else ""
+        remarks = {
+            "out of date": is_of_recipe and self.scheduler.is_result_outdated,
+            briefly(doubted): bool(doubted),
+            "own contrast": has_own_contrast,
+        }
+        panels = layout.panels(result, self.names[0], remarks)
         at = 2 + layout.is_side_by_side
         return [*panels[:at], *self._kept_layers.panels(layout, self.names[1:]), *panels[at:]]
 

@@ -195,6 +195,10 @@ def _result_tasks(request: PreviewRequest, progress: PreviewProgress) -> list[Pr
     is_current = result is not None and (result.input, result.request.result_key) == key
     is_slow = request.may_draft and pixels.drafts.is_worthwhile(request.plan, request.sampling)
     early_steps = cacheable_stages(request.plan)
+    are_early_steps_done = pixels.cache.longest_prefix(early_steps)[0] == len(early_steps)
+    # A coarse copy of a volume deconvolves to something else, and not even quickly.
+    must_wait = request.step_axes.deconvolves_volume and not are_early_steps_done
+    is_slow = is_slow and not must_wait
 
     if result and is_current and not result.is_draft:
         view = (pixels, early_steps, request.sampling)
@@ -214,8 +218,9 @@ def _result_tasks(request: PreviewRequest, progress: PreviewProgress) -> list[Pr
         tasks.append(PreviewTask(TaskKind.DRAFT, (key, request.sampling), request))
 
     # If this recipe's early steps have run, then the debounce is already over.
-    delay = DEBOUNCE_SECONDS if is_drafted and progress.early_steps_of != request.recipe else 0
-    if pixels.cache.longest_prefix(early_steps)[0] < len(early_steps):
+    is_debounced = is_drafted or (must_wait and request.may_draft)
+    delay = DEBOUNCE_SECONDS if is_debounced and progress.early_steps_of != request.recipe else 0
+    if not are_early_steps_done:
         tasks.append(
             PreviewTask(
                 TaskKind.EARLY_STEPS,

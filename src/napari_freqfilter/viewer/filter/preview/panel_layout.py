@@ -95,17 +95,20 @@ class PanelLayout:
         return {name: getattr(self.source.layer, name) for name in SHARED_SETTINGS}
 
     def panels(
-        self, result: PreviewResult | None, name: str = "", *, has_own_contrast: bool = False
+        self,
+        result: PreviewResult | None,
+        name: str = "",
+        remarks: Mapping[str, bool] | None = None,
     ) -> list[Panel]:
         """Return the panels that are shown, with the captions that suit a result.
 
-        `name` tells the preview's recipe from the kept ones. `has_own_contrast` says that the
-        preview's contrast limits are not those of the source.
+        `name` tells the preview's recipe from the kept ones. The preview's caption ends with
+        those of the `remarks` that apply.
         """
         options, source = self.options, self.source
         before, after = (
             self._source_caption(result),
-            self._preview_caption(result, name, has_own_contrast),
+            self._preview_caption(result, name, remarks or {}),
         )
         if self.is_side_by_side or result is None or (options.flipped and not self.is_wiping):
             home_caption = before
@@ -184,7 +187,7 @@ class PanelLayout:
         return self._working_layers.source_caption(self.source)
 
     def _preview_caption(
-        self, result: PreviewResult | None, name: str, has_own_contrast: bool
+        self, result: PreviewResult | None, name: str, further: Mapping[str, bool]
     ) -> str:
         caption = f"Preview: {name}" if name else "Preview"
         if self.options.after is not None:
@@ -192,7 +195,7 @@ class PanelLayout:
         remarks = {
             "region": result is not None and result.request.region.is_cropped,
             "draft": result is not None and result.is_draft,
-            "own contrast": has_own_contrast,
+            **further,
         }
         return with_remarks(caption, remarks)
 

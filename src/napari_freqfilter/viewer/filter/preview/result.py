@@ -131,6 +131,15 @@ class PreviewResult:
         shown = region.on_screen(np.ma.getdata(whole))
         before, before_stats = _source_tile(request, pixels, last)
         after = ImageTile.of(shown, request.picks)
+        if request.after is not None or not request.step_axes.deconvolves_volume:
+            after_stats = _stats_inside(region, whole, shown)
+        elif last and last.filtered is filtered and last.request.after is None:
+            after_stats = last.after_stats
+        else:
+            # All planes get one contrast, or those that have lost their haze would show noise.
+            after_stats = IntensityStats.of_sharp_volume(
+                whole[region.inside_index], request.axes[0], rgb
+            )
         spectrum = None
         if options.spectrum_after:
             if last and last.filtered is filtered and _shows_same_plane(last, request, pixels):
@@ -145,7 +154,7 @@ class PreviewResult:
             before=before,
             before_stats=before_stats,
             after=after,
-            after_stats=_stats_inside(region, whole, shown),
+            after_stats=after_stats,
             removed=_difference(before.pixels, before_stats, after, rgb)
             if options.removed
             else None,

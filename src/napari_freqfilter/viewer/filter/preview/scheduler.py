@@ -58,6 +58,14 @@ class PreviewScheduler:
         )
 
     @property
+    def is_result_outdated(self) -> bool:
+        """Whether the result is of an older request, and a slow deconvolution has to end first."""
+        request, result = self.latest_request, self.result
+        if request is None or result is None or not request.step_axes.deconvolves_volume:
+            return False
+        return (result.request.recipe, result.request.region) != (request.recipe, request.region)
+
+    @property
     def is_loading(self) -> bool:
         """Whether the pixels are being read."""
         return TaskKind.LOAD in self._submitted
