@@ -74,7 +74,8 @@ class Deconvolve(AutomaticStep):
     method: Annotated[
         str,
         Choice(
-            "Wiener is one quick filter. Richardson–Lucy iterates, and suits photon counts.",
+            "Wiener is one quick filter. Richardson–Lucy iterates, and suits photon counts. Its "
+            "accelerated form needs fewer rounds, and can tell when to stop.",
             ("wiener", "richardson-lucy", "accelerated"),
         ),
     ] = "wiener"
@@ -97,6 +98,7 @@ class Deconvolve(AutomaticStep):
             minimum=1,
             maximum=100_000,
             whole=True,
+            label="Rounds",
             matters=lambda step: step.method != "wiener",
         ),
     ] = 30
@@ -109,7 +111,12 @@ class Deconvolve(AutomaticStep):
     ] = "px"
     offset: Annotated[
         float,
-        Number("The camera's dark level, which is taken off before and put back after.", (0, 1000)),
+        Number(
+            "What the camera reads in the dark. It is taken off before, and put back after.",
+            (0, 1000),
+            label="Camera offset",
+            matters=lambda step: step.method != "wiener" or step.offset != 0,
+        ),
     ] = 0
     stop_early: Annotated[
         bool,
