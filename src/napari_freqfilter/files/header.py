@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -13,6 +13,7 @@ from ..filters.grid import Array
 from .channels import Channel
 from .details import Detail
 from .measures import OtherStep, duration, length
+from .optics import RecordedOptics, checked_optics, optics_of_channels, recorded_optics
 
 #: The key under which a written file stores its record, the JSON data of `Header.record`.
 RECORD_KEY = "freqfilter"
@@ -75,6 +76,9 @@ class Header:
     #: One entry for each index along C, or a single entry if there is no C axis. The tuple is empty
     #: if the file does not describe its channels.
     channels: tuple[Channel, ...] = ()
+    #: The optics of each channel, or nothing if the file records none. Read them with
+    #: `recorded_optics`, which allows for channels that are no longer the file's.
+    optics: tuple[RecordedOptics, ...] = ()
     #: The shapes of a pyramid's reduced levels, largest first.
     levels: tuple[tuple[int, ...], ...] = ()
     value_unit: str | None = None
@@ -170,6 +174,18 @@ class Header:
         steps = np.diff(times.reshape(len(times), -1)[:, 0])
         return steps if np.isfinite(steps).all() and steps.mean() > 0 else None
 
+    def with_optics(self, channels: Iterable[RecordedOptics]) -> Self:
+        """Return a copy with the optics of each channel, or with none if nothing is known.
+
+        A reader passes a generator, so that damaged metadata raises its error here. The optics are
+        then left out, since the pixels can be read without them.
+        """
+        try:
+            optics = tuple(channels)
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+            optics = ()
+        return replace(self, optics=optics if any(each.known() for each in optics) else ())
+
     def with_native(self, entries: Mapping[str, Any]) -> Self:
         """Return a copy with more entries in `native`. Empty or false entries are left out."""
         return replace(self, native={**self.native, **{k: v for k, v in entries.items() if v}})
@@ -202,6 +218,9 @@ class Header:
         taken = taken._with_planes(lambda values: np.asarray(values.take(index, among)))
         if letter == "C" and self.channels:
             taken = replace(taken, channels=tuple(self.channels[i] for i in picked))
+        if letter == "C" and self.optics:
+            numbers = (i % self.shape[axis] for i in picked)
+            taken = replace(taken, optics=tuple(recorded_optics(self, i) for i in numbers))
         if np.ndim(index):
             return taken
         return taken._with_axes([other for other in range(len(self.axes)) if other != axis])
@@ -239,6 +258,7 @@ class Header:
             Detail.CHANNEL_NAMES: any(channel.name for channel in self.channels),
             Detail.COLOURS: any(channel.colour for channel in self.channels),
             Detail.LUTS: any(channel.lut is not None for channel in self.channels),
+            Detail.OPTICS: self.optics,
             Detail.LABELS: self.labels is not None,
             Detail.OME_NOTES: any(channel.ome_settings for channel in self.channels),
             Detail.ZARR_NOTES: any(channel.zarr_settings for channel in self.channels),
@@ -251,20 +271,26 @@ class Header:
         return {detail for detail in Detail if has.get(detail) or detail in self.native}
 
     def record(self) -> dict[str, Any]:
-        """Return the record: the JSON data in which a result stores its axes and its recipe."""
+        """Return the record: the JSON data in which a result stores its axes, optics and recipe."""
         return {
             "shape": list(self.shape),
             "axes": self.axes,
             "micrometres": list(self.micrometres),
             "alpha": self.has_alpha,
             "filtered_axes": sorted(self.filtered_axes),
+            **(
+                {"optics": [one.known() for one in optics_of_channels(self)]} if self.optics else {}
+            ),
             **({} if self.recipe is None else {"recipe": self.recipe}),
         }
 
     def with_recipe_in(self, record: Any) -> Self:
-        """Return a copy with the recipe from a file's record, and the axes that it transformed."""
+        """Return a copy with the recipe, the axes it transformed and the optics from a record."""
         data = parse_record(record)
-        return replace(self, recipe=data.get("recipe"), filtered_axes=self._filtered_axes_in(data))
+        made = replace(self, recipe=data.get("recipe"), filtered_axes=self._filtered_axes_in(data))
+        if not isinstance(data.get("optics"), list):
+            return made
+        return made.with_optics(checked_optics(**values) for values in data["optics"])
 
     def _filtered_axes_in(self, record: dict[str, Any]) -> tuple[int, ...]:
         """Return the numbers that a record's filtered axes have in this header."""
