@@ -12,10 +12,12 @@ from ...engine.job import JobContext
 from ..canvas.contrast import Limits
 from ..canvas.working_layers import source_choices
 from ..filter.channels.orders import FilterOrder
+from ..filter.microscope.remarks import DOUBTED_KEY
 from ..filter.model import FilterModel
 from ..filter.removed import removed_part
-from ..filter.report_lines import WARNING_SIGN, result_lines
+from ..filter.report_lines import WARNING_SIGN, on_doubted_optics, result_lines
 from ..filter.results import FilteredLayer, Fingerprint, filter_layers
+from ..source.roles import METADATA_KEY, is_output
 from ..wording import LabelledError
 from .choosing import SaveChoice
 from .open_files import check_not_open, open_paths
@@ -49,6 +51,8 @@ class SaveJob:
     as_bytes: bool = False
     #: Whether the parts that the recipes remove are written, in place of the results.
     is_removed: bool = False
+    #: For each part, the numbers of its optics that are in doubt.
+    doubted: tuple[str | None, ...] = ()
 
     @classmethod
     def of(cls, model: FilterModel, choice: SaveChoice) -> Self:
@@ -74,10 +78,12 @@ class SaveJob:
         if preview is not None and is_drawn and len(parts) == 1:
             limits = preview.contrast_limits[0], preview.contrast_limits[1]
         paths = open_paths(viewer.layers)
+        made = (layer.metadata[METADATA_KEY] for layer in choice.layers if is_output(layer))
+        doubted = (*(order.doubted for order in orders), *(x.get(DOUBTED_KEY) for x in made))
         if choice.is_removed:
             dtype = np.result_type(*map(working_dtype, dtypes))
-            return cls(parts, orders, dtype, {}, None, paths, is_removed=True)
-        return cls(parts, orders, np.result_type(*dtypes), applied, limits, paths)
+            return cls(parts, orders, dtype, {}, None, paths, is_removed=True, doubted=doubted)
+        return cls(parts, orders, np.result_type(*dtypes), applied, limits, paths, doubted=doubted)
 
     def run(self, path: Path, job: JobContext) -> SaveOutcome:
         """Write the file, and return what to tell the user."""
@@ -91,6 +97,7 @@ class SaveJob:
         lost = save(parts, path, job, as_bytes=self.as_bytes)
         converted = ", converted to 8 bits" if self.as_bytes else ""
         message = f"Saved {path.name}: {describe_channels(parts)}{converted}.{lost}"
+        message = "\n".join([message, *on_doubted_optics(self.doubted)])
         # The widget's report is gone once the recipe has changed, or the widget has closed.
         if doubts := [line.text for line in result_lines(results) if line.is_doubtful]:
             message += f"\n{WARNING_SIGN} The result is doubtful. {doubts[0]}"
