@@ -46,13 +46,6 @@ def in_widget_words(error: Exception) -> str:
             return in_widget_words(cause)
         case errors.FieldError(names, problem):
             return f"{' and '.join(map(_field_name, names))} {problem}"
-        case errors.OpticsPixelSizeError():
-            return (
-                "The optics need the image's pixel size, and in 3-D its z spacing too. "
-                "Type them under Options, or take another PSF."
-            )
-        case errors.OpticsAxesError(problem):
-            return f"The optics need the axes Y and X, or Z, Y and X, but {problem}. {CHOOSE_AXES}"
         case errors.MissingPixelSizeError(unit):
             return (
                 f"A size in {unit} needs the image's pixel size. "
