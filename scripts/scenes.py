@@ -119,6 +119,7 @@ SCENES = {
     "deconvolve": scene(
         "blurred_fibres", MAIN, use(ff.Deconvolve(3)), pick_the_bead, zoom(None, 2)
     ),
+    "widefield": scene("widefield_cells", MAIN, press("Deconvolve")),
     "uneven-light": scene("uneven_light", MAIN, use(_EVEN_LIGHT)),
     "whiten": scene("test_pattern", MAIN, use(ff.Whiten())),
     "lattice": scene("lattice", MAIN, press("Find lattice"), zoom(None, 3), zoom("spectrum", 2.5)),

@@ -101,7 +101,7 @@ def lucy(iterations):
     ("recipes", "names"),
     [
         ([SOFT, SOFTER, SOFT], ["Low-pass 2 µm", "Low-pass 5 µm", "Low-pass 2 µm"]),
-        ([lucy(12), lucy(30)], ["Deconvolve 12 iterations", "Deconvolve 30 iterations"]),
+        ([lucy(12), lucy(30)], ["Deconvolve 12 rounds", "Deconvolve 30 rounds"]),
         (
             [[ff.Destripe(), ff.Denoise()], [ff.Destripe(), ff.Denoise(2)]],
             ["Denoise strength 1", "Denoise strength 2"],

@@ -76,6 +76,9 @@ def test_a_psf_by_its_widths_from_a_layer_and_from_a_file(model, open_widget, tm
     image = add_sample(model, samples.blurred_fibres).data
     widget = open_widget(model)
     widget.add_step("Deconvolve")
+    widget.choose("PSF", "Gaussian")
+    widget.choose("Method", "Wiener")
+    widget.choose("Unit", "µm")
     widget.type("Width (FWHM)", 0.6)
     expected = ff.apply(image, ff.Deconvolve(6))
     np.testing.assert_allclose(preview(widget), expected, atol=1e-3 * expected.std())
