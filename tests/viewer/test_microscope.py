@@ -40,7 +40,7 @@ def started_on(viewer, layer):
         (MICRONS | {"axis_labels": tuple("CYX")}, (1, 2), "Check the wavelength"),
         ({"scale": (1, 0.1, 0.1), "units": "um"}, (1, 2), "nothing says"),
         ({"scale": (1, 0.1, 0.1), "units": "um", "axis_labels": tuple("ZYX")}, (0, 1, 2), ""),
-        ({"scale": (1, 0.1, 0.1), "units": ("px", "um", "um")}, (1, 2), "no z spacing"),
+        ({"scale": (1, 0.1, 0.1), "units": ("pixel", "um", "um")}, (1, 2), "no z spacing"),
     ],
 )
 def test_only_a_stack_along_z_is_a_volume(model, settings, axes, says):

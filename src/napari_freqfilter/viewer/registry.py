@@ -63,7 +63,7 @@ class LayerRecord:
     header: Any = None
     #: The origin for which the axes of the file's whole image were last read, and those axes.
     axes_in_file: Any = None
-    #: The origin for which the names and colours of the file's channels were last read, and those.
+    #: The origin for which the file's channels were last read, and each one's `Channel` and optics.
     channels_in_file: Any = None
     #: The channel, the name and the value of each number of the optics that the user has given.
     confirmed_optics: list[tuple[int, str, Any]] = field(default_factory=list)

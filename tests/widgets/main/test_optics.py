@@ -15,12 +15,6 @@ SPACING = ("0.5 um", "0.1 um", "0.1 um")
 STACK = {"scale": (0.5, 0.1, 0.1), "units": "um", "axis_labels": ("Z", "Y", "X")}
 
 
-def add_channels(viewer, names=("DAPI", "mCherry")):
-    viewer.add_image(
-        CHANNELS.copy(), channel_axis=0, name=list(names), **STACK | {"units": ["um"] * 2}
-    )
-
-
 def open_file(widget, answer, path, na, wavelengths):
     channels = {"EmissionWavelength": list(wavelengths)}
     sizes = {"PhysicalSizeZ": 0.5, "PhysicalSizeY": 0.1, "PhysicalSizeX": 0.1}
@@ -47,7 +41,8 @@ def optics_by_channel(widget):
 
 
 def test_from_two_channels_to_a_file_by_typing_the_na(model, open_widget, tmp_path, answer):
-    add_channels(model)
+    for pixels, name in zip(CHANNELS.copy(), ("DAPI", "mCherry"), strict=True):
+        model.add_image(pixels, name=name, blending="additive", **STACK)
     widget = open_widget(model)
     widget.choose("Image", "DAPI")
     widget.press("Deconvolve")

@@ -10,6 +10,7 @@ from ...recipes.recipe import Recipe
 from ..naming import shorten
 from ..steps.table import title_of
 from .groups import member_of
+from .microscope.remarks import in_common
 from .preview.result import PreviewResult
 from .results import FilteredLayer
 
@@ -64,7 +65,7 @@ def result_lines(results: Sequence[FilteredLayer]) -> list[ReportLine]:
 
 def on_doubted_optics(doubted: Iterable[str | None]) -> list[str]:
     """Return a warning if the optics of any result were in doubt, given their `doubted_numbers`."""
-    words = " and ".join(f"the {each}" for each in dict.fromkeys(filter(None, doubted)))
+    words = in_common(doubted)
     return [f"{WARNING_SIGN} Deconvolved with {words}."] if words else []
 
 

@@ -12,6 +12,7 @@ from ...filters.formula import FormulaText
 from ...filters.grid import Geometry
 from ...filters.kernel import Weights
 from ...filters.mask import Gains
+from ...filters.optics import Optics
 from ...filters.psf import Psf
 from ...filters.step import (
     STEP_TYPES,
@@ -81,7 +82,8 @@ def suited_to(step: S, geometry: Geometry, length_unit: str | None) -> S:
         with contextlib.suppress(ArgumentError):
             step = in_unit(step, unit_choices(kind, geometry, length_unit)[0], geometry)
             sizes = [*sizes_of(step).items(), *values_of_kind(step, Psf)]
-            changes |= {name: _rounded(size) for name, size in sizes}
+            # A PSF that is an array or a microscope has no size to round.
+            changes |= {n: _rounded(x) for n, x in sizes if isinstance(x, int | float | tuple)}
     return dataclasses.replace(step, **changes)
 
 
@@ -125,6 +127,8 @@ def works_on_lines(step: Step) -> bool:
 
 def moved_to_axes(step: Step, old: Geometry, new: Geometry, length_unit: str | None) -> Step:
     """Return a step for other axes. It keeps its sizes in pixels, in the unit that suits those."""
+    if any(isinstance(psf, Optics) for _, psf in values_of_kind(step, Psf)):
+        return step  # The PSF is computed for any axes.
     if old.ndim != new.ndim:
         # Marks, masks and a PSF's several widths belong to the old axes.
         usual = next((s for s in catalogue().values() if type(s) is type(step)), step)

@@ -130,6 +130,8 @@ def _coarseness(optics: Optics, above: PsfSection, side: PsfSection | None, spac
             f"The pixels of {pixel:.2g} µm are too coarse for these optics to gain much detail, "
             f"which needs {lateral:.2g} µm or less."
         )
+        if side is not None and optics.pinhole is None:
+            sentences.append("The haze still goes.")
     if side is not None and spacing[0] > side.width_along(0):
         sentences.append(
             f"The z step of {spacing[0]:.2g} µm is too coarse to gain much along Z, which needs "

@@ -2,14 +2,15 @@
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from enum import Enum
 from typing import Any, Self
 
 from napari.layers import Image
 
-from ....files.optics import RecordedOptics
+from ....files.channels import Channel
+from ....files.optics import RecordedOptics, recorded_optics
 from ....filters.optics import Optics
 from ...registry import layer_record
 from ...source.optics import optics_of_layer
@@ -74,11 +75,14 @@ class KnownOptics:
             number = image.number if image else 0
         layers = tuple(image.layers.values()) if image and image.layers else (source.layer,)
         layer = image.layers.get(number) if image and image.layers else source.layer
-        if layer is None:  # The channel's layer was deleted, but it had the same objective.
-            shared = optics_of_layer(source.layer)
-            in_file = RecordedOptics(na=shared.na, immersion=shared.immersion)
+        if image and (layer is None or not image.layers):
+            # Only the file can tell of a channel that has no layer of its own.
+            channel, in_file = _channel_in_file(source.layer, number, image.count)
+            name, colour = channel.name or "", channel.colour
         else:
-            in_file = optics_of_layer(layer, number if image and not image.layers else None)
+            assert layer is not None
+            in_file, name = optics_of_layer(layer), _own_words(layer, layers)
+            colour = layer.colormap.colors[-1, :3].tolist()
         recorded = {name: value for name, value in asdict(in_file).items() if value is not None}
         if recorded.pop("is_confocal", None) is False:
             recorded["pinhole"] = None
@@ -87,7 +91,6 @@ class KnownOptics:
             for channel, name, value in layer_record(source.layer).confirmed_optics
             if channel == number or name in OBJECTIVE
         )
-        name, colour = _name_and_colour(source, image, number, layer)
         return cls(
             recorded,
             confirmed,
@@ -189,29 +192,21 @@ class KnownOptics:
         return values
 
 
-def _name_and_colour(
-    source: Source, image: ImageChannels | None, number: int, layer: Image | None
-) -> tuple[str, tuple[float, ...] | None]:
-    """Return what a channel is called, and the colour that it is shown in."""
-    if layer is None:
-        return "", None
-    if image and not image.layers:
-        # The layer's name and colour are those of all its channels, so only the file can tell.
-        record, origin = layer_record(layer), Origin.of(layer)
-        if record.channels_in_file is None or record.channels_in_file[0] != origin:
-            header = origin.whole_header() if origin else None
-            record.channels_in_file = origin, header.channels if header else ()
-        channels = record.channels_in_file[1]
-        if len(channels) != image.count:
-            return "", None
-        return channels[number].name or "", channels[number].colour
-    # The channels' names often start with that of their file, which may name every dye.
-    words = _words(layer.name)
-    if image and len(image.layers) > 1:
-        others = [_words(each.name) for each in image.layers.values()]
-        words = [word for word in words if not all(word in each for each in others)]
-    return " ".join(words), tuple(layer.colormap.colors[-1, :3].tolist())
+def _channel_in_file(layer: Image, number: int, count: int) -> tuple[Channel, RecordedOptics]:
+    """Return what a layer's file says of one of `count` channels. The file is read only once."""
+    record, origin = layer_record(layer), Origin.of(layer)
+    if record.channels_in_file is None or record.channels_in_file[0] != origin:
+        found = []
+        if origin and (header := origin.whole_header()):
+            channels = header.channels or [Channel()] * header.count_along("C")
+            found = [(each, recorded_optics(header, n)) for n, each in enumerate(channels)]
+        record.channels_in_file = origin, found
+    found = record.channels_in_file[1]
+    return found[number] if len(found) == count else (Channel(), optics_of_layer(layer))
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", name)
+def _own_words(layer: Image, channels: Sequence[Image]) -> str:
+    """Return a layer's name without the words that all channels have, which may name every dye."""
+    own, *others = (re.findall(r"[^\W_]+", each.name) for each in (layer, *channels))
+    is_alone = len(others) == 1
+    return " ".join(word for word in own if is_alone or not all(word in each for each in others))

@@ -45,6 +45,14 @@ def briefly(doubted: str) -> str:
     return doubted if len(words) <= 2 else f"{words[0]} optics"
 
 
+def in_common(doubted: Iterable[str | None]) -> str:
+    """Return what `doubted_numbers` gave for several results as one phrase, or ""."""
+    words = " ".join(filter(None, doubted))
+    standing = Standing.GUESSED if "guessed" in words else Standing.FOREIGN
+    doubts = {name: standing for name, word in NUMBER_NAMES.items() if word in words}
+    return _in_words(doubts) if doubts else ""
+
+
 def _in_words(doubts: Mapping[str, Standing]) -> str:
     how = "guessed" if Standing.GUESSED in doubts.values() else "unchecked"
     return f"{how} {listed(name for name in NUMBER_NAMES if name in doubts)}"
