@@ -59,8 +59,9 @@ def test_an_image_of_no_light_microscope_starts_with_a_gaussian(model, size, uni
 
 
 def test_a_second_click_takes_the_optics_once_there_is_a_pixel_size(model):
-    editor = started_on(model, layer := model.add_image(STACK))
-    assert "pixel size" in psf_remarks(editor)[0]
+    editor = RecipeEditor(viewer=model)
+    turn_to(editor, model, layer := model.add_image(STACK))
+    assert "no pixel size" in deconvolve(editor)
     layer.scale, layer.units = MICRONS.values()
     turn_to(editor, model, layer)
     for _ in range(2):
@@ -73,6 +74,16 @@ def test_a_volume_is_carried_to_a_movie_plane_by_plane(model):
     said = turn_to(editor, model, model.add_image(STACK + 1, axis_labels=tuple("TYX"), **MICRONS))
     assert "each plane is deconvolved" in said[0]
     assert (editor.step_axes.of_selected, editor.recipe.disabled) == ((1, 2), ())
+
+
+def test_a_look_at_another_image_does_not_cost_the_optics(model):
+    editor = started_on(model, stack := model.add_image(STACK, **MICRONS))
+    editor.set_step(0, ff.Deconvolve(ff.Optics(1.3, 610, pinhole=2), "accelerated"))
+    recipe = editor.recipe
+    turn_to(editor, model, model.add_image(np.eye(8), name="DAPI", scale=(0.1, 0.1), units="um"))
+    assert editor.step.psf.wavelength == 460
+    turn_to(editor, model, stack)
+    assert editor.recipe == recipe
 
 
 def test_an_na_that_is_typed_on_any_channel_replaces_the_others_guess(model):

@@ -1,7 +1,6 @@
 """Deconvolving from the microscope's optics: guesses, channels, axes and the PSF's pictures."""
 
 import numpy as np
-import pytest
 import tifffile
 from driver import controls_without_tooltip
 from gui import only

@@ -309,7 +309,7 @@ class RecipeEditor:
         self._change_all(source.explicit)
         self._adapt_first_step()
         if may_convert and former and not is_same_image:
-            sentences += self.channels.take_up_optics(former_count)
+            sentences += self._take_up_optics(former, former_count)
         if may_convert and not is_same_image and (box := self.step_axes.crop_box):
             sentences.append(f"The crop stays on, so only {box.describe()} are filtered.")
         if marked_layer := self._drop_foreign_marks(source.layer):
@@ -380,6 +380,15 @@ class RecipeEditor:
         if said or self._was_conversion_unseen:
             self._conversion = history.current, before, made_on
         return list(dict.fromkeys(said))
+
+    def _take_up_optics(self, former: FormerImage, former_count: int) -> list[str]:
+        """Give the recipes a new image's optics. Like a conversion, that is undone on return."""
+        before = self._history.current
+        if sentences := self.channels.take_up_optics(former_count):
+            if self._conversion is None or self._conversion[0] != before:
+                self._conversion, self._was_conversion_unseen = (before, before, former), False
+            self._conversion = self._history.current, *self._conversion[1:]
+        return sentences
 
     def _adapt_first_step(self) -> None:
         """Give the first low-pass the source's unit, as long as the user has changed nothing."""

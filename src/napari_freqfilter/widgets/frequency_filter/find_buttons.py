@@ -45,7 +45,7 @@ class FindButtons(Form):
         self.deconvolve = button(
             "Deconvolve",
             "Undo the microscope's blur and haze, from its NA and the wavelength.",
-            partial(deconvolve, model.editor),
+            lambda: model.messages.set_message("found", deconvolve(model.editor)),
         )
         self.cell = button(
             "", "Switch between the basic cell and the superlattice.", auto_detect.switch_cell

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
-from ....filters.psf import Psf
 from ....recipes.recipe import Recipe
 from ....recipes.sections import placed_steps
 from ...source.snapshot import Source
-from ...steps.fields import field_of
 from ..channels.image import ImageChannels
 from ..recipe_editor import RecipeEditor
 from .in_recipes import optics_of
@@ -61,13 +59,9 @@ def _in_words(doubts: Mapping[str, Standing]) -> str:
 def psf_remarks(editor: RecipeEditor) -> tuple[str, ...]:
     """Return sentences on how the selected step's PSF suits the source and its other channels."""
     source, step = editor.source, editor.step
-    if source is None or not field_of(step, Psf):
+    if source is None or optics_of(step) is None:
         return ()
     axes = editor.step_axes.of_selected
-    if optics_of(step) is None:
-        if source.length_unit is None and isinstance(getattr(step, "psf", None), int | float):
-            return ("To start from the microscope's optics, give the image its pixel size first.",)
-        return ()
     remarks: list[str | None] = []
     if not is_from_light_microscope(source) and source.length_unit:
         remarks.append("This image does not seem to be from a light microscope.")

@@ -12,10 +12,15 @@ from ..recipe_editor import RecipeEditor
 from .optical_axes import axes_to_start_with, is_from_light_microscope
 
 _GAUSSIAN = entry_of(Deconvolve).start
+_NO_PIXEL_SIZE = (
+    "The PSF is a Gaussian, as the image has no pixel size. For a microscope's optics, give it "
+    "one, and click Deconvolve again."
+)
+_NO_LIGHT_MICROSCOPE = "The PSF is a Gaussian, as this seems to be no light microscope's image."
 
 
-def deconvolve(editor: RecipeEditor) -> None:
-    """Select the recipe's deconvolution, or add one.
+def deconvolve(editor: RecipeEditor) -> str | None:
+    """Select the recipe's deconvolution, or add one. Return why a new one has no optics, if so.
 
     A Gaussian that was added for want of a pixel size, and was never changed, gives way to the
     optics once the image has one.
@@ -23,10 +28,13 @@ def deconvolve(editor: RecipeEditor) -> None:
     found = [index for index, step in enumerate(editor.steps) if field_of(step, Psf)]
     if not found:
         add_deconvolution(editor)
+        if not _has_optics(editor):
+            return _NO_LIGHT_MICROSCOPE if editor.known_optics else _NO_PIXEL_SIZE
     elif editor.steps[found[-1]] == _GAUSSIAN and _has_optics(editor):
         _put_optics(editor, found[-1], found[-1] + 1)
     else:
         editor.select(found[-1])
+    return None
 
 
 def add_deconvolution(editor: RecipeEditor) -> None:
