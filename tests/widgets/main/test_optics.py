@@ -66,6 +66,10 @@ def test_from_two_channels_to_a_file_by_typing_the_na(model, open_widget, tmp_pa
         sharp = ff.apply(CHANNELS[number], step, axes=(0, 1, 2), spacing=SPACING)
         np.testing.assert_allclose(saved[:, number], sharp, rtol=1e-4)
 
+    answer(tmp_path / "recipe.json")
+    widget.press("Save…")
+    assert widget.message_with("recipe.json, with its guessed wavelength and immersion")
+
     widget.press("Confirm")
     widget.press("Apply to 2 channels")
     dapi, cherry = (layer.name for layer in model.layers if "Deconvolve" in layer.name)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from magicgui.widgets import Label, LineEdit, Widget
 from psygnal import Signal
@@ -144,7 +145,7 @@ class OpticsControl(Form):
         elif self._optics is not None:
             self.show_value(self._optics, self._context)
 
-    def _set(self, name: str, value: float | None, *, is_given: bool = True) -> None:
+    def _set(self, name: str, value: Any, *, is_given: bool = True) -> None:
         """Report the optics with one new number, or say why there can be no such optics."""
         old, known = self._optics, self._context.known_optics
         assert old is not None

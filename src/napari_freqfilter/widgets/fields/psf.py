@@ -99,12 +99,12 @@ class PsfControl(Form):
         show_value(self.by_axis, isinstance(value, tuple))
         self.show_row(self.by_axis, bool(widths) and context.geometry.ndim > 1)
         made, done, layer = self._made
-        if not (is_array and made is not None and np.array_equal(made, value)):
+        if not (isinstance(value, np.ndarray) and made is not None and np.array_equal(made, value)):
             done, layer = "", None
         self.layer.extra = _OPTICS if is_optics or context.known_optics else None
         unlisted = "Stored in the recipe" if is_array else None
         self.layer.show_layer(layer, _OPTICS if is_optics else unlisted)
-        held = f"The recipe holds its {size_text(np.shape(value))} values."
+        held = f"The recipe holds its {size_text(getattr(value, 'shape', ()))} values."
         self.remark.set_message(f"{done} {held}".strip() if is_array else None)
         self.optics.visible = is_optics
         if isinstance(value, Optics):
@@ -125,7 +125,7 @@ class PsfControl(Form):
             self.edited.emit(width)
 
     def _set_by_axis(self, is_by_axis: bool) -> None:
-        last = np.ravel(self._value).tolist()[-1]
+        last = self._value[-1] if isinstance(self._value, tuple) else self._value
         self.edited.emit((last,) * self._context.geometry.ndim if is_by_axis else last)
 
     def _pick(self, layer: Image | None) -> None:

@@ -51,10 +51,9 @@ def followers_of(recipes: ChannelRecipes, number: int, count: int) -> list[int]:
 
 def are_alike(one: Recipe, other: Recipe) -> bool:
     """Return whether two recipes both have optics, and differ in nothing else."""
-    optics = optics_in(one)
-    return bool(optics) and with_optics(one, lambda _: optics) == with_optics(
-        other, lambda _: optics
-    )
+    if (optics := optics_in(one)) is None:
+        return False
+    return with_optics(one, lambda _: optics) == with_optics(other, lambda _: optics)
 
 
 def with_followers(

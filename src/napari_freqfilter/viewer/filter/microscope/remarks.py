@@ -37,6 +37,15 @@ def doubted_numbers(
     return _in_words(doubts) if doubts else ""
 
 
+def doubted_in_recipes(editor: RecipeEditor) -> list[str]:
+    """Return the `doubted_numbers` of each channel's recipe on the source's image."""
+    source, channels = editor.source, editor.channels
+    if source is None:
+        return []
+    recipes = map(channels.recipes.of, range(channels.count))
+    return [doubted_numbers(each, source, channels.image, [n]) for n, each in enumerate(recipes)]
+
+
 def briefly(doubted: str) -> str:
     """Return what `doubted_numbers` gave in two words, for a caption or a name."""
     words = doubted.split()

@@ -18,7 +18,9 @@ from ....filters.errors import MissingTimeStepError
 from ....recipes.header_axes import GivenSpacing, NoPixelSizeError
 from ....recipes.sections import placed_steps
 from ....viewer.filter.groups import with_single_groups
+from ....viewer.filter.microscope.remarks import doubted_in_recipes
 from ....viewer.filter.model import FilterModel
+from ....viewer.filter.report_lines import on_doubted_optics
 from ....viewer.naming import count_text, describe_recipe
 from ....viewer.source.calibration import parse_sizes, parse_time_step
 from ....viewer.storage.open_files import open_paths
@@ -118,7 +120,10 @@ class BatchDialog(QDialog):
         self._running_into = output
         opened = open_paths(model.viewer.layers)
         work = partial(self._run, batch, folder, output, self.ending.value, opened)
-        model.tasks.submit("batch", work, self._end, self._end)
+        warnings = on_doubted_optics(doubted_in_recipes(model.editor))
+        model.tasks.submit(
+            "batch", work, lambda outcome: self._end("\n".join([outcome, *warnings])), self._end
+        )
 
     def _spacing(self) -> GivenSpacing | None:
         """Return the pixel size and the time step that the user has typed, or None for neither."""

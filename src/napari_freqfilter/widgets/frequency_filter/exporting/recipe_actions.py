@@ -14,6 +14,7 @@ from ....recipes.recipe import Recipe
 from ....steps.group import Group
 from ....viewer.filter.channels.image import ImageChannels
 from ....viewer.filter.channels.whole import names_channels
+from ....viewer.filter.microscope.remarks import doubted_in_recipes, in_common
 from ....viewer.filter.model import FilterModel
 from ....viewer.filter.results import RunCalibration, recipe_of
 from ....viewer.source.snapshot import Source
@@ -81,11 +82,12 @@ class RecipeActions(ControlGroup):
             return
         self._path, path, model = answer, Path(answer), self._model
         opened = open_paths(model.viewer.layers)
+        doubted = in_common(doubted_in_recipes(model.editor))
 
         def write(job: JobContext) -> str:
             check_not_open(path, opened)
             recipe.save(path)
-            return f"Saved {path.name}."
+            return f"Saved {path.name}, with its {doubted}." if doubted else f"Saved {path.name}."
 
         # Each file has a key of its own, so that no later action cancels the save.
         show, notify = self._set_message, partial(notify_of_save, path)
