@@ -302,13 +302,14 @@ class RecipeEditor:
         has_rolled = bool(old_source and old_source.plane_axes != source.plane_axes)
         # Another channel on the same grid takes every recipe as it is.
         is_alike = is_same_image and old_source and old_source.view_state == source.view_state
+        is_back = self._is_back_on(source)
         if former and may_convert and not is_alike and not self._is_as_it_started:
             sentences += self._convert(former, source)
         elif has_rolled or not (is_same_layer or is_alike):
             self._keep_to_planes(source, former or old_source)
         self._change_all(source.explicit)
         self._adapt_first_step()
-        if may_convert and former and not is_same_image:
+        if may_convert and former and not (is_same_image or is_back):
             sentences += self._take_up_optics(former, former_count)
         if may_convert and not is_same_image and (box := self.step_axes.crop_box):
             sentences.append(f"The crop stays on, so only {box.describe()} are filtered.")
@@ -365,7 +366,7 @@ class RecipeEditor:
         history, before, made_on = self._history, self._history.current, former
         if self._conversion is not None and self._conversion[0] == before:
             _, original, its_image = self._conversion
-            if _is_part_of(source, its_image):
+            if self._is_back_on(source):
                 history.current, self._conversion = original, None
                 return []
             if self._was_conversion_unseen:
@@ -380,6 +381,13 @@ class RecipeEditor:
         if said or self._was_conversion_unseen:
             self._conversion = history.current, before, made_on
         return list(dict.fromkeys(said))
+
+    def _is_back_on(self, source: Source) -> bool:
+        """Return whether the recipes are as they were converted from this source's image."""
+        if self._conversion is None:
+            return False
+        converted, _, its_image = self._conversion
+        return converted == self._history.current and _is_part_of(source, its_image)
 
     def _take_up_optics(self, former: FormerImage, former_count: int) -> list[str]:
         """Give the recipes a new image's optics. Like a conversion, that is undone on return."""

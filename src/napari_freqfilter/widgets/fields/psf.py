@@ -69,6 +69,8 @@ class PsfControl(Form):
         self.optics = OpticsControl(context)
         self.optics.edited.connect(self.edited.emit)
         self._pictures = PsfPictures()
+        self._picture_row = row(self._pictures)
+        self.refused.connect(self._make_room)
         self._on_source = WarningNote()
         self.add("PSF", row(self.layer, self.load, stretch=(1, 0)))
         for place, control in enumerate(self.widths):
@@ -78,7 +80,7 @@ class PsfControl(Form):
         self.add(None, self.by_axis)
         self.add(None, self.remark)
         self.add(None, self.optics)
-        self.add(None, self._pictures)
+        self.add(None, self._picture_row)
         self.add(None, self._on_source)
 
     def show_value(self, value: PsfValue, context: FieldContext) -> None:
@@ -110,6 +112,7 @@ class PsfControl(Form):
         if isinstance(value, Optics):
             self.optics.show_value(value, context)
         self._pictures.show_psf(value, context)
+        self._make_room(None)
         self._on_source.set_message("\n".join(context.psf_remarks))
 
     @property
@@ -117,6 +120,10 @@ class PsfControl(Form):
         """The size of a pixel in the step's unit."""
         geometry, unit = self._context.geometry, unit_of(self._context.step)
         return 1 / max(geometry.scales(unit)) if has_meaning(unit, geometry) else 1
+
+    def _make_room(self, error: Exception | None) -> None:
+        """Hide the pictures while there is an error, which should stand next to its control."""
+        self._picture_row.visible = error is None
 
     def _set_width(self, place: int, width: float) -> None:
         if isinstance(old := self._value, tuple):
