@@ -4,6 +4,8 @@ The core's messages name Python arguments, such as ``spacing``. A widget's user 
 its controls instead, so each error of `filters.errors` gets a second message here, from its facts.
 """
 
+import re
+
 from ..engine.error_text import error_line
 from ..filters import errors
 from ..filters.step import STEP_TYPES
@@ -107,6 +109,13 @@ def in_widget_words(error: Exception) -> str:
         case errors.KernelInBinsError():
             return "A kernel cannot be fitted to a filter in bins; take another Unit."
     return error_line(error)
+
+
+def in_optics_words(error: Exception) -> ValueError:
+    """Return the refusal of a number by `Optics`, which starts with that number's name."""
+    text = re.sub(r"\bna\b", "NA", str(error)).replace("set immersion", "choose another Immersion")
+    text = text.replace("leave it out for a widefield microscope", "or choose Widefield")
+    return ValueError(text[:1].upper() + text[1:])
 
 
 def _field_name(name: str) -> str:

@@ -24,6 +24,8 @@ from .channels.recipes import ChannelRecipes
 from .channels.state import ChannelState
 from .edits import spliced, without_marks
 from .groups import member_of, with_member, with_own_axes
+from .microscope.known import KnownOptics
+from .microscope.optical_axes import lateral_axes
 from .step_axes import StepAxes
 
 #: The step that the widget starts with, so that there is a preview to look at.
@@ -148,6 +150,12 @@ class RecipeEditor:
             labels[axis].upper() if labels[axis].isalpha() else usual[axis - len(labels)]
             for axis in self.step_axes.of_selected
         )
+
+    @property
+    def known_optics(self) -> KnownOptics | None:
+        """What is known of the optics of the source's channel, or None if it has no pixel size."""
+        is_calibrated = self.source and self.source.spacing(lateral_axes(self.source))
+        return self.channels.known_optics() if is_calibrated else None
 
     @property
     def has_many_planes(self) -> bool:
@@ -282,6 +290,7 @@ class RecipeEditor:
             self._former_image = self.last_image
         self.source, former = source, None if is_same_layer else self._former_image
         is_same_image = is_same_layer or bool(former and source and _is_part_of(source, former))
+        former_count = self.channels.count
         sentences = self.channels.follow(
             source,
             is_new_image=not is_same_image,
@@ -293,12 +302,15 @@ class RecipeEditor:
         has_rolled = bool(old_source and old_source.plane_axes != source.plane_axes)
         # Another channel on the same grid takes every recipe as it is.
         is_alike = is_same_image and old_source and old_source.view_state == source.view_state
+        is_back = self._is_back_on(source)
         if former and may_convert and not is_alike and not self._is_as_it_started:
             sentences += self._convert(former, source)
         elif has_rolled or not (is_same_layer or is_alike):
             self._keep_to_planes(source, former or old_source)
         self._change_all(source.explicit)
         self._adapt_first_step()
+        if may_convert and former and not (is_same_image or is_back):
+            sentences += self._take_up_optics(former, former_count)
         if may_convert and not is_same_image and (box := self.step_axes.crop_box):
             sentences.append(f"The crop stays on, so only {box.describe()} are filtered.")
         if marked_layer := self._drop_foreign_marks(source.layer):
@@ -354,7 +366,7 @@ class RecipeEditor:
         history, before, made_on = self._history, self._history.current, former
         if self._conversion is not None and self._conversion[0] == before:
             _, original, its_image = self._conversion
-            if _is_part_of(source, its_image):
+            if self._is_back_on(source):
                 history.current, self._conversion = original, None
                 return []
             if self._was_conversion_unseen:
@@ -369,6 +381,22 @@ class RecipeEditor:
         if said or self._was_conversion_unseen:
             self._conversion = history.current, before, made_on
         return list(dict.fromkeys(said))
+
+    def _is_back_on(self, source: Source) -> bool:
+        """Return whether the recipes are as they were converted from this source's image."""
+        if self._conversion is None:
+            return False
+        converted, _, its_image = self._conversion
+        return converted == self._history.current and _is_part_of(source, its_image)
+
+    def _take_up_optics(self, former: FormerImage, former_count: int) -> list[str]:
+        """Give the recipes a new image's optics. Like a conversion, that is undone on return."""
+        before = self._history.current
+        if sentences := self.channels.take_up_optics(former_count):
+            if self._conversion is None or self._conversion[0] != before:
+                self._conversion, self._was_conversion_unseen = (before, before, former), False
+            self._conversion = self._history.current, *self._conversion[1:]
+        return sentences
 
     def _adapt_first_step(self) -> None:
         """Give the first low-pass the source's unit, as long as the user has changed nothing."""

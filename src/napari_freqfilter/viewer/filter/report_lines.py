@@ -1,6 +1,6 @@
 """Turns the automatic steps' reports on a preview or a result into lines for the widget."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ...engine.step_report import StepReport
@@ -10,6 +10,7 @@ from ...recipes.recipe import Recipe
 from ..naming import shorten
 from ..steps.table import title_of
 from .groups import member_of
+from .microscope.remarks import in_common
 from .preview.result import PreviewResult
 from .results import FilteredLayer
 
@@ -60,6 +61,12 @@ def result_lines(results: Sequence[FilteredLayer]) -> list[ReportLine]:
         for name, summary in zip(names, result.summaries, strict=True):
             lines.append(ReportLine(f"{name}: {summary}", summary.is_doubtful))
     return lines
+
+
+def on_doubted_optics(doubted: Iterable[str | None]) -> list[str]:
+    """Return a warning if the optics of any result were in doubt, given their `doubted_numbers`."""
+    words = in_common(doubted)
+    return [f"{WARNING_SIGN} Deconvolved with {words}."] if words else []
 
 
 def _heading(result: FilteredLayer) -> str:
