@@ -27,6 +27,8 @@ MICROSCOPES = {
 }
 #: This cuts the volume into four blocks, whose seams cross in its middle.
 CHUNK_SIZE = "3.2MiB"
+#: The rows, and the columns, in which the blocks overlap.
+NEAR_SEAM = slice(90, 166)
 
 
 def objects(rng: np.random.Generator, shape: tuple[int, ...]) -> dict[str, Any]:
@@ -48,7 +50,7 @@ def rms(values: Any, axes: Any = None) -> Any:
 
 def quality() -> None:
     warnings.simplefilter("ignore")
-    margins = (16, 32, 32)
+    margins = (16, 64, 64)
     larger = tuple(n + 2 * margin for n, margin in zip(SHAPE, margins, strict=True))
     inside = tuple(slice(margin, -margin) for margin in margins)
     print(
@@ -57,7 +59,7 @@ def quality() -> None:
     for microscope, (optics, peak) in MICROSCOPES.items():
         rng, step = np.random.default_rng(7), ff.Deconvolve(optics, "accelerated")
         for name, sharp in objects(rng, larger).items():
-            mean = signal.fftconvolve(sharp, optics.psf((33, 65, 65), VOXEL), "same")[inside]
+            mean = signal.fftconvolve(sharp, optics.psf((33, 129, 129), VOXEL), "same")[inside]
             truth = sharp[inside] * peak / mean.max()
             image = rng.poisson(mean * peak / mean.max()).astype(np.float32)
             whole = ff.apply(image, step, **OPTIONS)
@@ -67,11 +69,11 @@ def quality() -> None:
             # A seam would be a row or a column at which the difference jumps. Its mean jump is
             # compared with the largest such jump that the whole result has by itself.
             jumps = [
-                max(np.abs(np.diff(x.mean((0, axis)))).max() for axis in (1, 2))
+                max(np.abs(np.diff(x.mean((0, axis)))[NEAR_SEAM]).max() for axis in (1, 2))
                 for x in (blocks - whole, whole)
             ]
             cells = [f"{gain:.2f}" for gain in gains]
-            cells.append(f"{100 * rms(blocks - whole) / np.ptp(whole):.2f} %")
+            cells.append(f"{100 * rms(blocks - whole) / np.ptp(truth):.2f} %")
             cells.append(f"{100 * (blocks.sum() / whole.sum() - 1):+.2f} %")
             cells.append(
                 f"{100 * jumps[0] / whole.mean():.2f} % ({100 * jumps[1] / whole.mean():.1f} %)"

@@ -22,6 +22,7 @@ from napari_freqfilter.engine.summaries import ReportLog
 from napari_freqfilter.files import rechunking
 from napari_freqfilter.files.computing import store
 from napari_freqfilter.filters.grid import Geometry
+from napari_freqfilter.filters.psf import near_reach
 from napari_freqfilter.recipes.lazy import limits
 from napari_freqfilter.recipes.lazy.block_grid import BlockGrid
 from napari_freqfilter.recipes.lazy.graph import run_lazily
@@ -149,6 +150,17 @@ def test_a_report_counts_blocks_and_says_so(blocks):
     assert str(summary) == (
         "Squared. Dark (in 1 of 8 blocks). The plane is restored in 4 overlapping blocks."
     )
+
+
+def test_another_boundary_is_not_dropped_in_silence(blocks):
+    with pytest.warns(UserWarning, match='"mirror" in place of "periodic"'):
+        ff.apply(da.from_array(IMAGE), STEP, boundary="periodic").compute(scheduler="sync")
+
+
+def test_the_distant_haze_of_a_psf_does_not_widen_the_overlap():
+    cone = ff.Optics(1.2, 520, immersion=1.33).psf((9, 201, 201), (0.25, 0.1, 0.1))
+    assert near_reach(cone)[0] == 4
+    assert 16 < near_reach(cone)[1] < 50
 
 
 def test_the_result_of_a_lazy_layer_says_so_too(blocks):

@@ -21,6 +21,10 @@ PsfValue = float | tuple[float, ...] | Array | Optics
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 #: How far out a Gaussian PSF is sampled, in σ. Along one axis, 2e-9 of its sum lies further out.
 _GAUSSIAN_REACH = 6
+#: A PSF's core is where it has at least this share of its peak.
+_CORE_LEVEL = 0.1
+#: Beyond this many widths of its core, a PSF holds only an even haze.
+_NEAR_WIDTHS = 6
 
 
 @dataclass(frozen=True)
@@ -114,6 +118,15 @@ def psf_weights(psf: PsfValue, unit: str, geometry: Geometry) -> Array:
         squares = (np.square(reduce(np.add, map(np.multiply, offsets, row))) for row in to_sigmas)
         weights = np.exp(-0.5 * reduce(np.add, squares))
     return weights / weights.sum()
+
+
+def near_reach(weights: Array) -> tuple[int, ...]:
+    """Return how many pixels a PSF reaches along each axis, not counting its distant haze."""
+    core = np.nonzero(weights >= _CORE_LEVEL * weights.max())
+    return tuple(
+        min(side // 2, _NEAR_WIDTHS * (int(np.ptp(places)) + 1))
+        for side, places in zip(weights.shape, core, strict=True)
+    )
 
 
 def _gaussian_in_pixels(

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from ...engine.reports import Remark
 from ...filters.grid import Array, Geometry
 
 #: A block reaches at least this many pixels beyond a seam. Neighbouring blocks may be treated a
@@ -97,9 +96,3 @@ class BlockGrid:
     @property
     def count(self) -> int:
         return math.prod(len(each.spans) for each in self.axes)
-
-    @property
-    def remark(self) -> Remark:
-        """The sentence that a step's report gets, if the step runs in these blocks."""
-        whole = "volume" if len(self.axes) == 3 else "plane"
-        return Remark(f"The {whole} is restored in {{:,}} overlapping blocks.", (self.count,))

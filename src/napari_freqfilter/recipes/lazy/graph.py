@@ -22,7 +22,7 @@ from ..outputs import OutputMap
 from ..plan import Plan
 from ..run import as_float, finish, pooled_measure, run_unmapped
 from .block_grid import BlockGrid
-from .limits import goes_in_passes, parts_for_blocks, plan_for_blocks, rechunk
+from .limits import goes_in_passes, noting_blocks, parts_for_blocks, plan_for_blocks, rechunk
 from .outside import with_lazy_outside
 from .overlapping import in_overlapping_blocks
 from .passes import unmapped_in_passes
@@ -159,7 +159,7 @@ def _filter_overlapping(
     """Return the float result for one overlapping block, and give its reports to `listener`."""
     log = ReportLog()
     result = _filter_block(workers, block_count, plan_for_blocks(plan, block.shape), block, log.add)
-    if summaries := [each.ending_with(grid.remark) for each in log.summaries]:
+    if summaries := [noting_blocks(each, plan, grid) for each in log.summaries]:
         listener(block_id, [replace(each, counts_blocks=True) for each in summaries])
     return result
 

@@ -12,6 +12,7 @@ import psutil
 from dask.utils import format_bytes, parse_bytes
 
 from ...engine.job import count_workers
+from ...engine.reports import Remark
 from ...engine.summaries import Summary
 from ...files.computing import current_client
 from ...files.rechunking import Chunks
@@ -131,8 +132,18 @@ def parts_for_blocks(plan: Plan) -> list[tuple[Plan, BlockGrid | None]]:
 def with_remarks_on_blocks(summaries: Sequence[Summary], plan: Plan) -> tuple[Summary, ...]:
     """Return the summaries of a part of an image, with a word on the blocks of its lazy result."""
     parts = (part for each in _plans_of_sections(plan) for part in parts_for_blocks(each))
-    remarks = {part.number_of(0): grid.remark for part, grid in parts if grid}
-    return tuple(s.ending_with(remarks[s.stage]) if s.stage in remarks else s for s in summaries)
+    found = {part.number_of(0): (part, grid) for part, grid in parts if grid}
+    return tuple(noting_blocks(s, *found[s.stage]) if s.stage in found else s for s in summaries)
+
+
+def noting_blocks(summary: Summary, plan: Plan, grid: BlockGrid) -> Summary:
+    """Return the summary of a plan's one stage, with a sentence on its overlapping blocks."""
+    whole = "volume" if plan.geometry.ndim == 3 else "plane"
+    sentence = f"The {whole} is restored in {{:,}} overlapping blocks"
+    if plan.boundary == "mirror":
+        return summary.ending_with(Remark(f"{sentence}.", (grid.count,)))
+    other = f'{sentence}, which have the boundary "mirror" in place of "{plan.boundary}".'
+    return summary.ending_with(Remark(other, (grid.count,), is_doubt=True))
 
 
 def plan_for_blocks(plan: Plan, shape: tuple[int, ...]) -> Plan:
