@@ -14,7 +14,7 @@ from ..filters.errors import NegativePsfError
 from ..filters.fields import Choice, Flag, LengthUnit, Number
 from ..filters.grid import Array, Geometry
 from ..filters.optics import Optics
-from ..filters.psf import Psf, check_psf, psf_weights
+from ..filters.psf import Psf, check_psf, near_reach, psf_weights
 from ..filters.step import scaled, step
 from ..restoration.blur.outside import extended_shape
 from ..restoration.blur.richardson_lucy import padded_shape, richardson_lucy
@@ -156,7 +156,7 @@ class Deconvolve(AutomaticStep):
     def _overlap(self, geometry: Geometry) -> tuple[int, ...] | None:
         if self.method != "accelerated":
             return None  # Only this method estimates the light that comes from outside a block.
-        return tuple(side // 2 for side in psf_weights(self.psf, self.unit, geometry).shape)
+        return near_reach(psf_weights(self.psf, self.unit, geometry))
 
     def _expectation(self, geometry: Geometry) -> Expectation | None:
         if self.method != "wiener" or not self.strength:
