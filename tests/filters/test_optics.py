@@ -12,7 +12,7 @@ from scipy import signal, special
 
 import napari_freqfilter as ff
 from napari_freqfilter.filters.grid import Geometry
-from napari_freqfilter.filters.optics import nyquist_spacing, optical_weights
+from napari_freqfilter.filters.optics import _psf_grid, nyquist_spacing, optical_weights
 
 WATER, OIL = ff.Optics(1.2, 520, immersion=1.33), ff.Optics(1.4, 520)
 CONFOCAL = ff.Optics(1.2, 520, immersion=1.33, excitation=488, pinhole=1)
@@ -159,6 +159,13 @@ def test_a_steps_psf_is_no_larger_than_is_useful():
     wide, confocal = shape(WATER, 99, 999, 999), shape(CONFOCAL, 99, 999, 999)
     assert np.prod(confocal) < np.prod(wide) / 4
     assert shape(DEEP, 99, 999, 999)[0] > wide[0]
+
+
+def test_the_psf_of_a_large_and_finely_sampled_stack_is_cut_and_not_refused():
+    shape = (400, 4096, 4096)
+    assert np.prod(_psf_grid(OIL, Geometry(shape, (0.02, 0.01, 0.01)))[0]) < 9e6
+    with pytest.raises(ValueError, match="out of scale"):
+        _psf_grid(OIL, Geometry(shape, (1e-4,) * 3))
 
 
 @pytest.mark.filterwarnings("ignore:Deconvolve")  # The stack is too small for these optics.

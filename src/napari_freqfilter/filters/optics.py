@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import MAX_ARRAY_SIZE, trimmed_to_light
+from .arrays import trimmed_to_light
 from .diffraction import Microscope
 from .errors import OpticsAxesError, OpticsPixelSizeError, OpticsScaleError
 from .fields import Number, plain, real_number
@@ -25,6 +25,10 @@ _WAVELENGTHS = (100, 2500)
 _INDICES = (1, 4)
 #: Exciting light of more than this many times the emitted wavelength acts by several photons.
 _MOST_EXCITATION = 1.3
+#: A step's PSF is cut to about this many values, so that it takes little memory beside the image.
+_MOST_VALUES = 2**23
+#: If the PSF is then narrower than this many `lateral_length`, the pixel size must be wrong.
+_LEAST_WIDTH = 4
 #: The radius of the Airy disc in units of λ / NA. A pinhole of 1 Airy unit is as wide as that disc.
 _AIRY_RADIUS = 0.61
 #: The model follows the light for at most this many `axial_length` or `lateral_length`.
@@ -200,8 +204,7 @@ def check_optics(optics: Optics, geometry: Geometry) -> None:
         raise OpticsPixelSizeError("um")
     if geometry.shear:
         raise OpticsAxesError("the axes of this sheared image are not at right angles")
-    shape, sizes = _psf_grid(optics, geometry)
-    if math.prod(shape) > MAX_ARRAY_SIZE or _is_out_of_reach(_microscope(optics), shape, sizes):
+    if _is_out_of_reach(_microscope(optics), *_psf_grid(optics, geometry)):
         raise OpticsScaleError(geometry.spacing)
 
 
@@ -222,7 +225,13 @@ def _psf_grid(optics: Optics, geometry: Geometry) -> tuple[tuple[int, ...], tupl
     sizes = tuple(geometry.spacing[axis] for axis in axes)
     # A part of an image gets the same PSF as the whole.
     lengths = [(geometry.whole or geometry.shape)[axis] for axis in axes]
-    return _psf_shape(_microscope(optics), lengths, sizes), sizes
+    microscope = _microscope(optics)
+    shape = _psf_shape(microscope, lengths, sizes)
+    if (excess := math.prod(shape) / _MOST_VALUES) > 1:
+        shape = tuple(2 * int(side // 2 / excess ** (1 / len(shape))) + 1 for side in shape)
+        if shape[-1] * sizes[-1] < _LEAST_WIDTH * microscope.lateral_length:
+            raise OpticsScaleError(geometry.spacing)
+    return shape, sizes
 
 
 def _psf_shape(
