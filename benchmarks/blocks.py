@@ -48,13 +48,22 @@ def rms(values: Any, axes: Any = None) -> Any:
     return np.sqrt(np.mean(np.square(values), axes))
 
 
+def worst_object(blocks: Any, whole: Any, truth: Any) -> float:
+    """Return the fraction by which the light of nine objects in ten differs at most."""
+    labels, count = ndimage.label(truth > 0.15 * truth.max())
+    numbers = np.arange(1, count + 1)
+    large = numbers[np.bincount(labels.ravel())[1:] >= 20]
+    ratios = ndimage.sum_labels(blocks, labels, large) / ndimage.sum_labels(whole, labels, large)
+    return float(np.quantile(np.abs(ratios - 1), 0.9))
+
+
 def quality() -> None:
     warnings.simplefilter("ignore")
     margins = (16, 64, 64)
     larger = tuple(n + 2 * margin for n, margin in zip(SHAPE, margins, strict=True))
     inside = tuple(slice(margin, -margin) for margin in margins)
     print(
-        "| Volume | Whole, dB | Blocks, dB | Difference | Total | Step |\n|---|--:|--:|--:|--:|--:|"
+        "| Volume | Whole, dB | Blocks, dB | Difference | Total | Objects | Step |\n|---|--:|--:|--:|--:|--:|--:|"
     )
     for microscope, (optics, peak) in MICROSCOPES.items():
         rng, step = np.random.default_rng(7), ff.Deconvolve(optics, "accelerated")
@@ -75,6 +84,7 @@ def quality() -> None:
             cells = [f"{gain:.2f}" for gain in gains]
             cells.append(f"{100 * rms(blocks - whole) / np.ptp(truth):.2f} %")
             cells.append(f"{100 * (blocks.sum() / whole.sum() - 1):+.2f} %")
+            cells.append(f"{100 * worst_object(blocks, whole, truth):.0f} %")
             cells.append(
                 f"{100 * jumps[0] / whole.mean():.2f} % ({100 * jumps[1] / whole.mean():.1f} %)"
             )

@@ -156,9 +156,10 @@ def test_a_steps_psf_is_no_larger_than_is_useful():
         return optical_weights(optics, Geometry(image, (0.25, 0.1, 0.1)[-len(image) :])).shape
 
     assert shape(WATER, 6, 14, 16) == (7, 15, 17)
-    wide, confocal = shape(WATER, 99, 999, 999), shape(CONFOCAL, 99, 999, 999)
-    assert np.prod(confocal) < np.prod(wide) / 4
-    assert shape(DEEP, 99, 999, 999)[0] > wide[0]
+    confocal = shape(CONFOCAL, 99, 999, 999)
+    assert np.prod(confocal) < np.prod(shape(WATER, 32, 99, 99)) / 4
+    deep = dataclasses.replace(CONFOCAL, sample=1.47, depth=40)
+    assert shape(deep, 99, 999, 999)[0] > confocal[0]
 
 
 def test_the_psf_of_a_large_and_finely_sampled_stack_is_cut_and_not_refused():

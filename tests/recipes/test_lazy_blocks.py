@@ -216,6 +216,18 @@ def test_cancelling_ends_the_running_blocks(folder, monkeypatch):
     assert not list(folder.iterdir())
 
 
+def test_light_that_gathers_at_the_edges_of_blocks_is_not_faded_away(monkeypatch):
+    def run(self, plane, context):
+        result = plane - 0.05 * (plane - 90)
+        result[:, [0, -1]] += (plane - result).sum(1, keepdims=True) / 2
+        return np.where(plane == 199, plane, result)
+
+    monkeypatch.setattr(ff.Deconvolve, "_run", run)
+    result = ff.apply(da.from_array(IMAGE), STEP).compute()
+    assert result.sum() == pytest.approx(IMAGE.sum(), rel=5e-4)
+    assert (result[IMAGE == 199] == 199).all()
+
+
 def test_the_real_method_leaves_no_seam():
     sharp = 20 + 4000 * ndi.gaussian_filter((RNG.random((150, 150)) < 0.02) * 1.0, 1)
     image = RNG.poisson(ndi.gaussian_filter(sharp, 3 / 2.355)).astype("f4")

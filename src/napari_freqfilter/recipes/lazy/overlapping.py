@@ -22,10 +22,15 @@ from dask.highlevelgraph import HighLevelGraph
 from ...files.rechunking import KEPT_TASK, waits_in_files
 from ...files.spilled import Box, SpilledBlock, index_in, shape_of
 from ...filters.grid import Array, along
+from ...steps.level_check import TOTAL_TOLERANCE
 from ..plan import Plan
 from ..run import as_float
 from .block_grid import AxisBlocks, BlockGrid
 from .limits import rechunk
+
+#: A block is scaled by at most this fraction to keep the total. A block that is dark but for its
+#: edges would otherwise have its noise amplified.
+_MOST_SCALING = 0.25
 
 #: Pixels that wait for another task, in memory or in a file.
 _Held = Array | SpilledBlock
@@ -66,7 +71,9 @@ def in_overlapping_blocks(
         keys, boxes = _touching(held, old, box)
         gather = partial(_gather, _cuts_in(box, old_cuts), boxes, plan.float_dtype)
         hold = partial(_hold, _cuts_in(box, new_cuts) if spills else None, plan.float_dtype)
-        layers[filtered][filtered, *index] = (partial(_filter, gather, work, index, hold), keys)
+        weights = partial(_weights, axes, box, box)
+        task = partial(_filter, gather, work, index, weights, hold)
+        layers[filtered][filtered, *index] = (task, keys)
     for index, box in _boxes(new):
         keys, boxes = _touching(filtered, blocks, box)
         layers[name][name, *index] = (partial(_fade, axes, box, boxes, plan.float_dtype), keys)
@@ -138,10 +145,39 @@ def _filter(
     gather: Callable[[list[_Held]], Array],
     work: BlockWork,
     index: tuple[int, ...],
+    weights: Callable[[], Array],
     hold: Callable[[Array], _Held],
     chunks: list[_Held],
 ) -> _Held:
-    return hold(work(gather(chunks), index))
+    source = gather(chunks)
+    result = work(source, index)
+    _keep_faded_total(source, result, weights())
+    return hold(result)
+
+
+def _keep_faded_total(source: Array, result: Array, weights: Array) -> None:
+    """Scale a block's result in place, so that a total which the step has kept survives the fade.
+
+    Deconvolving gathers light at a block's edges, which are then faded out. The faded blocks would
+    add up to less light than the source has.
+    """
+    # Gaps, and pixels that the step has left as they are, stay out of this.
+    is_changed = np.isfinite(result) & (result != source)
+    if not is_changed.any():
+        return
+    added = np.where(is_changed, result - source, 0)
+    light = np.where(is_changed, result - result.min(where=is_changed, initial=np.inf), 0)
+    faded_light = np.sum(light * weights)
+    if faded_light > 0 and abs(added.sum(dtype=float)) <= TOTAL_TOLERANCE * light.sum(dtype=float):
+        lacking = added.mean(dtype=float) * weights.sum() - np.sum(added * weights)
+        result += np.clip(lacking / faded_light, -_MOST_SCALING, _MOST_SCALING) * light
+
+
+def _weights(axes: Sequence[AxisBlocks], box: Box, piece: Box) -> Array:
+    """Return the weights of the block at `box`, within a piece of it."""
+    parts = enumerate(zip(axes, box, index_in(piece, box), strict=True))
+    vectors = (along(a, len(axes), each.weights(span)[part]) for a, (each, span, part) in parts)
+    return reduce(np.multiply, vectors)
 
 
 def _gather(cuts: list[list[int]], boxes: list[Box], dtype: np.dtype, chunks: list[_Held]) -> Array:
@@ -168,9 +204,7 @@ def _fade(
     total = np.zeros(shape_of(own))
     for block, box in zip(blocks, boxes, strict=True):
         piece = _shared(own, box)
-        parts = enumerate(zip(axes, box, index_in(piece, box), strict=True))
-        weights = (along(a, len(axes), each.weights(span)[part]) for a, (each, span, part) in parts)
-        total[index_in(piece, own)] += reduce(np.multiply, weights) * _read(block, box, piece)
+        total[index_in(piece, own)] += _weights(axes, box, piece) * _read(block, box, piece)
     total += shift
     return total.astype(dtype, copy=False)
 
