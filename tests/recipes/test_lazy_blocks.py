@@ -22,6 +22,7 @@ from napari_freqfilter.engine.summaries import ReportLog
 from napari_freqfilter.files import rechunking
 from napari_freqfilter.files.computing import store
 from napari_freqfilter.filters.grid import Geometry
+from napari_freqfilter.filters.psf import near_reach
 from napari_freqfilter.recipes.lazy import limits
 from napari_freqfilter.recipes.lazy.block_grid import BlockGrid
 from napari_freqfilter.recipes.lazy.graph import run_lazily
@@ -151,6 +152,17 @@ def test_a_report_counts_blocks_and_says_so(blocks):
     )
 
 
+def test_another_boundary_is_not_dropped_in_silence(blocks):
+    with pytest.warns(UserWarning, match='"mirror" in place of "periodic"'):
+        ff.apply(da.from_array(IMAGE), STEP, boundary="periodic").compute(scheduler="sync")
+
+
+def test_the_distant_haze_of_a_psf_does_not_widen_the_overlap():
+    cone = ff.Optics(1.2, 520, immersion=1.33).psf((9, 201, 201), (0.25, 0.1, 0.1))
+    assert near_reach(cone)[0] == 4
+    assert 16 < near_reach(cone)[1] < 50
+
+
 def test_the_result_of_a_lazy_layer_says_so_too(blocks):
     viewer = ViewerModel()
     source = Source.of(viewer, viewer.add_image(da.from_array(IMAGE)))
@@ -202,6 +214,18 @@ def test_cancelling_ends_the_running_blocks(folder, monkeypatch):
         store(ff.apply(da.from_array(IMAGE), STEP), np.asarray, np.empty(IMAGE.shape), job, None)
     assert not went_on.is_set()
     assert not list(folder.iterdir())
+
+
+def test_light_that_gathers_at_the_edges_of_blocks_is_not_faded_away(monkeypatch):
+    def run(self, plane, context):
+        result = plane - 0.05 * (plane - 90)
+        result[:, [0, -1]] += (plane - result).sum(1, keepdims=True) / 2
+        return np.where(plane == 199, plane, result)
+
+    monkeypatch.setattr(ff.Deconvolve, "_run", run)
+    result = ff.apply(da.from_array(IMAGE), STEP).compute()
+    assert result.sum() == pytest.approx(IMAGE.sum(), rel=5e-4)
+    assert (result[IMAGE == 199] == 199).all()
 
 
 def test_the_real_method_leaves_no_seam():
