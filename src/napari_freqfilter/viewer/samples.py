@@ -87,6 +87,28 @@ def lattice() -> LayerData:
     return [(counts.astype(np.uint8), settings, "image")]
 
 
+def dim_cells() -> LayerData:
+    """Return nuclei, fibres and spots at 0.1 µm/px, with at most about 40 photons a pixel."""
+    from scipy.ndimage import gaussian_filter
+
+    rng, side = np.random.default_rng(8), 384
+    rows, columns = np.ogrid[:side, :side]
+    grain = gaussian_filter(rng.normal(size=(side, side)), 2.5)
+    light = np.full((side, side), 2.0)
+    centres = np.mgrid[64:side:128, 64:side:128].reshape(2, -1).T + rng.normal(0, 14, (9, 2))
+    for row, column in centres:
+        radius = np.hypot(rows - row, (columns - column) * rng.uniform(0.8, 1.25)) / 26
+        light += (radius < 1) * (13 + 2.5 * grain / grain.std() + 12 * (radius > 0.88))
+        for heading in rng.uniform(0, 2 * np.pi, 7):
+            turns = heading + np.cumsum(rng.normal(0, 0.02, 330))
+            path = np.cumsum([np.sin(turns), np.cos(turns)], 1).T / 3 + (row, column)
+            light += 9 * np.histogramdd(path[85:], bins=side, range=[(0, side)] * 2)[0]
+    light[tuple(rng.integers(side, size=(2, 120)))] += 280
+    counts = rng.poisson(gaussian_filter(light, 1.2)).astype(np.uint16)
+    settings = {"name": "Dim cells", "contrast_limits": (0, 35)}
+    return [(counts, {**settings, "scale": (0.1, 0.1), "units": ("um", "um")}, "image")]
+
+
 def noisy_photograph() -> LayerData:
     """Return scikit-image's photograph of a man with a camera, with white noise added."""
     noisy = np.random.default_rng(3).normal(skimage.data.camera(), 25).astype(np.float32)

@@ -84,7 +84,10 @@ def _patch_waves(
     measured = 1 if gaps is None else 1 - float(gaps.mean())
     variance = measured * (1 if noise.is_even else float(noise.variance(patch).mean()))
     power = _power_of_detail(patch)
-    peak, detail = float(power.max()), float(power.mean()) - variance
+    # Where the model gives too much noise, any faint wave would seem to be all of the detail. So
+    # the patch's own floor counts if it is lower. The median of noise's power is ln 2 of its mean.
+    floor = min(variance, float(np.median(power[::7])) / math.log(2))
+    peak, detail = float(power.max()), float(power.mean()) - floor
     if not measured or peak < max(_LEAST_PEAK * variance, _LEAST_PEAK_SHARE * detail * power.size):
         return None
     centred, scale = standardised(patch)
