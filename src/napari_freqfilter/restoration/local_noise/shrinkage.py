@@ -176,7 +176,8 @@ def _lost_share(coefficients: Array, half_power: Array | float, squarings: int) 
 
 def _shifts(count: int, ndim: int) -> Sequence[tuple[int, ...]]:
     """Return `count` shifts that are spread evenly over a window, in steps of its side / count."""
-    if count == 4:
+    orders: list[tuple[int, ...]]
+    if count == 4:  # No stride spreads four shifts: each would put them on a diagonal.
         orders = [(0, 2, 1, 3), (0, 1, 2, 3), (0, 3, 2, 1)]
     else:
         orders = [tuple(stride * n % count for n in range(count)) for stride in (3, 1, 5)]
