@@ -34,6 +34,9 @@ contributions:
     - id: napari-freqfilter.lattice
       title: Noisy lattice
       python_name: napari_freqfilter.viewer.samples:lattice
+    - id: napari-freqfilter.dim_cells
+      title: Dim cells
+      python_name: napari_freqfilter.viewer.samples:dim_cells
     - id: napari-freqfilter.noisy_photograph
       title: Noisy photograph
       python_name: napari_freqfilter.viewer.samples:noisy_photograph
@@ -88,6 +91,9 @@ contributions:
     - command: napari-freqfilter.lattice
       key: lattice
       display_name: Noisy lattice
+    - command: napari-freqfilter.dim_cells
+      key: dim_cells
+      display_name: Dim cells
     - command: napari-freqfilter.noisy_photograph
       key: noisy_photograph
       display_name: Noisy photograph

@@ -115,7 +115,8 @@ SCENES = {
     "comparing": scene("periodic_noise", MAIN, compare_three_recipes, look_at_the_cell),
     "movie": scene("flickering_movie", MAIN, run_along_time, press("Find periodic noise")),
     "stripes": scene("striped_stack", MAIN, press("Find stripes"), show_removed),
-    "denoise": scene("noisy_photograph", MAIN, press("Denoise"), show_removed, zoom(None, 2)),
+    "local-denoise": scene("dim_cells", MAIN, press("Denoise"), show_removed, zoom(None, 1.5)),
+    "denoise": scene("noisy_photograph", MAIN, use(ff.Denoise()), show_removed, zoom(None, 2)),
     "deconvolve": scene(
         "blurred_fibres", MAIN, use(ff.Deconvolve(3)), pick_the_bead, zoom(None, 2)
     ),
