@@ -135,6 +135,11 @@ def test_a_faint_lattice_is_kept_and_does_not_spread_into_the_vacuum(rng):
     assert abs(np.mean(vacuum * LATTICE[:, 88:])) < 0.02
 
 
+def test_a_few_straight_lines_are_no_lattice(rng):
+    noisy = rng.normal(data.camera()[352:448, 215:311].repeat(4, axis=0).repeat(4, axis=1), 20)
+    assert lattice_waves(noisy, None, measure_noise(noisy, None), JobContext()) is None
+
+
 def test_the_patches_of_a_large_lattice_join_without_a_seam(rng):
     clean = np.cos(0.8 * np.arange(800)) + np.cos(0.7 * np.arange(64))[:, None]
     noisy = rng.normal(clean, 0.5)

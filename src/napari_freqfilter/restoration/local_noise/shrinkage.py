@@ -39,7 +39,7 @@ _PULL_OF_THE_GUIDE = 0.5
 #: A window's weight falls with its number of pixels to this power, in the first and second pass.
 _SIZE_EXPONENTS = 0.5, 0.25
 #: The most pixels in a tile, by the number of axes. A tile's arrays should fit the CPU's cache.
-_TILE_PIXELS = {2: 100_000, 3: 2**18}
+_TILE_PIXELS = {2: 100_000, 3: 2**17}
 #: Ratios of powers are cut off here, where the gain is 1, so that their powers cannot overflow.
 _LARGEST_RATIO = 1e4
 #: A strength is raised to this, so that the noise's variance cannot vanish in single precision.

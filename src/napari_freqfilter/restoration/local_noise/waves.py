@@ -34,6 +34,8 @@ _SENSITIVITY = 0.8
 _FAINTEST = 0.06
 #: The ramp of the waves' share of the detail, from a picture with some regularity to a lattice.
 _LATTICE_SHARE = 0.35, 0.55
+#: The ramp of the share of a patch that the waves cover, from a few lines to a part of a crystal.
+_COVERED_SHARE = 0.35, 0.48
 #: The waves' local strength is measured in squares that are large enough for this standard error,
 #: and have at least this side.
 _STRENGTH_ERROR = 0.12
@@ -99,6 +101,7 @@ def _patch_waves(
     waves: Array = (left @ right.T).astype(np.float32)
     explained = measured * float(_power_of_detail(waves).mean())
     belief = ramp(explained / max(detail, explained, 1e-30), *_LATTICE_SHARE)
+    belief *= ramp(_share_covered(waves), *_COVERED_SHARE)
     if belief == 0:
         return None
     waves *= belief * _local_strength(patch, waves, variance)
@@ -112,6 +115,14 @@ def _power_of_detail(patch: Array) -> Array:
     down, across = scipy.fft.fftfreq(patch.shape[0]), scipy.fft.rfftfreq(patch.shape[1])
     detail: Array = power[down[:, None] ** 2 + across**2 > _LONGEST_PERIOD**-2]
     return detail
+
+
+def _share_covered(waves: Array) -> float:
+    """Return about what share of a patch holds the waves' power. Waves can also sum to one line."""
+    from scipy.ndimage import uniform_filter
+
+    power = uniform_filter(np.square(waves, dtype=float), _LEAST_SQUARE)
+    return float(power.mean() ** 2 / np.mean(power**2))
 
 
 def _local_strength(patch: Array, waves: Array, variance: float) -> Array:
