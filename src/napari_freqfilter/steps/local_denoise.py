@@ -8,7 +8,6 @@ import numpy as np
 
 from ..analysis.exclusions.usable import UsablePixels
 from ..engine.blas import single_threaded_blas
-from ..engine.job import JobContext
 from ..engine.layout import blocks
 from ..engine.planes import StepContext
 from ..engine.reports import Remark
@@ -134,7 +133,7 @@ class LocalDenoise(AutomaticStep):
             waves *= noise.deviation / without.deviation
             noise = without
         local = LocalFilter(plane, noise, self.strength, self._windows[plane.ndim], waves)
-        result = local.run(_after_first_part(job))
+        result = local.run(job.between(1 / _PROGRESS_PARTS, 1))
         # Ringing must not make values that the source never had, such as negative photons.
         np.clip(result, low, high, out=result)
         _restore_mean(result, plane, gaps, noise)
@@ -148,12 +147,6 @@ class _DraftOfLocalDenoise(LocalDenoise):
     """The same step with fewer windows, for a preview's drafts. It is never saved in a recipe."""
 
     _windows = DRAFT_WINDOWS
-
-
-def _after_first_part(job: JobContext) -> JobContext:
-    """Return the context for the work that follows the first of `_PROGRESS_PARTS` parts."""
-    first = 1 / _PROGRESS_PARTS
-    return replace(job, on_progress=lambda done: job.report(first + (1 - first) * done))
 
 
 def _remarks_on(noise: NoiseModel) -> tuple[Remark, ...]:
