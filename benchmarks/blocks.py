@@ -62,9 +62,8 @@ def quality() -> None:
     margins = (16, 64, 64)
     larger = tuple(n + 2 * margin for n, margin in zip(SHAPE, margins, strict=True))
     inside = tuple(slice(margin, -margin) for margin in margins)
-    print(
-        "| Volume | Whole, dB | Blocks, dB | Difference | Total | Objects | Step |\n|---|--:|--:|--:|--:|--:|--:|"
-    )
+    print("| Volume | Whole, dB | Blocks, dB | Difference | Total | Objects | Step |")
+    print("|---|" + "--:|" * 6)
     for microscope, (optics, peak) in MICROSCOPES.items():
         rng, step = np.random.default_rng(7), ff.Deconvolve(optics, "accelerated")
         for name, sharp in objects(rng, larger).items():
