@@ -44,7 +44,7 @@ def widefield():
     """The PSF, the object and the counts of a small stack, with beads inside it and around it."""
     rng = np.random.default_rng(0)
     psf = ff.Optics(1.2, 520, immersion=1.33).psf((17, 25, 25), (0.25, 0.13, 0.13))
-    beads = (rng.random((32, 56, 56)) < 6e-4) * 1e5
+    beads = (rng.random((32, 72, 72)) < 6e-4) * 1e5
     truth = 5 + ndimage.gaussian_filter(beads, 0.9)
     counts = rng.poisson(signal.fftconvolve(truth, psf, "valid")).astype(np.float32)
     return psf, truth[8:-8, 12:-12, 12:-12], counts
@@ -91,6 +91,16 @@ def test_the_total_is_kept_and_no_value_is_negative(widefield):
     result, _ = found_by(accelerated(psf, iterations=12, stop_early=False), counts)
     assert result.sum() == pytest.approx(counts.sum(), rel=1e-3)
     assert result.min() >= 0
+
+
+def test_haze_from_the_side_builds_no_wall_at_the_edge(widefield, monkeypatch):
+    psf, _, _ = widefield
+    truth = np.full((32, 56, 56), 10.0)
+    truth[..., :8] = 1000  # This lies 4 px outside the stack.
+    stack, step = signal.fftconvolve(truth, psf, "valid"), accelerated(psf, stop_early=False)
+    edge = found_by(step, stack)[0][..., 0].mean()
+    monkeypatch.setattr(haze, "_RIM_SPEED", 1)
+    assert edge < 0.8 * found_by(step, stack)[0][..., 0].mean()
 
 
 def test_a_bead_just_outside_does_not_brighten_a_bead_inside():

@@ -45,6 +45,8 @@ _MOST_DEPTH = 0.62
 #: Across z, it reaches at most half the image. It reaches beyond a quarter of the image only up to
 #: this many pixels, since it would otherwise take as much memory as the image.
 _WIDE_REACH = 32
+#: A widefield PSF fades out over this last share of its reach along z.
+_FADED_SHARE = 0.25
 #: A confocal or 2-D PSF is then trimmed, and loses at most this share of its light.
 _TRIMMED_LIGHT = 0.03
 
@@ -219,6 +221,11 @@ def optical_weights(optics: Optics, geometry: Geometry) -> Array:
     # Each plane of a widefield PSF has the same light, so there is no end at which to trim it.
     if optics.pinhole or psf.ndim == 2:
         psf = trimmed_to_light(psf, _TRIMMED_LIGHT)
+    else:
+        # An abrupt end would leave a step in the result, that far from the stack's own ends.
+        reach = len(psf) // 2
+        from_end = reach + 1 - np.abs(np.arange(len(psf)) - reach)
+        psf *= np.minimum(from_end / max(_FADED_SHARE * reach, 1), 1)[:, None, None]
     return np.moveaxis(psf / psf.sum(), 0, geometry.z_axis or 0)
 
 

@@ -14,7 +14,7 @@ from ...engine.job import JobContext
 from ...filters.grid import Array
 from .convolution import Blur, EvenBlur
 from .field import Sensitivity, field_shape
-from .haze import Haze
+from .haze import Haze, slow_the_rim
 from .otf import Otf
 
 #: Under haze, one round multiplies a pixel by at least this, as the boost could make it negative.
@@ -55,6 +55,7 @@ class AcceleratedRounds:
         self._image, self._gaps = image, gaps
         self._haze = Haze.of(psf, image.shape)
         self.has_haze = self._haze.boost > 0
+        self._has_rim = self.has_haze and not is_periodic
         field = field_for(image.shape, psf, is_periodic)
         self._sensitivity = Sensitivity(psf, image.shape, field, self.has_haze)
         self._blur = (EvenBlur if Otf(psf).is_even else Blur)(field, psf, "periodic", image.dtype)
@@ -123,6 +124,8 @@ class AcceleratedRounds:
         def work(rows: slice) -> None:
             factor = self._blur.get(rows)
             factor *= self._sensitivity.inverse(rows)
+            if self._has_rim:
+                slow_the_rim(factor, self._image.shape)
             factor += 1
             np.maximum(factor, least_factor, out=factor)
             # `change` compares the corrected estimate with that of the round before.

@@ -27,6 +27,9 @@ _MOST_BOOST = 5
 #: pixels. With a narrower window, objects of a few pixels would count as haze.
 _WINDOW_WIDTHS = 4
 _LEAST_WINDOW = 17
+#: The outermost pixels get this share of their correction. It rises to 1 over `_RIM` pixels.
+_RIM_SPEED = 0.3
+_RIM = 6
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,20 @@ class Haze:
 
         sums: Array = uniform_filter(planes, (1, self.window, self.window), mode="constant")
         return sums
+
+
+def slow_the_rim(corrections: Array, shape: tuple[int, ...]) -> None:
+    """Weaken the corrections along the sides of a volume of this shape, in place.
+
+    Haze that comes in from the side is most quickly explained by a bright wall at the image's edge.
+    Slowing the rim gives the pixels outside the time to explain it instead.
+    """
+    for axis in 1, 2:
+        lines, length = corrections.swapaxes(0, axis), shape[axis]
+        places = np.arange(length)
+        depths = np.minimum(places, places[::-1])
+        for place in np.flatnonzero(depths < _RIM).tolist():
+            lines[place] *= _RIM_SPEED + (1 - _RIM_SPEED) * int(depths[place]) / _RIM
 
 
 def central_part(psf: Array, shape: tuple[int, ...]) -> Array:
