@@ -76,12 +76,17 @@ def test_the_sensitivity_is_the_light_that_falls_on_the_image(axes):
 def test_twenty_rounds_do_more_than_a_hundred_plain_ones(widefield, monkeypatch):
     psf, truth, counts = widefield
     step = accelerated(psf, iterations=20, stop_early=False)
-    error = rms(found_by(step, counts)[0] - truth)
+    result = found_by(step, counts)[0]
     plain = found_by(ff.Deconvolve(psf, "richardson-lucy", iterations=100), counts)[0]
-    assert error < 0.8 * rms(plain - truth)
-    assert error < 0.4 * rms(counts - truth)
+    assert rms(result - truth) < rms(plain - truth)
+
+    def error(image):  # The rim is slowed on purpose.
+        return rms((image - truth)[:, 6:-6, 6:-6])
+
+    assert error(result) < 0.8 * error(plain)
+    assert error(result) < 0.4 * error(counts)
     monkeypatch.setattr(haze, "_MOST_BOOST", 0)
-    assert error < 0.9 * rms(found_by(step, counts)[0] - truth)
+    assert error(result) < 0.9 * error(found_by(step, counts)[0])
 
 
 def test_the_total_is_kept_and_no_value_is_negative(widefield):
