@@ -138,3 +138,21 @@ def test_other_steps_stay_in_the_plane_and_the_slider_computes_nothing(
     widget.tick("Run this step in 3-D", False)
     assert widget.workbench.recipe.steps[1] == step
     assert widget.message_with("Each plane is deconvolved by itself")
+
+
+def test_confocal_is_marked_as_unchecked_on_the_next_image(model, open_widget):
+    for name, pixels in zip(("first", "second"), CHANNELS, strict=True):
+        model.add_image(pixels[..., : len(name) + 7].copy(), name=name, **STACK)
+    widget = open_widget(model)
+    editor = widget.model.editor
+
+    def mark():
+        return editor.known_optics.standing_of_kind(editor.step.psf).value
+
+    widget.choose("Image", "first")
+    widget.press("Deconvolve")
+    assert mark() == "guess"
+    widget.choose("Microscope", "Confocal")
+    assert mark() == ""
+    widget.choose("Image", "second")
+    assert mark() == "unchecked"

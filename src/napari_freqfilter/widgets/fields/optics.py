@@ -61,7 +61,7 @@ class OpticsControl(Form):
         self._add_marked("wavelength", _BOXES["wavelength"][0], self._boxes["wavelength"])
         self._add_marked("immersion", "Immersion", self._medium)
         self.add(_BOXES["immersion"][0], self._boxes["immersion"])
-        self.add("Microscope", self._mode)
+        self._add_marked("kind", "Microscope", self._mode)
         for name in ("pinhole", "excitation"):
             self._add_marked(name, _BOXES[name][0], self._boxes[name])
         self.add(None, self._problem)
@@ -90,7 +90,9 @@ class OpticsControl(Form):
         self._show_standings(optics, context.known_optics)
 
     def _show_standings(self, optics: Optics, known: KnownOptics | None) -> None:
-        standings = known.standings(optics) if known else {}
+        standings = {}
+        if known:
+            standings = {**known.standings(optics), "kind": known.standing_of_kind(optics)}
         for name, mark in self._marks.items():
             standing = standings.get(name, Standing.CONFIRMED)
             if mark.value != standing.value:
@@ -133,6 +135,8 @@ class OpticsControl(Form):
 
     def _set_mode(self, mode: str) -> None:
         known = self._context.known_optics
+        if known:
+            known.confirm_kind(mode == "Confocal")
         if mode == "Widefield":
             self._set("pinhole", None)
         else:

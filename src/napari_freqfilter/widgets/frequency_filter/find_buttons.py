@@ -45,7 +45,7 @@ class FindButtons(Form):
         self.deconvolve = button(
             "Deconvolve",
             "Undo the microscope's blur and haze, from its NA and the wavelength.",
-            lambda: model.messages.set_message("found", deconvolve(model.editor)),
+            self._deconvolve,
         )
         self.cell = button(
             "", "Switch between the basic cell and the superlattice.", auto_detect.switch_cell
@@ -90,6 +90,10 @@ class FindButtons(Form):
         model = self._model
         has_step = any(field_of(step, Positions) for step in model.editor.steps)
         return has_step or model.tasks.is_busy("find") or model.messages.get("found") is not None
+
+    def _deconvolve(self) -> None:
+        self._model.messages.set_message("found", deconvolve(self._model.editor))
+        self._model.refresh()  # The step may have been there already, with its preview cancelled.
 
     def _destripe(self, direction: str) -> None:
         if (source := self._model.source) is not None:

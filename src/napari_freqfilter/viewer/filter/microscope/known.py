@@ -31,6 +31,8 @@ NUMBER_NAMES = {
 #: The numbers that all channels of an image share, and those that belong to a channel's dye.
 OBJECTIVE = ("na", "immersion")
 LIGHT = ("wavelength", "excitation")
+#: The name under which it is remembered that the user has chosen confocal or widefield.
+_KIND = "is_confocal"
 #: The usual pinhole, in Airy units.
 _USUAL_PINHOLE = 1
 
@@ -105,7 +107,8 @@ class KnownOptics:
     @property
     def numbers(self) -> dict[str, Any]:
         """The numbers that are known. The user's come before the file's."""
-        return {**self.recorded, **dict(self.confirmed)}
+        typed = {name: value for name, value in self.confirmed if name != _KIND}
+        return {**self.recorded, **typed}
 
     def start(self) -> Optics:
         """Return the optics of a new step: what is known, and guesses for the rest."""
@@ -169,6 +172,15 @@ class KnownOptics:
                 found[name] = Standing.FOREIGN
         return found
 
+    def standing_of_kind(self, optics: Optics) -> Standing:
+        """Return how far it can be trusted that the microscope is confocal, or is widefield."""
+        is_confocal = optics.pinhole is not None
+        if is_confocal == self.is_confocal and (is_confocal or "pinhole" in self.recorded):
+            return Standing.FROM_FILE
+        if (_KIND, is_confocal) in self.confirmed or not self.doubts(optics):
+            return Standing.CONFIRMED
+        return Standing.FOREIGN if is_confocal or self.is_confocal else Standing.GUESSED
+
     def doubts(self, optics: Optics) -> dict[str, Standing]:
         """Return the standings of the numbers that are neither recorded nor confirmed."""
         return {name: each for name, each in self.standings(optics).items() if each.is_doubtful}
@@ -178,6 +190,11 @@ class KnownOptics:
         for layer in self.layers:
             entries = layer_record(layer).confirmed_optics
             entries.extend((self.number, name, getattr(optics, name)) for name in names)
+
+    def confirm_kind(self, is_confocal: bool) -> None:
+        """Remember that the user has chosen a confocal or a widefield microscope."""
+        for layer in self.layers:
+            layer_record(layer).confirmed_optics.append((self.number, _KIND, is_confocal))
 
     def _completed(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Return the arguments of an `Optics`, with a guess for each that is missing."""
