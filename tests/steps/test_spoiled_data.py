@@ -144,3 +144,14 @@ def test_a_mask_is_offered_only_if_it_gives_the_result(defect, rng):
     assert found_by(step, source)[1].fixed is not None
     # A mask would smear the hot pixels and the edges of the blank areas.
     assert found_by(step, spoil(source, defect)[0])[1].fixed is None
+
+
+def test_a_ball_on_a_background_without_noise_is_no_cluster_of_outliers(rng):
+    z, y, x = np.ogrid[-5:5, -15:15, -15:15]
+    light = ndimage.gaussian_filter(2500.0 * (np.sqrt(9 * z**2 + y**2 + x**2) < 6), (0.4, 1, 1))
+    source = (5 * rng.poisson(light / 5) - 60.0).clip(0)
+    source[0, 0, 0] = 60000
+    reports = []
+    run_as(JobContext(on_report=reports.append), ff.Denoise(), source)
+    [kept] = (each for each in reports[0].remarks if "Hot pixels" in each.template)
+    assert 1 <= kept.numbers[0] < 100

@@ -42,6 +42,10 @@ _MOST_ROUNDS = 6
 _LINE_SHARE = 0.2
 #: The fewest outliers that make a line or a grid of dots.
 _FEWEST_IN_A_PATTERN = 32
+#: Joined outliers are an object of the picture if they are at least this wide along every axis, and
+#: have at least `_OBJECT_SECTION` pixels for each step along their longest axis.
+_OBJECT_WIDTH = 4
+_OBJECT_SECTION = 8
 #: The number of pixels that are processed at a time.
 _PIXELS_AT_ONCE = 2**17
 #: The median absolute value of Gaussian noise, in standard deviations.
@@ -107,6 +111,10 @@ def without_outliers(
         plane.reshape(-1)[found.indices] = found.surroundings
         indices, weights = np.r_[indices, found.indices], np.r_[weights, found.weights]
         candidates, is_in_cluster = _beside(indices, weights > 0.5, len(found.indices), plane.shape)
+    is_object = _in_objects(plane.shape, indices)
+    if is_object.any():
+        plane.reshape(-1)[indices[is_object]] = values[indices[is_object]]
+        indices, weights = indices[~is_object], weights[~is_object]
     if not len(indices):
         return source, indices
 
@@ -252,20 +260,41 @@ def _beside(
     return new, counts[np.searchsorted(pixels, new)] > 1
 
 
-def _in_patterns(plane: Array, indices: Array) -> Array:
-    """Return the `indices` whose pixels form a long line or a grid of dots."""
+def _joined(shape: tuple[int, ...], indices: Array) -> tuple[Array, Array]:
+    """Group touching pixels, and return each pixel's group and each group's extents.
+
+    The extents are indexed by (group, axis). The groups are numbered in reading order.
+    """
     from scipy import ndimage
 
+    mask = np.zeros(shape, bool)
+    mask.reshape(-1)[indices] = True
+    labels = ndimage.label(mask, np.ones((3,) * len(shape)))[0]
+    extents = [[part.stop - part.start for part in box] for box in ndimage.find_objects(labels)]
+    return labels.reshape(-1)[indices] - 1, np.array(extents)
+
+
+def _in_objects(shape: tuple[int, ...], indices: Array) -> Array:
+    """Return whether each of the outliers is part of a solid object.
+
+    On a background without noise, the search can start at an object's rim and eat its way inwards.
+    """
+    if len(indices) < _OBJECT_WIDTH * _OBJECT_SECTION:
+        return np.zeros(len(indices), bool)
+    owners, extents = _joined(shape, indices)
+    is_wide = (extents >= np.minimum(shape, _OBJECT_WIDTH)).all(axis=1)
+    is_object: Array = is_wide & (np.bincount(owners) >= _OBJECT_SECTION * extents.max(axis=1))
+    return is_object[owners]
+
+
+def _in_patterns(plane: Array, indices: Array) -> Array:
+    """Return the `indices` whose pixels form a long line or a grid of dots."""
     if len(indices) < _FEWEST_IN_A_PATTERN:
         return indices[:0]
-    mask = np.zeros(plane.shape, bool)
-    mask.reshape(-1)[indices] = True
-    labels = ndimage.label(mask, np.ones((3,) * plane.ndim))[0]
-    owners = labels.reshape(-1)[indices] - 1
-    extents = [max(part.stop - part.start for part in box) for box in ndimage.find_objects(labels)]
-    is_pattern = np.array(extents) >= max(_LINE_SHARE * min(plane.shape), _FEWEST_IN_A_PATTERN)
+    owners, extents = _joined(plane.shape, indices)
+    is_pattern = extents.max(axis=1) >= max(_LINE_SHARE * min(plane.shape), _FEWEST_IN_A_PATTERN)
 
-    # The labels are numbered in reading order, in which the dots of a grid are evenly spaced.
+    # The groups are numbered in reading order, in which the dots of a grid are evenly spaced.
     distances = np.diff(indices[np.unique(owners, return_index=True)[1]])
     values, counts = np.unique(distances, return_counts=True)
     is_even = np.isin(distances, values[counts >= max(_FEWEST_IN_A_PATTERN, len(distances) / 8)])
