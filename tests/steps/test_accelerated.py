@@ -41,11 +41,15 @@ def photons(truth, seed=1):
 
 @pytest.fixture(scope="module")
 def widefield():
+    return beads_in_haze(brightness=1)
+
+
+def beads_in_haze(brightness):
     """The PSF, the object and the counts of a small stack, with beads inside it and around it."""
     rng = np.random.default_rng(0)
     psf = ff.Optics(1.2, 520, immersion=1.33).psf((17, 25, 25), (0.25, 0.13, 0.13))
     beads = (rng.random((32, 72, 72)) < 6e-4) * 1e5
-    truth = 5 + ndimage.gaussian_filter(beads, 0.9)
+    truth = brightness * (5 + ndimage.gaussian_filter(beads, 0.9))
     counts = rng.poisson(signal.fftconvolve(truth, psf, "valid")).astype(np.float32)
     return psf, truth[8:-8, 12:-12, 12:-12], counts
 
@@ -73,11 +77,11 @@ def test_the_sensitivity_is_the_light_that_falls_on_the_image(axes):
     assert 1 / found == pytest.approx(expected, rel=1e-5)
 
 
-def test_twenty_rounds_do_more_than_a_hundred_plain_ones(widefield, monkeypatch):
-    psf, truth, counts = widefield
-    step = accelerated(psf, iterations=20, stop_early=False)
+def test_a_round_does_more_than_five_plain_ones(monkeypatch):
+    psf, truth, counts = beads_in_haze(brightness=50)  # Noise would hide the difference in speed.
+    step = accelerated(psf, iterations=25, stop_early=False)
     result = found_by(step, counts)[0]
-    plain = found_by(ff.Deconvolve(psf, "richardson-lucy", iterations=100), counts)[0]
+    plain = found_by(ff.Deconvolve(psf, "richardson-lucy", iterations=125), counts)[0]
     assert rms(result - truth) < rms(plain - truth)
 
     def error(image):  # The rim is slowed on purpose.
@@ -213,6 +217,23 @@ def test_a_widefield_psf_on_a_stack_without_haze_gets_a_warning(widefield):
     _, report = found_by(accelerated(psf, stop_early=False), photons(blobs((16, 32, 32))))
     assert report.is_doubtful
     assert "No object" in report.remark
+
+
+def test_rounds_that_are_still_gaining_raise_no_doubt(widefield):
+    psf, _, _ = widefield
+    points = (np.random.default_rng(0).random((32, 56, 56)) < 3e-3) * 1e6
+    stack = signal.fftconvolve(points + 1e4, psf, "valid")
+    assert not found_by(accelerated(psf, iterations=25, stop_early=False), stack)[1].is_doubtful
+
+
+def test_a_few_saturated_pixels_do_not_blunt_the_rest():
+    truth = np.full((64, 64), 20.0)
+    truth[15, 15], truth[45:47, 45:47] = 2e4, 2.3e4
+    counts = photons(truth)
+    result, report = found_by(accelerated(), counts.clip(0, 4095))
+    assert "Saturated pixels" in report.remark
+    assert not report.is_doubtful
+    assert result[15, 15] > 0.8 * found_by(accelerated(), counts)[0][15, 15]
 
 
 def test_too_few_pixels_for_a_trial_get_a_warning():

@@ -35,8 +35,12 @@ _BACKGROUND_QUANTILE = 0.01
 _NOTABLE_CROSSING = 0.02
 #: The denoising takes about as long as this many rounds, for the progress bar.
 _ROUNDS_OF_DENOISING = 2
-#: After this many rounds, an estimate that does not explain the image never will.
-_SETTLED_ROUNDS = 25
+#: This many pixels at an image's highest value are saturated, if that value is a whole number of at
+#: least `_LEAST_FULL_SCALE`. Lower counts of photons are often equal by chance.
+_FEWEST_SATURATED = 3
+_LEAST_FULL_SCALE = 255
+#: A value that more than this share of the pixels have is the picture's own, such as paper white.
+_MOST_SATURATED = 0.02
 #: A stack's darkest value may be a camera's offset if it is this many times the noise, and if the
 #: median lies within `_DARK_SHARE` of the way from that value to the bright ones.
 _OFFSET_PER_NOISE = 20
@@ -89,9 +93,16 @@ def _deconvolve(
     noise = measure_noise(image, gaps)
     deviation = noise.deviation if noise else 0
 
+    # No blur leaves a flat top, so a few saturated pixels would end the trial early.
+    saturated, unseen = _saturated(np.atleast_2d(plane)), gaps
+    if saturated is not None:
+        unseen = np.zeros(image.shape, bool) if gaps is None else gaps.copy()
+        unseen[saturated] = True
     box = busiest_part(image)
-    gaps_in_box = None if gaps is None else gaps[box]
-    doubts = doubts_of_spectrum(image[box], gaps_in_box, psf, job.quiet())
+    gaps_in_box = None if unseen is None else unseen[box]
+    doubts = []
+    if saturated is None:  # In the spectrum, a flat top would look like a wrong PSF.
+        doubts = doubts_of_spectrum(image[box], gaps_in_box, psf, job.quiet())
     has_trial = stop_early and most_rounds > FEWEST_ROUNDS
     trial_share = image[box].size / image.size if has_trial else 0
     trial_job, denoising_job, rounds_job = _parts_of(job, most_rounds, trial_share)
@@ -108,13 +119,18 @@ def _deconvolve(
         remarks.append(negatives_remark(plane, offset, (mean - source_mean) * scale))
     if mean <= 0:
         return Restored(plane, (_DARK,))
-    rounds = AcceleratedRounds(image, gaps, psf, context.boundary == "periodic")
+    rounds = AcceleratedRounds(image, unseen, psf, context.boundary == "periodic")
     rounds.run(count, rounds_job)
-    if noise and not doubts and (count < most_rounds or count >= _SETTLED_ROUNDS):
+    if noise and not doubts and (count < most_rounds or rounds.has_settled):
         doubts = doubts_of_misfit(rounds.misfit, float(sample.var()), deviation**2)
 
     # The result takes the place of the denoised image, which is no longer needed.
     image[...] = rounds.estimate
+    if saturated is not None:
+        image[saturated] = np.maximum(image[saturated], (float(plane.max()) - offset) / scale)
+        remarks.append(
+            Remark("Saturated pixels, which were estimated: {:,}.", (len(saturated[0]),))
+        )
     background, median = np.quantile(sample, [_BACKGROUND_QUANTILE, 0.5]).clip(0).tolist()
     remarks += _remarks_on_crossing(restore_total(image, mean, background, gaps))
     with np.errstate(over="ignore"):  # The caller refuses a result that has overflowed.
@@ -131,6 +147,15 @@ def _deconvolve(
         explained_shift=explained * scale,
         darkest=offset,
     )
+
+
+def _saturated(plane: Array) -> tuple[Array, ...] | None:
+    """Return the indices of scattered saturated pixels, if any. Large patches are blank areas."""
+    highest = float(plane.max())
+    if highest < _LEAST_FULL_SCALE or not highest.is_integer():
+        return None
+    indices = np.nonzero(plane == highest)
+    return indices if _FEWEST_SATURATED <= len(indices[0]) <= _MOST_SATURATED * plane.size else None
 
 
 def _parts_of(job: JobContext, rounds: int, trial_share: float) -> list[JobContext]:
@@ -168,9 +193,7 @@ def _remark_on_rounds(best: float | None, most_rounds: int, has_trial: bool) -> 
 def _remarks_on_crossing(ratio: float) -> list[Remark]:
     """Return what was done to keep the total, given the ratio of the estimate's total to it."""
     if ratio > 1 + _NOTABLE_CROSSING:
-        left = (
-            "Some light had left the image, so the result was dimmed by {:.2g} % to keep the total."
-        )
+        left = "The result was dimmed by {:.2g} % to keep the total intensity."
         return [Remark(left, (min(100 * (1 - 1 / ratio), 99),))]
     if ratio < 1 - _NOTABLE_CROSSING:
         came = "{:.2g} % of the light came from outside, and was spread evenly to keep the total."

@@ -25,6 +25,10 @@ _CHANGES = -0.5, 1.0
 _LEAD_STEPS = 2**15 - 1
 #: The flat start is at least this bright, since a start of 0 could never change.
 _LEAST_LEVEL = 1e-12
+#: The rounds have settled if their last third has left this share of the misfit, and if there have
+#: been at least `_FEWEST_TO_SETTLE`. The first rounds are slow, as they are hardly extrapolated.
+_SETTLED = 0.75
+_FEWEST_TO_SETTLE = 15
 #: A misfit that grows by this factor in one round shows that the steps have become too long.
 _OVERSHOOT = 1.02
 
@@ -66,7 +70,8 @@ class AcceleratedRounds:
         self._estimate = np.full(field, level, image.dtype)
         # How far the extrapolation has carried each pixel, as a share of its value.
         self._lead = np.zeros(field, np.int16)
-        self._rounds_in_a_row, self._misfit = 0, math.inf
+        self._rounds_in_a_row = 0
+        self._misfits: list[float] = []
         for rows in self._blur.rows:
             self._blur.put(rows, self._estimate[rows])
 
@@ -79,7 +84,16 @@ class AcceleratedRounds:
     def misfit(self) -> float:
         """The mean squared difference between the image and the last prediction of it."""
         gap_count = 0 if self._gaps is None else int(np.count_nonzero(self._gaps))
-        return self._misfit / max(self._image.size - gap_count, 1)
+        return self._misfits[-1] / max(self._image.size - gap_count, 1)
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether the misfit has nearly stopped falling."""
+        count = len(self._misfits)
+        return (
+            count >= _FEWEST_TO_SETTLE
+            and self._misfits[-1] > _SETTLED * self._misfits[2 * count // 3]
+        )
 
     def run(self, rounds: float, job: JobContext) -> None:
         """Run this many rounds, of which the last may be a fraction."""
@@ -107,10 +121,10 @@ class AcceleratedRounds:
         self._blur.convolve(job, turned=False)
         job.each(work, self._blur.rows)
         misfit = math.fsum(misfits.values())
-        if misfit > _OVERSHOOT * self._misfit:
+        if self._misfits and misfit > _OVERSHOOT * self._misfits[-1]:
             self._rounds_in_a_row = 0
             self._haze = replace(self._haze, boost=self._haze.boost / 2)
-        self._misfit = misfit
+        self._misfits.append(misfit)
 
     def correct(self, job: JobContext, last_share: float | None = None) -> None:
         """Correct the estimate by what `compare` found, and extrapolate it.
