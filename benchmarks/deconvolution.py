@@ -23,7 +23,7 @@ import numpy as np
 from deconvolution_cases import VOXEL, Case, blur_cases
 from denoise_cases import psnr
 from restoration_speed import peak_bytes
-from scipy import ndimage
+from scipy import fft, ndimage
 from skimage import restoration
 from threadpoolctl import threadpool_limits
 
@@ -53,11 +53,13 @@ def deconvolved(counts: np.ndarray, *args: object, **options: object) -> np.ndar
     return ff.apply(counts, step, axes=(0, 1, 2), spacing=SPACING, workers=1)
 
 
-def padded_wiener(counts: np.ndarray, psf: np.ndarray, balance: float) -> np.ndarray:
-    """Return scikit-image's Wiener filter of a mirrored stack, since its own borders ring."""
-    padded = np.pad(counts, [(side // 2,) * 2 for side in psf.shape], "symmetric")
-    result = restoration.wiener(padded, psf, balance, clip=False)
-    return result[tuple(slice(side // 2, -(side // 2)) for side in psf.shape)]
+def mirrored(method: Method, counts: np.ndarray, psf: np.ndarray, setting: float) -> np.ndarray:
+    """Return a peer's result on a stack that is mirrored by the PSF's reach, to a quick size."""
+    before = [side // 2 for side in psf.shape]
+    sizes = [fft.next_fast_len(n + 2 * m, True) for n, m in zip(counts.shape, before, strict=True)]
+    widths = [(m, size - n - m) for size, n, m in zip(sizes, counts.shape, before, strict=True)]
+    result = method(np.pad(counts, widths, "symmetric"), psf, setting)
+    return result[tuple(slice(m, m + n) for n, m in zip(counts.shape, before, strict=True))]
 
 
 def diplib_methods() -> Iterator[tuple[Method, tuple[float, ...]]]:
@@ -69,7 +71,7 @@ def diplib_methods() -> Iterator[tuple[Method, tuple[float, ...]]]:
         function: Callable[..., object], counts: np.ndarray, psf: np.ndarray, **options: object
     ) -> np.ndarray:
         images = (dip.Image(each.astype(np.float32), None) for each in (counts, psf))
-        return np.asarray(function(*images, **options))
+        return np.asarray(function(*images, options=set(), **options))
 
     constrained = partial(call, dip.IterativeConstrainedTikhonovMiller, maxIterations=30)
     # Beyond 200 rounds, DIPlib's result is hardly better, and its time would flatter ours.
@@ -87,11 +89,12 @@ def peers() -> dict[str, list[tuple[Method, tuple[float, ...]]]]:
         ],
         "scikit-image": [
             (partial(restoration.richardson_lucy, clip=False), ROUNDS),
-            (padded_wiener, WEIGHTS),
+            (partial(mirrored, partial(restoration.wiener, clip=False)), WEIGHTS),
         ],
     }
     if importlib.util.find_spec("diplib"):
-        found["DIPlib"] = list(diplib_methods())
+        # DIPlib's own padding makes it ten times slower.
+        found["DIPlib"] = [(partial(mirrored, each), tried) for each, tried in diplib_methods()]
     return found
 
 

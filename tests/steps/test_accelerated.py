@@ -212,6 +212,15 @@ def test_a_psf_that_is_too_wide_gets_a_warning():
         ff.apply(photons(10 * blobs()), accelerated(2 * WIDTH, iterations=2))
 
 
+def test_a_psf_that_is_a_little_too_wide_gets_a_warning_and_few_rounds(monkeypatch):
+    monkeypatch.setattr("napari_freqfilter.steps.accelerated.doubts_of_spectrum", lambda *_: [])
+    truth = np.full((64, 64), 5.0)
+    truth[::13] = truth[:, 5::17] = 600
+    _, report = found_by(accelerated(1.2 * WIDTH, iterations=60), photons(truth))
+    assert "A narrower PSF" in report.remark
+    assert report.remark.startswith("Stopped after")
+
+
 def test_a_widefield_psf_on_a_stack_without_haze_gets_a_warning(widefield):
     psf, _, _ = widefield
     _, report = found_by(accelerated(psf, stop_early=False), photons(blobs((16, 32, 32))))

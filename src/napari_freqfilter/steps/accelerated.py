@@ -13,14 +13,14 @@ from ..engine.planes import StepContext
 from ..engine.reports import Remark
 from ..filters.grid import Array
 from ..restoration.blur.accelerated import AcceleratedRounds, field_for
-from ..restoration.blur.stopping import FEWEST_ROUNDS, best_rounds, busiest_part
+from ..restoration.blur.stopping import FEWEST_ROUNDS, Stop, busiest_part, find_stop
 from ..restoration.blur.totals import measured_mean, remove_negatives, restore_total
 from ..restoration.local_noise.noise_model import NoiseModel, measure_noise
 from ..restoration.local_noise.shrinkage import LocalFilter, WindowShapes
 from .automatic import Restored
 from .level_check import TOTAL_TOLERANCE
 from .measured_filter import FLAT
-from .psf_doubts import doubts_of_misfit, doubts_of_spectrum
+from .psf_doubts import TOO_WIDE, doubts_of_misfit, doubts_of_spectrum
 
 #: The windows in which the noise is lowered first. They are a few of those of `LocalDenoise`.
 _WINDOWS: dict[int, WindowShapes] = {
@@ -106,12 +106,14 @@ def _deconvolve(
     has_trial = stop_early and most_rounds > FEWEST_ROUNDS
     trial_share = image[box].size / image.size if has_trial else 0
     trial_job, denoising_job, rounds_job = _parts_of(job, most_rounds, trial_share)
-    best: float | None = most_rounds
+    stop: Stop | None = Stop(most_rounds)
     if has_trial:
         prepare = partial(_prepared_for_trial, noise=noise, job=job.quiet())
-        best = best_rounds(image[box], gaps_in_box, psf, most_rounds, prepare, trial_job)
-    remarks = [_remark_on_rounds(best, most_rounds, has_trial)]
-    count = best or most_rounds
+        stop = find_stop(image[box], gaps_in_box, psf, most_rounds, prepare, trial_job)
+    remarks = [_remark_on_rounds(stop, most_rounds, has_trial)]
+    count = stop.rounds if stop else most_rounds
+    if stop and stop.is_psf_too_wide:
+        doubts = [TOO_WIDE]
 
     image = _denoised(image, noise, denoising_job)
     if not remove_negatives(image, deviation):
@@ -177,16 +179,16 @@ def _prepared_for_trial(image: Array, noise: NoiseModel | None, job: JobContext)
     return result
 
 
-def _remark_on_rounds(best: float | None, most_rounds: int, has_trial: bool) -> Remark:
+def _remark_on_rounds(stop: Stop | None, most_rounds: int, has_trial: bool) -> Remark:
     """Return the sentence that says how many rounds ran, and why there were no more."""
     if not has_trial:
         return Remark("Ran as many rounds as were asked for: {:,}.", (most_rounds,))
-    if best is None:
+    if stop is None:
         small = "Ran {:,} rounds, which may fit the noise: too few pixels tell when to stop."
         return Remark(small, (most_rounds,), is_doubt=True)
-    if math.ceil(best) < most_rounds:
+    if math.ceil(stop.rounds) < most_rounds:
         stopped = "Stopped after {:,} rounds, since more would fit the noise."
-        return Remark(stopped, (math.ceil(best),))
+        return Remark(stopped, (math.ceil(stop.rounds),))
     return Remark("Ran {:,} rounds, the limit, and had not begun to fit the noise.", (most_rounds,))
 
 

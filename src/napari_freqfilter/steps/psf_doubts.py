@@ -30,7 +30,7 @@ _LEAKS = Remark(
     "not white.",
     is_doubt=True,
 )
-_TOO_WIDE = Remark(
+TOO_WIDE = Remark(
     "A narrower PSF would suit the image better, so the result may ring.", is_doubt=True
 )
 _UNEXPLAINED = Remark(
@@ -49,7 +49,7 @@ def doubts_of_model(model: PowerLaw) -> list[Remark]:
     """Return the doubt, if any, that the fitted model of a blurred plane's spectrum raises."""
     if model.leak > _NOTABLE_LEAK:
         return [_LEAKS]
-    return [_TOO_WIDE] if model.is_too_wide else []
+    return [TOO_WIDE] if model.is_too_wide else []
 
 
 def doubts_of_spectrum(

@@ -11,12 +11,14 @@ nothing of a pixel that was held out.
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...engine.job import JobContext
 from ...filters.grid import Array
 from .accelerated import AcceleratedRounds
+from .haze import Haze
 
 #: The trial uses at most this part of the image, by the number of axes.
 _TRIAL_SHAPES = {2: (384, 384), 3: (40, 96, 96)}
@@ -35,6 +37,14 @@ _NEAR_LOWEST = 4
 #: share of the trial's rounds earlier, but no more than `_MOST_EARLIER` rounds.
 _EARLIER_SHARE = 0.35
 _MOST_EARLIER = 3
+#: If the trial's best round is this one or later, a PSF of `_NARROWER` times the width is tried.
+_MANY_ROUNDS = 15
+_NARROWER = 0.8
+#: That PSF is better if its error is lower by this many times one pixel's squared error. It must
+#: also be lower by `_STILL_TO_GAIN` times what the last third of the first trial gained, or the
+#: given PSF might only need more rounds.
+_CLEARLY_LOWER = 40
+_STILL_TO_GAIN = 1.5
 #: The first round only blurs the image again, so there are at least this many.
 FEWEST_ROUNDS = 2
 
@@ -67,15 +77,25 @@ def _contrasts_along(image: Array, axis: int) -> Array:
     return sums
 
 
-def best_rounds(
+@dataclass(frozen=True)
+class Stop:
+    """When to stop, according to the trial."""
+
+    #: The number of rounds, which need not be whole.
+    rounds: float
+    #: Whether a narrower PSF predicts the image better. `rounds` is then the best for that PSF.
+    is_psf_too_wide: bool = False
+
+
+def find_stop(
     image: Array,
     gaps: Array | None,
     psf: Array,
     most_rounds: int,
     prepare: Callable[[Array], Array],
     job: JobContext,
-) -> float | None:
-    """Return the best number of rounds, which need not be whole; None if the image is too small.
+) -> Stop | None:
+    """Return when to stop, or None if the image is too small to tell.
 
     `prepare` turns an image into the input of the rounds, as the caller will do for the result.
     """
@@ -86,22 +106,44 @@ def best_rounds(
     count = min(max(math.prod(_TRIAL_SHAPES[image.ndim]) // image.size, 1), _MOST_TRIALS)
     if (held_count := int(np.count_nonzero(folds < count))) < _FEWEST_HELD:
         return None
-    trials = [
-        _errors(image, folds == fold, gaps, psf, prepare, job.quiet()) for fold in range(count)
-    ]
-    errors: list[float] = []
-    for of_each_trial in itertools.islice(zip(*trials, strict=True), most_rounds + 1):
-        errors.append(sum(of_each_trial))
-        job.report(len(errors) / (most_rounds + 1))
-        if len(errors) > _PATIENCE[0] * np.argmin(errors) + _PATIENCE[1] + 1:
-            break
+
+    def errors_with(psf: Array, job: JobContext) -> list[float]:
+        """Return the errors of all trials together, until those have passed their lowest."""
+        trials = [_errors(image, folds == n, gaps, psf, prepare, job.quiet()) for n in range(count)]
+        errors: list[float] = []
+        for of_each_trial in itertools.islice(zip(*trials, strict=True), most_rounds + 1):
+            errors.append(sum(of_each_trial))
+            job.report(len(errors) / (most_rounds + 1))
+            if len(errors) > _PATIENCE[0] * np.argmin(errors) + _PATIENCE[1] + 1:
+                break
+        return errors
+
+    errors, is_too_wide = errors_with(psf, job), False
+    # Under a PSF that is too wide, the rounds go on and on in search of detail that it cannot give.
+    # Under haze they take that long anyway, and a wide PSF does less harm.
+    if (last := int(np.argmin(errors))) >= _MANY_ROUNDS and not Haze.of(psf, image.shape).boost:
+        others = errors_with(_narrowed(psf), job.quiet())
+        still_to_gain = _STILL_TO_GAIN * (errors[2 * last // 3] - errors[last])
+        least = max(still_to_gain, _CLEARLY_LOWER * errors[last] / held_count)
+        if is_too_wide := errors[last] - min(others) > least:
+            errors = others
     if np.argmin(errors) == most_rounds:
-        return most_rounds
+        return Stop(most_rounds, is_too_wide)
     best = _centre_of_minimum(errors, held_count)
     if image.ndim == 3:
         # The last term avoids a jump between the trials that end near the limit and at it.
         best -= min(_EARLIER_SHARE * best, _MOST_EARLIER, most_rounds - best)
-    return max(best, FEWEST_ROUNDS)
+    return Stop(max(best, FEWEST_ROUNDS), is_too_wide)
+
+
+def _narrowed(psf: Array) -> Array:
+    """Return a PSF that is `_NARROWER` times as wide, or the same if it has nothing to narrow."""
+    from scipy.ndimage import affine_transform
+
+    centre = np.array(psf.shape) // 2
+    stretch = np.full(psf.ndim, 1 / _NARROWER)
+    narrow: Array = affine_transform(psf, np.diag(stretch), centre * (1 - stretch), order=1)
+    return narrow / narrow.sum() if narrow.any() else psf
 
 
 def _errors(
