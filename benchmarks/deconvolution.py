@@ -127,19 +127,19 @@ def time_to_reach(case: Case, gain: float) -> float:
     return np.nan
 
 
-def quality(seed: int, with_peers: bool, with_thin: bool) -> bool:
+def quality(seed: int, with_peers: bool) -> bool:
     others = peers() if with_peers else {}
     print("Gain in dB (seconds)".ljust(34), *(name.rjust(14) for name in ["Accelerated", *others]))
     groups: dict[str, list[list[Score]]] = {}
     reaching: dict[str, list[float]] = {}
     for case in blur_cases(seed):
-        if "thin" in case.group and not with_thin:
-            continue
+        # The thin objects show whether the denoising does harm, so our own methods are enough.
+        chosen = [name for name in others if "Our" in name or "thin" not in case.group]
         row = [ours(case)]
-        for methods in others.values():
-            row.append(max((tuned(case, *each) for each in methods), key=lambda s: s.gain))
+        for name in chosen:
+            row.append(max((tuned(case, *each) for each in others[name]), key=lambda s: s.gain))
         groups.setdefault(case.group, []).append(row)
-        if "DIPlib" in others:
+        if "DIPlib" in chosen:
             reaching.setdefault(case.group, []).append(time_to_reach(case, row[-1].gain))
         cells = (f"{each.gain:.1f} ({each.seconds:.2f})".rjust(14) for each in row)
         print(f"{case.group}: {case.name}".ljust(34), *cells, flush=True)
@@ -157,7 +157,7 @@ def quality(seed: int, with_peers: bool, with_thin: bool) -> bool:
         if group in reaching:
             share = np.mean(reaching[group]) / seconds[-1]
             print(f"  It reaches DIPlib's best in {np.mean(reaching[group]):.2f} s: {share:.2f}×.")
-            is_met &= "thin" in group or share <= MOST_TIME
+            is_met &= share <= MOST_TIME
     return is_met
 
 
@@ -226,7 +226,7 @@ def real_stack(path: str) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=100)
-    for flag in "--no-peers", "--no-thin", "--wrong", "--large":
+    for flag in "--no-peers", "--wrong", "--large":
         parser.add_argument(flag, action="store_true")
     parser.add_argument("--real", metavar="FILE")
     options = parser.parse_args()
@@ -238,7 +238,7 @@ def main() -> int:
         elif options.large:
             is_met = large_stacks(options.seed)
         else:
-            is_met = quality(options.seed, not options.no_peers, not options.no_thin)
+            is_met = quality(options.seed, not options.no_peers)
     return 0 if is_met else 1
 
 

@@ -44,7 +44,7 @@ _NARROWER = 0.8
 #: also be lower by `_STILL_TO_GAIN` times what the last third of the first trial gained, or the
 #: given PSF might only need more rounds.
 _CLEARLY_LOWER = 40
-_STILL_TO_GAIN = 1.5
+_STILL_TO_GAIN = 1.1
 #: The first round only blurs the image again, so there are at least this many.
 FEWEST_ROUNDS = 2
 
