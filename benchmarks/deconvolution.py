@@ -128,6 +128,7 @@ def time_to_reach(case: Case, gain: float) -> float:
 
 
 def quality(seed: int, with_peers: bool) -> bool:
+    warnings.simplefilter("ignore")  # Plain Richardson–Lucy warns when the haze goes.
     others = peers() if with_peers else {}
     print("Gain in dB (seconds)".ljust(34), *(name.rjust(14) for name in ["Accelerated", *others]))
     groups: dict[str, list[list[Score]]] = {}

@@ -55,6 +55,7 @@ def working_planes_of_accelerated(shape: tuple[int, ...], psf: Array) -> float:
     return 3 + 3.5 * math.prod(field) / math.prod(shape)
 
 
+@single_threaded_blas()
 def deconvolve_accelerated(
     plane: Array,
     psf: Array,
@@ -63,24 +64,15 @@ def deconvolve_accelerated(
     offset: float,
     context: StepContext,
 ) -> Restored:
-    """Return a plane after at most `most_rounds` of accelerated Richardson–Lucy."""
+    """Return a plane after at most `most_rounds` of accelerated Richardson–Lucy.
+
+    This chooses the number of rounds, lowers the noise, runs the rounds, and restores the total.
+    """
     if plane.min() == plane.max():
         return Restored(plane, (FLAT,))
     if float(plane.max()) <= offset:
         return Restored(plane, (_DARK,))
-    with single_threaded_blas():
-        return _deconvolve(plane, psf, most_rounds, stop_early, offset, context)
 
-
-def _deconvolve(
-    plane: Array,
-    psf: Array,
-    most_rounds: int,
-    stop_early: bool,
-    offset: float,
-    context: StepContext,
-) -> Restored:
-    """Choose the number of rounds, lower the noise, run the rounds, and restore the total."""
     # A line is worked on as an image with one row.
     gaps = None if context.gaps is None else np.atleast_2d(context.gaps)
     psf, job = np.atleast_2d(psf), context.job
