@@ -192,6 +192,7 @@ def wrong_optics(seed: int) -> bool:
 
 def large_stacks(seed: int) -> bool:
     """Print the time on all cores and the peak memory, on a case that is repeated to each shape."""
+    warnings.simplefilter("ignore")  # No microscope makes a mirrored stack, and the step says so.
     is_met = True
     for case in (case for case in blur_cases(seed) if case.name == "filaments"):
         step = ff.Deconvolve(case.optics, "accelerated")
