@@ -34,6 +34,8 @@ MOST_TIME = 1 / 3  # of DIPlib's, to reach its best result
 MOST_MEMORY = 10  # times the float32 volume
 LEAST_CORRELATION = 0.88
 SPACING = tuple(f"{side} um" for side in VOXEL)
+#: The stacks of ``--large``.
+STACK_SHAPES = (32, 96, 96), (32, 256, 256), (16, 512, 512), (64, 256, 256), (64, 512, 512)
 #: A peer's settings are tried in this order, until its result has got worse twice in a row.
 ROUNDS = 1, 2, 3, 4, 6, 9, 12, 18, 25, 50, 100, 200, 400, 800
 WEIGHTS = 100, 10, 1, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5
@@ -196,16 +198,16 @@ def large_stacks(seed: int) -> bool:
     is_met = True
     for case in (case for case in blur_cases(seed) if case.name == "filaments"):
         step = ff.Deconvolve(case.optics, "accelerated")
-        for shape in case.counts.shape, (64, 256, 256), (64, 512, 512):
-            margins = [(0, n - m) for n, m in zip(shape, case.counts.shape, strict=True)]
-            stack = np.pad(case.counts, margins, "symmetric")
+        for shape in STACK_SHAPES:
+            margins = [(0, max(n - m, 0)) for n, m in zip(shape, case.counts.shape, strict=True)]
+            stack = np.pad(case.counts[: shape[0]], margins, "symmetric")
             run = partial(ff.apply, stack, axes=(0, 1, 2), spacing=SPACING)
             start = time.perf_counter()
             run(step)
             seconds = time.perf_counter() - start
             volumes = peak_bytes(partial(run, replace(step, iterations=3))) / stack.nbytes
             print(f"{case.group}, {shape}: {seconds:.1f} s, {volumes:.1f} volumes", flush=True)
-            is_met &= volumes <= MOST_MEMORY or shape == case.counts.shape
+            is_met &= volumes <= MOST_MEMORY
     return is_met
 
 

@@ -1,6 +1,7 @@
 """Accelerated Richardson–Lucy, against the plain iteration and against known objects."""
 
 import threading
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -267,6 +268,19 @@ def test_progress_rises_to_the_end_and_the_work_can_be_cancelled():
     job = JobContext(on_progress=lambda _: cancelled.set(), cancelled=cancelled)
     with pytest.raises(Cancelled):
         run_as(job, accelerated(iterations=100_000, stop_early=False), counts)
+
+
+def test_a_widefield_stack_takes_less_than_ten_times_its_memory(rng):
+    stack = rng.poisson(50, (32, 256, 256)).astype(np.float32)
+    step = accelerated(ff.Optics(1.2, 520, immersion=1.33), iterations=2)
+    options = {"axes": (0, 1, 2), "spacing": ("0.25 um", "0.1 um", "0.1 um"), "workers": 2}
+    ff.apply(stack[:8, :32, :32], step, **options)  # Imports are not counted.
+    tracemalloc.start()
+    try:
+        ff.apply(stack, step, **options)
+        assert tracemalloc.get_traced_memory()[1] < 10 * stack.nbytes
+    finally:
+        tracemalloc.stop()
 
 
 def test_the_threads_do_not_change_the_result():

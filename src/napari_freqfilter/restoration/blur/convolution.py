@@ -7,8 +7,10 @@ from ...engine.job import JobContext
 from ...engine.layout import blocks
 from ...filters.grid import Array
 
-#: The size of the blocks that are transformed at once, which bounds the temporary arrays.
-_BLOCK_BYTES = 2**20
+#: The plane is transformed in this many blocks, so that the temporary arrays stay small beside it.
+_BLOCKS = 64
+#: The range of a block's size. Smaller blocks are slow, and larger ones do not fit the cache.
+_BLOCK_BYTES = 2**18, 2**20
 
 
 def padded_shape(shape: tuple[int, ...], sides: tuple[int, ...], boundary: str) -> list[int]:
@@ -42,10 +44,11 @@ class Blur:
         halved = (*self._padded[1:-1], self._padded[-1] // 2 + 1)
         self._spectrum = np.empty((shape[0], *halved), self._gain.dtype)
 
-        self.rows = blocks(shape[0], _BLOCK_BYTES // self._spectrum[0].nbytes)
+        block_bytes = int(np.clip(self._spectrum.nbytes // _BLOCKS, *_BLOCK_BYTES))
+        self.rows = blocks(shape[0], block_bytes // self._spectrum[0].nbytes)
         # Blocks are an odd number of 64-byte cache lines wide. At a power of two, the values down
         # a column would all compete for the same few places in the cache.
-        width = (_BLOCK_BYTES // 2 // (64 * self._padded[0]) | 1) * 64 // self._gain.itemsize
+        width = (block_bytes // 2 // (64 * self._padded[0]) | 1) * 64 // self._gain.itemsize
         self._columns = blocks(self._gain.shape[1], width)
 
     def put(self, rows: slice, values: Array) -> None:
