@@ -271,7 +271,7 @@ def test_progress_rises_to_the_end_and_the_work_can_be_cancelled():
 
 
 def test_a_widefield_stack_takes_less_than_ten_times_its_memory(rng):
-    stack = rng.poisson(50, (32, 256, 256)).astype(np.float32)
+    stack = rng.poisson(50, (64, 128, 128)).astype(np.float32)
     step = accelerated(ff.Optics(1.2, 520, immersion=1.33), iterations=2)
     options = {"axes": (0, 1, 2), "spacing": ("0.25 um", "0.1 um", "0.1 um"), "workers": 2}
     ff.apply(stack[:8, :32, :32], step, **options)  # Imports are not counted.
